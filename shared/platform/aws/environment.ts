@@ -1,0 +1,15 @@
+import type { QueueName } from '../ports.ts';
+
+/** The environment variables through which the stack tells its functions about itself. */
+export const VARIABLES = {
+  bucket: 'ROSTERLINE_BUCKET',
+  table: 'ROSTERLINE_TABLE',
+  settings: 'ROSTERLINE_SETTINGS',
+  queue: (queue: QueueName): string => `ROSTERLINE_${queue.toUpperCase()}_QUEUE`,
+} as const;
+
+export function requiredVariable(name: string): string {
+  const value = process.env[name];
+  if (!value) throw new Error(`The environment variable ${name} is not set. The Rosterline construct sets it.`);
+  return value;
+}

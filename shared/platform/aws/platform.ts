@@ -1,0 +1,30 @@
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { S3Client } from '@aws-sdk/client-s3';
+import { SQSClient } from '@aws-sdk/client-sqs';
+import type { Log, Platform } from '../ports.ts';
+import { dynamoTable } from './dynamo-table.ts';
+import { requiredVariable, VARIABLES } from './environment.ts';
+import { type S3Blobs, s3Blobs } from './s3-blobs.ts';
+import { type SqsQueue, sqsQueue } from './sqs-queue.ts';
+
+export interface AwsPlatform extends Platform {
+  blobs: S3Blobs;
+  queue: SqsQueue;
+}
+
+export function awsPlatform(log: Log): AwsPlatform {
+  // By default the SDK waits for ever, which would use up the function's whole time on one lost packet.
+  const client = (requestTimeout: number) => ({
+    maxAttempts: 6,
+    requestHandler: { connectionTimeout: 5_000, requestTimeout, throwOnRequestTimeout: true },
+  });
+  return {
+    blobs: s3Blobs(new S3Client(client(60_000)), requiredVariable(VARIABLES.bucket)),
+    table: dynamoTable(new DynamoDBClient(client(10_000)), requiredVariable(VARIABLES.table)),
+    queue: sqsQueue(new SQSClient({ ...client(10_000), useQueueUrlAsEndpoint: false }), (queue) =>
+      requiredVariable(VARIABLES.queue(queue)),
+    ),
+    log,
+    now: Date.now,
+  };
+}

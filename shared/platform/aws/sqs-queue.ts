@@ -1,0 +1,36 @@
+import { ChangeMessageVisibilityCommand, SendMessageBatchCommand, type SQSClient } from '@aws-sdk/client-sqs';
+import { concurrently, inBatches } from '../concurrently.ts';
+import type { Queue, QueueName } from '../ports.ts';
+import { untilAllDone } from './leftovers.ts';
+
+const BATCH_MESSAGES = 10;
+const PARALLEL_BATCHES = 16;
+
+export interface SqsQueue extends Queue {
+  /** Makes a received message visible again after so many seconds. */
+  postpone(queue: QueueName, receipt: string, seconds: number): Promise<void>;
+}
+
+export function sqsQueue(client: SQSClient, urlOf: (queue: QueueName) => string): SqsQueue {
+  return {
+    async send(queue, messages) {
+      const entries = messages.map((message, index) => ({ Id: String(index), MessageBody: JSON.stringify(message) }));
+      await concurrently(inBatches(entries, BATCH_MESSAGES), PARALLEL_BATCHES, (batch) =>
+        untilAllDone('SQS', batch, async (Entries) => {
+          const { Failed = [] } = await client.send(new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries }));
+          return Entries.filter((entry) => Failed.some(({ Id }) => Id === entry.Id));
+        }),
+      );
+    },
+
+    async postpone(queue, ReceiptHandle, seconds) {
+      await client.send(
+        new ChangeMessageVisibilityCommand({
+          QueueUrl: urlOf(queue),
+          ReceiptHandle,
+          VisibilityTimeout: Math.ceil(seconds),
+        }),
+      );
+    },
+  };
+}

@@ -1,0 +1,50 @@
+import { setTimeout as sleep, setImmediate as yieldToEvents } from 'node:timers/promises';
+import { errorFields } from '../errors.ts';
+import { backOffSeconds, type QueueName, type Stage } from '../ports.ts';
+import type { EmbeddedPlatform } from './platform.ts';
+import type { Received } from './sqlite-queue.ts';
+
+export interface ConsumerOptions {
+  stages: Record<QueueName, Stage>;
+  queues: readonly QueueName[];
+  /** How many messages may be under way at once. */
+  lanes: number;
+  signal: AbortSignal;
+}
+
+const LONGEST_PAUSE_MS = 40;
+
+/**
+ * What an SQS event source does on AWS: feeds messages to their stages. After `signal` it finishes what it holds. It
+ * fails only when the queue itself does, as on a full disk.
+ */
+export async function consume(platform: EmbeddedPlatform, options: ConsumerOptions): Promise<void> {
+  const running = new Set<Promise<unknown>>();
+  const failures: unknown[] = [];
+  let pause = 1;
+  while (!options.signal.aborted && failures.length === 0) {
+    const received = running.size < options.lanes ? platform.queue.receive(options.queues) : undefined;
+    if (received) {
+      const work: Promise<unknown> = handle(platform, options.stages[received.queue], received)
+        .catch((error: unknown) => failures.push(error))
+        .finally(() => running.delete(work));
+      running.add(work);
+      pause = 1;
+      await yieldToEvents();
+    } else {
+      await (running.size === options.lanes ? Promise.race(running) : sleep(pause));
+      pause = Math.min(pause + 1, LONGEST_PAUSE_MS);
+    }
+  }
+  await Promise.all(running);
+  if (failures.length > 0) throw failures[0];
+}
+
+async function handle(platform: EmbeddedPlatform, stage: Stage, received: Received): Promise<void> {
+  const retry = await stage(platform, received).catch((error: unknown) => {
+    platform.log.error('A message failed', { queue: received.queue, attempt: received.attempt, ...errorFields(error) });
+    return { retryInSeconds: backOffSeconds(received.attempt) };
+  });
+  if (retry) platform.queue.postpone(received, retry.retryInSeconds);
+  else platform.queue.acknowledge(received);
+}

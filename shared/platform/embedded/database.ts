@@ -1,0 +1,73 @@
+import { DatabaseSync } from 'node:sqlite';
+import { NewerFormatError } from '../errors.ts';
+
+const SCHEMA_VERSION = 1;
+const BUSY_MS = 120_000;
+
+const SCHEMA = `
+  CREATE TABLE IF NOT EXISTS records (
+    pk TEXT NOT NULL, sk TEXT NOT NULL, revision INTEGER NOT NULL, format INTEGER NOT NULL,
+    expires INTEGER, data TEXT NOT NULL, body BLOB
+  );
+  CREATE UNIQUE INDEX IF NOT EXISTS records_by_key ON records (pk, sk);
+  CREATE INDEX IF NOT EXISTS records_by_expiry ON records (expires) WHERE expires IS NOT NULL;
+  CREATE TABLE IF NOT EXISTS messages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, queue TEXT NOT NULL, body TEXT NOT NULL,
+    visible INTEGER NOT NULL, receives INTEGER NOT NULL DEFAULT 0, owner INTEGER
+  );
+  CREATE INDEX IF NOT EXISTS messages_by_time ON messages (queue, visible);
+  CREATE INDEX IF NOT EXISTS messages_by_owner ON messages (owner) WHERE owner IS NOT NULL;
+  PRAGMA user_version = ${SCHEMA_VERSION};
+`;
+
+/** The table and the queue share one file, so that after a crash neither is ahead of the other. */
+export function openDatabase(path: string): DatabaseSync {
+  const database = new DatabaseSync(path, { timeout: BUSY_MS });
+  const version = Number(database.prepare('PRAGMA user_version').get()?.user_version);
+  if (version > SCHEMA_VERSION) {
+    database.close();
+    throw new NewerFormatError(`${path} was written by a newer Rosterline (schema ${version}). Upgrade Rosterline.`);
+  }
+  if (version === 0) {
+    database.exec('PRAGMA page_size = 8192');
+    switchToWal(database);
+    inTransaction(database, () => database.exec(SCHEMA));
+  }
+  database.exec('PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 67108864');
+  return database;
+}
+
+/** SQLite does not wait for its lock here, and two commands may be creating the store at once. */
+function switchToWal(database: DatabaseSync): void {
+  for (let tries = 1; ; tries++) {
+    try {
+      database.exec('PRAGMA journal_mode = WAL');
+      return;
+    } catch (error) {
+      if (tries === 200) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    }
+  }
+}
+
+export function inTransaction<Result>(database: DatabaseSync, work: () => Result): Result {
+  database.exec('BEGIN IMMEDIATE');
+  try {
+    const result = work();
+    database.exec('COMMIT');
+    return result;
+  } catch (error) {
+    if (database.isTransaction) database.exec('ROLLBACK');
+    throw error;
+  }
+}
+
+/** Commits through to the disk, and with that everything committed before. */
+export function inDurableTransaction<Result>(database: DatabaseSync, work: () => Result): Result {
+  database.exec('PRAGMA synchronous = FULL');
+  try {
+    return inTransaction(database, work);
+  } finally {
+    database.exec('PRAGMA synchronous = NORMAL');
+  }
+}

@@ -1,0 +1,110 @@
+import { randomUUID } from 'node:crypto';
+import type { BigIntStats } from 'node:fs';
+import { type FileHandle, mkdir, open, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { BlobChangedError, BlobDeniedError, BlobMissingError, errorCode } from '../errors.ts';
+import type { BlobReadOptions, Blobs } from '../ports.ts';
+
+const CHUNK_BYTES = 1024 * 1024;
+
+export function fileTag({ ino, size, mtimeNs }: BigIntStats): string {
+  return `${ino}-${size}-${mtimeNs}`;
+}
+
+export function fileBlobs(root: string): Blobs {
+  function pathOfKey(key: string): string {
+    const segments = key.split('/');
+    if (segments.some((segment) => ['', '.', '..'].includes(segment))) {
+      throw new BlobDeniedError(`${key} is not a path inside the store.`);
+    }
+    return join(root, ...segments);
+  }
+
+  const pathOf = (location: string): string =>
+    location.startsWith('file://') ? fileURLToPath(location) : pathOfKey(location);
+
+  async function* chunks(location: string, { range, etag }: BlobReadOptions, most: number): AsyncGenerator<Buffer> {
+    const file = await open(pathOf(location)).catch((error: unknown) => {
+      throw translate(error, location);
+    });
+    try {
+      const { start, end } = range ?? { start: 0, end: (await file.stat()).size };
+      for (let position = start; position < end; position += most) {
+        const chunk = Buffer.allocUnsafe(Math.min(most, end - position));
+        const whole = await fill(file, chunk, position);
+        // Checked after reading, so that a file that is rewritten in place cannot slip in between.
+        if (!whole || (etag !== undefined && fileTag(await file.stat({ bigint: true })) !== etag)) {
+          throw new BlobChangedError(`${location} has been replaced.`);
+        }
+        yield chunk;
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
+  return {
+    stream: (location, options = {}) => chunks(location, options, CHUNK_BYTES),
+
+    async read(location, options = {}) {
+      const [whole = Buffer.alloc(0)] = await Array.fromAsync(chunks(location, options, Number.POSITIVE_INFINITY));
+      return whole;
+    },
+
+    async stat(location) {
+      try {
+        const stats = await stat(pathOf(location), { bigint: true });
+        return stats.isFile() ? { size: Number(stats.size), etag: fileTag(stats) } : undefined;
+      } catch (error) {
+        const cause = translate(error, location);
+        if (cause instanceof BlobMissingError) return undefined;
+        throw cause;
+      }
+    },
+
+    async write(key, content) {
+      const path = pathOfKey(key);
+      const folder = dirname(path);
+      const draft = join(folder, `.${randomUUID()}.part`);
+      const firstMade = await mkdir(folder, { recursive: true, mode: 0o700 });
+      try {
+        await using file = await open(draft, 'wx', 0o600);
+        for await (const chunk of Buffer.isBuffer(content) ? [content] : content) await file.writeFile(chunk);
+        await file.datasync();
+        await rename(draft, path);
+      } catch (error) {
+        await rm(draft, { force: true });
+        throw error;
+      }
+      // A row will point at this file, so its name must survive a power cut too.
+      const top = firstMade === undefined ? folder : dirname(firstMade);
+      for (let at = folder; at.length >= top.length && at !== dirname(at); at = dirname(at)) await syncFolder(at);
+    },
+
+    remove: (key) => rm(pathOfKey(key), { force: true }),
+    removeFolder: (folder) => rm(pathOfKey(folder), { recursive: true, force: true, maxRetries: 3 }),
+  };
+}
+
+async function fill(file: FileHandle, buffer: Buffer, position: number): Promise<boolean> {
+  for (let filled = 0; filled < buffer.length; ) {
+    const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, position + filled);
+    if (bytesRead === 0) return false;
+    filled += bytesRead;
+  }
+  return true;
+}
+
+async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  await using folder = await open(path);
+  await folder.sync();
+}
+
+function translate(error: unknown, location: string): unknown {
+  const code = errorCode(error);
+  if (code === 'ENOENT' || code === 'ENOTDIR') return new BlobMissingError(`${location} does not exist.`);
+  if (code === 'EACCES' || code === 'EPERM') return new BlobDeniedError(`${location} may not be read.`);
+  return error;
+}

@@ -1,0 +1,88 @@
+import type { DatabaseSync, SQLOutputValue } from 'node:sqlite';
+import type { Row, RowKey, RowQuery, RowWrite, Table } from '../ports.ts';
+import { decodeRowData, ROW_FORMAT } from '../row-format.ts';
+import { inDurableTransaction, inTransaction } from './database.ts';
+
+export interface SqliteTable extends Table {
+  dropExpired(now: number): void;
+}
+
+const COLUMNS = 'sk, revision, format, data, body';
+const INSERT = `INSERT INTO records (pk, sk, revision, format, expires, data, body) VALUES (?, ?, 1, ${ROW_FORMAT}, ?, ?, ?)`;
+const PAST_EVERY_KEY = '\u{10FFFF}';
+
+export function sqliteTable(database: DatabaseSync): SqliteTable {
+  const select = database.prepare(`SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk = ?`);
+  const between = `SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk >= ? AND sk < ? ORDER BY sk`;
+  const ascending = database.prepare(`${between} LIMIT ?`);
+  const descending = database.prepare(`${between} DESC LIMIT ?`);
+  const create = database.prepare(`${INSERT} ON CONFLICT DO NOTHING`);
+  const overwrite = database.prepare(
+    `${INSERT} ON CONFLICT DO UPDATE SET revision = 1, format = excluded.format, expires = excluded.expires,
+     data = excluded.data, body = excluded.body`,
+  );
+  const update = database.prepare(
+    `UPDATE records SET revision = revision + 1, format = ${ROW_FORMAT}, expires = ?, data = ?, body = ?
+     WHERE pk = ? AND sk = ? AND revision = ?`,
+  );
+  const remove = database.prepare('DELETE FROM records WHERE pk = ? AND sk = ?');
+  const dropExpired = database.prepare('DELETE FROM records WHERE expires < ?');
+
+  function get<Data>({ pk, sk }: RowKey): Row<Data> | undefined {
+    const columns = select.get(pk, sk);
+    return columns && toRow<Data>(pk, columns);
+  }
+
+  function put({ pk, sk, data, body, expires, ifRevision }: RowWrite): boolean {
+    const json = JSON.stringify(data);
+    const { changes } = ifRevision
+      ? update.run(expires ?? null, json, body ?? null, pk, sk, ifRevision)
+      : (ifRevision === 0 ? create : overwrite).run(pk, sk, expires ?? null, json, body ?? null);
+    return changes > 0;
+  }
+
+  function putMany(writes: readonly RowWrite[]): boolean[] {
+    if (writes.length === 0) return [];
+    // Rows that expire are a job's working state. Losing the last of them to a power cut only repeats some work.
+    const commit = writes.every((write) => write.expires !== undefined) ? inTransaction : inDurableTransaction;
+    return commit(database, () => writes.map(put));
+  }
+
+  return {
+    get: async (key) => get(key),
+    getMany: async <Data>(keys: readonly RowKey[]) => keys.map((key) => get<Data>(key)),
+    put: async (write) => putMany([write]).every(Boolean),
+    putMany: async (writes) => putMany(writes),
+
+    addToSet: async (key, member, expires) =>
+      inTransaction(database, () => {
+        const members = new Set(get<number[]>(key)?.data).add(member);
+        put({ ...key, data: [...members], expires });
+        return members.size;
+      }),
+
+    async query<Data>({ pk, prefix = '', after, descending: backwards, limit }: RowQuery) {
+      const from = after !== undefined && !backwards ? `${after}\u0001` : prefix;
+      const to = after !== undefined && backwards ? after : prefix + PAST_EVERY_KEY;
+      return (backwards ? descending : ascending).all(pk, from, to, limit).map((columns) => toRow<Data>(pk, columns));
+    },
+
+    async remove({ pk, sk }) {
+      remove.run(pk, sk);
+    },
+
+    dropExpired(now) {
+      dropExpired.run(now);
+    },
+  };
+}
+
+function toRow<Data>(pk: string, { sk, revision, format, data, body }: Record<string, SQLOutputValue>): Row<Data> {
+  return {
+    pk,
+    sk: String(sk),
+    revision: Number(revision),
+    data: decodeRowData<Data>(Number(format), String(data)),
+    body: body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.byteLength) : undefined,
+  };
+}
