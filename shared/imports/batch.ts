@@ -1,0 +1,89 @@
+import { groupIdOf } from '../fhir/identity.ts';
+import type { Outcome, Writer } from '../resources/current.ts';
+import { EVENTS_PER_ENTRY } from '../rosters/events.ts';
+import { type Counts, sumCounts } from './counts.ts';
+import type { Job, JobContext } from './job.ts';
+import type { GroupReport } from './report.ts';
+import { numbered } from './scratch.ts';
+
+/** A batch is what one task writes. Groups are written apart from the rest, and after them. */
+export type BatchKind = 'load' | 'roster';
+
+/** A line that won, and where its bytes are in a piece's content. */
+export type BatchItem = [key: string, piece: number, start: number, end: number];
+
+const MOST_ITEMS: Record<BatchKind, number> = { load: 5000, roster: EVENTS_PER_ENTRY };
+const MOST_BYTES = 8 * 1024 * 1024;
+
+/** What came of a batch. */
+export interface Tally {
+  counts: Partial<Counts>;
+  groups: GroupReport[];
+}
+
+export function kindOf(key: string): BatchKind {
+  return groupIdOf(key) === undefined ? 'load' : 'roster';
+}
+
+/** Collects one section's winning lines into batches of one kind. */
+export class BatchWriter {
+  count = 0;
+  #items: BatchItem[] = [];
+  #bytes = 0;
+  readonly #save: (number: number, items: BatchItem[]) => Promise<void>;
+  readonly #mostItems: number;
+
+  constructor({ scratch }: JobContext, kind: BatchKind, section: number) {
+    this.#save = (number, items) => scratch.putJson(`batch/${kind}/${section}/${number}`, items);
+    this.#mostItems = MOST_ITEMS[kind];
+  }
+
+  async add(items: BatchItem[]): Promise<void> {
+    for (const item of items) {
+      const bytes = item[3] - item[2];
+      if (this.#items.length === this.#mostItems || this.#bytes + bytes > MOST_BYTES) await this.flush();
+      this.#items.push(item);
+      this.#bytes += bytes;
+    }
+  }
+
+  async flush(): Promise<void> {
+    if (this.#items.length > 0) await this.#save(this.count++, this.#items);
+    this.#items = [];
+    this.#bytes = 0;
+  }
+}
+
+/** Records how many batches each section has, by which `readBatch` numbers them through the job. */
+export function saveBatchCounts({ scratch }: JobContext, kind: BatchKind, counts: number[]): Promise<void> {
+  return scratch.putJson(`batches/${kind}`, counts);
+}
+
+export async function readBatch({ scratch }: JobContext, kind: BatchKind, task: number): Promise<BatchItem[]> {
+  let number = task;
+  for (const [section, count] of (await scratch.json<number[]>(`batches/${kind}`)).entries()) {
+    if (number < count) return scratch.json(`batch/${kind}/${section}/${number}`);
+    number -= count;
+  }
+  throw new Error(`The job has no ${kind} batch ${task}.`);
+}
+
+export function saveTally(
+  { scratch }: JobContext,
+  kind: BatchKind,
+  task: number,
+  outcomes: Outcome[],
+  groups: GroupReport[] = [],
+): Promise<void> {
+  const counts = sumCounts([]);
+  for (const outcome of outcomes) counts[outcome]++;
+  return scratch.putJson(`tally/${kind}/${task}`, { counts, groups } satisfies Tally);
+}
+
+export function readTallies({ scratch, job }: JobContext, kind: BatchKind): Promise<Tally[]> {
+  return scratch.allJson(numbered(`tally/${kind}`, job.tasks[kind] ?? 0));
+}
+
+export function writerOf({ order, stamp = true }: Job): Writer {
+  return { order, stamp, dryRun: false };
+}

@@ -1,0 +1,63 @@
+import type { Endpoint } from '../outbound/address-guard.ts';
+import { concurrently, inBatches } from '../platform/concurrently.ts';
+import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../platform/errors.ts';
+import type { Blobs, ByteRange } from '../platform/ports.ts';
+import { type JobContext, JobFailure, taskCount } from './job.ts';
+import { numbered, type Scratch } from './scratch.ts';
+
+/** Something that a job was asked to import. `name` is what reports call it. */
+export type Input = { name: string } & ({ location: string; etag?: string } | { download: Endpoint });
+
+/** One version of a blob, and no other. */
+export interface PinnedFile {
+  name: string;
+  location: string;
+  etag: string;
+  size: number;
+}
+
+/** A job's inputs are kept in pages, so that a task reads its own without reading them all. */
+const PAGE_INPUTS = 100;
+
+export async function saveInputs(scratch: Scratch, inputs: Input[]): Promise<void> {
+  await concurrently(inBatches(inputs, PAGE_INPUTS), 16, (page, number) => scratch.putJson(`inputs/${number}`, page));
+}
+
+export async function readInput(scratch: Scratch, number: number): Promise<Input> {
+  const input = (await scratch.json<Input[]>(`inputs/${Math.floor(number / PAGE_INPUTS)}`))[number % PAGE_INPUTS];
+  if (!input) throw new Error(`The job has no input ${number}.`);
+  return input;
+}
+
+export async function readInputs({ scratch, job }: JobContext): Promise<Input[]> {
+  const pages = Math.ceil(taskCount(job, 'prepare') / PAGE_INPUTS);
+  return (await scratch.allJson<Input[]>(numbered('inputs', pages))).flat();
+}
+
+export async function pinFile(blobs: Blobs, name: string, location: string, etag?: string): Promise<PinnedFile> {
+  try {
+    const info = await blobs.stat(location);
+    if (!info) throw new BlobMissingError();
+    if (etag !== undefined && etag !== info.etag) throw new BlobChangedError();
+    return { name, location, ...info };
+  } catch (error) {
+    throw asJobFailure(error, name);
+  }
+}
+
+export async function readPinned(blobs: Blobs, file: PinnedFile, range: ByteRange): Promise<Buffer> {
+  try {
+    return await blobs.read(file.location, { range, etag: file.etag });
+  } catch (error) {
+    throw asJobFailure(error, file.name);
+  }
+}
+
+function asJobFailure(error: unknown, name: string): unknown {
+  if (error instanceof BlobMissingError) return new JobFailure(`${name} does not exist. Nothing was stored.`);
+  if (error instanceof BlobDeniedError) return new JobFailure(`Rosterline has no permission to read ${name}.`);
+  if (error instanceof BlobChangedError) {
+    return new JobFailure(`${name} was replaced while it was being checked. Nothing was stored from the old content.`);
+  }
+  return error;
+}

@@ -1,0 +1,75 @@
+import { type Finding, findingHeadline, findingMessage, type Severity } from '../fhir/finding.ts';
+import { type Issue, type IssueKind, REPORTED_ISSUES } from './report.ts';
+
+export type Position = Pick<Issue, 'file' | 'line' | 'offset'>;
+
+/** What a report needs of a stretch of issues. */
+export interface IssueDigest {
+  /** The first of each severity, as many as a report holds. */
+  first: Record<Severity, Issue[]>;
+  kinds: IssueKind[];
+  kept: number;
+}
+
+/** Takes issues in line order, and keeps them while there is room. */
+export class IssueLog {
+  readonly #room: Record<Severity, number>;
+  readonly #first: Record<Severity, Issue[]> = { error: [], warning: [] };
+  readonly #kinds = new Map<string, { kind: IssueKind; last: Position }>();
+  #kept = 0;
+
+  constructor(room: Record<Severity, number>) {
+    this.#room = { ...room };
+  }
+
+  /** The issue, if it is kept. */
+  add(position: Position, finding: Finding): Issue | undefined {
+    const { severity, code, path } = finding;
+    if (this.#room[severity]-- <= 0) return undefined;
+    const issue = { ...position, severity, code, path, message: findingMessage(finding) };
+    this.#kept++;
+    if (this.#first[severity].length < REPORTED_ISSUES) this.#first[severity].push(issue);
+
+    const message = findingHeadline(finding);
+    const seen = this.#kinds.get(message);
+    if (!seen) {
+      this.#kinds.set(message, { kind: { severity, message, lines: 1, first: issue }, last: position });
+    } else if (seen.last.offset !== position.offset || seen.last.file !== position.file) {
+      seen.kind.lines++;
+      seen.last = position;
+    }
+    return issue;
+  }
+
+  digest(): IssueDigest {
+    return { first: this.#first, kinds: Array.from(this.#kinds.values(), ({ kind }) => kind), kept: this.#kept };
+  }
+}
+
+/** The digest of two stretches, the second following the first. */
+export function joinDigests(earlier: IssueDigest, later: IssueDigest): IssueDigest {
+  const first = (severity: Severity): Issue[] =>
+    [...earlier.first[severity], ...later.first[severity]].slice(0, REPORTED_ISSUES);
+  const kinds = new Map(earlier.kinds.map((kind) => [kind.message, kind]));
+  for (const kind of later.kinds) {
+    const seen = kinds.get(kind.message);
+    kinds.set(kind.message, seen ? { ...seen, lines: seen.lines + kind.lines } : kind);
+  }
+  return {
+    first: { error: first('error'), warning: first('warning') },
+    kinds: [...kinds.values()],
+    kept: earlier.kept + later.kept,
+  };
+}
+
+/** One line of an outcome file. */
+export function outcomeLine({ file, line, offset, severity, code, path, message }: Issue): string {
+  const issue = {
+    severity,
+    code,
+    details: { text: message },
+    diagnostics: `${file}, line ${line}, byte offset ${offset}`,
+    expression: path === undefined ? undefined : [path],
+  };
+  return `${JSON.stringify({ resourceType: 'OperationOutcome', issue: [issue] })}\n`;
+}

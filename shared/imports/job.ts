@@ -1,0 +1,79 @@
+import type { Platform, QueueName, RowKey, Table } from '../platform/ports.ts';
+import type { JobOptions } from './options.ts';
+import type { Scratch } from './scratch.ts';
+
+/**
+ * A job goes through these phases in order, each on the queue named here. A phase is a number of independent tasks
+ * with a barrier behind them; a phase with no tasks is passed over.
+ */
+export const PHASE_QUEUES = {
+  prepare: 'start',
+  window: 'window',
+  sort: 'plan',
+  dedupe: 'plan',
+  dispatch: 'plan',
+  load: 'load',
+  roster: 'finalize',
+  report: 'finalize',
+} as const satisfies Record<string, QueueName>;
+
+export type PhaseName = keyof typeof PHASE_QUEUES;
+
+// Object.keys forgets which keys a type has.
+export const PHASES = Object.keys(PHASE_QUEUES) as PhaseName[];
+
+export type JobStatus = 'running' | 'completed' | 'failed' | 'cancelled';
+
+export interface Job {
+  id: string;
+  status: JobStatus;
+  /** Its place among all jobs, from 1. It is 0 for the moment before the job has one. */
+  order: number;
+  /** Epoch milliseconds. */
+  admitted: number;
+  updated: number;
+  options: JobOptions;
+  /** The blob folder of its report and outcome files. */
+  reportFolder: string;
+  phase: PhaseName;
+  /** How many tasks each phase has, as far as that is known. */
+  tasks: Partial<Record<PhaseName, number>>;
+  /** Whether the present phase's messages have all been sent. */
+  announced: boolean;
+  /** See `Writer`. Known once the plan is done. */
+  stamp?: boolean;
+  /** Why it failed, in a sentence. It is set while the job still runs, to write its report. */
+  error?: string;
+}
+
+export interface JobContext {
+  platform: Platform;
+  job: Job;
+  scratch: Scratch;
+}
+
+export type JobChange = Partial<Pick<Job, 'tasks' | 'stamp' | 'error'>>;
+
+/** Both steps must give the same result however often they run, also at the same time. */
+export interface Phase {
+  run(context: JobContext, task: number): Promise<void>;
+  /** Runs when every task has finished. */
+  close?(context: JobContext): Promise<JobChange>;
+}
+
+/** Ends a job at once, because trying again cannot help. The message is for the person who sent the data. */
+export class JobFailure extends Error {
+  override name = 'JobFailure';
+}
+
+export function jobKey(id: string): RowKey {
+  return { pk: `job/${id}`, sk: 'job' };
+}
+
+export async function readJob(table: Table, id: string): Promise<Job | undefined> {
+  return (await table.get<Job>(jobKey(id)))?.data;
+}
+
+export function taskCount(job: Job, phase: PhaseName): number {
+  return job.tasks[phase] ?? 0;
+}

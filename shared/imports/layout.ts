@@ -1,0 +1,69 @@
+import { concurrently, upTo } from '../platform/concurrently.ts';
+import type { ByteRange } from '../platform/ports.ts';
+import { total } from './counts.ts';
+import type { PinnedFile } from './input.ts';
+import type { Job, JobContext } from './job.ts';
+
+/**
+ * A job's windows are numbered through all its files. They are planned in sections of this many, so that no task ever
+ * has to hold the whole job.
+ */
+const SECTION_WINDOWS = 64;
+
+/** A file of lines, ready to be cut into windows. */
+export interface JobFile extends PinnedFile {
+  /** Which of the job's inputs it is, or came from. */
+  input: number;
+}
+
+export interface LaidFile extends JobFile {
+  /** Its place among the job's files. */
+  number: number;
+  firstWindow: number;
+}
+
+/** Numbers the windows, tells each section which files it has windows of, and gives the number of tasks to come. */
+export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Promise<Job['tasks']> {
+  const { windowSize } = job.options;
+  const sections: LaidFile[][] = [];
+  let windows = 0;
+  for (const [number, file] of files.entries()) {
+    if (file.size === 0) continue;
+    const firstWindow = windows;
+    windows += Math.ceil(file.size / windowSize);
+    for (let section = sectionOf(firstWindow); section <= sectionOf(windows - 1); section++) {
+      sections[section] ??= [];
+      sections[section]?.push({ ...file, number, firstWindow });
+    }
+  }
+  await concurrently(sections, 16, (section, number) => scratch.putJson(`layout/${number}`, section));
+
+  // Partitions follow the bytes, not the windows: every section has a word with every partition.
+  const partitions = Math.max(2, Math.ceil(total(files.map(({ size }) => size)) / 2 ** 29));
+  const { length } = sections;
+  return { window: windows, sort: length, dedupe: Math.min(length, partitions), dispatch: length };
+}
+
+export function sectionOf(window: number): number {
+  return Math.floor(window / SECTION_WINDOWS);
+}
+
+export function windowsOf(job: Job, section: number): number[] {
+  const first = section * SECTION_WINDOWS;
+  return upTo(Math.min(SECTION_WINDOWS, (job.tasks.window ?? 0) - first)).map((index) => first + index);
+}
+
+export function readLayout({ scratch }: JobContext, section: number): Promise<LaidFile[]> {
+  return scratch.json(`layout/${section}`);
+}
+
+export function fileOf(layout: LaidFile[], window: number): LaidFile {
+  const file = layout.findLast(({ firstWindow }) => firstWindow <= window);
+  if (!file) throw new Error(`Window ${window} is in no file.`);
+  return file;
+}
+
+export function windowRange(job: Job, file: LaidFile, window: number): ByteRange {
+  const start = (window - file.firstWindow) * job.options.windowSize;
+  return { start, end: Math.min(start + job.options.windowSize, file.size) };
+}

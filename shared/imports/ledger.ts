@@ -1,0 +1,45 @@
+import type { Platform, Table } from '../platform/ports.ts';
+import { lastNumber, queryAll, sortable } from '../platform/rows.ts';
+import { type Job, readJob, taskCount } from './job.ts';
+
+/** The ledger lists jobs in the order of their admission. Taking a place in it is what gives a job its order. */
+const LEDGER = 'jobs';
+/** Holds the place up to which no job can write any more. */
+const SETTLED = { pk: 'jobs-settled', sk: 'place' };
+/** Tasks that were under way when their job failed may go on writing for as long as a Lambda lives. */
+const STRAGGLER_MS = 15 * 60 * 1000;
+
+export async function takePlace(table: Table, job: string): Promise<number> {
+  for (;;) {
+    const place = (await lastNumber(table, LEDGER)) + 1;
+    if (await table.put({ pk: LEDGER, sk: sortable(place), data: { job }, ifRevision: 0 })) return place;
+  }
+}
+
+/** The jobs past the settled mark. A job that was admitted twice at once has two places, and keeps one. */
+export async function* unsettledJobs(table: Table): AsyncGenerator<{ place: number; job: Job | undefined }> {
+  const settled = (await table.get<number>(SETTLED))?.data ?? 0;
+  for await (const row of queryAll<{ job: string }>(table, { pk: LEDGER, after: sortable(settled) })) {
+    const place = Number(row.sk);
+    const job = await readJob(table, row.data.job);
+    yield { place, job: job?.order === 0 || job?.order === place ? job : undefined };
+  }
+}
+
+export async function markSettled(table: Table, place: number): Promise<void> {
+  await table.put({ ...SETTLED, data: place });
+}
+
+export function mayStillWrite(job: Job, now: number): boolean {
+  if (job.status === 'running') return true;
+  const planned = taskCount(job, 'load') + taskCount(job, 'roster') > 0;
+  return job.status !== 'completed' && planned && now - job.updated < STRAGGLER_MS;
+}
+
+export async function earlierJobMayWrite({ table, now }: Platform, order: number): Promise<boolean> {
+  for await (const { place, job } of unsettledJobs(table)) {
+    if (place >= order) break;
+    if (job && mayStillWrite(job, now())) return true;
+  }
+  return false;
+}

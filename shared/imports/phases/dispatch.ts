@@ -1,0 +1,103 @@
+import type { Finding } from '../../fhir/finding.ts';
+import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts } from '../batch.ts';
+import { total } from '../counts.ts';
+import { IssueLog, outcomeLine } from '../issue-log.ts';
+import { type JobContext, type Phase, taskCount } from '../job.ts';
+import { earlierJobMayWrite } from '../ledger.ts';
+import { type Entry, type Piece, readPieces } from '../piece.ts';
+import type { Issue, OutcomeFile } from '../report.ts';
+import { numbered } from '../scratch.ts';
+import { readSuperseded, type SectionStart } from './dedupe.ts';
+
+export interface Dispatched {
+  batches: Record<BatchKind, number>;
+  superseded: number;
+  outcomes: OutcomeFile[];
+}
+
+/** Keeps an outcome file small enough to be one API response. */
+const ISSUES_PER_FILE = 5000;
+
+/** One task for each section: give its issues their line numbers, and put its winning lines into batches. */
+export const dispatch: Phase = {
+  async run(context, section) {
+    const { scratch, job } = context;
+    const start = await scratch.json<SectionStart>(`start/${section}`);
+    const isSuperseded = await readSuperseded(context, section);
+    const { maxIssues } = job.options;
+    const log = new IssueLog({ error: maxIssues - start.found.error, warning: maxIssues - start.found.warning });
+    const load = new BatchWriter(context, 'load', section);
+    const roster = new BatchWriter(context, 'roster', section);
+    const outcomes: OutcomeFile[] = [];
+    const issues: Issue[] = [];
+    let { file: lastFile, lines } = start;
+    let place = 0;
+    let superseded = 0;
+
+    for await (const { number, file, piece } of readPieces(context, section)) {
+      if (file.number !== lastFile) [lastFile, lines] = [file.number, 0];
+      const items: Record<BatchKind, BatchItem[]> = { load: [], roster: [] };
+      const losers: Entry[] = [];
+      for (const entry of piece.entries) {
+        const [key, , , from, to] = entry;
+        if (isSuperseded(place++)) losers.push(entry);
+        else items[kindOf(key)].push([key, number, from, to]);
+      }
+      await load.add(items.load);
+      await roster.add(items.roster);
+      superseded += losers.length;
+
+      for (const { line, offset, finding } of issuesOf(piece, losers)) {
+        const issue = log.add({ file: file.name, line: lines + line + 1, offset }, finding);
+        if (issue && issues.push(issue) === ISSUES_PER_FILE) await saveOutcomes(context, section, issues, outcomes);
+      }
+      lines += piece.length;
+    }
+
+    await Promise.all([load.flush(), roster.flush(), saveOutcomes(context, section, issues, outcomes)]);
+    const dispatched: Dispatched = { batches: { load: load.count, roster: roster.count }, superseded, outcomes };
+    await scratch.putJson(`issues/${section}`, log.digest());
+    await scratch.putJson(`dispatched/${section}`, dispatched);
+  },
+
+  async close(context) {
+    const sections = await readDispatched(context);
+    const load = sections.map(({ batches }) => batches.load);
+    const roster = sections.map(({ batches }) => batches.roster);
+    await Promise.all([saveBatchCounts(context, 'load', load), saveBatchCounts(context, 'roster', roster)]);
+    const stamp = await earlierJobMayWrite(context.platform, context.job.order);
+    return { stamp, tasks: { load: total(load), roster: total(roster) } };
+  },
+};
+
+export function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
+  return scratch.allJson(numbered('dispatched', taskCount(job, 'dispatch')));
+}
+
+/** A piece's own issues and the warnings for its superseded lines, in line order. */
+function issuesOf(piece: Piece, losers: Entry[]): { line: number; offset: number; finding: Finding }[] {
+  const found = piece.issues.flatMap(([line, offset, index]) => {
+    const finding = piece.findings[index];
+    return finding ? [{ line, offset, finding }] : [];
+  });
+  const superseded = losers.map(([key, line, offset]) => {
+    const problem = 'A later line has the same type and id';
+    const detail = `The last ${key} of the job is the one that counts.`;
+    return { line, offset, finding: { severity: 'warning', code: 'duplicate', problem, detail } satisfies Finding };
+  });
+  return [...found, ...superseded].sort((a, b) => a.offset - b.offset);
+}
+
+/** Moves the issues into the section's next outcome file. */
+async function saveOutcomes(
+  context: JobContext,
+  section: number,
+  issues: Issue[],
+  files: OutcomeFile[],
+): Promise<void> {
+  if (issues.length === 0) return;
+  const name = `outcome-${section + 1}-${files.length + 1}.ndjson`;
+  files.push({ name, count: issues.length });
+  const content = Buffer.from(issues.splice(0).map(outcomeLine).join(''));
+  await context.platform.blobs.write(`${context.job.reportFolder}/${name}`, content);
+}

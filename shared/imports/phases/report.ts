@@ -1,0 +1,68 @@
+import { readTallies } from '../batch.ts';
+import { sumCounts, total } from '../counts.ts';
+import { readInputs } from '../input.ts';
+import { type IssueDigest, IssueLog, joinDigests } from '../issue-log.ts';
+import { type JobContext, type Phase, taskCount } from '../job.ts';
+import { REPORTED_ISSUES, REPORTED_KINDS, type Report, reportKey } from '../report.ts';
+import { numbered, readJson } from '../scratch.ts';
+import { readDispatched } from './dispatch.ts';
+import { readSummaries } from './sort.ts';
+
+/** One task: gather what the other phases found, as far as they got. */
+export const report: Phase = {
+  async run(context) {
+    const { scratch, platform, job } = context;
+    // A late twin of this task would find the working data half cleared, so the first report made is the one filed.
+    await scratch.putJson('report', await buildReport(context));
+    const content = `${JSON.stringify(await scratch.json<Report>('report'), undefined, 2)}\n`;
+    await platform.blobs.write(reportKey(job), Buffer.from(content));
+  },
+};
+
+async function buildReport(context: JobContext): Promise<Report> {
+  const { job } = context;
+  const [inputs, summaries, dispatched, loads, rosters, digest] = await Promise.all([
+    readInputs(context),
+    readSummaries(context),
+    readDispatched(context),
+    readTallies(context, 'load'),
+    readTallies(context, 'roster'),
+    readIssues(context),
+  ]);
+  const shares = summaries.flatMap(({ shares }) => shares);
+  const superseded = total(dispatched.map((section) => section.superseded));
+  const counts = sumCounts([
+    ...shares.map(({ blank, rejected, valid }) => ({ lines: blank + rejected + valid, blank, rejected })),
+    { superseded },
+    ...[...loads, ...rosters].map((tally) => tally.counts),
+  ]);
+  const { lines, ...accounted } = counts;
+  const found = superseded + total(summaries.map(({ found }) => found.error + found.warning));
+  const sharesByInput = Map.groupBy(shares, ({ input }) => input);
+  return {
+    job: job.id,
+    status: job.error === undefined ? 'completed' : 'failed',
+    error: job.error,
+    counts,
+    notLoaded: lines - total(Object.values(accounted)) || undefined,
+    issues: [...digest.first.error, ...digest.first.warning].slice(0, REPORTED_ISSUES),
+    groups: rosters.flatMap(({ groups }) => groups),
+    summary: digest.kinds
+      .sort((a, b) => a.severity.localeCompare(b.severity) || b.lines - a.lines)
+      .slice(0, REPORTED_KINDS),
+    omittedIssues: found - digest.kept || undefined,
+    inputs: inputs.map(({ name }, input) => ({
+      name,
+      valid: total((sharesByInput.get(input) ?? []).map(({ valid }) => valid)),
+    })),
+    outcomes: dispatched.flatMap(({ outcomes }) => outcomes),
+  };
+}
+
+async function readIssues({ scratch, job }: JobContext): Promise<IssueDigest> {
+  let digest = new IssueLog({ error: 0, warning: 0 }).digest();
+  for (const parcel of await scratch.findMany(numbered('issues', taskCount(job, 'dispatch')))) {
+    if (parcel) digest = joinDigests(digest, await readJson(parcel));
+  }
+  return digest;
+}

@@ -1,0 +1,63 @@
+import type { Severity } from '../../fhir/finding.ts';
+import { total } from '../counts.ts';
+import { dealRows, findSuperseded, keyRows, partitionOfRow } from '../duplicates.ts';
+import { type JobContext, type Phase, taskCount } from '../job.ts';
+import { readPieces } from '../piece.ts';
+import { numbered } from '../scratch.ts';
+
+/** A section's share of one file. */
+export interface FileShare {
+  file: number;
+  input: number;
+  /** How far it moves the line number. */
+  length: number;
+  blank: number;
+  rejected: number;
+  valid: number;
+}
+
+export interface SectionSummary {
+  shares: FileShare[];
+  found: Record<Severity, number>;
+  /** By later lines of the same section. */
+  superseded: number;
+}
+
+/**
+ * One task for each section: add up its pieces, and deal its keys to the partitions. One bucket more, past the
+ * partitions', takes the lines that are superseded within the section.
+ */
+export const sort: Phase = {
+  async run(context, section) {
+    const shares = new Map<number, FileShare>();
+    const found = { error: 0, warning: 0 };
+    const parts: Buffer[] = [];
+    let place = 0;
+    for await (const { file, piece } of readPieces(context, section)) {
+      const nothing = { file: file.number, input: file.input, length: 0, blank: 0, rejected: 0, valid: 0 };
+      const share = shares.get(file.number) ?? nothing;
+      shares.set(file.number, share);
+      share.length += piece.length;
+      share.blank += piece.blank;
+      share.rejected += piece.rejected;
+      share.valid += piece.entries.length;
+      found.error += piece.found.error;
+      found.warning += piece.found.warning;
+      const keys = piece.entries.map(([key]) => key);
+      parts.push(keyRows(keys, section, place));
+      place += keys.length;
+    }
+
+    const rows = Buffer.concat(parts);
+    const superseded = findSuperseded(rows);
+    const partitions = taskCount(context.job, 'dedupe');
+    const bucketOf = (row: number): number => (superseded[row] ? partitions : partitionOfRow(rows, row, partitions));
+    const summary: SectionSummary = { shares: [...shares.values()], found, superseded: total(superseded) };
+    await context.scratch.put(`keys/${section}`, dealRows(rows, partitions + 1, bucketOf));
+    await context.scratch.putJson(`summary/${section}`, summary);
+  },
+};
+
+export function readSummaries({ scratch, job }: JobContext): Promise<SectionSummary[]> {
+  return scratch.allJson(numbered('summary', taskCount(job, 'sort')));
+}

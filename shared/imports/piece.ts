@@ -1,0 +1,95 @@
+import type { Finding, Severity } from '../fhir/finding.ts';
+import type { Checked } from './check-line.ts';
+import type { JobContext } from './job.ts';
+import { fileOf, type LaidFile, readLayout, windowsOf } from './layout.ts';
+import { readJson } from './scratch.ts';
+
+/**
+ * Checked lines are kept in pieces. Each window has up to two: its whole lines, and the seam that its tail starts. In
+ * the order of their numbers, the pieces are the job's lines in order.
+ */
+export const bodyPiece = (window: number): number => window * 2;
+export const seamPiece = (window: number): number => window * 2 + 1;
+
+/** A valid resource. `line` counts from 0 in the piece, `offset` is in the file, the rest in the piece's content. */
+export type Entry = [key: string, line: number, offset: number, start: number, end: number];
+
+/** `finding` is an index into the piece's findings, which lines with the same fault share. */
+export type PieceIssue = [line: number, offset: number, finding: number];
+
+export interface Piece {
+  /** How far it moves the line number. */
+  length: number;
+  blank: number;
+  rejected: number;
+  entries: Entry[];
+  issues: PieceIssue[];
+  findings: Finding[];
+  /** All that were found, including those past the job's limit, which are not kept. */
+  found: Record<Severity, number>;
+}
+
+export class PieceBuilder {
+  readonly piece: Piece = {
+    length: 0,
+    blank: 0,
+    rejected: 0,
+    entries: [],
+    issues: [],
+    findings: [],
+    found: { error: 0, warning: 0 },
+  };
+  readonly #findings = new Map<string, number>();
+  readonly #maxIssues: number;
+
+  constructor(maxIssues: number) {
+    this.#maxIssues = maxIssues;
+  }
+
+  /** Adds the next line, which starts at `offset` in the file and at `position` in the piece's content. */
+  addLine(checked: Checked[], offset: number, position: number): void {
+    const { piece } = this;
+    const line = piece.length++;
+    if (checked.length === 0) piece.blank++;
+    for (const { key, start, end, findings } of checked) {
+      if (key === undefined) piece.rejected++;
+      else piece.entries.push([key, line, offset, position + start, position + end]);
+      for (const finding of findings) {
+        if (++piece.found[finding.severity] <= this.#maxIssues) piece.issues.push([line, offset, this.#share(finding)]);
+      }
+    }
+  }
+
+  #share(finding: Finding): number {
+    const identity = JSON.stringify(finding);
+    const index = this.#findings.get(identity) ?? this.piece.findings.push(finding) - 1;
+    this.#findings.set(identity, index);
+    return index;
+  }
+}
+
+export const contentName = (piece: number): string => `content/${piece}`;
+
+/** The content is a copy of the piece's bytes, so that once a job is checked it no longer depends on its input. */
+export async function savePiece({ scratch }: JobContext, number: number, piece: Piece, content: Buffer): Promise<void> {
+  await Promise.all([
+    piece.entries.length > 0 && scratch.put(contentName(number), content),
+    scratch.putJson(`piece/${number}`, piece),
+  ]);
+}
+
+/** A section's pieces in order, one in memory at a time. */
+export async function* readPieces(
+  context: JobContext,
+  section: number,
+): AsyncGenerator<{ number: number; file: LaidFile; piece: Piece }> {
+  const layout = await readLayout(context, section);
+  const slots = windowsOf(context.job, section).flatMap((window) =>
+    [bodyPiece(window), seamPiece(window)].map((number) => ({ number, file: fileOf(layout, window) })),
+  );
+  const parcels = await context.scratch.findMany(slots.map(({ number }) => `piece/${number}`));
+  for (const [index, slot] of slots.entries()) {
+    const parcel = parcels[index];
+    if (parcel) yield { ...slot, piece: await readJson<Piece>(parcel) };
+  }
+}

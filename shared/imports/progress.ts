@@ -1,0 +1,28 @@
+import type { Platform } from '../platform/ports.ts';
+import { unfinishedTasks } from './barrier.ts';
+import { type Job, type PhaseName, taskCount } from './job.ts';
+import { scratchOf } from './scratch.ts';
+
+export interface Progress {
+  /** What the job is doing, in a word or two. */
+  doing: string;
+  /** Of the whole job, roughly, from 0 to 1. */
+  fraction: number;
+}
+
+const STEPS: Record<PhaseName, [doing: string, from: number, to: number]> = {
+  prepare: ['preparing', 0, 0.05],
+  window: ['checking', 0.05, 0.45],
+  sort: ['planning', 0.45, 0.47],
+  dedupe: ['planning', 0.47, 0.48],
+  dispatch: ['planning', 0.48, 0.5],
+  load: ['loading', 0.5, 0.9],
+  roster: ['comparing rosters', 0.9, 0.99],
+  report: ['reporting', 0.99, 1],
+};
+
+export async function readProgress(platform: Platform, job: Job): Promise<Progress> {
+  const left = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job.id) });
+  const [doing, from, to] = STEPS[job.phase];
+  return { doing, fraction: to - ((to - from) * left.length) / taskCount(job, job.phase) };
+}

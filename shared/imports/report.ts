@@ -1,0 +1,70 @@
+import type { IssueCode, Severity } from '../fhir/finding.ts';
+import { BlobMissingError } from '../platform/errors.ts';
+import type { Blobs } from '../platform/ports.ts';
+import type { ChangeCounts } from '../rosters/member-diff.ts';
+import { type Counts, sumCounts } from './counts.ts';
+import type { Job, JobStatus } from './job.ts';
+
+export const REPORTED_ISSUES = 1000;
+export const REPORTED_KINDS = 50;
+
+export interface Issue {
+  file: string;
+  line: number;
+  offset: number;
+  severity: Severity;
+  code: IssueCode;
+  path?: string;
+  message: string;
+}
+
+/** Like issues, taken together. */
+export interface IssueKind {
+  severity: Severity;
+  message: string;
+  lines: number;
+  first: Issue;
+}
+
+export interface GroupReport extends ChangeCounts {
+  id: string;
+  version: string;
+}
+
+export interface OutcomeFile {
+  /** Beside the report. */
+  name: string;
+  count: number;
+}
+
+/** The job report, as docs/reports.md describes it. */
+export interface Report {
+  job: string;
+  status: JobStatus;
+  error?: string;
+  counts: Counts;
+  /** Valid lines that a job which did not complete left unwritten. */
+  notLoaded?: number;
+  issues: Issue[];
+  groups: GroupReport[];
+  summary: IssueKind[];
+  /** Issues past the job's limit, which are counted and not kept. */
+  omittedIssues?: number;
+  inputs: { name: string; valid: number }[];
+  outcomes: OutcomeFile[];
+}
+
+export function reportKey(job: Job): string {
+  return `${job.reportFolder}/report.json`;
+}
+
+/** The report of a job that has ended. One that could not even write its report still gets its cause told. */
+export async function readReport(blobs: Blobs, job: Job): Promise<Report> {
+  try {
+    return JSON.parse((await blobs.read(reportKey(job))).toString());
+  } catch (error) {
+    if (!(error instanceof BlobMissingError) || job.status === 'completed') throw error;
+    const nothing = { counts: sumCounts([]), issues: [], groups: [], summary: [], inputs: [], outcomes: [] };
+    return { job: job.id, status: job.status, error: job.error, ...nothing };
+  }
+}

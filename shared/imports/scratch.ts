@@ -1,0 +1,94 @@
+import { randomUUID } from 'node:crypto';
+import { concurrently } from '../platform/concurrently.ts';
+import type { ByteRange, Platform, Row, RowKey } from '../platform/ports.ts';
+
+/** As long as SQS keeps a message. */
+export const SCRATCH_DAYS = 14;
+export const SCRATCH_PREFIX = 'staging/';
+
+/** Up to about here, a row costs less than an object and is quicker. */
+const INLINE_BYTES = 16 * 1024;
+const PARALLEL_READS = 8;
+
+/** Something that one task left for another. */
+export interface Parcel {
+  read(range?: ByteRange): Promise<Buffer>;
+  stream(range?: ByteRange): AsyncIterable<Buffer> | Iterable<Buffer>;
+}
+
+/** A job's working space. The first write of a name wins, so every reader sees the same, even if a task runs twice. */
+export interface Scratch {
+  expires: number;
+  key(name: string): RowKey;
+  /** An unused blob key that is cleared with the rest. */
+  newBlobKey(): string;
+  put(name: string, content: Buffer | AsyncIterable<Buffer>): Promise<void>;
+  putJson(name: string, value: unknown): Promise<void>;
+  /** Undefined where a name has not been written. */
+  findMany(names: readonly string[]): Promise<(Parcel | undefined)[]>;
+  open(name: string): Promise<Parcel>;
+  json<Value>(name: string): Promise<Value>;
+  /** The values of those names that have been written, in order. */
+  allJson<Value>(names: readonly string[]): Promise<Value[]>;
+  /** Removes the blobs. The rows expire. */
+  clear(): Promise<void>;
+}
+
+export function scratchOf({ table, blobs, now }: Platform, job: string): Scratch {
+  const folder = `${SCRATCH_PREFIX}v1/${job}`;
+  const expires = now() + SCRATCH_DAYS * 24 * 60 * 60 * 1000;
+  const key = (name: string): RowKey => ({ pk: `scratch/${job}/${name}`, sk: 'scratch' });
+  const newBlobKey = (): string => `${folder}/${randomUUID()}`;
+
+  function toParcel({ data: { blob }, body = Buffer.alloc(0) }: Row<{ blob?: string }>): Parcel {
+    if (blob) return { read: (range) => blobs.read(blob, { range }), stream: (range) => blobs.stream(blob, { range }) };
+    const slice = (range?: ByteRange): Buffer => body.subarray(range?.start, range?.end);
+    return { read: async (range) => slice(range), stream: (range) => [slice(range)] };
+  }
+
+  async function put(name: string, content: Buffer | AsyncIterable<Buffer>): Promise<void> {
+    const row = { ...key(name), expires, ifRevision: 0 };
+    if (Buffer.isBuffer(content) && content.length <= INLINE_BYTES) {
+      await table.put({ ...row, data: {}, body: content });
+    } else {
+      const blob = newBlobKey();
+      await blobs.write(blob, content);
+      await table.put({ ...row, data: { blob } });
+    }
+  }
+
+  async function findMany(names: readonly string[]): Promise<(Parcel | undefined)[]> {
+    return (await table.getMany<{ blob?: string }>(names.map(key))).map((row) => row && toParcel(row));
+  }
+
+  async function open(name: string): Promise<Parcel> {
+    const row = await table.get<{ blob?: string }>(key(name));
+    if (!row) throw new Error(`The job's working data "${name}" is gone. It is kept for ${SCRATCH_DAYS} days.`);
+    return toParcel(row);
+  }
+
+  return {
+    expires,
+    key,
+    newBlobKey,
+    put,
+    findMany,
+    open,
+    putJson: (name, value) => put(name, Buffer.from(JSON.stringify(value))),
+    json: async (name) => readJson(await open(name)),
+    async allJson<Value>(names: readonly string[]) {
+      const parcels = (await findMany(names)).filter((parcel) => parcel !== undefined);
+      return concurrently(parcels, PARALLEL_READS, readJson<Value>);
+    },
+    clear: () => blobs.removeFolder(folder),
+  };
+}
+
+export async function readJson<Value>(parcel: Parcel): Promise<Value> {
+  return JSON.parse((await parcel.read()).toString());
+}
+
+/** `kind/0`, `kind/1`, … */
+export function numbered(kind: string, count: number): string[] {
+  return Array.from({ length: count }, (_, index) => `${kind}/${index}`);
+}

@@ -1,0 +1,53 @@
+import { isObject } from '../json/value.ts';
+import { errorFields, errorMessage } from '../platform/errors.ts';
+import { MAX_RECEIVES, type Stage } from '../platform/ports.ts';
+import { finishTask, isFinished } from './barrier.ts';
+import { type JobContext, JobFailure, PHASES, type Phase, type PhaseName, readJob } from './job.ts';
+import { scratchOf } from './scratch.ts';
+import { advance, announce, type TaskMessage } from './transitions.ts';
+
+/** The receives after these are kept for failing the job, should every try have died without a word. */
+const MAX_TRIES = MAX_RECEIVES - 2;
+
+/** The stage that runs these phases' tasks, and moves each job on when a phase is done. */
+export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
+  return async (platform, { message, attempt }) => {
+    const { job: id, phase: name, task } = parseTask(message);
+    const phase = phases[name];
+    if (!phase) throw new Error(`A ${name} task came on the wrong queue.`);
+    const job = await readJob(platform.table, id);
+    if (job?.status !== 'running') return undefined;
+    if (job.phase !== name) {
+      // An earlier try may have moved the job on and stopped before it had sent the next messages.
+      if (!job.announced && attempt > 1) await announce(platform, job);
+      return undefined;
+    }
+
+    try {
+      if (attempt > MAX_TRIES) {
+        throw new JobFailure(`The ${name} step was cut off ${MAX_TRIES} times, probably for lack of time or memory.`);
+      }
+      await runTask({ platform, job, scratch: scratchOf(platform, id) }, phase, task);
+    } catch (error) {
+      const hopeless = error instanceof JobFailure;
+      if (!hopeless && attempt < MAX_TRIES) throw error;
+      platform.log.error('A task failed its job', { job: id, phase: name, task, ...errorFields(error) });
+      const cause = hopeless ? error.message : `The ${name} step failed ${MAX_TRIES} times: ${errorMessage(error)}`;
+      await advance(platform, job, { error: cause.slice(0, 2000) });
+    }
+    return undefined;
+  };
+}
+
+async function runTask(context: JobContext, phase: Phase, task: number): Promise<void> {
+  if (!(await isFinished(context, task))) await phase.run(context, task);
+  if (await finishTask(context, task))
+    await advance(context.platform, context.job, (await phase.close?.(context)) ?? {});
+}
+
+function parseTask(message: unknown): TaskMessage {
+  const { job, phase: name, task } = isObject(message) ? message : {};
+  const phase = PHASES.find((known) => known === name);
+  if (typeof job !== 'string' || !phase || typeof task !== 'number') throw new Error('The message is not a task.');
+  return { job, phase, task };
+}

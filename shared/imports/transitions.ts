@@ -1,0 +1,50 @@
+import { upTo } from '../platform/concurrently.ts';
+import type { Platform } from '../platform/ports.ts';
+import { updateRow } from '../platform/rows.ts';
+import { type Job, type JobChange, jobKey, PHASE_QUEUES, PHASES, type PhaseName, taskCount } from './job.ts';
+import { scratchOf } from './scratch.ts';
+
+export interface TaskMessage {
+  job: string;
+  phase: PhaseName;
+  task: number;
+}
+
+/** Changes a job only if it is still running the phase that `seen` was in. */
+export function updateJob(platform: Platform, seen: Job, change: (job: Job) => Partial<Job>): Promise<Job | undefined> {
+  return updateRow<Job>(platform.table, jobKey(seen.id), (job) =>
+    job.status === 'running' && job.phase === seen.phase
+      ? { ...job, ...change(job), updated: platform.now() }
+      : undefined,
+  );
+}
+
+/** Sends the messages of the job's present phase: by default, all of them. */
+export async function announce(
+  platform: Platform,
+  job: Job,
+  tasks: number[] = upTo(taskCount(job, job.phase)),
+): Promise<void> {
+  const messages = tasks.map((task): TaskMessage => ({ job: job.id, phase: job.phase, task }));
+  await platform.queue.send(PHASE_QUEUES[job.phase], messages);
+  await updateJob(platform, job, () => ({ announced: true }));
+}
+
+/** Moves on from the phase that `seen` was in: to the next with any tasks or, given an error, straight to the report. */
+export async function advance(platform: Platform, seen: Job, change: JobChange): Promise<void> {
+  const job = await updateJob(platform, seen, (job) => {
+    const error = job.error ?? change.error;
+    if (job.phase === 'report') return { error, status: error === undefined ? 'completed' : 'failed' };
+    const tasks = { ...job.tasks, ...change.tasks };
+    const later = PHASES.slice(PHASES.indexOf(job.phase) + 1);
+    const next = error === undefined ? later.find((phase) => tasks[phase]) : undefined;
+    return { ...change, error, tasks, phase: next ?? 'report', announced: false };
+  });
+  if (!job) return;
+  if (job.status === 'running') {
+    if (!job.announced) await announce(platform, job);
+  } else {
+    platform.log.info('Job ended', { job: job.id, status: job.status, milliseconds: job.updated - job.admitted });
+    await scratchOf(platform, job.id).clear();
+  }
+}

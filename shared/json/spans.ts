@@ -1,0 +1,71 @@
+import type { ByteRange } from '../platform/ports.ts';
+import {
+  BACKSLASH,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COMMA,
+  isSpace,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  QUOTE,
+  skipSpace,
+} from './bytes.ts';
+
+/** Finds where things are in JSON text, so that it can be edited without being parsed and written again. */
+
+export interface Property extends ByteRange {
+  key: string;
+  valueStart: number;
+}
+
+/** Just past the string that opens at `start`; -1 when it never closes. */
+export function stringEnd(bytes: Buffer, start: number): number {
+  for (let at = bytes.indexOf(QUOTE, start + 1); at !== -1; at = bytes.indexOf(QUOTE, at + 1)) {
+    let backslashes = 0;
+    while (bytes[at - 1 - backslashes] === BACKSLASH) backslashes++;
+    if (backslashes % 2 === 0) return at + 1;
+  }
+  return -1;
+}
+
+/** Just past the value that begins at `start`; -1 when it never closes. Matches brackets and checks nothing else. */
+export function valueEnd(bytes: Buffer, start: number): number {
+  let depth = 0;
+  for (let at = start; at < bytes.length; at++) {
+    const byte = bytes[at];
+    if (byte === QUOTE) {
+      const end = stringEnd(bytes, at);
+      if (end === -1 || depth === 0) return end;
+      at = end - 1;
+    } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
+      depth++;
+    } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
+      if (depth <= 1) return at + depth;
+      depth--;
+    } else if (depth === 0 && (byte === COMMA || isSpace(byte))) {
+      return at;
+    }
+  }
+  return depth === 0 ? bytes.length : -1;
+}
+
+/** The properties of the object that opens at `start`. The text must be valid JSON. */
+export function* properties(bytes: Buffer, start = 0): Generator<Property> {
+  for (let at = skipSpace(bytes, start + 1); bytes[at] === QUOTE; ) {
+    const keyEnd = stringEnd(bytes, at);
+    const valueStart = skipSpace(bytes, skipSpace(bytes, keyEnd) + 1);
+    const end = valueEnd(bytes, valueStart);
+    yield { key: JSON.parse(bytes.toString('utf8', at, keyEnd)), start: at, valueStart, end };
+    const next = skipSpace(bytes, end);
+    if (bytes[next] !== COMMA) return;
+    at = skipSpace(bytes, next + 1);
+  }
+}
+
+export function findProperty(bytes: Buffer, key: string): Property | undefined {
+  return properties(bytes).find((property) => property.key === key);
+}
+
+export function splice(bytes: Buffer, { start, end }: ByteRange, text: string): Buffer {
+  return Buffer.concat([bytes.subarray(0, start), Buffer.from(text), bytes.subarray(end)]);
+}

@@ -1,0 +1,45 @@
+import { lookup } from 'node:dns/promises';
+import { request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { type Endpoint, hostOf, type Resolver, resolveWithinReach } from './address-guard.ts';
+
+export interface OutboundRequest {
+  method: 'GET' | 'POST';
+  headers: OutgoingHttpHeaders;
+  body?: string | Buffer;
+  /** How long the other side may stay silent. */
+  idleMs: number;
+  signal?: AbortSignal;
+}
+
+const systemResolver: Resolver = (hostname) => lookup(hostname, { all: true });
+
+/** Sends a request to the very addresses that were checked, and follows no redirect. */
+export async function sendRequest(
+  endpoint: Endpoint,
+  { method, headers, body, idleMs, signal }: OutboundRequest,
+  resolve: Resolver = systemResolver,
+): Promise<IncomingMessage> {
+  const url = new URL(endpoint.url);
+  const addresses = await resolveWithinReach(hostOf(url), endpoint.reach, resolve);
+  return new Promise((answered, failed) => {
+    let response: IncomingMessage | undefined;
+    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
+      method,
+      headers: { 'user-agent': 'Rosterline', ...headers },
+      signal,
+      timeout: idleMs,
+      // A pooled connection would have been checked against some other endpoint's reach.
+      agent: false,
+      lookup: (_hostname, options, found) =>
+        options.all ? found(null, addresses) : found(null, addresses[0]?.address ?? '', addresses[0]?.family),
+    });
+    request.on('response', (incoming) => {
+      response = incoming;
+      answered(incoming);
+    });
+    request.on('timeout', () => (response ?? request).destroy(new Error(`no answer for ${idleMs / 1000} seconds`)));
+    request.on('error', failed);
+    request.end(body);
+  });
+}

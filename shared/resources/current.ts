@@ -1,0 +1,55 @@
+import { hash } from 'node:crypto';
+import type { ServerMeta } from '../fhir/meta.ts';
+import type { RowKey } from '../platform/ports.ts';
+
+/** What became of a valid line. */
+export type Outcome = 'created' | 'updated' | 'unchanged' | 'superseded' | 'deleted';
+
+/** The row of a resource's current version. A small resource is the row's body, exactly as it came in. */
+export interface Current extends ServerMeta {
+  /** The admission order of the last job that wrote or stamped the row. */
+  order: number;
+  /** What that job counted it as, so that a repeated task counts the same. */
+  outcome: Outcome;
+  /** Version 0 marks the deletion of something that never existed. */
+  deleted?: true;
+  /** Where a resource that is not inline is kept, with its `meta` already set. */
+  blob?: { key: string; size: number };
+}
+
+/** The job on whose behalf resources are written. */
+export interface Writer {
+  order: number;
+  /** An earlier job may still write, so even an unchanged resource must get this job's order, to keep that one out. */
+  stamp: boolean;
+  dryRun: boolean;
+}
+
+export function currentKey(key: string): RowKey {
+  return { pk: key, sk: 'current' };
+}
+
+/** Ids go into blob keys as digests: `..` is a valid id, and some file systems ignore case. */
+export function bodyKey(key: string, token: string): string {
+  return `store/v1/${key.split('/')[0]}/${hash('sha256', key).slice(0, 32)}-${token}`;
+}
+
+export function isLive(current: Current | undefined): current is Current {
+  return current !== undefined && !current.deleted;
+}
+
+/** The outcome when this job, or one admitted after it, has been here already. */
+export function earlierOutcome(current: Current | undefined, writer: Writer): Outcome | undefined {
+  if (!current || current.order < writer.order) return undefined;
+  return current.order === writer.order ? current.outcome : 'superseded';
+}
+
+/** The outcome of a change whose content, where both sides have any, is known to differ. */
+export function outcomeOfChange(current: Current | undefined, deleting: boolean): Outcome {
+  if (deleting) return isLive(current) ? 'deleted' : 'unchanged';
+  return isLive(current) ? 'updated' : 'created';
+}
+
+export function stamped<Data extends Current>(current: Data | undefined, { order }: Writer): Data | Current {
+  return { ...(current ?? { version: 0, updated: 0, deleted: true }), order, outcome: 'unchanged' };
+}

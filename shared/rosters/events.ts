@@ -1,0 +1,49 @@
+import type { Table } from '../platform/ports.ts';
+import { lastNumber, queryAll, sortable } from '../platform/rows.ts';
+import type { ChangeCounts } from './member-diff.ts';
+
+/** A Group got a new version. */
+export interface RosterEvent extends ChangeCounts {
+  group: string;
+  version: number;
+  /** Epoch milliseconds. */
+  at: number;
+  outcome: 'created' | 'updated' | 'deleted';
+}
+
+/** The log has gapless positions from 1. Each holds the events that were appended together. */
+export interface LogEntry {
+  position: number;
+  events: RosterEvent[];
+}
+
+export const EVENTS_PER_ENTRY = 100;
+const LOG = 'events';
+
+export function logEnd(table: Table): Promise<number> {
+  return lastNumber(table, LOG);
+}
+
+export async function* readLog(table: Table, after: number): AsyncGenerator<LogEntry> {
+  for await (const row of queryAll<RosterEvent[]>(table, { pk: LOG, after: sortable(after) })) {
+    yield { position: Number(row.sk), events: row.data };
+  }
+}
+
+/**
+ * Appends the events that the log does not have yet; none of them can be at or before `after`. Claiming the next
+ * position succeeds only for a writer that has read all the others, so an event goes in once however many try.
+ */
+export async function appendEvents(table: Table, events: RosterEvent[], after: number): Promise<void> {
+  const identify = ({ group, version }: RosterEvent): string => `${group}/${version}`;
+  const missing = new Map(events.map((event) => [identify(event), event]));
+  for (let position = after; ; ) {
+    for await (const entry of readLog(table, position)) {
+      position = entry.position;
+      for (const event of entry.events) missing.delete(identify(event));
+    }
+    if (missing.size === 0) return;
+    const data = missing.values().take(EVENTS_PER_ENTRY).toArray();
+    await table.put({ pk: LOG, sk: sortable(position + 1), data, ifRevision: 0 });
+  }
+}

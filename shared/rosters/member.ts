@@ -1,0 +1,44 @@
+import { canonical } from '../json/canonical.ts';
+import { isObject, type JsonObject, objectsIn } from '../json/value.ts';
+
+/** https://hl7.org/fhir/us/davinci-atr/StructureDefinition-atr-group.html */
+const ATR = 'http://hl7.org/fhir/us/davinci-atr/StructureDefinition/';
+export const ATTRIBUTED_PROVIDER = `${ATR}ext-attributedProvider`;
+export const COVERAGE_REFERENCE = `${ATR}ext-coverageReference`;
+export const CHANGE_TYPE = `${ATR}ext-changeType`;
+
+/** Who a Reference points at: its reference without a version, else its identifier. */
+export function targetOf(reference: unknown): string {
+  if (!isObject(reference)) return '';
+  if (typeof reference.reference === 'string') return reference.reference.replace(/\/_history\/[^/]*$/, '');
+  const { identifier } = reference;
+  return canonical(isObject(identifier) ? [identifier.system ?? null, identifier.value ?? null] : reference);
+}
+
+export function extensionTargets(member: JsonObject, url: string): string[] {
+  return objectsIn(member.extension)
+    .filter((extension) => extension.url === url)
+    .map((extension) => targetOf(extension.valueReference))
+    .sort();
+}
+
+/** Entries with the same key are the same attribution: this entity, under this provider and coverage. */
+export function memberKey(member: JsonObject): string {
+  return JSON.stringify([
+    targetOf(member.entity),
+    extensionTargets(member, ATTRIBUTED_PROVIDER),
+    extensionTargets(member, COVERAGE_REFERENCE),
+  ]);
+}
+
+export function isListed(member: JsonObject): boolean {
+  return member.inactive !== true;
+}
+
+/** The entry without ATR's change type, which goes from `new` to `nochange` while nothing else happens. */
+export function withoutChangeType(member: JsonObject): JsonObject {
+  if (!Array.isArray(member.extension)) return member;
+  const others = member.extension.filter((extension) => !isObject(extension) || extension.url !== CHANGE_TYPE);
+  if (others.length === member.extension.length) return member;
+  return { ...member, extension: others.length > 0 ? others : undefined };
+}

@@ -1,0 +1,62 @@
+import { randomUUID } from 'node:crypto';
+import { groupKey } from '../fhir/identity.ts';
+import type { Platform } from '../platform/ports.ts';
+import { queryAll } from '../platform/rows.ts';
+import { currentKey } from '../resources/current.ts';
+import { appendEvents, logEnd, type RosterEvent } from './events.ts';
+import { type CurrentGroup, type GroupVersion, versionKey } from './versions.ts';
+
+/** Tells the sweeper which Groups to look at, should their writer stop halfway. */
+interface Reminder {
+  groups: string[];
+  at: number;
+}
+
+const REMINDERS = 'outbox';
+/** Past this, the writer is taken to be gone. Lambda ends it after 15 minutes. */
+const LONGEST_COMMIT_MS = 60 * 60 * 1000;
+
+/** Runs `commit`, which may make versions of these Groups current with `owedAfter` set, and then pays what is owed. */
+export async function withOutbox<Result>(
+  platform: Platform,
+  groups: string[],
+  commit: (owedAfter: number) => Promise<Result>,
+): Promise<Result> {
+  const reminder = { pk: REMINDERS, sk: randomUUID() };
+  await platform.table.put({ ...reminder, data: { groups, at: platform.now() } satisfies Reminder });
+  const result = await commit(await logEnd(platform.table));
+  await payOwedEvents(platform, groups);
+  await platform.table.remove(reminder);
+  return result;
+}
+
+/** Gives each owing version its own row and its event. Anyone may do this, any number of times. */
+export async function payOwedEvents(platform: Platform, groups: string[]): Promise<void> {
+  const { table, queue } = platform;
+  const rows = await table.getMany<CurrentGroup>(groups.map((id) => currentKey(groupKey(id))));
+  const owing = groups.flatMap((id, index) => {
+    const row = rows[index];
+    if (row?.data.owedAfter === undefined) return [];
+    const { owedAfter, ...version } = row.data;
+    return [{ id, row, owedAfter, version }];
+  });
+  if (owing.length === 0) return;
+
+  await table.putMany(owing.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version })));
+  const events = owing.map(({ id, version }) => toEvent(id, version));
+  await appendEvents(table, events, Math.min(...owing.map(({ owedAfter }) => owedAfter)));
+  await queue.send('deliver', [{}]);
+  await table.putMany(owing.map(({ row, version }) => ({ ...row, data: version, ifRevision: row.revision })));
+}
+
+export async function sweepOutbox(platform: Platform): Promise<void> {
+  for await (const row of queryAll<Reminder>(platform.table, { pk: REMINDERS })) {
+    await payOwedEvents(platform, row.data.groups);
+    if (platform.now() - row.data.at > LONGEST_COMMIT_MS) await platform.table.remove(row);
+  }
+}
+
+function toEvent(group: string, { version, updated, outcome, changes }: GroupVersion): RosterEvent {
+  const kind = outcome === 'created' || outcome === 'deleted' ? outcome : 'updated';
+  return { group, version, at: updated, outcome: kind, added: 0, removed: 0, changed: 0, ...changes };
+}

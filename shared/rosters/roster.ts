@@ -1,0 +1,55 @@
+import { createHash, hash } from 'node:crypto';
+import { canonicalContent, type ServerMeta, withServerMeta } from '../fhir/meta.ts';
+import { canonical, parseExact } from '../json/canonical.ts';
+import { findProperty } from '../json/spans.ts';
+import { isObject } from '../json/value.ts';
+import type { ByteRange } from '../platform/ports.ts';
+import { GroupScanner, type ScannedGroup } from './group-scanner.ts';
+import { isListed } from './member.ts';
+import { MemberIndexBuilder } from './member-index.ts';
+
+/** The text of one valid Group, which can be read as often as needed. */
+export type GroupText = (range?: ByteRange) => AsyncIterable<Buffer> | Iterable<Buffer>;
+
+/** What one pass over a Group's text learns. */
+export interface Roster extends ScannedGroup {
+  text: GroupText;
+  index: Buffer;
+  /** The same for any two Groups whose difference is not a change. */
+  fingerprint: string;
+}
+
+/** A Group as it is stored and served. */
+export interface RenderedGroup {
+  size: number;
+  members?: ByteRange;
+  content: AsyncIterable<Buffer>;
+}
+
+export async function readRoster(text: GroupText): Promise<Roster> {
+  const index = new MemberIndexBuilder();
+  // A sum, so that the order of the members does not count.
+  const sum = new Uint32Array(8);
+  const scanner = new GroupScanner((bytes, offset) => {
+    const member = parseExact(bytes.toString());
+    const digest = hash('sha256', canonical(member), 'buffer');
+    for (let lane = 0; lane < sum.length; lane++) sum[lane] = (sum[lane] ?? 0) + digest.readUInt32BE(lane * 4);
+    if (isObject(member) && isListed(member)) index.add(member, offset, bytes.length);
+  });
+  for await (const chunk of text()) scanner.push(chunk);
+  const scanned = scanner.end();
+  const fingerprint = createHash('sha256').update(canonicalContent(scanned.shell)).update(sum.join()).digest('base64');
+  return { ...scanned, text, index: index.finish(), fingerprint };
+}
+
+export function renderGroup({ shell, members, text }: Roster, meta: ServerMeta): RenderedGroup {
+  const stamped = withServerMeta(shell, meta);
+  const start = members ? (findProperty(stamped, 'member')?.valueStart ?? 0) + 1 : stamped.length;
+  const length = members ? members.end - members.start : 0;
+  async function* content(): AsyncGenerator<Buffer> {
+    yield stamped.subarray(0, start);
+    if (members) yield* text(members);
+    yield stamped.subarray(start);
+  }
+  return { size: stamped.length + length, members: members && { start, end: start + length }, content: content() };
+}

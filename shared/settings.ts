@@ -1,0 +1,24 @@
+import * as z from 'zod';
+import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from './imports/options.ts';
+
+/** What an operator decides: the construct's props on AWS, the flags of `serve` embedded. */
+export const settingsSchema = z.strictObject({
+  /** For jobs that do not say otherwise. */
+  jobDefaults: jobOptionsSchema.partial().default({}),
+  /** On AWS, the bucket that holds the store. */
+  ownBucket: z.string().optional(),
+  /** Buckets whose objects `$import` may name. */
+  inputBuckets: z.array(z.string()).default([]),
+  /** Hosts whose URLs `$import` may name. */
+  inputHosts: z.array(z.string()).default([]),
+  /** Hosts that hooks and inputs may reach although they are private or plain HTTP. */
+  privateHosts: z.array(z.string()).default([]),
+  /** Whether hooks and inputs may be on loopback. */
+  allowLoopback: z.boolean().default(false),
+});
+
+export type Settings = z.infer<typeof settingsSchema>;
+
+export function jobOptions(settings: Settings, given: Partial<JobOptions> = {}): JobOptions {
+  return { ...DEFAULT_OPTIONS, ...settings.jobDefaults, ...given };
+}

@@ -1,0 +1,48 @@
+import type { RowKey, Table } from '../platform/ports.ts';
+import { sortable } from '../platform/rows.ts';
+import { EVENTS_PER_ENTRY, readLog } from '../rosters/events.ts';
+import { type NumberedEvent, type Subscription, subscriptionKey } from './subscription.ts';
+
+function eventKey(id: string, number: number): RowKey {
+  return { pk: subscriptionKey(id).pk, sk: `event/${sortable(number)}` };
+}
+
+/**
+ * Gives numbers to the subscription's events that the log has gained. One conditional write moves the cursor and fixes
+ * the numbers together, so whatever crashes or races, no event is missed and none gets two.
+ */
+export async function numberEvents(table: Table, id: string): Promise<Subscription | undefined> {
+  for (;;) {
+    const row = await table.get<Subscription>(subscriptionKey(id));
+    if (!row) return undefined;
+    const subscription = row.data;
+    let { cursor, numbered } = subscription;
+    const fresh: NumberedEvent[] = [];
+    for await (const { position, events } of readLog(table, cursor)) {
+      cursor = position;
+      for (const event of events) {
+        if (subscription.group === undefined || subscription.group === event.group) {
+          fresh.push({ ...event, number: ++numbered });
+        }
+      }
+      if (fresh.length >= EVENTS_PER_ENTRY) break;
+    }
+    if (cursor === subscription.cursor) return subscription;
+    await table.putMany(subscription.fresh.map((event) => ({ ...eventKey(id, event.number), data: event })));
+    await table.put({ ...row, data: { ...subscription, cursor, numbered, fresh }, ifRevision: row.revision });
+  }
+}
+
+/** Up to `limit` events, from number `first` on. */
+export async function readEvents(
+  table: Table,
+  { id, fresh }: Subscription,
+  first: number,
+  limit: number,
+): Promise<NumberedEvent[]> {
+  const firstFresh = fresh[0]?.number ?? Number.POSITIVE_INFINITY;
+  const { pk, sk: after } = eventKey(id, first - 1);
+  const rows = first < firstFresh ? await table.query<NumberedEvent>({ pk, prefix: 'event/', after, limit }) : [];
+  const older = rows.map(({ data }) => data).filter(({ number }) => number < firstFresh);
+  return [...older, ...fresh.filter(({ number }) => number >= first)].slice(0, limit);
+}
