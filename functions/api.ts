@@ -1,0 +1,43 @@
+import type { MiddyfiedHandler } from '@middy/core';
+import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
+import type { ApiRequest, ApiResponse } from '../shared/api/http.ts';
+import { errorResponse, handleRequest } from '../shared/api/router.ts';
+import { lambda, platform } from './lambda/runtime.ts';
+import { settings } from './lambda/settings.ts';
+
+type Result = APIGatewayProxyStructuredResultV2;
+
+/** Lambda answers 6 MB at most, and base64 adds a third. */
+const LARGEST_RESPONSE = 4 * 1024 * 1024;
+
+/** The FHIR API. */
+export const handler: MiddyfiedHandler<APIGatewayProxyEventV2, Result> = lambda(async (event) => {
+  try {
+    return await toResult(await handleRequest(platform, settings, toRequest(event)));
+  } catch (error) {
+    return toResult(errorResponse(platform.log, error));
+  }
+});
+
+function toRequest(event: APIGatewayProxyEventV2): ApiRequest {
+  const { requestContext, headers, rawPath, rawQueryString, body = '', isBase64Encoded } = event;
+  const url = new URL(`${headers['x-forwarded-proto'] ?? 'https'}://${requestContext.domainName}`);
+  url.pathname = rawPath;
+  url.search = rawQueryString;
+  return {
+    method: requestContext.http.method,
+    url,
+    headers,
+    body: Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8'),
+  };
+}
+
+async function toResult({ status, headers, body = Buffer.alloc(0) }: ApiResponse): Promise<Result> {
+  if (!Buffer.isBuffer(body) && body.size > LARGEST_RESPONSE) {
+    const { 'content-type': contentType, ...others } = headers;
+    const location = await platform.blobs.downloadUrl(body.key, contentType);
+    return { statusCode: 307, headers: { ...others, location, 'cache-control': 'no-store' } };
+  }
+  const bytes = Buffer.isBuffer(body) ? body : await platform.blobs.read(body.key);
+  return { statusCode: status, headers, body: bytes.toString('base64'), isBase64Encoded: true };
+}

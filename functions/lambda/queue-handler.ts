@@ -1,0 +1,30 @@
+import { BatchProcessor, EventType, processPartialResponse } from '@aws-lambda-powertools/batch';
+import type { MiddyfiedHandler } from '@middy/core';
+import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
+import { errorFields } from '../../shared/platform/errors.ts';
+import { backOffSeconds, type QueueName, type Stage } from '../../shared/platform/ports.ts';
+import { lambda, platform } from './runtime.ts';
+
+export type QueueHandler = MiddyfiedHandler<SQSEvent, SQSBatchResponse>;
+
+/** Feeds a queue's messages to a stage. Those that fail or ask for a retry come back alone, when their time is up. */
+export function queueHandler(queue: QueueName, stage: Stage): QueueHandler {
+  async function handleRecord({ body, attributes, receiptHandle }: SQSRecord): Promise<void> {
+    const attempt = Number(attributes.ApproximateReceiveCount);
+    let seconds: number | undefined;
+    try {
+      seconds = (await stage(platform, { message: JSON.parse(body), attempt }))?.retryInSeconds;
+    } catch (error) {
+      platform.log.error('A message failed', { queue, attempt, ...errorFields(error) });
+      seconds = backOffSeconds(attempt);
+    }
+    if (seconds === undefined) return;
+    await platform.queue.postpone(queue, receiptHandle, seconds);
+    throw new Error('The message stays on the queue.');
+  }
+
+  const processor = new BatchProcessor(EventType.SQS);
+  return lambda((event: SQSEvent, context) =>
+    processPartialResponse(event, handleRecord, processor, { context, throwOnFullBatchFailure: false }),
+  );
+}

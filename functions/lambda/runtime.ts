@@ -1,0 +1,21 @@
+import { Logger } from '@aws-lambda-powertools/logger';
+import { injectLambdaContext } from '@aws-lambda-powertools/logger/middleware';
+import middy, { type MiddyfiedHandler } from '@middy/core';
+import type { Context } from 'aws-lambda';
+import { awsPlatform } from '../../shared/platform/aws/platform.ts';
+
+const logger = new Logger({ serviceName: 'rosterline' });
+
+export const platform = awsPlatform({
+  info: (message, fields = {}) => logger.info(message, fields),
+  error: (message, fields = {}) => logger.error(message, fields),
+});
+
+/** A handler whose logs are JSON and carry the invocation's ids. Events are never logged: they may hold content. */
+export function lambda<Event, Result>(
+  handle: (event: Event, context: Context) => Promise<Result>,
+): MiddyfiedHandler<Event, Result> {
+  return middy<Event, Result>()
+    .use(injectLambdaContext(logger, { logEvent: false, resetKeys: true }))
+    .handler(handle);
+}

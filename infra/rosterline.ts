@@ -1,0 +1,133 @@
+import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { HttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
+import { HttpIamAuthorizer } from 'aws-cdk-lib/aws-apigatewayv2-authorizers';
+import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations';
+import { AttributeType, BillingMode, Table } from 'aws-cdk-lib/aws-dynamodb';
+import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
+import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
+import { Architecture, Function as Lambda, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
+import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { BlockPublicAccess, Bucket, BucketEncryption, EventType, type IBucket } from 'aws-cdk-lib/aws-s3';
+import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications';
+import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { INBOX_PREFIX } from '../shared/imports/admit.ts';
+import type { JobOptions } from '../shared/imports/options.ts';
+import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/imports/scratch.ts';
+import { VARIABLES } from '../shared/platform/aws/environment.ts';
+import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
+import { type Settings, settingsSchema } from '../shared/settings.ts';
+import { bundledHandler } from './bundle.ts';
+import { FUNCTIONS, type FunctionName } from './functions.ts';
+
+export interface RosterlineProps {
+  /** The options of uploads, and of `$import` requests that do not give their own. Default: the command line's. */
+  jobDefaults?: Partial<JobOptions>;
+  /** Other buckets whose objects `$import` may name. Default: none. Add those that senders deliver to. */
+  inputBuckets?: IBucket[];
+  /** Hosts (`host` or `host:port`) whose URLs `$import` may name. Default: none. Add each sender's file server. */
+  inputHosts?: string[];
+  /** Hosts that hooks and inputs may reach although they are private or plain HTTP. Default: none. */
+  privateHosts?: string[];
+}
+
+/** The whole importer: bucket, table, queues, functions and API. */
+export class Rosterline extends Construct {
+  readonly bucket: Bucket;
+  readonly table: Table;
+  readonly api: HttpApi;
+  /** The FHIR base URL. */
+  readonly baseUrl: string;
+  readonly #queues = new Map<QueueName, Queue>();
+  readonly #settings: Settings;
+
+  constructor(scope: Construct, id: string, { inputBuckets = [], ...settings }: RosterlineProps = {}) {
+    super(scope, id);
+    this.bucket = new Bucket(this, 'Bucket', {
+      blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+      encryption: BucketEncryption.S3_MANAGED,
+      enforceSSL: true,
+      removalPolicy: RemovalPolicy.RETAIN,
+      lifecycleRules: [
+        { prefix: SCRATCH_PREFIX, expiration: Duration.days(SCRATCH_DAYS) },
+        { abortIncompleteMultipartUploadAfter: Duration.days(7) },
+      ],
+    });
+    this.table = new Table(this, 'Table', {
+      partitionKey: { name: 'pk', type: AttributeType.STRING },
+      sortKey: { name: 'sk', type: AttributeType.STRING },
+      billingMode: BillingMode.PAY_PER_REQUEST,
+      timeToLiveAttribute: 'expires',
+      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
+      removalPolicy: RemovalPolicy.RETAIN,
+    });
+    this.#settings = settingsSchema.parse({
+      ...settings,
+      ownBucket: this.bucket.bucketName,
+      inputBuckets: inputBuckets.map(({ bucketName }) => bucketName),
+    });
+
+    for (const name of QUEUES) {
+      const { batchSize = 1, maxConcurrency, readsInputs } = FUNCTIONS[name];
+      const stage = this.#function(name);
+      stage.addEventSource(
+        new SqsEventSource(this.#queue(name), { batchSize, maxConcurrency, reportBatchItemFailures: true }),
+      );
+      if (readsInputs) for (const bucket of inputBuckets) bucket.grantRead(stage);
+    }
+    const uploads = new SqsDestination(this.#queue('start'));
+    this.bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: INBOX_PREFIX });
+
+    new Rule(this, 'EveryMinute', {
+      schedule: Schedule.rate(Duration.minutes(1)),
+      targets: [new LambdaFunction(this.#function('sweep'), { retryAttempts: 0 })],
+    });
+
+    // The default route takes every path: `$` cannot be part of a route's own.
+    this.api = new HttpApi(this, 'Api', {
+      defaultAuthorizer: new HttpIamAuthorizer(),
+      defaultIntegration: new HttpLambdaIntegration('Fhir', this.#function('api')),
+    });
+    this.baseUrl = `${this.api.apiEndpoint}/fhir`;
+  }
+
+  #queue(name: QueueName): Queue {
+    const common = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true, retentionPeriod: Duration.days(14) };
+    const queue =
+      this.#queues.get(name) ??
+      new Queue(this, `${name}Queue`, {
+        ...common,
+        // As Lambda advises. A stage that fails in an orderly way shortens this itself.
+        visibilityTimeout: Duration.seconds(FUNCTIONS[name].seconds * 6),
+        deadLetterQueue: { queue: new Queue(this, `${name}DeadLetters`, common), maxReceiveCount: MAX_RECEIVES },
+      });
+    this.#queues.set(name, queue);
+    return queue;
+  }
+
+  #function(name: FunctionName): Lambda {
+    const { seconds, memorySize, sendsTo } = FUNCTIONS[name];
+    const lambda = new Lambda(this, `${name}Function`, {
+      runtime: Runtime.NODEJS_24_X,
+      architecture: Architecture.ARM_64,
+      code: bundledHandler(name),
+      handler: 'index.handler',
+      timeout: Duration.seconds(seconds),
+      memorySize,
+      logGroup: new LogGroup(this, `${name}Logs`, { retention: RetentionDays.ONE_YEAR }),
+      environment: {
+        [VARIABLES.bucket]: this.bucket.bucketName,
+        [VARIABLES.table]: this.table.tableName,
+        [VARIABLES.settings]: Stack.of(this).toJsonString(this.#settings),
+      },
+    });
+    this.bucket.grantReadWrite(lambda);
+    this.table.grantReadWriteData(lambda);
+    for (const queue of sendsTo) {
+      lambda.addEnvironment(VARIABLES.queue(queue), this.#queue(queue).queueUrl);
+      this.#queue(queue).grantSendMessages(lambda);
+    }
+    return lambda;
+  }
+}
