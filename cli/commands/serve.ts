@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import type { JobOptions } from '../../shared/imports/options.ts';
+import { settingsSchema } from '../../shared/settings.ts';
+import { addJobFlags, givenJobOptions, repeated, wholeNumber } from '../flags.ts';
+import { interrupted } from '../http-server.ts';
+import { type GlobalFlags, print } from '../output.ts';
+import { startServer } from '../server.ts';
+
+interface Flags extends GlobalFlags, Partial<JobOptions> {
+  port: number;
+  open?: boolean;
+  inputHost?: string[];
+  privateHost?: string[];
+}
+
+export function addServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('run the FHIR API and the workers, and import what appears in the inbox folder of the store')
+    .option('--port <n>', 'the port on loopback; 0 for any free one', wholeNumber(65535), 8080)
+    .option('--open', 'for trying it out: no tokens, and hooks and input URLs may be on loopback')
+    .option('--input-host <host>', 'a host whose URLs $import may name; can be repeated', repeated)
+    .option('--private-host <host>', 'a host that may be private or plain HTTP; can be repeated', repeated);
+  addJobFlags(command).action(async () => {
+    const flags = command.optsWithGlobals<Flags>();
+    const { data: folder, port, open = false, inputHost: inputHosts, privateHost: privateHosts } = flags;
+    const jobDefaults = givenJobOptions(flags);
+    const settings = settingsSchema.parse({ jobDefaults, inputHosts, privateHosts, allowLoopback: open });
+    const stopped = interrupted();
+    await using server = await startServer({ folder, port, open, verbose: true, settings });
+    await print(flags.json ? `${JSON.stringify({ listening: server.base })}\n` : `listening on ${server.base}\n`);
+    await Promise.race([stopped, server.broken]);
+  });
+}

@@ -1,0 +1,43 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/imports/options.ts';
+
+const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> = {
+  windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
+  maxIssues: ['--max-issues <n>', 'how many errors, and how many warnings, are kept'],
+};
+
+// Object.keys forgets which keys a type has.
+const JOB_OPTIONS = Object.keys(JOB_FLAGS) as (keyof JobOptions)[];
+
+export function addJobFlags(command: Command): Command {
+  for (const name of JOB_OPTIONS) {
+    const [flags, description] = JOB_FLAGS[name];
+    const fallback = DEFAULT_OPTIONS[name];
+    const option = new Option(flags, fallback ? `${description} (default: ${fallback})` : description);
+    command.addOption(option.required ? option.argParser((text) => parseJobFlag(name, text)) : option);
+  }
+  return command;
+}
+
+function parseJobFlag(name: keyof JobOptions, text: string): unknown {
+  const parsed = jobOptionsSchema.shape[name].safeParse(/^\d+(\.\d+)?$/.test(text) ? Number(text) : text);
+  if (!parsed.success) throw new InvalidArgumentError(`${parsed.error.issues[0]?.message}.`);
+  return parsed.data;
+}
+
+/** The job options that were given on the command line. */
+export function givenJobOptions(flags: Partial<JobOptions>): Partial<JobOptions> {
+  return Object.fromEntries(JOB_OPTIONS.flatMap((name) => (flags[name] === undefined ? [] : [[name, flags[name]]])));
+}
+
+export function wholeNumber(most: number): (text: string) => number {
+  return (text) => {
+    if (!/^\d+$/.test(text) || Number(text) > most)
+      throw new InvalidArgumentError(`Give a whole number up to ${most}.`);
+    return Number(text);
+  };
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}

@@ -1,0 +1,29 @@
+import { Command, CommanderError } from 'commander';
+import { printable } from '../shared/json/value.ts';
+import { errorCode, errorMessage } from '../shared/platform/errors.ts';
+import { addGet } from './commands/get.ts';
+import { addImport } from './commands/import.ts';
+import { addListen } from './commands/listen.ts';
+import { addServe } from './commands/serve.ts';
+import { EXIT } from './output.ts';
+
+const program = new Command('rosterline')
+  .description('Imports FHIR NDJSON of any size, and tells subscribers when a roster has changed.')
+  .option('--data <dir>', 'the embedded store', '.rosterline')
+  .option('--json', 'print only JSON')
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+for (const add of [addImport, addGet, addServe, addListen]) add(program);
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', (error) => {
+  if (errorCode(error) !== 'EPIPE') throw error;
+  process.exit();
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) console.error(`rosterline: ${printable(errorMessage(error))}`);
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.done : EXIT.failed;
+}

@@ -1,0 +1,33 @@
+import { once } from 'node:events';
+import type { Log, LogFields } from '../shared/platform/ports.ts';
+
+export const EXIT = { done: 0, rejectedLines: 1, failed: 2 } as const;
+
+/** The options that every command takes. */
+export interface GlobalFlags {
+  data: string;
+  json?: boolean;
+}
+
+/** Writes to standard output, no faster than it is read. */
+export async function print(text: string | Buffer): Promise<void> {
+  if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+}
+
+export function number(value: number): string {
+  return value.toLocaleString('en-US');
+}
+
+export function plural(count: number, noun: string): string {
+  return `${number(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** JSON lines on standard error: everything, or errors alone. */
+export function stderrLog(verbose: boolean): Log {
+  const write = (level: string, message: string, fields?: LogFields): void =>
+    console.error(JSON.stringify({ timestamp: new Date().toISOString(), level, message, ...fields }));
+  return {
+    info: (message, fields) => (verbose ? write('INFO', message, fields) : undefined),
+    error: (message, fields) => write('ERROR', message, fields),
+  };
+}

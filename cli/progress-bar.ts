@@ -1,0 +1,23 @@
+import type { Progress } from '../shared/imports/progress.ts';
+
+const WIDTH = 30;
+const CLEAR_LINE = '\r\u001b[K';
+
+export interface ProgressBar extends Disposable {
+  show(progress: Progress): void;
+}
+
+/** Undefined unless standard error is a terminal. */
+export function progressBar(): ProgressBar | undefined {
+  if (!process.stderr.isTTY) return undefined;
+  let shown = '';
+  return {
+    show({ doing, fraction }) {
+      const bar = '█'.repeat(Math.round(fraction * WIDTH)).padEnd(WIDTH, '░');
+      const line = `${bar} ${String(Math.floor(fraction * 100)).padStart(3)}% ${doing}`;
+      if (line !== shown) process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+      shown = line;
+    },
+    [Symbol.dispose]: () => process.stderr.write(CLEAR_LINE),
+  };
+}

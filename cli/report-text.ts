@@ -1,0 +1,45 @@
+import type { GroupReport, IssueKind, Report } from '../shared/imports/report.ts';
+import { printable } from '../shared/json/value.ts';
+import { number, plural } from './output.ts';
+
+const KINDS_SHOWN = 15;
+
+/** A report for people. `folder` is where its outcome files are. */
+export function reportText(report: Report, folder?: string): string {
+  const { lines, ...outcomes } = report.counts;
+  const parts = Object.entries({ ...outcomes, 'not loaded': report.notLoaded ?? 0 })
+    .filter(([, count]) => count > 0)
+    .map(([name, count]) => `${number(count)} ${name}`);
+  const text = [
+    report.error ? `Job ${report.status}: ${report.error}` : `Job ${report.status}.`,
+    `${plural(lines, 'line')}${parts.length > 0 ? `: ${parts.join(', ')}` : ''}`,
+    ...firstOf(report.groups.map(groupLine), 20, 'Group'),
+  ];
+  if (report.summary.length > 0) {
+    const kinds = report.summary.map((kind) => kindLines(kind, report.inputs.length > 1));
+    text.push('', ...kinds.slice(0, KINDS_SHOWN).flat());
+    if (kinds.length > KINDS_SHOWN) text.push('… and other kinds of issue.');
+    if (report.omittedIssues) text.push(`${plural(report.omittedIssues, 'more issue')} not kept: see --max-issues.`);
+    if (folder) text.push('', `Every issue is in ${folder}`);
+  }
+  return `${text.map(printable).join('\n')}\n`;
+}
+
+function groupLine({ id, version, added, removed, changed }: GroupReport): string {
+  return `Group/${id} version ${version}: ${number(added)} added, ${number(removed)} removed, ${number(changed)} changed`;
+}
+
+function kindLines({ severity, message, lines, first }: IssueKind, nameFile: boolean): string[] {
+  const where = `${lines > 1 ? 'first at' : 'at'} line ${first.line}${nameFile ? ` of ${first.file}` : ''}`;
+  const detail = first.message.startsWith(message) ? first.message.slice(message.length + 2) : first.message;
+  return [
+    `${severity.padEnd(7)} ${plural(lines, 'line')}: ${message}; ${where}`,
+    ...(detail ? [`        ${detail}`] : []),
+  ];
+}
+
+function firstOf(lines: string[], most: number, noun: string): string[] {
+  return lines.length > most
+    ? [...lines.slice(0, most), `… and ${plural(lines.length - most, `more ${noun}`)}`]
+    : lines;
+}

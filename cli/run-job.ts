@@ -1,0 +1,38 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { admitJob, type JobRequest } from '../shared/imports/admit.ts';
+import { type Job, readJob } from '../shared/imports/job.ts';
+import { type Progress, readProgress } from '../shared/imports/progress.ts';
+import { type Report, readReport } from '../shared/imports/report.ts';
+import type { EmbeddedPlatform } from '../shared/platform/embedded/platform.ts';
+import { Workers } from './workers.ts';
+
+/** A job that is over sooner than this is not worth starting threads for. */
+const THREADS_AFTER_MS = 100;
+
+/** Runs one job to its end, and gives every notification that is due its first try. */
+export async function runJob(
+  platform: EmbeddedPlatform,
+  request: JobRequest,
+  onProgress?: (progress: Progress) => void,
+): Promise<{ job: Job; report: Report }> {
+  await using workers = new Workers(platform);
+  const pause = (milliseconds: number): Promise<void> => Promise.race([sleep(milliseconds), workers.broken]);
+  const id = await admitJob(platform, request);
+  workers.useThisThread();
+
+  let threaded = false;
+  for (;;) {
+    await pause(threaded ? 50 : 5);
+    const job = await readJob(platform.table, id);
+    if (!job) throw new Error(`Job ${id} has vanished from the store.`);
+    if (job.status !== 'running') {
+      while (platform.queue.pending('deliver') > 0) await pause(5);
+      return { job, report: await readReport(platform.blobs, job) };
+    }
+    onProgress?.(await readProgress(platform, job));
+    if (!threaded && platform.now() - job.admitted > THREADS_AFTER_MS && (job.tasks[job.phase] ?? 0) > 1) {
+      workers.useThreads(false, 1);
+      threaded = true;
+    }
+  }
+}

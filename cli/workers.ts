@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { consume } from '../shared/platform/embedded/consumer.ts';
+import type { EmbeddedPlatform } from '../shared/platform/embedded/platform.ts';
+import { errorFields } from '../shared/platform/errors.ts';
+import type { QueueName } from '../shared/platform/ports.ts';
+import { STAGES } from '../shared/stages.ts';
+import { sweep } from '../shared/sweep.ts';
+
+/** Later stages first, so that jobs that have begun get done. */
+export const JOB_QUEUES: readonly QueueName[] = ['finalize', 'plan', 'start', 'load', 'window'];
+/** While one task waits for the disk, another can use the core. */
+export const JOB_LANES = 2;
+/** A delivery mostly waits, and one that hangs must not hold up the rest. */
+const DELIVERY_LANES = 256;
+const SWEEP_MS = 5000;
+
+export interface WorkerData {
+  folder: string;
+  verbose: boolean;
+}
+
+/** Everything that works behind the embedded store. Disposing of it lets tasks that are under way finish. */
+export class Workers implements AsyncDisposable {
+  readonly #platform: EmbeddedPlatform;
+  readonly #stop = new AbortController();
+  readonly #loops: Promise<unknown>[] = [];
+  readonly #broken = Promise.withResolvers<never>();
+
+  /** Starts delivering and sweeping. Jobs wait for `useThisThread` or `useThreads`. */
+  constructor(platform: EmbeddedPlatform) {
+    this.#platform = platform;
+    this.#broken.promise.catch(() => undefined);
+    this.#consume(['deliver'], DELIVERY_LANES);
+    this.every(SWEEP_MS, async () => {
+      platform.queue.releaseOrphans();
+      platform.table.dropExpired(platform.now());
+      await sweep(platform);
+    });
+  }
+
+  /** Rejects when work can no longer go on, as on a full disk. */
+  get broken(): Promise<never> {
+    return this.#broken.promise;
+  }
+
+  useThisThread(): void {
+    this.#consume(JOB_QUEUES, JOB_LANES);
+  }
+
+  /** One thread for each core, up to where the store's single writer is the limit, less `spare`. */
+  useThreads(verbose: boolean, spare = 0): void {
+    const workerData: WorkerData = { folder: this.#platform.folder, verbose };
+    for (let thread = spare; thread < Math.min(availableParallelism(), 8); thread++) {
+      const worker = new Worker(new URL('./worker-thread.ts', import.meta.url), { workerData });
+      this.#stop.signal.addEventListener('abort', () => worker.postMessage('stop'));
+      this.#watch(once(worker, 'exit'));
+    }
+  }
+
+  /** Repeats a chore, starting now. A failure is logged, and the next round tries again. */
+  every(milliseconds: number, chore: () => Promise<void>): void {
+    const { signal } = this.#stop;
+    const loop = async (): Promise<void> => {
+      while (!signal.aborted) {
+        await chore().catch((error: unknown) => this.#platform.log.error('A chore failed', errorFields(error)));
+        await sleep(milliseconds, undefined, { signal }).catch(() => undefined);
+      }
+    };
+    this.#watch(loop());
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#stop.abort();
+    await Promise.all(this.#loops);
+  }
+
+  #consume(queues: readonly QueueName[], lanes: number): void {
+    this.#watch(consume(this.#platform, { stages: STAGES, queues, lanes, signal: this.#stop.signal }));
+  }
+
+  #watch(loop: Promise<unknown>): void {
+    this.#loops.push(loop.catch(this.#broken.reject));
+  }
+}

@@ -1,0 +1,49 @@
+// `npm start`: the main job on one machine, in a temporary store.
+import { EventEmitter, on } from 'node:events';
+import { mkdtempDisposable, readFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { localInputs } from '../cli/local-inputs.ts';
+import { notificationText } from '../cli/notification-text.ts';
+import { stderrLog } from '../cli/output.ts';
+import { startReceiver } from '../cli/receiver.ts';
+import { reportText } from '../cli/report-text.ts';
+import { runJob } from '../cli/run-job.ts';
+import { startServer } from '../cli/server.ts';
+import { DEFAULT_OPTIONS } from '../shared/imports/options.ts';
+import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
+import { settingsSchema } from '../shared/settings.ts';
+
+const example = (name: string): string => join(import.meta.dirname, name);
+const show = (text: string): void => console.log(text.trimEnd().replace(/^(?=.)/gm, '  '));
+
+await using store = await mkdtempDisposable(join(tmpdir(), 'rosterline-'));
+const settings = settingsSchema.parse({ allowLoopback: true });
+await using server = await startServer({ folder: store.path, port: 0, open: true, verbose: false, settings });
+using platform = embeddedPlatform(store.path, stderrLog(false));
+
+const hook = new EventEmitter();
+const arrivals = on(hook, 'notification', { signal: AbortSignal.timeout(60_000) });
+await using receiver = await startReceiver(0, async (notification) => {
+  hook.emit('notification', notificationText(notification));
+});
+
+async function showNextNotification(): Promise<void> {
+  const { value } = await arrivals.next();
+  console.log(`\nThe rest-hook at ${receiver.origin} received:`);
+  show(String(value));
+}
+
+console.log(`Subscribing to Group/aco-1 at ${server.base}`);
+const subscription = JSON.parse(await readFile(example('subscription.json'), 'utf8'));
+subscription.channel.endpoint = receiver.origin;
+const created = await fetch(`${server.base}/Subscription`, { method: 'POST', body: JSON.stringify(subscription) });
+if (!created.ok) throw new Error(`The subscription was refused: ${await created.text()}`);
+await showNextNotification();
+
+for (const month of ['january.ndjson', 'february.ndjson']) {
+  console.log(`\nImporting examples/${month}`);
+  const { report } = await runJob(platform, { inputs: await localInputs([example(month)]), options: DEFAULT_OPTIONS });
+  show(reportText(report));
+  await showNextNotification();
+}
