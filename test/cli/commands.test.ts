@@ -1,0 +1,111 @@
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, onTestFinished, test } from 'vitest';
+import { runCli, startCli } from '../support/cli.ts';
+import { eventually } from '../support/eventually.ts';
+import { folderWith } from '../support/files.ts';
+import { counts, group, ndjson, patient, subscription, times, withoutServerMeta } from '../support/resources.ts';
+import { ROOT } from '../support/synthesize.ts';
+
+function startForTest(args, cwd) {
+  const running = startCli(args, cwd);
+  onTestFinished(() => running.stop());
+  return running;
+}
+
+test('import stores, a second import changes nothing, and get gives back the very text', async () => {
+  const line = '{"resourceType":"Location","id":"a","position":{"longitude":1.50,"latitude":1.2E+1}}';
+  const cwd = folderWith({ 'a.ndjson': `${line}\n` });
+
+  const first = await runCli(['import', 'a.ndjson', '--json'], cwd);
+  const second = await runCli(['--json', 'import', 'a.ndjson', '--window-size', '16'], cwd);
+  const got = await runCli(['get', 'Location/a'], cwd);
+
+  expect([first.code, JSON.parse(first.stdout).counts, first.stderr]).toEqual([0, counts({ created: 1 }), '']);
+  expect(JSON.parse(second.stdout).counts).toEqual(counts({ unchanged: 1 }));
+  expect(withoutServerMeta(got.stdout)).toBe(`${line}\n`);
+});
+
+test('rejected lines give exit code 1 and a summary in which file text is only text', async () => {
+  const bad = JSON.stringify({ resourceType: 'Patient', id: '\u001b[2J\u009b' });
+  const cwd = folderWith({
+    'a\u001b[31m.ndjson': ndjson([patient('a'), bad, bad]),
+    'b.ndjson': ndjson([group('g', ['a'])]),
+  });
+
+  const { code, stdout } = await runCli(['import', '.'], cwd);
+
+  expect(code).toBe(1);
+  expect(stdout).toContain('4 lines: 2 rejected, 2 created\nGroup/g version 1: 1 added, 0 removed, 0 changed');
+  expect(stdout).toContain('2 lines: Patient.id is not an id; first at line 2 of a\\u001b[31m.ndjson');
+  expect(stdout.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
+});
+
+test.each([
+  [['import', 'gone.ndjson'], 'gone.ndjson does not exist'],
+  [['import'], 'missing required argument'],
+  [['import', 'a', '--window-size', '8'], '16'],
+  [['get', 'Patient'], 'such as Patient/123'],
+  [['frobnicate'], 'unknown command'],
+])('%j ends with code 2 and says why', async (args, reason) => {
+  const { code, stdout, stderr } = await runCli(args, folderWith());
+
+  expect(code).toBe(2);
+  expect(stdout + stderr).toContain(reason);
+});
+
+test('get leaves no store behind where there was none', async () => {
+  const cwd = folderWith();
+
+  expect(await runCli(['get', 'Patient/a'], cwd)).toMatchObject({ code: 2, stdout: '' });
+  expect(existsSync(join(cwd, '.rosterline'))).toBe(false);
+});
+
+test('several imports can use one new store at once', async () => {
+  const files = times(3, (file) => [`${file}.ndjson`, ndjson(times(300, (n) => patient(`p${file}-${n}`)))]);
+  const cwd = folderWith(Object.fromEntries(files));
+
+  const runs = await Promise.all(files.map(([name]) => runCli(['import', name, '--json', '--window-size', '64'], cwd)));
+
+  expect(runs.map(({ stdout }) => JSON.parse(stdout).counts)).toEqual(times(3, () => counts({ created: 300 })));
+});
+
+test('listen prints what a subscription gets, also from an import after the server has stopped', async () => {
+  const cwd = folderWith({ 'g.ndjson': ndjson([group('g', ['a'])]) });
+  const listener = startForTest(['listen', '--port', '0'], cwd);
+  const server = startForTest(['serve', '--open', '--port', '0'], cwd);
+  const base = await server.listening();
+  const body = JSON.stringify(subscription(await listener.listening()));
+  await fetch(`${base}/Subscription`, { method: 'POST', body });
+  await eventually(() => listener.stdout.includes('handshake'));
+  expect((await server.stop()).code).toBe(0);
+
+  await runCli(['import', 'g.ndjson'], cwd);
+
+  await eventually(() => listener.stdout.includes(`event 1: ${base}/Group/g`), 5);
+});
+
+test('a server is closed unless it is open, and an open one refuses foreign Host and Origin headers', async () => {
+  const [closed, open] = await Promise.all(
+    [[], ['--open']].map((flags) => startForTest(['serve', '--port', '0', ...flags], folderWith()).listening()),
+  );
+  const status = (base, headers) =>
+    new Promise((answered) =>
+      request(`${base}/Patient/a`, { headers }, (response) => answered(response.resume().statusCode)).end(),
+    );
+
+  expect(await status(closed, {})).toBe(401);
+  expect(await status(open, {})).toBe(404);
+  expect(await status(open, { host: 'rebound.example' })).toBe(403);
+  expect(await status(open, { origin: 'https://page.example' })).toBe(403);
+});
+
+test('the tour ends by itself, with both notifications', async () => {
+  const { stdout } = await promisify(execFile)(process.execPath, [join(ROOT, 'examples/tour.ts')]);
+
+  expect(stdout).toContain('Group/aco-1 version 2: 2 added, 1 removed, 1 changed');
+  expect(stdout.match(/handshake|event \d/g)).toEqual(['handshake', 'event 1', 'event 2']);
+});

@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { counts } from '../../support/resources.ts';
+import { simulation } from '../../support/simulation.ts';
+
+const OURS = '"versionId":"1","lastUpdated":"2026-01-01T00:00:00.000Z"';
+const basic = (rest) => `{"resourceType":"Basic","id":"a",${rest}}`;
+const CODE = '"code":{"text":"é \\"meta\\":{"}';
+const measured = (number) => basic(`${CODE},"extension":[{"url":"urn:x:y","valueDecimal":${number}}]`);
+
+test.each([
+  [basic(CODE), basic(`"meta":{${OURS}},${CODE}`)],
+  [
+    basic(`${CODE}, "meta" : { "lastUpdated":"2001-01-01T00:00:00Z", "source":"urn:x:y", "versionId":"9" }`),
+    basic(`${CODE}, "meta" : {${OURS},"source":"urn:x:y"}`),
+  ],
+  [basic(`"m\\u0065ta":{"versionId":"9"},${CODE}`), basic(`"m\\u0065ta":{${OURS}},${CODE}`)],
+])('only versionId and lastUpdated of %s are touched', async (line, stored) => {
+  using sim = simulation();
+
+  await sim.import(line);
+
+  expect(await sim.get('Basic/a')).toBe(stored);
+});
+
+test.each([
+  ['whitespace', 'unchanged', measured('1.50').replaceAll('":"', '" : "')],
+  [
+    'key order',
+    'unchanged',
+    `{"extension":[{"valueDecimal":1.50,"url":"urn:x:y"}],${CODE},"id":"a","resourceType":"Basic"}`,
+  ],
+  ['a string escape', 'unchanged', measured('1.50').replace('é', '\\u00e9')],
+  ['the version of another server', 'unchanged', measured('1.50').replace('"a",', '"a","meta":{"versionId":"7"},')],
+  ['the precision of a decimal', 'updated', measured('1.5')],
+  ['a digit past what a double holds', 'updated', measured('1.500000000000000000001')],
+  ['other metadata', 'updated', measured('1.50').replace('"a",', '"a","meta":{"source":"urn:x:y"},')],
+])('a difference in %s counts as %s', async (_, outcome, line) => {
+  using sim = simulation();
+  await sim.import(measured('1.50'));
+
+  expect((await sim.import(line)).counts).toEqual(counts({ [outcome]: 1 }));
+});

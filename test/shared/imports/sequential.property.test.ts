@@ -1,0 +1,103 @@
+import * as fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { counts, group, patient, withoutServerMeta } from '../../support/resources.ts';
+import { simulation } from '../../support/simulation.ts';
+
+const id = fc.constantFrom('a', 'b', 'c', 'A', '..', 'a-rather-longer-id');
+const family = fc.constantFrom('Ng', 'Müller', '山田', '😀😀', 'line\u2028separator', 'x'.repeat(700));
+const resource = fc.oneof(
+  fc.tuple(id, family).map(([id, family]) => patient(id, family)),
+  fc.tuple(id, fc.subarray(['a', 'b', 'c'])).map(([id, members]) => group(id, members)),
+);
+const line = fc.oneof(
+  { weight: 6, arbitrary: resource.map((value) => Buffer.from(JSON.stringify(value))) },
+  { weight: 1, arbitrary: fc.constantFrom('', ' ', '\t ').map((text) => Buffer.from(text)) },
+  {
+    weight: 1,
+    arbitrary: fc
+      .constantFrom('oops', '{"id":"a"}', '{"resourceType":"Patient","id":"a b"}', '7')
+      .map((text) => Buffer.from(text)),
+  },
+  { weight: 1, arbitrary: fc.constant(Buffer.from(JSON.stringify(patient('a', 'é')), 'latin1')) },
+  { weight: 1, arbitrary: fc.uint8Array({ maxLength: 30 }).map((bytes) => Buffer.from([0x21, ...bytes])) },
+);
+const file = fc
+  .tuple(
+    fc.array(fc.tuple(line, fc.constantFrom('\n', '\n', '\r\n', '\r')), { maxLength: 25, size: 'max' }),
+    fc.boolean(),
+  )
+  .map(([lines, finalNewline]) => {
+    const parts = lines.flatMap(([bytes, end]) => [bytes, Buffer.from(end)]);
+    return Buffer.concat(finalNewline ? parts : parts.slice(0, -1));
+  });
+
+/** The plain way: read each file from top to bottom, and let the last line for a key win. */
+function readSequentially(files, store) {
+  const tally = { blank: 0, rejected: 0, created: 0, updated: 0, unchanged: 0, superseded: 0 };
+  const errors = [];
+  const valid = [];
+  for (const [file, bytes] of Object.entries(files)) {
+    const lines = [...bytes.toString('latin1').matchAll(/([^\r\n]*)(\r\n|\r|\n)|[^\r\n]+$/g)];
+    for (const [index, match] of lines.entries()) {
+      const where = { file, line: index + 1, offset: match.index };
+      const raw = match[1] ?? match[0];
+      if (/^[ \t]*$/.test(raw)) {
+        tally.blank++;
+        continue;
+      }
+      try {
+        const text = new TextDecoder('utf-8', { fatal: true }).decode(Buffer.from(raw, 'latin1'));
+        const { resourceType, id } = JSON.parse(text);
+        if (!resourceType || !/^[\w.-]+$/.test(id)) throw new Error();
+        valid.push({ where, key: `${resourceType}/${id}`, text });
+      } catch {
+        tally.rejected++;
+        errors.push(where);
+      }
+    }
+  }
+  const warnings = [];
+  for (const [index, { where, key, text }] of valid.entries()) {
+    const before = store.get(key);
+    if (valid.findLastIndex((other) => other.key === key) !== index) {
+      tally.superseded++;
+      warnings.push(where);
+    } else if (before?.text === text) {
+      tally.unchanged++;
+    } else {
+      tally[before ? 'updated' : 'created']++;
+      store.set(key, { text, version: (before?.version ?? 0) + 1 });
+    }
+  }
+  return { counts: counts(tally), positions: [...errors, ...warnings] };
+}
+
+test('any content, window size, delivery order and duplication gives what a sequential read gives', async () => {
+  const job = fc.record({
+    files: fc.array(file, { minLength: 1, maxLength: 3 }),
+    windowSize: fc.oneof(fc.integer({ min: 16, max: 40 }), fc.integer({ min: 16, max: 400 }), fc.constant(2 ** 20)),
+  });
+  const run = fc.record({ seed: fc.nat(), duplicates: fc.constantFrom(0, 0.3), lanes: fc.integer({ min: 1, max: 5 }) });
+  await fc.assert(
+    fc.asyncProperty(fc.array(job, { minLength: 1, maxLength: 2 }), run, async (jobs, delivery) => {
+      using sim = simulation(delivery);
+      const store = new Map();
+      for (const { files, windowSize } of jobs) {
+        const named = Object.fromEntries(files.map((content, index) => [`file-${index}.ndjson`, content]));
+        const expected = readSequentially(named, store);
+
+        const report = await sim.import(named, { windowSize });
+
+        expect(report.counts).toEqual(expected.counts);
+        expect(report.issues.map(({ file, line, offset }) => ({ file, line, offset }))).toEqual(expected.positions);
+      }
+      for (const [key, { text, version }] of store) {
+        const stored = await sim.get(key);
+        expect([withoutServerMeta(stored), JSON.parse(stored).meta.versionId]).toEqual([text, String(version)]);
+      }
+      const versions = [...store].filter(([key]) => key.startsWith('Group/')).map(([, { version }]) => version);
+      expect((await sim.events()).length).toBe(versions.reduce((sum, version) => sum + version, 0));
+    }),
+    { seed: 20261220, numRuns: 100 },
+  );
+});

@@ -1,0 +1,122 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { DeleteMessageCommand, ReceiveMessageCommand, SendMessageCommand } from '@aws-sdk/client-sqs';
+import { listenOnLoopback, readBody } from '../../cli/http-server.ts';
+import { dynamoTable } from '../../shared/platform/aws/dynamo-table.ts';
+import { s3Blobs } from '../../shared/platform/aws/s3-blobs.ts';
+import { startEmulators } from './emulators.ts';
+import { lambdaPool } from './lambda-pool.ts';
+import { provision } from './provision.ts';
+import { resolvedResources } from './template.ts';
+
+const POLLERS = 2;
+const SCHEDULE_MS = 2000;
+
+/**
+ * The synthesized stack on emulators. Everything is wired from the template, and the code is the bundles that CDK built.
+ * This file stands in for what AWS itself does: event source mappings, the schedule, and API Gateway.
+ */
+export async function deployOnEmulators() {
+  const emulators = await startEmulators();
+  const resources = resolvedResources();
+  await provision(emulators, resources);
+  const logs = [];
+  const messages = [];
+  const faults = [];
+  const functions = resources('AWS::Lambda::Function').filter(
+    ({ Environment }) => Environment?.Variables.ROSTERLINE_TABLE,
+  );
+  const pools = new Map(
+    functions.map((spec) => [spec.name, lambdaPool(spec, emulators.env, (line) => logs.push(line))]),
+  );
+  const stop = new AbortController();
+
+  async function poll({ EventSourceArn, FunctionName, BatchSize, FunctionResponseTypes }) {
+    const QueueUrl = resources('AWS::SQS::Queue').find(({ arn }) => arn === EventSourceArn).ref;
+    const receive = {
+      QueueUrl,
+      MaxNumberOfMessages: BatchSize,
+      WaitTimeSeconds: 1,
+      MessageSystemAttributeNames: ['All'],
+    };
+    while (!stop.signal.aborted) {
+      const { Messages = [] } = await emulators.sqs.send(new ReceiveMessageCommand(receive));
+      if (Messages.length === 0) continue;
+      messages.push(...Messages.map(({ Body }) => ({ QueueUrl, MessageBody: Body })));
+      const Records = Messages.map(({ MessageId, ReceiptHandle, Body, Attributes }) => ({
+        messageId: MessageId,
+        receiptHandle: ReceiptHandle,
+        body: Body,
+        attributes: Attributes,
+        eventSource: 'aws:sqs',
+        eventSourceARN: EventSourceArn,
+      }));
+      const { batchItemFailures } = await pools.get(FunctionName).invoke({ Records });
+      const failed = FunctionResponseTypes?.includes('ReportBatchItemFailures') ? batchItemFailures : [];
+      for (const { MessageId, ReceiptHandle } of Messages) {
+        if (failed.some(({ itemIdentifier }) => itemIdentifier === MessageId)) continue;
+        await emulators.sqs.send(new DeleteMessageCommand({ QueueUrl, ReceiptHandle }));
+      }
+    }
+  }
+
+  async function schedule({ Targets }) {
+    while (await sleep(SCHEDULE_MS, true, { signal: stop.signal }).catch(() => false)) {
+      await pools.get(Targets[0].Arn).invoke({ source: 'aws.events' });
+    }
+  }
+
+  const loops = [
+    ...resources('AWS::Lambda::EventSourceMapping').flatMap((mapping) =>
+      Array.from({ length: POLLERS }, () => poll(mapping)),
+    ),
+    ...resources('AWS::Events::Rule').map(schedule),
+  ].map((loop) => loop.catch((error) => faults.push(error)));
+
+  const api = pools.get(resources('AWS::ApiGatewayV2::Integration')[0].IntegrationUri);
+  const gateway = await listenOnLoopback(0, async (request, response) => {
+    const [rawPath, rawQueryString = ''] = request.url.split(/\?(.*)/s);
+    const result = await api.invoke({
+      version: '2.0',
+      rawPath,
+      rawQueryString,
+      headers: { ...request.headers, 'x-forwarded-proto': 'http' },
+      requestContext: { domainName: request.headers.host, http: { method: request.method } },
+      body: (await readBody(request, 10 * 1024 * 1024)).toString('base64'),
+      isBase64Encoded: true,
+    });
+    if (JSON.stringify(result).length > 6 * 1024 * 1024) throw new Error('Lambda would refuse a response this large.');
+    response.writeHead(result.statusCode, result.headers);
+    response.end(Buffer.from(result.body ?? '', result.isBase64Encoded ? 'base64' : 'utf8'));
+  });
+
+  const { ROSTERLINE_BUCKET: bucket, ROSTERLINE_TABLE: table } = functions[0].Environment.Variables;
+  const blobs = s3Blobs(emulators.s3, bucket);
+  return {
+    base: `${gateway.origin}/fhir`,
+    bucket,
+    emulators,
+    logs,
+    messages,
+    blobs,
+    table: dynamoTable(emulators.dynamo, table),
+    upload: (key, content) => blobs.write(key, Buffer.from(content)),
+    async list(Prefix) {
+      const { Contents = [] } = await emulators.s3.send(new ListObjectsV2Command({ Bucket: bucket, Prefix }));
+      return Contents.map(({ Key }) => Key);
+    },
+    async announceUploadsAgain() {
+      for (const message of messages.filter(({ MessageBody }) => MessageBody.includes('aws:s3'))) {
+        await emulators.sqs.send(new SendMessageCommand(message));
+      }
+    },
+    async stop() {
+      stop.abort();
+      await Promise.all(loops);
+      await gateway[Symbol.asyncDispose]();
+      await Promise.all([...pools.values()].map((pool) => pool.stop()));
+      await emulators.stop();
+      if (faults.length > 0) throw faults[0];
+    },
+  };
+}

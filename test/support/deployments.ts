@@ -1,0 +1,59 @@
+import { afterAll, beforeAll, describe, expect } from 'vitest';
+import { deployOnEmulators } from './aws-deployment.ts';
+import { deployEmbedded } from './embedded-deployment.ts';
+import { eventually } from './eventually.ts';
+
+const PLATFORMS = { 'on AWS emulators': deployOnEmulators, embedded: deployEmbedded };
+
+/** Declares the same tests for both platforms. They share one deployment, so each uses ids of its own. */
+export function onBothPlatforms(declare) {
+  for (const [name, deploy] of Object.entries(PLATFORMS)) {
+    describe(name, () => {
+      const app = clientOf(name === 'embedded');
+      beforeAll(async () => {
+        Object.setPrototypeOf(app, await deploy());
+      });
+      afterAll(() => app.stop());
+      declare(app);
+    });
+  }
+}
+
+/** What a user does with a deployment, which becomes this object's prototype. */
+function clientOf(isEmbedded) {
+  const app = {
+    isEmbedded,
+    fetch: (path, { body, ...init } = {}) =>
+      fetch(path.startsWith('http') ? path : `${app.base}/${path}`, {
+        method: body === undefined ? 'GET' : 'POST',
+        body: typeof body === 'object' ? JSON.stringify(body) : body,
+        ...init,
+      }),
+    json: async (path, init) => (await app.fetch(path, init)).json(),
+
+    async reportsOf(key) {
+      const keys = (await app.list(`reports/${key}/`)).filter((name) => name.endsWith('/report.json'));
+      return Promise.all(keys.map(async (name) => JSON.parse(await app.blobs.read(name))));
+    },
+
+    /** Uploads, and gives the report of the job that this starts. */
+    async importUpload(key, content) {
+      const earlier = (await app.reportsOf(key)).map(({ job }) => job);
+      await app.upload(key, content);
+      return eventually(async () => (await app.reportsOf(key)).find(({ job }) => !earlier.includes(job)));
+    },
+
+    /** Follows the FHIR async pattern from its 202 to the final response. */
+    async awaitResult(accepted, init) {
+      expect(accepted.status, await accepted.clone().text()).toBe(202);
+      return eventually(async () => {
+        const response = await app.fetch(accepted.headers.get('content-location'), init);
+        return response.status !== 202 && response;
+      });
+    },
+
+    kickOff: async (body) =>
+      app.awaitResult(await app.fetch('$import', { body, headers: { prefer: 'respond-async' } })),
+  };
+  return app;
+}

@@ -1,0 +1,49 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
+import { startCli } from './cli.ts';
+import { makeFolder, removeFolder } from './files.ts';
+import { TEST_SETTINGS } from './synthesize.ts';
+
+/** The real `rosterline serve`, with the same face as `deployOnEmulators`. */
+export async function deployEmbedded() {
+  const folder = makeFolder();
+  const windowSize = String(TEST_SETTINGS.jobDefaults.windowSize);
+  const serve = (port) => startCli(['serve', '--open', '--data', folder, '--port', port, '--window-size', windowSize]);
+  let server = serve('0');
+  const base = await server.listening();
+  const platform = embeddedPlatform(folder, console);
+  async function restart(signal) {
+    await server.stop(signal);
+    server = serve(new URL(base).port);
+    await server.listening();
+  }
+  return {
+    base,
+    folder,
+    get logs() {
+      return server.stderr.split('\n').filter(Boolean);
+    },
+    blobs: platform.blobs,
+    table: platform.table,
+    upload: (key, content) => platform.blobs.write(key, Buffer.from(content)),
+    async list(prefix) {
+      try {
+        const names = readdirSync(join(folder, prefix), { recursive: true, withFileTypes: true });
+        return names
+          .filter((entry) => entry.isFile())
+          .map((entry) => join(entry.parentPath, entry.name).slice(folder.length + 1));
+      } catch {
+        return [];
+      }
+    },
+    restart,
+    // A new process sees every file in the inbox anew.
+    announceUploadsAgain: () => restart('SIGTERM'),
+    async stop() {
+      await server.stop();
+      platform[Symbol.dispose]();
+      removeFolder(folder);
+    },
+  };
+}

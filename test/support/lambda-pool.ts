@@ -1,0 +1,36 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { pathToFileURL } from 'node:url';
+import { Worker } from 'node:worker_threads';
+import { ASSEMBLY } from './synthesize.ts';
+
+/** Runs a function of the template as Lambda would: one invocation at a time in each environment. */
+export function lambdaPool(resource, env, onLog) {
+  const threads = [];
+  const idle = [];
+  function start() {
+    const bundle = pathToFileURL(join(ASSEMBLY, resource.asset, 'index.mjs')).href;
+    const thread = new Worker(join(import.meta.dirname, 'lambda-thread.ts'), {
+      workerData: { bundle, name: resource.name, seconds: resource.Timeout },
+      env: { ...env, ...resource.Environment.Variables },
+      execArgv: [],
+      stdout: true,
+      stderr: true,
+    });
+    for (const input of [thread.stdout, thread.stderr]) createInterface({ input }).on('line', onLog);
+    threads.push(thread);
+    return thread;
+  }
+  return {
+    async invoke(event) {
+      const thread = idle.pop() ?? start();
+      thread.postMessage({ event });
+      const [{ result, error }] = await once(thread, 'message');
+      idle.push(thread);
+      if (error) throw new Error(error);
+      return result;
+    },
+    stop: () => Promise.all(threads.map((thread) => thread.terminate())),
+  };
+}

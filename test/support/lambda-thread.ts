@@ -1,0 +1,19 @@
+// One Lambda execution environment: a thread with the function's variables, running its bundle.
+import { randomUUID } from 'node:crypto';
+import { parentPort, workerData } from 'node:worker_threads';
+
+const { handler } = await import(workerData.bundle);
+
+parentPort.on('message', async ({ event }) => {
+  const deadline = Date.now() + workerData.seconds * 1000;
+  const context = {
+    functionName: workerData.name,
+    awsRequestId: randomUUID(),
+    getRemainingTimeInMillis: () => deadline - Date.now(),
+  };
+  try {
+    parentPort.postMessage({ result: await handler(event, context) });
+  } catch (error) {
+    parentPort.postMessage({ error: String(error.stack) });
+  }
+});

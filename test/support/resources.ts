@@ -1,0 +1,62 @@
+export const ATR = 'http://hl7.org/fhir/us/davinci-atr/StructureDefinition/';
+export const BACKPORT = 'http://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition/';
+export const TOPIC = 'http://hl7.org/fhir/us/davinci-atr/SubscriptionTopic/atr-list-change';
+
+export const patient = (id, family = 'Example') => ({ resourceType: 'Patient', id, name: [{ family }] });
+
+export function member(id, { provider, coverage, changeType, ...rest } = {}) {
+  const extension = [
+    changeType && { url: `${ATR}ext-changeType`, valueCode: changeType },
+    coverage && { url: `${ATR}ext-coverageReference`, valueReference: { reference: `Coverage/${coverage}` } },
+    provider && { url: `${ATR}ext-attributedProvider`, valueReference: { reference: `Practitioner/${provider}` } },
+  ].filter(Boolean);
+  return { ...(extension.length > 0 && { extension }), entity: { reference: `Patient/${id}` }, ...rest };
+}
+
+/** Members are entries, or just patient ids. */
+export function group(id, members = [], rest = {}) {
+  const entries = members.map((entry) => (typeof entry === 'string' ? member(entry) : entry));
+  return {
+    resourceType: 'Group',
+    id,
+    type: 'person',
+    actual: true,
+    ...rest,
+    ...(entries.length > 0 && { member: entries }),
+  };
+}
+
+export function subscription(endpoint, { filters = [], content = 'id-only', channel, ...rest } = {}) {
+  const criteria = filters.map((valueString) => ({ url: `${BACKPORT}backport-filter-criteria`, valueString }));
+  return {
+    resourceType: 'Subscription',
+    status: 'requested',
+    reason: 'A test',
+    criteria: TOPIC,
+    ...(criteria.length > 0 && { _criteria: { extension: criteria } }),
+    channel: {
+      type: 'rest-hook',
+      endpoint,
+      payload: 'application/fhir+json',
+      _payload: { extension: [{ url: `${BACKPORT}backport-payload-content`, valueCode: content }] },
+      ...channel,
+    },
+    ...rest,
+  };
+}
+
+/** Each item is a resource, or the text of a line. */
+export const ndjson = (items) =>
+  items.map((item) => `${typeof item === 'string' ? item : JSON.stringify(item)}\n`).join('');
+
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+
+/** A report's counts, with `lines` and the zeros filled in. */
+export function counts(some) {
+  const lines = Object.values(some).reduce((sum, count) => sum + count, 0);
+  return { lines, blank: 0, rejected: 0, created: 0, updated: 0, unchanged: 0, superseded: 0, deleted: 0, ...some };
+}
+
+/** The text of a stored resource without the two elements that are the server's. */
+export const withoutServerMeta = (text) =>
+  text.replace(/"versionId":"\d+","lastUpdated":"[^"]+",?/, '').replace(',"meta":{}', '');

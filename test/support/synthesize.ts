@@ -1,0 +1,23 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+
+export const ROOT = join(import.meta.dirname, '../..');
+export const ASSEMBLY = join(ROOT, 'build/test-assembly');
+
+/** Small windows, so that every end-to-end scenario stitches. */
+export const TEST_SETTINGS = {
+  jobDefaults: { windowSize: 1024 },
+  inputBuckets: ['partner-drop'],
+  inputHosts: ['127.0.0.1'],
+  privateHosts: ['127.0.0.1'],
+};
+
+/** Runs the real `cdk synth` once for all tests, with no AWS credentials anywhere. */
+export default function setup() {
+  rmSync(ASSEMBLY, { recursive: true, force: true });
+  const env = { PATH: process.env.PATH, HOME: join(ROOT, 'build/home'), AWS_EC2_METADATA_DISABLED: 'true' };
+  const context = `rosterline=${JSON.stringify(TEST_SETTINGS)}`;
+  const args = ['synth', '--quiet', '--output', ASSEMBLY, '--context', context];
+  execFileSync(join(ROOT, 'node_modules/.bin/cdk'), args, { cwd: ROOT, env, stdio: 'pipe' });
+}
