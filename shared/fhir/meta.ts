@@ -23,6 +23,11 @@ export function withServerMeta(resource: Buffer, { version, updated }: ServerMet
   return splice(resource, { start: meta.valueStart, end: meta.end }, `{${[ours, ...theirs].join(',')}}`);
 }
 
+export function withId(resource: Buffer, id: string): Buffer {
+  const at = findProperty(resource, 'resourceType')?.end ?? resource.length - 1;
+  return splice(resource, { start: at, end: at }, `,"id":"${id}"`);
+}
+
 /** The same text for any two resources whose difference is not a change. */
 export function canonicalContent(resource: Buffer): string {
   const value = parseExact(resource.toString());

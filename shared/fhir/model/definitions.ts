@@ -1,0 +1,44 @@
+/** One FHIR version's StructureDefinitions, cut down at build time to what validation needs. */
+export interface Definitions {
+  /** By name. A backbone element is a type too, named by its path: `Patient.contact`. */
+  types: Record<string, TypeDefinition>;
+  /** The value sets that can be expanded offline, by URL. */
+  valueSets: Record<string, Expansion>;
+  /** Types and elements refer to these by index. */
+  invariants: Invariant[];
+}
+
+export interface TypeDefinition {
+  kind: 'primitive' | 'complex' | 'resource';
+  base?: string;
+  abstract?: boolean;
+  /** Including the inherited ones. */
+  elements: ElementDefinition[];
+  invariants?: number[];
+}
+
+export interface ElementDefinition {
+  /** Ends in `[x]` for a choice. */
+  name: string;
+  types: string[];
+  required?: boolean;
+  repeats?: boolean;
+  /** An XML attribute in origin, so it cannot have a `_name` sibling. */
+  bare?: boolean;
+  /** The resource types that a Reference may point at. Absent for any. */
+  targets?: string[];
+  /** The value set of a required binding. */
+  valueSet?: string;
+  invariants?: number[];
+  /** Those that hold only for one of the types, such as a Quantity that must be a SimpleQuantity. */
+  typeInvariants?: Record<string, number[]>;
+}
+
+/** Codes by system. */
+export type Expansion = Record<string, string[]>;
+
+export interface Invariant {
+  key: string;
+  human: string;
+  expression: string;
+}

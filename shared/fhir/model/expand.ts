@@ -1,0 +1,77 @@
+import type { Expansion } from './definitions.ts';
+import { type CodeSystem, type Concept, type ConceptSet, type ValueSet, withoutVersion } from './source.ts';
+
+export interface Terminology {
+  valueSet(url: string): ValueSet | undefined;
+  codeSystem(url: string): CodeSystem | undefined;
+  /** A value set that has been expanded already. */
+  expansion?(url: string): Expansion | undefined;
+}
+
+type Coded = [system: string, code: string];
+
+/** Every code of a value set; undefined if any part of it needs a terminology that is not at hand. */
+export function expandValueSet(url: string, terminology: Terminology): Expansion | undefined {
+  const codes = codesOfValueSet(url, terminology, []);
+  if (!codes) return undefined;
+  const bySystem = Map.groupBy(codes, ([system]) => system);
+  return Object.fromEntries(
+    Array.from(bySystem, ([system, all]) => [system, [...new Set(all.map(([, code]) => code))]]),
+  );
+}
+
+function codesOfValueSet(canonical: string, terminology: Terminology, within: string[]): Coded[] | undefined {
+  const url = withoutVersion(canonical);
+  const compose = within.includes(url) ? undefined : terminology.valueSet(url)?.compose;
+  if (!compose) {
+    const known = terminology.expansion?.(url);
+    return known && Object.entries(known).flatMap(([system, codes]) => codes.map((code): Coded => [system, code]));
+  }
+  const [included, excluded] = [compose.include, compose.exclude ?? []].map((sets) =>
+    allKnown(sets.map((set) => codesOfSet(set, terminology, [...within, url])))?.flat(),
+  );
+  if (!included || !excluded) return undefined;
+  const out = new Set(excluded.map(String));
+  return included.filter((coded) => !out.has(String(coded)));
+}
+
+/** A code must meet every condition of a set. */
+function codesOfSet(set: ConceptSet, terminology: Terminology, within: string[]): Coded[] | undefined {
+  const { system, concept, filter = [], valueSet = [] } = set;
+  const conditions = valueSet.map((url) => codesOfValueSet(url, terminology, within));
+  if (system !== undefined) {
+    const source = terminology.codeSystem(system);
+    const all = source?.content === 'complete' ? flatten(source.concept) : undefined;
+    const lists = filter.length > 0 ? filter.map((rule) => all && filtered(all, rule)) : [concept ?? all];
+    conditions.push(...lists.map((list) => list?.map(({ code }): Coded => [system, code])));
+  }
+  const [first, ...others] = allKnown(conditions) ?? [];
+  const sets = others.map((codes) => new Set(codes.map(String)));
+  return first?.filter((coded) => sets.every((codes) => codes.has(String(coded))));
+}
+
+function filtered(
+  all: Concept[],
+  { property, op, value }: NonNullable<ConceptSet['filter']>[number],
+): Concept[] | undefined {
+  if (property !== 'concept' || (op !== 'is-a' && op !== 'descendent-of')) return undefined;
+  const related = (concept: Concept, ...names: string[]): (string | undefined)[] =>
+    (concept.property ?? []).filter(({ code }) => names.includes(code)).map(({ valueCode }) => valueCode);
+  const found = new Set(all.filter(({ code }) => code === value));
+  for (const parent of found) {
+    const children = [...(parent.concept ?? []).map(({ code }) => code), ...related(parent, 'child')];
+    for (const concept of all) {
+      if (children.includes(concept.code) || related(concept, 'parent', 'subsumedBy').includes(parent.code))
+        found.add(concept);
+    }
+  }
+  return [...found].filter(({ code }) => op === 'is-a' || code !== value);
+}
+
+function flatten(concepts: Concept[] = []): Concept[] {
+  return concepts.flatMap((concept) => [concept, ...flatten(concept.concept)]);
+}
+
+function allKnown<Item>(items: (Item | undefined)[]): Item[] | undefined {
+  return items.every((item) => item !== undefined) ? items : undefined;
+}

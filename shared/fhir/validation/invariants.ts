@@ -1,0 +1,83 @@
+import { isObject, objectsIn, quote } from '../../json/value.ts';
+import { compile } from '../fhirpath/compile.ts';
+import { interpret } from '../fhirpath/interpret.ts';
+import { type Evaluate, type Item, type Scope, toBoolean } from '../fhirpath/item.ts';
+import type { Invariant } from '../model/definitions.ts';
+import type { Model } from '../model/model.ts';
+import { checkNarrative } from './narrative.ts';
+import { collectLocalReferences, localTarget, targetType } from './references.ts';
+
+export interface RuleScope extends Scope {
+  /** `#id` references in members of this Group that are being checked apart from it. */
+  referencedElsewhere?: ReadonlySet<string>;
+}
+
+/** No evaluator could decide. */
+export const NOT_CHECKED = Symbol('not checked');
+
+/** Undefined when the invariant holds. Otherwise what to tell the sender beyond the rule's own words, if anything. */
+export type Verdict = string | undefined | typeof NOT_CHECKED;
+
+export interface Rule extends Invariant {
+  check(item: Item, scope: RuleScope): Verdict;
+}
+
+/** Those whose published expression is very slow, needs a server, or cannot say what is wrong. */
+const BY_HAND: Record<string, (item: Item, scope: RuleScope, model: Model) => Verdict> = {
+  'ref-1': ({ value }, scope) => {
+    const reference = isObject(value) ? value.reference : undefined;
+    if (typeof reference !== 'string' || !reference.startsWith('#') || localTarget(reference, scope)) return undefined;
+    return `No contained resource has the id ${quote(reference.slice(1))}.`;
+  },
+  'dom-3': ({ value }, { referencedElsewhere }) => {
+    if (!isObject(value) || value.contained === undefined) return undefined;
+    const referenced = collectLocalReferences(value, new Set(referencedElsewhere));
+    const orphan = objectsIn(value.contained).find(
+      (inner) =>
+        inner.id !== undefined && !referenced.has(`#${inner.id}`) && !collectLocalReferences(inner, new Set()).has('#'),
+    );
+    return orphan && `Nothing refers to #${orphan.id}.`;
+  },
+  'ctm-1': ({ value }, scope, model) => {
+    if (!isObject(value) || value.onBehalfOf === undefined || !isObject(value.member)) return undefined;
+    const member = String(value.member.reference).startsWith('#') ? targetType(value.member, scope, model) : undefined;
+    return member === undefined || member === 'Practitioner' ? undefined : `The member is a ${member}.`;
+  },
+  'txt-1': ({ value }) => narrativeVerdict(value, 'txt-1'),
+  'txt-2': ({ value }) => narrativeVerdict(value, 'txt-2'),
+};
+
+function narrativeVerdict(xhtml: unknown, key: string): Verdict {
+  const fault = checkNarrative(String(xhtml));
+  return fault?.key === key ? fault.detail : undefined;
+}
+
+/** An invariant holds only when it is true. As in HL7's validator, one that comes out empty fails. */
+export function toRule(invariant: Invariant, model: Model): Rule {
+  const byHand = Object.hasOwn(BY_HAND, invariant.key) ? BY_HAND[invariant.key] : undefined;
+  if (byHand) return { ...invariant, check: (item, scope) => byHand(item, scope, model) };
+  const evaluators = [tryToCompile(invariant.expression, model) ?? [], interpret(invariant.expression, model)].flat();
+  return {
+    ...invariant,
+    check(context, { resource, root }) {
+      for (const evaluate of evaluators) {
+        try {
+          const holds = toBoolean(evaluate(context, { resource, root, context }));
+          if (holds) return undefined;
+          return holds === false ? '' : 'A value that it needs is missing, or too imprecise to compare.';
+        } catch {
+          // The next evaluator may know more.
+        }
+      }
+      return NOT_CHECKED;
+    },
+  };
+}
+
+function tryToCompile(expression: string, model: Model): Evaluate | undefined {
+  try {
+    return compile(expression, model);
+  } catch {
+    return undefined;
+  }
+}

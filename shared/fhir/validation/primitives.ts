@@ -1,0 +1,123 @@
+import { ID_PATTERN } from '../identity.ts';
+
+/** https://hl7.org/fhir/R4/datatypes.html#primitive */
+export interface Primitive {
+  json: 'string' | 'number' | 'boolean';
+  /** Follows "is not". */
+  noun: string;
+  /** A sentence on how to write one. */
+  advice: string;
+  /** Given only values of the right JSON type, and never an empty string. */
+  test(value: never): boolean;
+  /** Must also be written without a fraction or an exponent. */
+  whole?: boolean;
+}
+
+const LONGEST_STRING = 1024 * 1024;
+const YEAR = '(?!0000)\\d{4}';
+const MONTH = '-(?:0[1-9]|1[0-2])';
+const DAY = '-(?:0[1-9]|[12]\\d|3[01])';
+const TIME = '(?:[01]\\d|2[0-3]):[0-5]\\d:(?:[0-5]\\d|60)(?:\\.\\d+)?';
+const ZONED_TIME = `T${TIME}(?:Z|[+-](?:(?:0\\d|1[0-3]):[0-5]\\d|14:00))`;
+const WHITESPACE = /[ \t\r\n]/;
+
+function text(noun: string, advice: string, test: (value: string) => boolean): Primitive {
+  return { json: 'string', noun, advice, test, whole: false };
+}
+
+function matching(noun: string, advice: string, pattern: RegExp): Primitive {
+  return text(noun, advice, (value) => pattern.test(value));
+}
+
+function calendar(noun: string, advice: string, pattern: string): Primitive {
+  const form = new RegExp(`^${pattern}$`);
+  return text(noun, advice, (value) => form.test(value) && isRealDay(value));
+}
+
+function isRealDay(date: string): boolean {
+  if (date.length < 10 || (date.charCodeAt(8) - 48) * 10 + date.charCodeAt(9) - 48 <= 28) return true;
+  const [year, month, day] = [date.slice(0, 4), date.slice(5, 7), date.slice(8, 10)].map(Number);
+  if (month !== 2) return day !== 31 || ![4, 6, 9, 11].includes(month ?? 0);
+  return day === 29 && year !== undefined && year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+}
+
+function integer(noun: string, least: number): Primitive {
+  const advice = `Write a whole JSON number from ${least} to 2147483647, with no decimal point.`;
+  const test = (value: number): boolean => Number.isInteger(value) && value >= least && value < 2 ** 31;
+  return { json: 'number', noun, advice, test, whole: true };
+}
+
+function isBase64(value: string): boolean {
+  const end = value.search(/[^A-Za-z0-9+/]/);
+  if (end === -1 || (end > 0 && ['=', '=='].includes(value.slice(end)))) return value.length % 4 === 0;
+  const packed = value.replace(/[ \t\r\n]+/g, '');
+  return packed.length > 0 && packed.length < value.length && isBase64(packed);
+}
+
+const string = text(
+  'a string',
+  `Write a JSON string of up to ${LONGEST_STRING} Unicode characters.`,
+  (value) => (value.length <= LONGEST_STRING || [...value].length <= LONGEST_STRING) && value.isWellFormed(),
+);
+const uri = text('a URI', 'A URI has no spaces: write them as %20.', (value) => !WHITESPACE.test(value));
+
+export const PRIMITIVES: Record<string, Primitive> = {
+  string,
+  markdown: string,
+  uri,
+  url: uri,
+  canonical: uri,
+  xhtml: text('XHTML', 'Write a <div> as a JSON string.', () => true),
+  code: text(
+    'a code',
+    'A code is a string with no leading, trailing or double spaces.',
+    (value) => !WHITESPACE.test(value) || !/^[ \t\r\n]|[ \t\r\n]([ \t\r\n]|$)/.test(value),
+  ),
+  id: matching('an id', 'An id is a string of 1 to 64 letters, digits, "-" and ".".', ID_PATTERN),
+  oid: matching('an OID', 'Write it like urn:oid:2.16.840.', /^urn:oid:[0-2](\.(0|[1-9]\d*))+$/),
+  uuid: matching(
+    'a UUID',
+    'Write urn:uuid: and the UUID in lower case.',
+    /^urn:uuid:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/,
+  ),
+  base64Binary: text('base64', 'Use the standard base64 alphabet, with padding.', isBase64),
+  date: calendar('a date', 'Write a real date as YYYY, YYYY-MM or YYYY-MM-DD.', `${YEAR}(?:${MONTH}(?:${DAY})?)?`),
+  dateTime: calendar(
+    'a dateTime',
+    'Write a real date as YYYY-MM-DD; a time needs seconds and a zone, as in 2026-01-31T09:30:00-05:00.',
+    `${YEAR}(?:${MONTH}(?:${DAY}(?:${ZONED_TIME})?)?)?`,
+  ),
+  instant: calendar(
+    'an instant',
+    'Write a real date and time with seconds and a zone, as in 2026-01-31T09:30:00Z.',
+    `${YEAR}${MONTH}${DAY}${ZONED_TIME}`,
+  ),
+  time: matching('a time', 'Write it as hh:mm:ss.', new RegExp(`^${TIME}$`)),
+  boolean: {
+    json: 'boolean',
+    noun: 'a boolean',
+    advice: 'Write true or false, without quotes.',
+    test: () => true,
+    whole: false,
+  },
+  decimal: {
+    json: 'number',
+    noun: 'a decimal',
+    advice: 'Write a JSON number, without quotes.',
+    test: () => true,
+    whole: false,
+  },
+  integer: integer('an integer', -(2 ** 31)),
+  unsignedInt: integer('an unsignedInt', 0),
+  positiveInt: integer('a positiveInt', 1),
+  integer64: text(
+    'an integer64',
+    'Write a 64-bit whole number as a JSON string.',
+    (value) => /^(0|[-+]?[1-9]\d{0,18})$/.test(value) && BigInt.asIntN(64, BigInt(value)) === BigInt(value),
+  ),
+};
+
+export function isValidPrimitive({ json, test }: Primitive, value: unknown): boolean {
+  // By then the value is known to have the one JSON type that this `test` takes.
+  return typeof value === json && value !== '' && test(value as never);
+}

@@ -1,0 +1,67 @@
+import { parseExact, WrittenNumber } from '../../json/canonical.ts';
+import { isObject, printable } from '../../json/value.ts';
+import { errorFinding, type Finding, type IssueCode } from '../finding.ts';
+
+/** One resource can have the same fault a million times. */
+export const MOST_FINDINGS = 20;
+
+const DECIMAL_VALUE = /\s*:\s*(?:\[|-?\d+[.eE])/y;
+
+/** Where a walk through one resource is, and what it has found. */
+export class Trail {
+  readonly findings: Finding[] = [];
+  /** Counts the faults of form, including those past `MOST_FINDINGS`. */
+  malformed = 0;
+  /** JSON keys and indexes, from the resource down. */
+  readonly steps: (string | number)[] = [];
+  readonly #type: string;
+  readonly #text: string | undefined;
+  #exact: unknown;
+  #suspects: Map<string, boolean> | undefined;
+
+  /** `text` is what the resource was parsed from. */
+  constructor(type: string, text: string | undefined) {
+    this.#type = type;
+    this.#text = text;
+  }
+
+  /** The path of the element at hand, or of its child. */
+  path(child?: string): string {
+    const steps = child === undefined ? this.steps : [...this.steps, child];
+    const parts = steps.map((step) => (typeof step === 'number' ? `[${step}]` : `.${printable(step.slice(0, 64))}`));
+    return this.#type + parts.join('');
+  }
+
+  /** The JSON does not have FHIR's form here, so no invariant around it can be trusted. */
+  malformation(code: IssueCode, problem: string, detail: string, child?: string): void {
+    this.malformed++;
+    this.error(code, problem, detail, child);
+  }
+
+  error(code: IssueCode, problem: string, detail: string, child?: string): void {
+    if (this.findings.length < MOST_FINDINGS) this.findings.push(errorFinding(code, this.path(child), problem, detail));
+  }
+
+  /** How the number at hand was written, if that was as a decimal. Parsing loses the difference between 1 and 1.0. */
+  writtenAsDecimal(): string | undefined {
+    const key = String(this.steps.findLast((step) => typeof step === 'string'));
+    this.#suspects ??= new Map();
+    const suspect = this.#suspects.get(key) ?? mayBeDecimal(this.#text ?? '', key);
+    this.#suspects.set(key, suspect);
+    if (!suspect) return undefined;
+    this.#exact ??= parseExact(this.#text ?? '');
+    let value = this.#exact;
+    for (const step of this.steps) value = Array.isArray(value) ? value[Number(step)] : isObject(value) && value[step];
+    return value instanceof WrittenNumber && /[.eE]/.test(value.text) ? value.text : undefined;
+  }
+}
+
+/** Whether this key is anywhere followed by a decimal or an array. Nearly always not, which saves parsing again. */
+function mayBeDecimal(text: string, key: string): boolean {
+  const quoted = `"${key}"`;
+  for (let at = text.indexOf(quoted); at !== -1; at = text.indexOf(quoted, at + 1)) {
+    DECIMAL_VALUE.lastIndex = at + quoted.length;
+    if (DECIMAL_VALUE.test(text)) return true;
+  }
+  return false;
+}

@@ -1,0 +1,185 @@
+import { isObject, type JsonObject, quote } from '../../json/value.ts';
+import type { Item } from '../fhirpath/item.ts';
+import type { FhirType } from '../model/model.ts';
+import { NOT_CHECKED, type Rule, type RuleScope } from './invariants.ts';
+import { isValidPrimitive, type Primitive } from './primitives.ts';
+import { targetType } from './references.ts';
+import type { Shape, Shapes, Slot } from './shape.ts';
+import type { Trail } from './trail.ts';
+
+const LEAVE_OUT = 'Leave out an element that has no value.';
+
+/** One pass over a parsed resource, against the base specification (https://hl7.org/fhir/R4/json.html). */
+export class Walk {
+  readonly #shapes: Shapes;
+  readonly #trail: Trail;
+  #scope: RuleScope;
+
+  constructor(shapes: Shapes, trail: Trail, scope: RuleScope) {
+    this.#shapes = shapes;
+    this.#trail = trail;
+    this.#scope = scope;
+  }
+
+  resource(value: JsonObject, type: FhirType): void {
+    this.#object(value, this.#shapes.of(type), true);
+  }
+
+  #object(object: JsonObject, shape: Shape, isResource: boolean): void {
+    const trail = this.#trail;
+    const malformed = trail.malformed;
+    let present = 0;
+    for (const key in object) {
+      const slot = shape.slots.get(key);
+      if (slot === undefined) {
+        if (!isResource || key !== 'resourceType') this.#unknown(key, shape);
+        continue;
+      }
+      if (present & slot.bit) this.#secondChoice(object, shape, slot);
+      present |= slot.bit;
+      trail.steps.push(key);
+      this.#property(object, object[key], slot);
+      trail.steps.pop();
+    }
+    if ((present & shape.requiredBits) !== shape.requiredBits) {
+      for (const { element, bit } of shape.required) {
+        if (!(present & bit)) trail.error('required', 'is missing', 'It is required.', element.name);
+      }
+    }
+    if (shape.rules.length > 0 && trail.malformed === malformed) this.#rules(shape.rules, object, shape.type);
+  }
+
+  #property(holder: JsonObject, value: unknown, slot: Slot): void {
+    const trail = this.#trail;
+    const { valueKey, extraKey } = slot.field;
+    if (!Array.isArray(value)) {
+      if (slot.repeats && value !== null)
+        trail.malformation('structure', 'must be an array', `Found ${quote(value)}. Put it in [ ].`);
+      else this.#value(value, slot, valueKey === undefined ? undefined : holder[valueKey]);
+      return;
+    }
+    if (value.length === 0 || !slot.repeats) {
+      const detail = value.length === 0 ? `Found []. ${LEAVE_OUT}` : 'It can occur only once: give one value.';
+      trail.malformation('structure', value.length === 0 ? 'is empty' : 'must not be an array', detail);
+      return;
+    }
+
+    // A repeating primitive and its `_name` sibling are matched by position, with null where one has nothing.
+    const siblingKey = valueKey ?? extraKey;
+    const sibling = siblingKey === undefined ? undefined : holder[siblingKey];
+    if (valueKey !== undefined && Array.isArray(sibling) && sibling.length !== value.length) {
+      trail.malformation('structure', `is not as long as ${valueKey}`, 'Pad the shorter array with null.');
+    }
+    for (let index = 0; index < value.length; index++) {
+      const counterpart: unknown = Array.isArray(sibling) ? (sibling[index] ?? undefined) : undefined;
+      if (value[index] === null && counterpart !== undefined) continue;
+      trail.steps.push(index);
+      this.#value(value[index], slot, counterpart);
+      trail.steps.pop();
+    }
+  }
+
+  /** `counterpart` is the other half of a primitive: the value of a `_name`, or the reverse. */
+  #value(value: unknown, slot: Slot, counterpart: unknown): void {
+    const trail = this.#trail;
+    const { type, valueKey } = slot.field;
+    if (value === null || value === '') {
+      trail.malformation('structure', 'is empty', `Found ${quote(value)}. ${LEAVE_OUT}`);
+      return;
+    }
+    const malformed = trail.malformed;
+    if (slot.primitive !== undefined && valueKey === undefined) {
+      this.#primitive(value, slot.primitive);
+    } else if (!isObject(value)) {
+      const expected = valueKey === undefined && !type.name.includes('.') ? ` FHIR has a ${type.name} here.` : '';
+      trail.malformation('structure', 'is not an object', `Found ${quote(value)}.${expected}`);
+    } else if (type.definition.kind === 'resource') {
+      this.#innerResource(value, slot);
+    } else {
+      if (!hasContent(value, counterpart !== undefined)) trail.malformation('structure', 'is empty', LEAVE_OUT);
+      slot.shape ??= this.#shapes.of(type);
+      this.#object(value, slot.shape, false);
+      if (valueKey !== undefined) return;
+      if (slot.targets !== undefined) this.#target(value, slot.targets);
+    }
+    if (trail.malformed !== malformed) return;
+    const unbound = slot.binding?.(value);
+    if (unbound !== undefined) trail.error('code-invalid', 'is not an allowed code', unbound);
+    if (slot.rules.length > 0) this.#rules(slot.rules, value, type);
+  }
+
+  #primitive(value: unknown, primitive: Primitive): void {
+    const valid = isValidPrimitive(primitive, value);
+    const written = valid && primitive.whole ? this.#trail.writtenAsDecimal() : undefined;
+    if (valid && written === undefined) return;
+    this.#trail.malformation(
+      'value',
+      `is not ${primitive.noun}`,
+      `Found ${written ?? quote(value)}. ${primitive.advice}`,
+    );
+  }
+
+  #innerResource(value: JsonObject, { field }: Slot): void {
+    const type = this.#shapes.model.resourceType(value.resourceType);
+    if (!type?.isA(field.type.name)) {
+      const detail = `Its resourceType is ${quote(value.resourceType)}.`;
+      this.#trail.malformation('structure', `is not a FHIR ${this.#shapes.model.version} resource`, detail);
+      return;
+    }
+    const outer = this.#scope;
+    const resource: Item = { value, type, extra: undefined };
+    this.#scope = { resource, root: field.name === 'contained' ? outer.root : resource };
+    this.resource(value, type);
+    this.#scope = outer;
+  }
+
+  #target(value: JsonObject, targets: ReadonlySet<string>): void {
+    // A CodeableReference has its Reference one level down.
+    const type = targetType(isObject(value.reference) ? value.reference : value, this.#scope, this.#shapes.model);
+    if (type === undefined || targets.has(type)) return;
+    this.#trail.error(
+      'value',
+      'refers to the wrong type',
+      `Found ${type}. It can refer to ${[...targets].join(', ')}.`,
+    );
+  }
+
+  #rules(rules: Rule[], value: unknown, type: FhirType): void {
+    const item: Item = { value, type, extra: undefined };
+    for (const rule of rules) {
+      const verdict = rule.check(item, this.#scope);
+      // In the base rules, only a comparison of units that cannot be converted goes undecided.
+      if (verdict === undefined || verdict === NOT_CHECKED) continue;
+      this.#trail.error('invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
+    }
+  }
+
+  #unknown(key: string, { type }: Shape): void {
+    const name = key.toLowerCase();
+    const fields = [...type.fields.values()].filter(({ valueKey }) => !valueKey);
+    const near = fields.find((field) => field.key.toLowerCase() === name.replaceAll('_', ''));
+    const choice = fields.find((field) => field.isChoice && name.startsWith(field.name.toLowerCase()))?.element;
+    const detail =
+      (near && !key.startsWith('_') && `Did you mean ${near.key}?`) ||
+      (choice && choice.types.length < 15 && `${choice.name} can be ${choice.types.join(', ')}.`) ||
+      'Remove it, or put its value in an extension.';
+    this.#trail.malformation('structure', `is not an element of FHIR ${type.model.version}`, detail, key);
+  }
+
+  #secondChoice(object: JsonObject, { slots }: Shape, { field }: Slot): void {
+    const keys = Object.keys(object).filter((key) => slots.get(key)?.field.element === field.element);
+    if (keys.at(-1) !== field.key || keys.every((key) => slots.get(key)?.field.type === field.type)) return;
+    this.#trail.malformation(
+      'structure',
+      'has more than one type',
+      `Found ${keys.join(' and ')}. Give one.`,
+      field.element.name,
+    );
+  }
+}
+
+/** ele-1: an element has a value or children, and its own id is neither. */
+function hasContent(object: JsonObject, besideValue: boolean): boolean {
+  for (const key in object) if (key !== 'id' || besideValue) return true;
+  return false;
+}
