@@ -3,6 +3,14 @@ import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/im
 
 const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> = {
   windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
+  validation: ['--validation <level>', 'strict, structure (no bindings or invariants) or minimal (JSON, type and id)'],
+  dryRun: ['--dry-run', 'report what would change, and store nothing'],
+  maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
+  maxLineBytes: ['--max-line-bytes <bytes>', 'the longest line'],
+  maxGroupBytes: ['--max-group-bytes <bytes>', 'the longest line that is a Group'],
+  maxDepth: ['--max-depth <n>', 'the deepest nesting'],
+  maxFileBytes: ['--max-file-bytes <bytes>', 'the largest file'],
+  maxUnpackedBytes: ['--max-unpacked-bytes <bytes>', 'the most that a gzip or zip may unpack to'],
   maxIssues: ['--max-issues <n>', 'how many errors, and how many warnings, are kept'],
 };
 

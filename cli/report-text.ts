@@ -11,12 +11,23 @@ export function reportText(report: Report, folder?: string): string {
     .filter(([, count]) => count > 0)
     .map(([name, count]) => `${number(count)} ${name}`);
   const text = [
-    report.error ? `Job ${report.status}: ${report.error}` : `Job ${report.status}.`,
+    report.error
+      ? `Job ${report.status}: ${report.error}`
+      : report.dryRun
+        ? 'Checked, and nothing stored.'
+        : 'Job completed.',
     `${plural(lines, 'line')}${parts.length > 0 ? `: ${parts.join(', ')}` : ''}`,
     ...firstOf(report.groups.map(groupLine), 20, 'Group'),
+    ...firstOf(
+      report.skipped.map(({ file, reason }) => `Skipped ${file}. ${reason}`),
+      10,
+      'skipped file',
+    ),
   ];
   if (report.summary.length > 0) {
-    const kinds = report.summary.map((kind) => kindLines(kind, report.inputs.length > 1));
+    const kinds = report.summary.map((kind) =>
+      kindLines(kind, report.inputs.length > 1 || kind.first.file !== report.inputs[0]?.name),
+    );
     text.push('', ...kinds.slice(0, KINDS_SHOWN).flat());
     if (kinds.length > KINDS_SHOWN) text.push('… and other kinds of issue.');
     if (report.omittedIssues) text.push(`${plural(report.omittedIssues, 'more issue')} not kept: see --max-issues.`);

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // Plain JavaScript, so that an older Node can get as far as handing over to the pinned one.
 import { spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import module from 'node:module';
 import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
@@ -27,8 +28,11 @@ function handOver(node) {
 }
 
 if (Number.parseInt(process.versions.node, 10) >= NEEDED) {
+  // A checkout builds itself when its source has changed. An installed package has only what was built.
+  const builder = new URL('../scripts/ensure-built.js', import.meta.url);
+  if (existsSync(builder)) await import(builder.href);
   module.enableCompileCache();
-  await import('./main.ts');
+  await import(new URL('../dist/main.js', import.meta.url).href);
 } else {
   const node = pinnedNode();
   if (node) {

@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream/promises';
 import { type ApiResponse, bodyTooLarge, MAX_BODY_BYTES } from '../shared/api/http.ts';
 import { errorResponse, handleRequest } from '../shared/api/router.ts';
 import { RequestError } from '../shared/fhir/operation-outcome.ts';
-import { admitUpload, INBOX_PREFIX } from '../shared/imports/admit.ts';
+import { admitUpload, UPLOAD_PREFIXES } from '../shared/imports/upload.ts';
 import { inboxScanner } from '../shared/platform/embedded/inbox.ts';
 import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import type { Platform } from '../shared/platform/ports.ts';
@@ -41,9 +41,9 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   );
   const workers = parts.use(new Workers(platform));
   workers.useThreads(options.verbose);
-  const scan = inboxScanner(platform.folder, [INBOX_PREFIX], async (file) => {
-    await admitUpload(platform, file, jobOptions(options.settings));
-  });
+  const scan = inboxScanner(platform.folder, UPLOAD_PREFIXES, (file) =>
+    admitUpload(platform, file, jobOptions(options.settings)),
+  );
   workers.every(SCAN_MS, scan);
 
   const started = parts.move();

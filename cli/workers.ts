@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
+import { extname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { consume } from '../shared/platform/embedded/consumer.ts';
@@ -54,7 +55,7 @@ export class Workers implements AsyncDisposable {
   useThreads(verbose: boolean, spare = 0): void {
     const workerData: WorkerData = { folder: this.#platform.folder, verbose };
     for (let thread = spare; thread < Math.min(availableParallelism(), 8); thread++) {
-      const worker = new Worker(new URL('./worker-thread.ts', import.meta.url), { workerData });
+      const worker = new Worker(new URL(`./worker-thread${extname(import.meta.url)}`, import.meta.url), { workerData });
       this.#stop.signal.addEventListener('abort', () => worker.postMessage('stop'));
       this.#watch(once(worker, 'exit'));
     }

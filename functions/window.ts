@@ -1,6 +1,6 @@
-import { window } from '../shared/imports/phases/window.ts';
+import { windowPhase } from '../shared/imports/phases/window.ts';
 import { jobStage } from '../shared/imports/task-runner.ts';
 import { type QueueHandler, queueHandler } from './lambda/queue-handler.ts';
 
 /** Checks the lines of one byte window, and stitches those that cross its edges. */
-export const handler: QueueHandler = queueHandler('window', jobStage({ window }));
+export const handler: QueueHandler = queueHandler('window', jobStage({ window: windowPhase() }));

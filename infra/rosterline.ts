@@ -12,9 +12,9 @@ import { BlockPublicAccess, Bucket, BucketEncryption, EventType, type IBucket } 
 import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
-import { INBOX_PREFIX } from '../shared/imports/admit.ts';
 import type { JobOptions } from '../shared/imports/options.ts';
 import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/imports/scratch.ts';
+import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports/upload.ts';
 import { VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { type Settings, settingsSchema } from '../shared/settings.ts';
@@ -78,6 +78,10 @@ export class Rosterline extends Construct {
     }
     const uploads = new SqsDestination(this.#queue('start'));
     this.bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: INBOX_PREFIX });
+    this.bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, {
+      prefix: BATCHES_PREFIX,
+      suffix: MANIFEST_SUFFIX,
+    });
 
     new Rule(this, 'EveryMinute', {
       schedule: Schedule.rate(Duration.minutes(1)),

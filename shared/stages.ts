@@ -5,7 +5,7 @@ import { prepare } from './imports/phases/prepare.ts';
 import { report } from './imports/phases/report.ts';
 import { roster } from './imports/phases/roster.ts';
 import { sort } from './imports/phases/sort.ts';
-import { window } from './imports/phases/window.ts';
+import { windowPhase } from './imports/phases/window.ts';
 import { jobStage } from './imports/task-runner.ts';
 import type { QueueName, Stage } from './platform/ports.ts';
 import { deliverStage } from './subscriptions/deliver.ts';
@@ -13,7 +13,7 @@ import { deliverStage } from './subscriptions/deliver.ts';
 /** Every stage in one place, for running embedded. On AWS each function bundles only its own. */
 export const STAGES: Record<QueueName, Stage> = {
   start: jobStage({ prepare }),
-  window: jobStage({ window }),
+  window: jobStage({ window: windowPhase() }),
   plan: jobStage({ sort, dedupe, dispatch }),
   load: jobStage({ load }),
   finalize: jobStage({ roster, report }),

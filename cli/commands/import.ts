@@ -1,7 +1,11 @@
+import { mkdtempDisposable } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { JobRequest } from '../../shared/imports/admit.ts';
+import { JobFailure } from '../../shared/imports/job.ts';
 import { DEFAULT_OPTIONS, type JobOptions } from '../../shared/imports/options.ts';
+import type { Report } from '../../shared/imports/report.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { addJobFlags, givenJobOptions } from '../flags.ts';
 import { localInputs } from '../local-inputs.ts';
@@ -13,21 +17,48 @@ import { runJob } from '../run-job.ts';
 type Flags = GlobalFlags & Partial<JobOptions>;
 
 export function addImport(program: Command): void {
-  const command = program.command('import').description('import files or folders as one job, and print the report');
-  addJobFlags(command)
-    .argument('<paths...>')
-    .action(async (paths: string[]) => {
-      const flags = command.optsWithGlobals<Flags>();
-      const request = { inputs: await localInputs(paths), options: { ...DEFAULT_OPTIONS, ...givenJobOptions(flags) } };
-      const { job, report } = await runWithProgress(flags, request);
-      await print(flags.json ? `${JSON.stringify(report)}\n` : reportText(report, join(flags.data, job.reportFolder)));
-      if (report.status !== 'completed') process.exitCode = EXIT.failed;
-      else if (report.counts.rejected > 0) process.exitCode = EXIT.rejectedLines;
-    });
+  jobCommand(program, 'import', 'import files, folders or an export manifest as one job', async (flags, request) => {
+    const { job, report } = await runWithProgress(flags, flags.data, request);
+    await finish(flags, report, join(flags.data, job.reportFolder));
+  });
 }
 
-async function runWithProgress({ data, json }: Flags, request: JobRequest): ReturnType<typeof runJob> {
-  using platform = embeddedPlatform(data, stderrLog(false));
+export function addValidate(program: Command): void {
+  jobCommand(program, 'validate', 'check as import does, with no store', async (flags, request) => {
+    await using folder = await mkdtempDisposable(join(tmpdir(), 'rosterline-'));
+    const options = { ...request.options, dryRun: true };
+    await finish(flags, (await runWithProgress(flags, folder.path, { ...request, options, storeless: true })).report);
+  });
+}
+
+function jobCommand(
+  program: Command,
+  name: string,
+  description: string,
+  run: (flags: Flags, request: JobRequest) => Promise<void>,
+): void {
+  const command = addJobFlags(program.command(name).description(description).argument('<paths...>'));
+  command.action(async (paths: string[]) => {
+    const flags = command.optsWithGlobals<Flags>();
+    const request: JobRequest = { inputs: [], options: { ...DEFAULT_OPTIONS, ...givenJobOptions(flags) } };
+    try {
+      request.inputs = await localInputs(paths);
+    } catch (error) {
+      if (!(error instanceof JobFailure)) throw error;
+      request.error = error.message;
+    }
+    await run(flags, request);
+  });
+}
+
+async function runWithProgress({ json }: Flags, folder: string, request: JobRequest): ReturnType<typeof runJob> {
+  using platform = embeddedPlatform(folder, stderrLog(false));
   using bar = json ? undefined : progressBar();
   return await runJob(platform, request, bar?.show);
+}
+
+async function finish({ json }: Flags, report: Report, outcomesFolder?: string): Promise<void> {
+  await print(json ? `${JSON.stringify(report)}\n` : reportText(report, outcomesFolder));
+  if (report.status !== 'completed') process.exitCode = EXIT.failed;
+  else if (report.counts.rejected > 0) process.exitCode = EXIT.rejectedLines;
 }

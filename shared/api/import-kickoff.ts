@@ -2,12 +2,12 @@ import * as z from 'zod';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { admitJob } from '../imports/admit.ts';
 import { inputFromUrl } from '../imports/input-url.ts';
-import { jobOptionsSchema } from '../imports/options.ts';
+import { senderOptionsSchema } from '../imports/options.ts';
 import { jobOptions } from '../settings.ts';
 import { type Handler, jsonBody, jsonResponse } from './http.ts';
 
 /** https://github.com/smart-on-fhir/bulk-import/blob/master/import-manifest.md, with the job options beside its fields. */
-const manifestSchema = jobOptionsSchema.partial().extend({
+const manifestSchema = senderOptionsSchema.partial().extend({
   inputFormat: z.enum(['application/fhir+ndjson', 'application/ndjson', 'ndjson']).optional(),
   inputSource: z.string().optional(),
   storageDetail: z
@@ -32,7 +32,7 @@ export const importKickoff: Handler = async (call) => {
     );
   }
   const { inputFormat: _format, inputSource: _source, storageDetail: _storage, input, ...given } = manifest.data;
-  const inputs = input.map(({ url }) => inputFromUrl(url, call.settings));
+  const inputs = input.map(({ url, type }) => ({ ...inputFromUrl(url, call.settings), type }));
   const id = await admitJob(call.platform, { inputs, options: jobOptions(call.settings, given) });
   const outcome = operationOutcome('information', 'informational', `Job ${id} has been admitted.`);
   return jsonResponse(202, outcome, { 'content-location': `${call.base}/$import-status/${id}` });

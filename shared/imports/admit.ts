@@ -1,4 +1,4 @@
-import { hash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { Platform } from '../platform/ports.ts';
 import { type Input, saveInputs } from './input.ts';
 import { type Job, jobKey, readJob } from './job.ts';
@@ -7,7 +7,6 @@ import type { JobOptions } from './options.ts';
 import { scratchOf } from './scratch.ts';
 import { announce, updateJob } from './transitions.ts';
 
-export const INBOX_PREFIX = 'inbox/';
 export const REPORTS_PREFIX = 'reports/';
 
 export interface JobRequest {
@@ -17,18 +16,14 @@ export interface JobRequest {
   id?: string;
   /** What its report is filed under. Default: `jobs`. */
   filedUnder?: string;
-}
-
-/** An object that has arrived in the bucket, or a file in the embedded store's inbox. */
-export interface Upload {
-  key: string;
-  etag?: string;
-  /** Tells one upload of a key from the next, even of the same content. */
-  sequencer: string;
+  /** See `Job`. */
+  storeless?: boolean;
+  /** Why it has failed already. It has no inputs then, and is admitted so that there is a report. */
+  error?: string;
 }
 
 export async function admitJob(platform: Platform, request: JobRequest): Promise<string> {
-  const { inputs, options, id = randomUUID(), filedUnder = 'jobs' } = request;
+  const { inputs, options, storeless, error, id = randomUUID(), filedUnder = 'jobs' } = request;
   if (!(await readJob(platform.table, id))) {
     await saveInputs(scratchOf(platform, id), inputs);
     const job: Job = {
@@ -38,6 +33,8 @@ export async function admitJob(platform: Platform, request: JobRequest): Promise
       admitted: platform.now(),
       updated: platform.now(),
       options,
+      storeless,
+      error,
       reportFolder: `${REPORTS_PREFIX}${filedUnder}/${id}`,
       phase: inputs.length > 0 ? 'prepare' : 'report',
       tasks: { prepare: inputs.length, report: 1 },
@@ -58,27 +55,4 @@ export async function completeAdmission(platform: Platform, id: string): Promise
     platform.log.info('Job admitted', { job: id, order: job?.order });
   }
   if (job?.status === 'running' && !job.announced) await announce(platform, job);
-}
-
-/** Starts the job of an upload, if its key asks for one. The same upload always gives the same job. */
-export async function admitUpload(
-  platform: Platform,
-  upload: Upload,
-  options: JobOptions,
-): Promise<string | undefined> {
-  const { key, etag, sequencer } = upload;
-  // The S3 console makes folders as empty objects.
-  if (!key.startsWith(INBOX_PREFIX) || key.endsWith('/')) return undefined;
-  const id = hash('sha256', JSON.stringify([key, sequencer])).replace(
-    /^(.{8})(.{4})(.{4})(.{4})(.{12}).*/,
-    '$1-$2-$3-$4-$5',
-  );
-  const inputs = [{ name: key.slice(INBOX_PREFIX.length), location: key, etag }];
-  return admitJob(platform, { id, inputs, options, filedUnder: fileable(key) });
-}
-
-/** The key, unless it would not fit in a report's key (1,024 bytes on S3) or could be read as another path. */
-function fileable(key: string): string | undefined {
-  const plain = key.split('/').every((segment) => !['', '.', '..'].includes(segment));
-  return plain && Buffer.byteLength(key) <= 900 ? key : undefined;
 }

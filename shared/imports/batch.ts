@@ -1,6 +1,7 @@
 import { groupIdOf } from '../fhir/identity.ts';
 import type { Outcome, Writer } from '../resources/current.ts';
 import { EVENTS_PER_ENTRY } from '../rosters/events.ts';
+import type { Action } from './check/line.ts';
 import { type Counts, sumCounts } from './counts.ts';
 import type { Job, JobContext } from './job.ts';
 import type { GroupReport } from './report.ts';
@@ -10,7 +11,7 @@ import { numbered } from './scratch.ts';
 export type BatchKind = 'load' | 'roster';
 
 /** A line that won, and where its bytes are in a piece's content. */
-export type BatchItem = [key: string, piece: number, start: number, end: number];
+export type BatchItem = [key: string, piece: number, start: number, end: number, action?: Action];
 
 const MOST_ITEMS: Record<BatchKind, number> = { load: 5000, roster: EVENTS_PER_ENTRY };
 const MOST_BYTES = 8 * 1024 * 1024;
@@ -84,6 +85,6 @@ export function readTallies({ scratch, job }: JobContext, kind: BatchKind): Prom
   return scratch.allJson(numbered(`tally/${kind}`, job.tasks[kind] ?? 0));
 }
 
-export function writerOf({ order, stamp = true }: Job): Writer {
-  return { order, stamp, dryRun: false };
+export function writerOf({ order, stamp = true, options }: Job): Writer {
+  return { order, stamp, dryRun: options.dryRun };
 }

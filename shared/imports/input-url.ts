@@ -2,11 +2,8 @@ import { RequestError } from '../fhir/operation-outcome.ts';
 import { printable } from '../json/value.ts';
 import { AddressRefusedError, acceptEndpoint, listsHost } from '../outbound/address-guard.ts';
 import type { Settings } from '../settings.ts';
-import { INBOX_PREFIX } from './admit.ts';
 import type { Input } from './input.ts';
-
-/** Where clients may put files in Rosterline's own bucket. The rest of it holds the store. */
-export const UPLOAD_PREFIXES = [INBOX_PREFIX, 'batches/'];
+import { UPLOAD_PREFIXES } from './upload.ts';
 
 /** The input that a client's URL names, if the operator allows it. */
 export function inputFromUrl(url: string, settings: Settings): Input {

@@ -5,8 +5,27 @@ import type { Blobs, ByteRange } from '../platform/ports.ts';
 import { type JobContext, JobFailure, taskCount } from './job.ts';
 import { numbered, type Scratch } from './scratch.ts';
 
-/** Something that a job was asked to import. `name` is what reports call it. */
-export type Input = { name: string } & ({ location: string; etag?: string } | { download: Endpoint });
+/** What a file was declared to hold. */
+export interface Contents {
+  /** Resources of this type only. */
+  type?: string;
+  /** The Bundles of an export's `deleted` file. */
+  deletions?: boolean;
+}
+
+interface Named extends Contents {
+  /** What reports call it. */
+  name: string;
+  /** It was found in a folder, and so is skipped if it is not data. */
+  found?: boolean;
+}
+
+/** Something that a job was asked to import. */
+export type Input = Named & ({ location: string; etag?: string } | { download: Endpoint });
+
+export function isHidden(path: string): boolean {
+  return /(^|\/)(\.[^./]|__MACOSX\/)/.test(path);
+}
 
 /** One version of a blob, and no other. */
 export interface PinnedFile {
@@ -48,6 +67,14 @@ export async function pinFile(blobs: Blobs, name: string, location: string, etag
 export async function readPinned(blobs: Blobs, file: PinnedFile, range: ByteRange): Promise<Buffer> {
   try {
     return await blobs.read(file.location, { range, etag: file.etag });
+  } catch (error) {
+    throw asJobFailure(error, file.name);
+  }
+}
+
+export async function* streamPinned(blobs: Blobs, file: PinnedFile, range: ByteRange): AsyncGenerator<Buffer> {
+  try {
+    yield* blobs.stream(file.location, { range, etag: file.etag });
   } catch (error) {
     throw asJobFailure(error, file.name);
   }

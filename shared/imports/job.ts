@@ -33,6 +33,8 @@ export interface Job {
   admitted: number;
   updated: number;
   options: JobOptions;
+  /** The job only checks, against an empty store, so every valid line counts as created without being looked up. */
+  storeless?: boolean;
   /** The blob folder of its report and outcome files. */
   reportFolder: string;
   phase: PhaseName;

@@ -1,8 +1,8 @@
 import { concurrently, upTo } from '../platform/concurrently.ts';
 import type { ByteRange } from '../platform/ports.ts';
 import { total } from './counts.ts';
-import type { PinnedFile } from './input.ts';
-import type { Job, JobContext } from './job.ts';
+import type { Contents, PinnedFile } from './input.ts';
+import { type Job, type JobContext, JobFailure } from './job.ts';
 
 /**
  * A job's windows are numbered through all its files. They are planned in sections of this many, so that no task ever
@@ -10,8 +10,16 @@ import type { Job, JobContext } from './job.ts';
  */
 const SECTION_WINDOWS = 64;
 
-/** A file of lines, ready to be cut into windows. */
-export interface JobFile extends PinnedFile {
+/** More would take too long to send out. */
+const MOST_WINDOWS = 2_000_000;
+
+/** A file of UTF-8 lines, ready to be cut into windows. */
+export interface LineFile extends PinnedFile, Contents {
+  /** Whether it is a copy whose lines each start with their `Origin`. */
+  hasOrigins?: boolean;
+}
+
+export interface JobFile extends LineFile {
   /** Which of the job's inputs it is, or came from. */
   input: number;
 }
@@ -31,6 +39,8 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
     if (file.size === 0) continue;
     const firstWindow = windows;
     windows += Math.ceil(file.size / windowSize);
+    if (windows > MOST_WINDOWS)
+      throw new JobFailure(`The job would have over ${MOST_WINDOWS} windows. Raise --window-size.`);
     for (let section = sectionOf(firstWindow); section <= sectionOf(windows - 1); section++) {
       sections[section] ??= [];
       sections[section]?.push({ ...file, number, firstWindow });

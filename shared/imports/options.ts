@@ -1,13 +1,34 @@
 import * as z from 'zod';
 
-const MIB = 1024 * 1024;
+const MIB = 2 ** 20;
+const GIB = 2 ** 30;
 
-/** What the command line, `$import` and the stack's defaults may say about a job. */
-export const jobOptionsSchema = z.strictObject({
+/** What the sender of a job may choose. */
+export const senderOptionsSchema = z.strictObject({
   windowSize: z
     .int()
     .min(16)
     .max(256 * MIB),
+  validation: z.enum(['strict', 'structure', 'minimal']),
+  dryRun: z.boolean(),
+  maxErrors: z.int().min(0).optional(),
+});
+
+/** With the limits, which are the operator's. */
+export const jobOptionsSchema = senderOptionsSchema.extend({
+  // A line is held as a string, and V8's longest is 512 MiB.
+  maxLineBytes: z
+    .int()
+    .min(1)
+    .max(500 * MIB),
+  // A member index has 32-bit offsets.
+  maxGroupBytes: z
+    .int()
+    .min(1)
+    .max(4 * GIB - MIB),
+  maxDepth: z.int().min(1).max(500),
+  maxFileBytes: z.int().min(1),
+  maxUnpackedBytes: z.int().min(1),
   maxIssues: z.int().min(1),
 });
 
@@ -15,5 +36,12 @@ export type JobOptions = z.infer<typeof jobOptionsSchema>;
 
 export const DEFAULT_OPTIONS: JobOptions = {
   windowSize: 8 * MIB,
+  validation: 'strict',
+  dryRun: false,
+  maxLineBytes: 64 * MIB,
+  maxGroupBytes: 2 * GIB,
+  maxDepth: 128,
+  maxFileBytes: 1024 * GIB,
+  maxUnpackedBytes: 32 * GIB,
   maxIssues: 1_000_000,
 };

@@ -1,5 +1,6 @@
 import type { Finding, Severity } from '../fhir/finding.ts';
-import type { Checked } from './check-line.ts';
+import { groupIdOf } from '../fhir/identity.ts';
+import type { Action, Checked } from './check/line.ts';
 import type { JobContext } from './job.ts';
 import { fileOf, type LaidFile, readLayout, windowsOf } from './layout.ts';
 import { readJson } from './scratch.ts';
@@ -11,8 +12,11 @@ import { readJson } from './scratch.ts';
 export const bodyPiece = (window: number): number => window * 2;
 export const seamPiece = (window: number): number => window * 2 + 1;
 
-/** A valid resource. `line` counts from 0 in the piece, `offset` is in the file, the rest in the piece's content. */
-export type Entry = [key: string, line: number, offset: number, start: number, end: number];
+/**
+ * A valid line. `line` counts from 0, in the piece or, where lines carry their origin, in the file. `offset` is in the
+ * file, and `start` and `end` are in the piece's content.
+ */
+export type Entry = [key: string, line: number, offset: number, start: number, end: number, action?: Action];
 
 /** `finding` is an index into the piece's findings, which lines with the same fault share. */
 export type PieceIssue = [line: number, offset: number, finding: number];
@@ -46,13 +50,15 @@ export class PieceBuilder {
     this.#maxIssues = maxIssues;
   }
 
-  /** Adds the next line, which starts at `offset` in the file and at `position` in the piece's content. */
-  addLine(checked: Checked[], offset: number, position: number): void {
+  /** Adds the next line, which starts at `position` in the piece's content and at `lineOffset` in the file. */
+  addLine(checked: Checked[], position: number, lineOffset: number, line = this.piece.length): void {
     const { piece } = this;
-    const line = piece.length++;
+    piece.length++;
     if (checked.length === 0) piece.blank++;
-    for (const { key, start, end, findings } of checked) {
+    for (const { key, action, start, end, findings } of checked) {
+      const offset = start === checked[0]?.start ? lineOffset : lineOffset + start;
       if (key === undefined) piece.rejected++;
+      else if (action) piece.entries.push([key, line, offset, position + start, position + end, action]);
       else piece.entries.push([key, line, offset, position + start, position + end]);
       for (const finding of findings) {
         if (++piece.found[finding.severity] <= this.#maxIssues) piece.issues.push([line, offset, this.#share(finding)]);
@@ -71,11 +77,14 @@ export class PieceBuilder {
 export const contentName = (piece: number): string => `content/${piece}`;
 
 /** The content is a copy of the piece's bytes, so that once a job is checked it no longer depends on its input. */
-export async function savePiece({ scratch }: JobContext, number: number, piece: Piece, content: Buffer): Promise<void> {
-  await Promise.all([
-    piece.entries.length > 0 && scratch.put(contentName(number), content),
-    scratch.putJson(`piece/${number}`, piece),
-  ]);
+export async function savePiece(
+  { scratch, job }: JobContext,
+  number: number,
+  piece: Piece,
+  content: Buffer | AsyncIterable<Buffer>,
+): Promise<void> {
+  const needed = piece.entries.some(([key]) => !job.storeless || groupIdOf(key) !== undefined);
+  await Promise.all([needed && scratch.put(contentName(number), content), scratch.putJson(`piece/${number}`, piece)]);
 }
 
 /** A section's pieces in order, one in memory at a time. */

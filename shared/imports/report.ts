@@ -31,6 +31,11 @@ export interface GroupReport extends ChangeCounts {
   version: string;
 }
 
+export interface Skipped {
+  file: string;
+  reason: string;
+}
+
 export interface OutcomeFile {
   /** Beside the report. */
   name: string;
@@ -42,6 +47,7 @@ export interface Report {
   job: string;
   status: JobStatus;
   error?: string;
+  dryRun?: true;
   counts: Counts;
   /** Valid lines that a job which did not complete left unwritten. */
   notLoaded?: number;
@@ -51,6 +57,7 @@ export interface Report {
   /** Issues past the job's limit, which are counted and not kept. */
   omittedIssues?: number;
   inputs: { name: string; valid: number }[];
+  skipped: Skipped[];
   outcomes: OutcomeFile[];
 }
 
@@ -64,7 +71,15 @@ export async function readReport(blobs: Blobs, job: Job): Promise<Report> {
     return JSON.parse((await blobs.read(reportKey(job))).toString());
   } catch (error) {
     if (!(error instanceof BlobMissingError) || job.status === 'completed') throw error;
-    const nothing = { counts: sumCounts([]), issues: [], groups: [], summary: [], inputs: [], outcomes: [] };
+    const nothing = {
+      counts: sumCounts([]),
+      issues: [],
+      groups: [],
+      summary: [],
+      inputs: [],
+      skipped: [],
+      outcomes: [],
+    };
     return { job: job.id, status: job.status, error: job.error, ...nothing };
   }
 }

@@ -21,3 +21,10 @@ export function skipSpace(bytes: Buffer, from: number): number {
   while (isSpace(bytes[at])) at++;
   return at;
 }
+
+/** Skips whitespace and UTF-8 byte order marks, which stand wherever files were joined. */
+export function skipPadding(bytes: Buffer, from: number): number {
+  let at = skipSpace(bytes, from);
+  while (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at = skipSpace(bytes, at + 3);
+  return at;
+}

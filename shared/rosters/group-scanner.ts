@@ -43,6 +43,14 @@ export class GroupScanner {
     this.#onMember = onMember;
   }
 
+  /** How many bytes are in memory: the shell so far, or the member at hand if that is longer. */
+  get held(): number {
+    const { start = 0, end = 0 } = this.#members ?? {};
+    return this.#inMembers
+      ? Math.max(start, this.#position - start - this.#memberOffset)
+      : this.#position - (end - start);
+  }
+
   push(chunk: Buffer): void {
     let from = 0;
     let depth = this.#depth;

@@ -109,3 +109,46 @@ test('the tour ends by itself, with both notifications', async () => {
   expect(stdout).toContain('Group/aco-1 version 2: 2 added, 1 removed, 1 changed');
   expect(stdout.match(/handshake|event \d/g)).toEqual(['handshake', 'event 1', 'event 2']);
 });
+
+test('validate reports on a folder, groups like issues, and leaves no store', async () => {
+  const born = (n) => ({ ...patient(`p${n}`), birthDate: n < 16 ? '2000' : `1/${n}/2000` });
+  const cwd = folderWith({
+    'in/deep/a.txt': ndjson(times(1250, born)),
+    'in/.hidden': '{',
+    'in/package.json': '{"name":"x"}',
+  });
+
+  const { code, stdout } = await runCli(['validate', 'in'], cwd);
+
+  expect(code).toBe(1);
+  expect(stdout).toContain('1,250 lines: 1,234 rejected, 16 created');
+  expect(stdout).toContain('1,234 lines: Patient.birthDate is not a date; first at line 17 of deep/a.txt');
+  expect(stdout).toContain('Skipped .hidden. It is hidden.\nSkipped package.json. It has no FHIR resources.');
+  expect(existsSync(join(cwd, '.rosterline'))).toBe(false);
+});
+
+test('an export manifest on the command line makes one job and applies its deletions', async () => {
+  const deletion = {
+    resourceType: 'Bundle',
+    type: 'transaction',
+    entry: [{ request: { method: 'DELETE', url: 'Patient/old' } }],
+  };
+  const cwd = folderWith({
+    'old.ndjson': ndjson([patient('old')]),
+    'export/new.ndjson': ndjson([patient('new')]),
+    'export/gone.ndjson': ndjson([deletion]),
+    'export/status': JSON.stringify({
+      output: [{ url: 'https://plan.example/1/new.ndjson' }],
+      deleted: [{ url: 'gone.ndjson' }],
+    }),
+  });
+  await runCli(['import', 'old.ndjson'], cwd);
+
+  const { stdout } = await runCli(['import', 'export/status', '--json'], cwd);
+
+  expect(JSON.parse(stdout).counts).toEqual(counts({ created: 1, deleted: 1 }));
+  expect(await runCli(['get', 'Patient/old'], cwd)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('deleted'),
+  });
+});

@@ -22,7 +22,9 @@ test('every stage has a dead-letter queue, partial batch failures, and six times
 
 test('nothing that Rosterline writes to the bucket triggers a job', () => {
   const [{ NotificationConfiguration }] = resources('Custom::S3BucketNotifications');
-  const prefixes = NotificationConfiguration.QueueConfigurations.map(({ Filter }) => Filter.Key.FilterRules[0].Value);
+  const prefixes = NotificationConfiguration.QueueConfigurations.map(
+    ({ Filter }) => Filter.Key.FilterRules.find(({ Name }) => Name === 'prefix').Value,
+  );
 
-  expect(prefixes).toEqual(['inbox/']);
+  expect(prefixes).toEqual(['inbox/', 'batches/']);
 });

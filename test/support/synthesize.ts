@@ -17,6 +17,7 @@ export const TEST_SETTINGS = {
 export default function setup() {
   rmSync(ASSEMBLY, { recursive: true, force: true });
   const env = { PATH: process.env.PATH, HOME: join(ROOT, 'build/home'), AWS_EC2_METADATA_DISABLED: 'true' };
+  // This also builds dist/, if the source has changed.
   const context = `rosterline=${JSON.stringify(TEST_SETTINGS)}`;
   const args = ['synth', '--quiet', '--output', ASSEMBLY, '--context', context];
   execFileSync(join(ROOT, 'node_modules/.bin/cdk'), args, { cwd: ROOT, env, stdio: 'pipe' });

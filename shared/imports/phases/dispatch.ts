@@ -1,6 +1,6 @@
 import type { Finding } from '../../fhir/finding.ts';
 import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts } from '../batch.ts';
-import { total } from '../counts.ts';
+import { type Counts, total } from '../counts.ts';
 import { IssueLog, outcomeLine } from '../issue-log.ts';
 import { type JobContext, type Phase, taskCount } from '../job.ts';
 import { earlierJobMayWrite } from '../ledger.ts';
@@ -8,10 +8,12 @@ import { type Entry, type Piece, readPieces } from '../piece.ts';
 import type { Issue, OutcomeFile } from '../report.ts';
 import { numbered } from '../scratch.ts';
 import { readSuperseded, type SectionStart } from './dedupe.ts';
+import { readSummaries } from './sort.ts';
 
 export interface Dispatched {
   batches: Record<BatchKind, number>;
-  superseded: number;
+  /** Of the lines that are in no batch. */
+  counts: Pick<Counts, 'superseded' | 'created' | 'unchanged'>;
   outcomes: OutcomeFile[];
 }
 
@@ -32,35 +34,45 @@ export const dispatch: Phase = {
     const issues: Issue[] = [];
     let { file: lastFile, lines } = start;
     let place = 0;
-    let superseded = 0;
+    const counts = { superseded: 0, created: 0, unchanged: 0 };
 
     for await (const { number, file, piece } of readPieces(context, section)) {
       if (file.number !== lastFile) [lastFile, lines] = [file.number, 0];
       const items: Record<BatchKind, BatchItem[]> = { load: [], roster: [] };
       const losers: Entry[] = [];
       for (const entry of piece.entries) {
-        const [key, , , from, to] = entry;
+        const [key, , , ...where] = entry;
         if (isSuperseded(place++)) losers.push(entry);
-        else items[kindOf(key)].push([key, number, from, to]);
+        else if (job.storeless && kindOf(key) === 'load') counts[where[2] === 'delete' ? 'unchanged' : 'created']++;
+        else items[kindOf(key)].push([key, number, ...where]);
       }
       await load.add(items.load);
       await roster.add(items.roster);
-      superseded += losers.length;
+      counts.superseded += losers.length;
 
       for (const { line, offset, finding } of issuesOf(piece, losers)) {
-        const issue = log.add({ file: file.name, line: lines + line + 1, offset }, finding);
+        const issue = log.add({ file: file.name, line: (file.hasOrigins ? 0 : lines) + line + 1, offset }, finding);
         if (issue && issues.push(issue) === ISSUES_PER_FILE) await saveOutcomes(context, section, issues, outcomes);
       }
       lines += piece.length;
     }
 
     await Promise.all([load.flush(), roster.flush(), saveOutcomes(context, section, issues, outcomes)]);
-    const dispatched: Dispatched = { batches: { load: load.count, roster: roster.count }, superseded, outcomes };
+    const dispatched: Dispatched = { batches: { load: load.count, roster: roster.count }, counts, outcomes };
     await scratch.putJson(`issues/${section}`, log.digest());
     await scratch.putJson(`dispatched/${section}`, dispatched);
   },
 
   async close(context) {
+    const { maxErrors } = context.job.options;
+    const rejected = total(
+      (await readSummaries(context)).flatMap(({ shares }) => shares.map((share) => share.rejected)),
+    );
+    if (maxErrors !== undefined && rejected > maxErrors) {
+      return {
+        error: `${rejected} of the lines ${rejected === 1 ? 'was' : 'were'} rejected, and --max-errors allows ${maxErrors}. Nothing was stored.`,
+      };
+    }
     const sections = await readDispatched(context);
     const load = sections.map(({ batches }) => batches.load);
     const roster = sections.map(({ batches }) => batches.roster);

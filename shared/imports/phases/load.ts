@@ -1,6 +1,8 @@
+import { withId } from '../../fhir/meta.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { type Change, writeResources } from '../../resources/write.ts';
 import { type BatchItem, readBatch, saveTally, writerOf } from '../batch.ts';
+import { total } from '../counts.ts';
 import type { JobContext, Phase } from '../job.ts';
 import { contentName } from '../piece.ts';
 
@@ -22,8 +24,12 @@ export const load: Phase = {
 async function readChanges({ scratch }: JobContext, piece: number, items: BatchItem[]): Promise<Change[]> {
   const range = { start: items[0]?.[2] ?? 0, end: items.at(-1)?.[3] ?? 0 };
   const content = await (await scratch.open(contentName(piece))).read(range);
-  const bodies = items.map(([, , start, end]) => content.subarray(start - range.start, end - range.start));
-  // Where most of the range lost or was rejected, a copy lets the rest go.
-  const sparse = bodies.reduce((bytes, body) => bytes + body.length, 0) < content.length / 2;
-  return items.map(([key], index) => ({ key, body: sparse ? Buffer.from(bodies[index] ?? '') : bodies[index] }));
+  // Where most of the range lost or was rejected, copies let the rest go.
+  const sparse = total(items.map(([, , start, end]) => end - start)) < content.length / 2;
+  return items.map(([key, , start, end, action]) => {
+    const body = content.subarray(start - range.start, end - range.start);
+    if (action === 'delete') return { key };
+    if (action === 'add-id') return { key, body: withId(body, key.slice(key.indexOf('/') + 1)) };
+    return { key, body: sparse ? Buffer.from(body) : body };
+  });
 }

@@ -1,38 +1,39 @@
-import { download } from '../download.ts';
-import { type Input, type PinnedFile, pinFile, readInput } from '../input.ts';
+import { readInput } from '../input.ts';
 import { type JobContext, JobFailure, type Phase, taskCount } from '../job.ts';
 import { layOut } from '../layout.ts';
 import { numbered } from '../scratch.ts';
+import { type Unpacked, unpack } from '../unpack/unpack.ts';
 
-interface Prepared {
-  files: PinnedFile[];
+interface Prepared extends Unpacked {
   error?: string;
 }
 
-/** One task for each input: pin it, so that every window reads the same bytes. Then number the windows. */
+/** One task for each input: pin it or make a plain copy, so that every window reads the same lines. */
 export const prepare: Phase = {
   async run(context, task) {
     const input = await readInput(context.scratch, task);
     // Kept for the close, so that with several bad inputs the job always names the first.
-    const prepared = await prepareInput(context, input).catch((error: unknown): Prepared => {
-      if (error instanceof JobFailure) return { files: [], error: error.message };
+    const prepared = await unpack(context, input).catch((error: unknown): Prepared => {
+      if (error instanceof JobFailure) return { files: [], skipped: [], error: error.message };
       throw error;
     });
-    await context.scratch.putJson(`prepared/${task}`, prepared);
+    const { type, deletions } = input;
+    const files = prepared.files.map((file) => ({ ...file, type, deletions }));
+    await context.scratch.putJson(`prepared/${task}`, { ...prepared, files });
   },
 
   async close(context) {
-    const inputs = await context.scratch.allJson<Prepared>(numbered('prepared', taskCount(context.job, 'prepare')));
+    const inputs = await readPrepared(context);
     const error = inputs.find((input) => input.error !== undefined)?.error;
     if (error !== undefined) return { error };
     const files = inputs.flatMap(({ files }, input) => files.map((file) => ({ ...file, input })));
+    const skipped = inputs.flatMap((input) => input.skipped);
+    await context.scratch.putJson('skipped', skipped);
+    if (files.length === 0) return { error: 'None of the files holds FHIR data, so there is nothing to import.' };
     return { tasks: await layOut(context, files) };
   },
 };
 
-async function prepareInput({ platform: { blobs }, scratch }: JobContext, input: Input): Promise<Prepared> {
-  if ('location' in input) return { files: [await pinFile(blobs, input.name, input.location, input.etag)] };
-  const key = scratch.newBlobKey();
-  await blobs.write(key, download(input.name, input.download));
-  return { files: [await pinFile(blobs, input.name, key)] };
+function readPrepared({ scratch, job }: JobContext): Promise<Prepared[]> {
+  return scratch.allJson(numbered('prepared', taskCount(job, 'prepare')));
 }

@@ -3,7 +3,7 @@ import { sumCounts, total } from '../counts.ts';
 import { readInputs } from '../input.ts';
 import { type IssueDigest, IssueLog, joinDigests } from '../issue-log.ts';
 import { type JobContext, type Phase, taskCount } from '../job.ts';
-import { REPORTED_ISSUES, REPORTED_KINDS, type Report, reportKey } from '../report.ts';
+import { REPORTED_ISSUES, REPORTED_KINDS, type Report, reportKey, type Skipped } from '../report.ts';
 import { numbered, readJson } from '../scratch.ts';
 import { readDispatched } from './dispatch.ts';
 import { readSummaries } from './sort.ts';
@@ -30,11 +30,10 @@ async function buildReport(context: JobContext): Promise<Report> {
     readIssues(context),
   ]);
   const shares = summaries.flatMap(({ shares }) => shares);
-  const superseded = total(dispatched.map((section) => section.superseded));
+  const superseded = total(dispatched.map((section) => section.counts.superseded));
   const counts = sumCounts([
     ...shares.map(({ blank, rejected, valid }) => ({ lines: blank + rejected + valid, blank, rejected })),
-    { superseded },
-    ...[...loads, ...rosters].map((tally) => tally.counts),
+    ...[...dispatched, ...loads, ...rosters].map((tally) => tally.counts),
   ]);
   const { lines, ...accounted } = counts;
   const found = superseded + total(summaries.map(({ found }) => found.error + found.warning));
@@ -43,6 +42,7 @@ async function buildReport(context: JobContext): Promise<Report> {
     job: job.id,
     status: job.error === undefined ? 'completed' : 'failed',
     error: job.error,
+    dryRun: job.options.dryRun || undefined,
     counts,
     notLoaded: lines - total(Object.values(accounted)) || undefined,
     issues: [...digest.first.error, ...digest.first.warning].slice(0, REPORTED_ISSUES),
@@ -55,6 +55,7 @@ async function buildReport(context: JobContext): Promise<Report> {
       name,
       valid: total((sharesByInput.get(input) ?? []).map(({ valid }) => valid)),
     })),
+    skipped: (await context.scratch.allJson<Skipped[]>(['skipped'])).flat(),
     outcomes: dispatched.flatMap(({ outcomes }) => outcomes),
   };
 }

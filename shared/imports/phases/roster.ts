@@ -15,9 +15,11 @@ export const roster: Phase = {
   },
 };
 
-function toChange({ scratch }: JobContext, [key, piece, start, end]: BatchItem): GroupChange {
+function toChange({ scratch }: JobContext, [key, piece, start, end, action]: BatchItem): GroupChange {
+  const id = groupIdOf(key) ?? key;
+  if (action === 'delete') return { id };
   return {
-    id: groupIdOf(key) ?? key,
+    id,
     async *text(range = { start: 0, end: end - start }) {
       const content = await scratch.open(contentName(piece));
       yield* content.stream({ start: start + range.start, end: start + range.end });

@@ -1,36 +1,86 @@
+import { validatorCache } from '../../fhir/validation/validator.ts';
 import { cutWindow, rangeToRead, type WindowCut } from '../../ndjson/carry-over.ts';
 import { lines } from '../../ndjson/lines.ts';
-import { recordCarryOver, type Seam } from '../../ndjson/seam.ts';
-import { checkLine } from '../check-line.ts';
-import { readPinned } from '../input.ts';
+import { LONGEST_ORIGIN, readOrigin } from '../../ndjson/origin.ts';
+import { recordCarryOver } from '../../ndjson/seam.ts';
+import type { ByteRange } from '../../platform/ports.ts';
+import { checkLine, type LineRules } from '../check/line.ts';
+import { checkLongLine, isLongLine, LONG_LINE_BYTES } from '../check/long-line.ts';
+import { readPinned, streamPinned } from '../input.ts';
 import type { JobContext, Phase } from '../job.ts';
 import { fileOf, type LaidFile, readLayout, sectionOf, windowRange } from '../layout.ts';
 import { bodyPiece, PieceBuilder, savePiece, seamPiece } from '../piece.ts';
 
-/** One task for each window: check its whole lines, leave its carry-over, and check any seam that this completes. */
-export const window: Phase = {
-  async run(context, number) {
-    const { platform, job, scratch } = context;
-    const file = fileOf(await readLayout(context, sectionOf(number)), number);
-    const range = windowRange(job, file, number);
-    const cut = cutWindow(await readPinned(platform.blobs, file, rangeToRead(range, file.size)), range, file.size);
-    if (cut.body.bytes.length > 0) await checkBody(context, number, cut.body);
-
-    const rows = { table: platform.table, key: (at: number) => scratch.key(`carry/${at}`), expires: scratch.expires };
-    for (const seam of await recordCarryOver(rows, number, cut)) await checkSeam(context, file, seam);
-  },
-};
-
-async function checkBody(context: JobContext, number: number, { bytes, offset }: WindowCut['body']): Promise<void> {
-  const builder = new PieceBuilder(context.job.options.maxIssues);
-  for (const { start, end } of lines(bytes))
-    builder.addLine(checkLine(bytes.subarray(start, end)), offset + start, start);
-  await savePiece(context, bodyPiece(number), builder.piece, bytes);
+interface Checker {
+  context: JobContext;
+  file: LaidFile;
+  rules: LineRules;
 }
 
-async function checkSeam(context: JobContext, file: LaidFile, seam: Seam): Promise<void> {
-  const bytes = seam.bytes ?? (await readPinned(context.platform.blobs, file, seam.range));
-  const builder = new PieceBuilder(context.job.options.maxIssues);
-  builder.addLine(checkLine(bytes), seam.range.start, 0);
-  await savePiece(context, seamPiece(seam.window), builder.piece, bytes);
+/** One task for each window: check its whole lines, leave its carry-over, and check any seam that this completes. */
+export function windowPhase(validatorFor = validatorCache()): Phase {
+  return {
+    async run(context, number) {
+      const { platform, job, scratch } = context;
+      const file = fileOf(await readLayout(context, sectionOf(number)), number);
+      const { options } = job;
+      const rules = { options, validate: validatorFor(options.validation), type: file.type, deletions: file.deletions };
+      const checker = { context, file, rules };
+      const range = windowRange(job, file, number);
+      const cut = cutWindow(await readPinned(platform.blobs, file, rangeToRead(range, file.size)), range, file.size);
+      if (cut.body.bytes.length > 0) await checkLines(checker, bodyPiece(number), cut.body, lines(cut.body.bytes));
+
+      const rows = { table: platform.table, key: (at: number) => scratch.key(`carry/${at}`), expires: scratch.expires };
+      for (const { window, range, bytes: inline } of await recordCarryOver(rows, number, cut)) {
+        if (range.end - range.start > LONG_LINE_BYTES) {
+          await checkLongSeam(checker, seamPiece(window), range);
+        } else {
+          const bytes = inline ?? (await readPinned(platform.blobs, file, range));
+          await checkLines(checker, seamPiece(window), { bytes, offset: range.start }, [
+            { start: 0, end: bytes.length },
+          ]);
+        }
+      }
+    },
+  };
+}
+
+async function checkLines(
+  { context, file, rules }: Checker,
+  piece: number,
+  { bytes, offset }: WindowCut['body'],
+  ranges: Iterable<ByteRange>,
+): Promise<void> {
+  const builder = new PieceBuilder(rules.options.maxIssues);
+  for (const { start, end } of ranges) {
+    const origin = file.hasOrigins ? readOrigin(bytes.subarray(start, end)) : undefined;
+    const position = start + (origin?.length ?? 0);
+    const line = bytes.subarray(position, end);
+    const checked = isLongLine(line.length, rules)
+      ? await checkLongLine(() => [line], line.length, rules)
+      : checkLine(line, rules);
+    builder.addLine(checked, position, origin?.offset ?? offset + start, origin?.line);
+  }
+  await savePiece(context, piece, builder.piece, bytes);
+}
+
+/** The line may be gigabytes long, so it is streamed from the file each time that it is needed. */
+async function checkLongSeam(
+  { context, file, rules }: Checker,
+  piece: number,
+  { start, end }: ByteRange,
+): Promise<void> {
+  const { blobs } = context.platform;
+  const origin = file.hasOrigins
+    ? readOrigin(await readPinned(blobs, file, { start, end: start + LONGEST_ORIGIN }))
+    : undefined;
+  const range = { start: start + (origin?.length ?? 0), end };
+  const text = (): AsyncIterable<Buffer> => streamPinned(blobs, file, range);
+  const length = range.end - range.start;
+  const checked = isLongLine(length, rules)
+    ? await checkLongLine(text, length, rules)
+    : checkLine(await readPinned(blobs, file, range), rules);
+  const builder = new PieceBuilder(rules.options.maxIssues);
+  builder.addLine(checked, 0, origin?.offset ?? start, origin?.line);
+  await savePiece(context, piece, builder.piece, text());
 }

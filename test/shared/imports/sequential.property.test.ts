@@ -15,7 +15,13 @@ const line = fc.oneof(
   {
     weight: 1,
     arbitrary: fc
-      .constantFrom('oops', '{"id":"a"}', '{"resourceType":"Patient","id":"a b"}', '7')
+      .constantFrom(
+        'oops',
+        '{"id":"a"}',
+        '{"resourceType":"Patient","id":"cut',
+        '{"resourceType":"Patient","id":"a b"}',
+        '7',
+      )
       .map((text) => Buffer.from(text)),
   },
   { weight: 1, arbitrary: fc.constant(Buffer.from(JSON.stringify(patient('a', 'é')), 'latin1')) },

@@ -1,0 +1,35 @@
+import { isUtf8 } from 'node:buffer';
+import { errorFinding, type Finding } from '../../fhir/finding.ts';
+import { OPEN_OBJECT } from '../../json/bytes.ts';
+import { countKeys, estimateKeys, findRepeatedKey, nestsDeeperThan } from '../../json/limits.ts';
+import { type JsonObject, quote } from '../../json/value.ts';
+import { explainUnreadable } from './unreadable.ts';
+
+/** From here on, what parsing a line of nothing but brackets would build is worth a look first. */
+const LONG_BYTES = 256 * 1024;
+
+export type Parsed = { value: JsonObject; text: string; fault?: undefined } | { fault: Finding };
+
+/** Parses one JSON object, with no padding around it. */
+export function parseObject(bytes: Buffer, maxDepth: number): Parsed {
+  if (bytes[0] !== OPEN_OBJECT || !isUtf8(bytes)) return { fault: explainUnreadable(bytes) };
+  if (bytes.length > LONG_BYTES && nestsDeeperThan(bytes, maxDepth)) return tooDeep(maxDepth);
+  const text = bytes.toString();
+  let value: JsonObject;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    return { fault: explainUnreadable(bytes, error) };
+  }
+  const keys = countKeys(value, maxDepth);
+  if (Number.isNaN(keys)) return tooDeep(maxDepth);
+  const repeated = estimateKeys(text) > keys ? findRepeatedKey(bytes) : undefined;
+  if (repeated === undefined) return { value, text };
+  const detail = `${quote(repeated)} is there twice, and readers would disagree on its value. Keep one.`;
+  return { fault: errorFinding('structure', undefined, 'An object has a duplicate JSON key', detail) };
+}
+
+function tooDeep(maxDepth: number): Parsed {
+  const problem = `The line is nested more than ${maxDepth} levels deep`;
+  return { fault: errorFinding('too-long', undefined, problem, 'Flatten it, or raise --max-depth.') };
+}

@@ -1,0 +1,27 @@
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { errorCode, errorMessage } from '../../platform/errors.ts';
+import { JobFailure } from '../job.ts';
+
+/** Every member of a gzip file. */
+export async function* gunzip(name: string, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const failure = (state: string, cause: string): JobFailure =>
+    new JobFailure(`${name} is a ${state} gzip file (${cause}). Nothing was stored: send it again.`);
+  const inflater = createGunzip({ chunkSize: 1024 * 1024 });
+  let fed = 0;
+  async function* counted(): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) {
+      fed += chunk.length;
+      yield chunk;
+    }
+  }
+  try {
+    yield* pipeline(counted(), inflater, () => undefined);
+  } catch (error) {
+    const code = errorCode(error);
+    if (!code?.startsWith('Z_')) throw error;
+    throw failure(code === 'Z_BUF_ERROR' ? 'truncated' : 'corrupt', errorMessage(error));
+  }
+  // zlib takes a zero after a member for padding, and stops without a word. It may be a damaged member.
+  if (inflater.bytesWritten < fed) throw failure('corrupt', 'it has bytes after its end');
+}

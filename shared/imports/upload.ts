@@ -1,0 +1,60 @@
+import { hash } from 'node:crypto';
+import { idFromDigest } from '../fhir/identity.ts';
+import type { Blobs, Platform } from '../platform/ports.ts';
+import { admitJob, type JobRequest } from './admit.ts';
+import { type Input, pinFile, readPinned } from './input.ts';
+import { JobFailure } from './job.ts';
+import { inputsBesideManifest, LARGEST_MANIFEST, parseManifest } from './manifest.ts';
+import type { JobOptions } from './options.ts';
+
+export const INBOX_PREFIX = 'inbox/';
+export const BATCHES_PREFIX = 'batches/';
+export const MANIFEST_SUFFIX = '/manifest.json';
+
+/** Where clients may put files in Rosterline's own bucket. The rest of it holds the store. */
+export const UPLOAD_PREFIXES = [INBOX_PREFIX, BATCHES_PREFIX];
+
+/** An object that has arrived in the bucket, or a file in the embedded store's folder. */
+export interface Upload {
+  key: string;
+  etag?: string;
+  /** Tells one upload of a key from the next, even of the same content. */
+  sequencer: string;
+}
+
+/** Starts the job of an upload, if its key asks for one. The same upload always gives the same job. */
+export async function admitUpload(platform: Platform, upload: Upload, options: JobOptions): Promise<void> {
+  const { key, etag, sequencer } = upload;
+  const id = idFromDigest(hash('sha256', JSON.stringify([key, sequencer])));
+  const request: JobRequest = { id, inputs: [], options, filedUnder: fileable(key) };
+  // The S3 console makes folders as empty objects.
+  if (key.startsWith(INBOX_PREFIX) && !key.endsWith('/')) {
+    request.inputs = [{ name: key.slice(INBOX_PREFIX.length), location: key, etag }];
+  } else if (key.startsWith(BATCHES_PREFIX) && key.endsWith(MANIFEST_SUFFIX)) {
+    try {
+      request.inputs = await batchInputs(platform.blobs, upload);
+    } catch (error) {
+      if (!(error instanceof JobFailure)) throw error;
+      request.error = error.message;
+    }
+  } else {
+    return;
+  }
+  await admitJob(platform, request);
+}
+
+async function batchInputs(blobs: Blobs, { key, etag }: Upload): Promise<Input[]> {
+  const file = await pinFile(blobs, key, key, etag);
+  const manifest = parseManifest(
+    await readPinned(blobs, file, { start: 0, end: Math.min(file.size, LARGEST_MANIFEST) }),
+  );
+  if (!manifest) throw new JobFailure(`${key} is not a Bulk Data export manifest: JSON with an "output" list of URLs.`);
+  const folder = key.slice(0, -MANIFEST_SUFFIX.length);
+  return inputsBesideManifest(manifest, async (path) => (await blobs.stat(`${folder}/${path}`)) && `${folder}/${path}`);
+}
+
+/** The key, unless it would not fit in a report's key (1,024 bytes on S3) or could be read as another path. */
+function fileable(key: string): string | undefined {
+  const plain = key.split('/').every((segment) => !['', '.', '..'].includes(segment));
+  return plain && Buffer.byteLength(key) <= 900 ? key : undefined;
+}

@@ -1,0 +1,61 @@
+// `npm run bench:validator -- FOLDER`: one core, every NDJSON line of the folder, from bytes to a verdict.
+import { mkdtempDisposableSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import { createValidator } from '../../shared/fhir/validation/validator.ts';
+import { checkLine } from '../../shared/imports/check/line.ts';
+import { DEFAULT_OPTIONS } from '../../shared/imports/options.ts';
+import { bestOf, dataFiles, linesOf, loadPeer, machine, ROOT, runNode } from './measure.ts';
+
+const lines = linesOf(dataFiles(process.argv[2]));
+const peer = await loadPeer();
+
+function check(level) {
+  const rules = { options: DEFAULT_OPTIONS, validate: createValidator(level) };
+  return (line) => {
+    if (!checkLine(line, rules)[0].key) throw new Error(`A line is not valid: ${line.subarray(0, 200)}`);
+  };
+}
+
+const contestants = {
+  'JSON.parse alone': (line) => JSON.parse(line.toString()),
+  'Rosterline, minimal': check('minimal'),
+  'Rosterline, structure': check('structure'),
+  'Rosterline, strict': check('strict'),
+  '@medplum/core': (line) => peer(JSON.parse(line.toString())),
+};
+// They take turns, so that a busy spell of the machine does not fall on one alone.
+const best = {};
+for (let round = 0; round < 8; round++) {
+  for (const [name, work] of Object.entries(contestants)) {
+    best[name] = Math.min(
+      best[name] ?? Infinity,
+      bestOf(name.startsWith('@') ? 1 : 2, () => lines.forEach(work)),
+    );
+  }
+}
+console.log(`${lines.length} resources; ${machine}`);
+for (const [name, seconds] of Object.entries(best)) {
+  const rate = Math.round(lines.length / seconds).toLocaleString('en-US');
+  console.log(
+    `${name.padEnd(22)} ${rate.padStart(8)} a second, ${(best['@medplum/core'] / seconds).toFixed(1)} times the peer`,
+  );
+}
+
+// Bundled, as the command and the functions have it.
+using folder = mkdtempDisposableSync(join(tmpdir(), 'rosterline-'));
+const outfile = join(folder.path, 'ready.mjs');
+const contents = `import { createValidator } from './shared/fhir/validation/validator.ts';
+  createValidator('strict')(${lines[0]}); console.log(performance.now());`;
+buildSync({
+  stdin: { contents, resolveDir: ROOT },
+  bundle: true,
+  platform: 'node',
+  format: 'esm',
+  external: ['fhirpath'],
+  outfile,
+});
+symlinkSync(join(ROOT, 'dist/definitions'), join(folder.path, 'definitions'));
+const starts = Array.from({ length: 9 }, () => Number(runNode(outfile).stdout)).sort((a, b) => a - b);
+console.log(`first verdict ${Math.round(starts[4])} ms after the process starts (median of 9)`);

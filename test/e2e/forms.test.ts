@@ -1,0 +1,82 @@
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { onBothPlatforms } from '../support/deployments.ts';
+import { eventually } from '../support/eventually.ts';
+import { cleanLines, FORMS } from '../support/forms.ts';
+import { counts, group, ndjson, patient, times, withoutServerMeta } from '../support/resources.ts';
+
+onBothPlatforms((app) => {
+  test.concurrent.each(Object.keys(FORMS))('%s gives what the clean file gives', async (form) => {
+    const tag = form.replace(/\W+/g, '-');
+    const lines = cleanLines(tag);
+
+    // No extension says what it is.
+    const report = await app.importUpload(`inbox/${tag}`, FORMS[form](lines));
+
+    expect(report).toMatchObject({
+      status: 'completed',
+      counts: counts({ created: 4, blank: form === 'blank lines' ? 5 : 0 }),
+      issues: [],
+      groups: [{ version: '1', added: 1 }],
+    });
+    for (const line of lines) {
+      const { resourceType, id } = JSON.parse(line);
+      expect(withoutServerMeta(await (await app.fetch(`${resourceType}/${id}`)).text())).toBe(line);
+    }
+  });
+
+  test('a truncated gzip fails the job with nothing stored', async () => {
+    const whole = gzipSync(ndjson(times(500, (n) => patient(`gz-${n}`))));
+
+    const report = await app.importUpload('inbox/cut.gz', whole.subarray(0, -20));
+
+    expect(report).toMatchObject({
+      status: 'failed',
+      error: expect.stringContaining('cut.gz is a truncated gzip file'),
+    });
+    expect((await app.fetch('Patient/gz-0')).status).toBe(404);
+  });
+
+  test('a batch starts when its manifest arrives, as one job that applies its deletions', async () => {
+    await app.importUpload('inbox/before.ndjson', ndjson([patient('leaver'), group('closed', ['leaver'])]));
+    const deletions = ['Patient/leaver', 'Group/closed', 'Patient/never'].map((url) => ({
+      request: { method: 'DELETE', url },
+    }));
+    await app.upload('batches/may/Patient 1.ndjson', ndjson([patient('joiner'), group('misplaced')]));
+    await app.upload(
+      'batches/may/deleted/1.ndjson',
+      ndjson([{ resourceType: 'Bundle', type: 'transaction', entry: deletions }]),
+    );
+    const manifest = {
+      output: [{ type: 'Patient', url: 'https://plan.example/files/Patient%201.ndjson?token=1' }],
+      deleted: [{ type: 'Bundle', url: 'https://plan.example/files/deleted/1.ndjson' }],
+    };
+
+    const report = await app.importUpload('batches/may/manifest.json', JSON.stringify(manifest));
+
+    expect(report).toMatchObject({
+      counts: counts({ created: 1, rejected: 1, deleted: 2, unchanged: 1 }),
+      issues: [{ file: 'Patient 1.ndjson', line: 2, message: expect.stringContaining('declared') }],
+      groups: [{ id: 'closed', version: '2', added: 0, removed: 1 }],
+    });
+    const statuses = await Promise.all(
+      ['Patient/joiner', 'Patient/leaver', 'Patient/never'].map(async (key) => (await app.fetch(key)).status),
+    );
+    expect(statuses).toEqual([200, 410, 404]);
+    expect((await app.list('reports/batches/may/')).filter((key) => key.endsWith('report.json'))).toHaveLength(1);
+  });
+
+  test('a manifest cannot name a file outside its batch', async () => {
+    await app.upload('batches/private/a.ndjson', ndjson([patient('private')]));
+
+    const report = await app.importUpload('batches/nosy/manifest.json', '{"output":[{"url":"../private/a.ndjson"}]}');
+
+    expect(report.error).toContain('../private/a.ndjson, which is not in its folder');
+  });
+
+  test('working data is gone once the jobs have ended', async () => {
+    await eventually(async () => (await app.list('staging/')).length === 0);
+
+    expect(await app.list('store/')).not.toEqual([]);
+  });
+});
