@@ -1,11 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/imports/options.ts';
+import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/jobs/options.ts';
 
 const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> = {
   windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
   validation: ['--validation <level>', 'strict, structure (no bindings or invariants) or minimal (JSON, type and id)'],
   dryRun: ['--dry-run', 'report what would change, and store nothing'],
   maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
+  maxDrop: ['--max-drop <percent>', 'fail, with nothing stored, if a roster would lose more of its listed members'],
   maxLineBytes: ['--max-line-bytes <bytes>', 'the longest line'],
   maxGroupBytes: ['--max-group-bytes <bytes>', 'the longest line that is a Group'],
   maxDepth: ['--max-depth <n>', 'the deepest nesting'],
@@ -28,7 +29,7 @@ export function addJobFlags(command: Command): Command {
 }
 
 function parseJobFlag(name: keyof JobOptions, text: string): unknown {
-  const parsed = jobOptionsSchema.shape[name].safeParse(/^\d+(\.\d+)?$/.test(text) ? Number(text) : text);
+  const parsed = jobOptionsSchema.shape[name].safeParse(/^\d+(\.\d+)?%?$/.test(text) ? Number.parseFloat(text) : text);
   if (!parsed.success) throw new InvalidArgumentError(`${parsed.error.issues[0]?.message}.`);
   return parsed.data;
 }

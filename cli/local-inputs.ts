@@ -3,8 +3,8 @@ import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Input } from '../shared/imports/input.ts';
-import { JobFailure } from '../shared/imports/job.ts';
 import { inputsBesideManifest, LARGEST_MANIFEST, parseManifest } from '../shared/imports/manifest.ts';
+import { JobFailure } from '../shared/jobs/job.ts';
 import { storeExists } from '../shared/platform/embedded/platform.ts';
 
 const locationOf = (path: string): string => pathToFileURL(path).href;

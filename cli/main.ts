@@ -1,6 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import { printable } from '../shared/json/value.ts';
 import { errorCode, errorMessage } from '../shared/platform/errors.ts';
+import { addChanges } from './commands/changes.ts';
 import { addGet } from './commands/get.ts';
 import { addImport, addValidate } from './commands/import.ts';
 import { addListen } from './commands/listen.ts';
@@ -13,7 +14,7 @@ const program = new Command('rosterline')
   .option('--json', 'print only JSON')
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
-for (const add of [addImport, addValidate, addGet, addServe, addListen]) add(program);
+for (const add of [addImport, addValidate, addGet, addChanges, addServe, addListen]) add(program);
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', (error) => {

@@ -1,5 +1,6 @@
 import type { GroupReport, IssueKind, Report } from '../shared/imports/report.ts';
 import { printable } from '../shared/json/value.ts';
+import { countsText } from './change-table.ts';
 import { number, plural } from './output.ts';
 
 const KINDS_SHOWN = 15;
@@ -36,8 +37,8 @@ export function reportText(report: Report, folder?: string): string {
   return `${text.map(printable).join('\n')}\n`;
 }
 
-function groupLine({ id, version, added, removed, changed }: GroupReport): string {
-  return `Group/${id} version ${version}: ${number(added)} added, ${number(removed)} removed, ${number(changed)} changed`;
+function groupLine(group: GroupReport): string {
+  return `Group/${group.id} version ${group.version}: ${countsText(group)}`;
 }
 
 function kindLines({ severity, message, lines, first }: IssueKind, nameFile: boolean): string[] {

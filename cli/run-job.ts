@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { admitJob, type JobRequest } from '../shared/imports/admit.ts';
-import { type Job, readJob } from '../shared/imports/job.ts';
-import { type Progress, readProgress } from '../shared/imports/progress.ts';
+import { admitImport, type ImportRequest } from '../shared/imports/admit.ts';
 import { type Report, readReport } from '../shared/imports/report.ts';
+import { type Job, readJob } from '../shared/jobs/job.ts';
+import { type Progress, readProgress } from '../shared/jobs/progress.ts';
 import type { EmbeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import { Workers } from './workers.ts';
 
@@ -12,12 +12,12 @@ const THREADS_AFTER_MS = 100;
 /** Runs one job to its end, and gives every notification that is due its first try. */
 export async function runJob(
   platform: EmbeddedPlatform,
-  request: JobRequest,
+  request: ImportRequest,
   onProgress?: (progress: Progress) => void,
 ): Promise<{ job: Job; report: Report }> {
   await using workers = new Workers(platform);
   const pause = (milliseconds: number): Promise<void> => Promise.race([sleep(milliseconds), workers.broken]);
-  const id = await admitJob(platform, request);
+  const id = await admitImport(platform, request);
   workers.useThisThread();
 
   let threaded = false;

@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { type ApiResponse, bodyTooLarge, MAX_BODY_BYTES } from '../shared/api/http.ts';
+import { type Api, type ApiResponse, bodyTooLarge, MAX_BODY_BYTES } from '../shared/api/http.ts';
 import { errorResponse, handleRequest } from '../shared/api/router.ts';
 import { RequestError } from '../shared/fhir/operation-outcome.ts';
+import { validatorCache } from '../shared/fhir/validation/validator.ts';
 import { admitUpload, UPLOAD_PREFIXES } from '../shared/imports/upload.ts';
 import { inboxScanner } from '../shared/platform/embedded/inbox.ts';
 import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
@@ -33,9 +34,10 @@ export interface Server extends AsyncDisposable {
 export async function startServer(options: ServerOptions): Promise<Server> {
   await using parts = new AsyncDisposableStack();
   const platform = parts.use(embeddedPlatform(options.folder, stderrLog(options.verbose)));
+  const api = { platform, settings: options.settings, validatorFor: validatorCache() };
   const http = parts.use(
     await listenOnLoopback(options.port, async (request, response) => {
-      const answered = await answer(platform, options, request).catch((error) => errorResponse(platform.log, error));
+      const answered = await answer(api, options.open, request).catch((error) => errorResponse(platform.log, error));
       await send(platform, answered, response);
     }),
   );
@@ -50,11 +52,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   return { base: `${http.origin}/fhir`, broken: workers.broken, [Symbol.asyncDispose]: () => started.disposeAsync() };
 }
 
-async function answer(
-  platform: Platform,
-  { open, settings }: ServerOptions,
-  request: IncomingMessage,
-): Promise<ApiResponse> {
+async function answer(api: Api, open: boolean, request: IncomingMessage): Promise<ApiResponse> {
   const body = await readBody(request, MAX_BODY_BYTES);
   if (!open)
     throw new RequestError(401, 'login', 'This server is closed. To try the API on loopback, use serve --open.');
@@ -66,7 +64,7 @@ async function answer(
     throw new RequestError(403, 'forbidden', 'An open server takes no foreign Host or Origin header.');
   }
   const headers = Object.fromEntries(Object.entries(request.headers).map(([name, value]) => [name, value?.toString()]));
-  return handleRequest(platform, settings, { method: request.method ?? 'GET', url, headers, body });
+  return handleRequest(api, { method: request.method ?? 'GET', url, headers, body });
 }
 
 async function send({ blobs }: Platform, answered: ApiResponse, response: ServerResponse): Promise<void> {

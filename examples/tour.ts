@@ -10,7 +10,7 @@ import { startReceiver } from '../cli/receiver.ts';
 import { reportText } from '../cli/report-text.ts';
 import { runJob } from '../cli/run-job.ts';
 import { startServer } from '../cli/server.ts';
-import { DEFAULT_OPTIONS } from '../shared/imports/options.ts';
+import { DEFAULT_OPTIONS } from '../shared/jobs/options.ts';
 import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import { settingsSchema } from '../shared/settings.ts';
 

@@ -1,7 +1,10 @@
+import { randomUUID } from 'node:crypto';
 import type { MiddyfiedHandler } from '@middy/core';
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
 import type { ApiRequest, ApiResponse } from '../shared/api/http.ts';
 import { errorResponse, handleRequest } from '../shared/api/router.ts';
+import { validatorCache } from '../shared/fhir/validation/validator.ts';
+import { RESULTS_PREFIX } from '../shared/jobs/admission.ts';
 import { lambda, platform } from './lambda/runtime.ts';
 import { settings } from './lambda/settings.ts';
 
@@ -10,12 +13,15 @@ type Result = APIGatewayProxyStructuredResultV2;
 /** Lambda answers 6 MB at most, and base64 adds a third. */
 const LARGEST_RESPONSE = 4 * 1024 * 1024;
 
+const api = { platform, settings, validatorFor: validatorCache() };
+
 /** The FHIR API. */
 export const handler: MiddyfiedHandler<APIGatewayProxyEventV2, Result> = lambda(async (event) => {
+  const { method } = event.requestContext.http;
   try {
-    return await toResult(await handleRequest(platform, settings, toRequest(event)));
+    return await toResult(await handleRequest(api, toRequest(event)), method);
   } catch (error) {
-    return toResult(errorResponse(platform.log, error));
+    return toResult(errorResponse(platform.log, error), method);
   }
 });
 
@@ -32,11 +38,13 @@ function toRequest(event: APIGatewayProxyEventV2): ApiRequest {
   };
 }
 
-async function toResult({ status, headers, body = Buffer.alloc(0) }: ApiResponse): Promise<Result> {
-  if (!Buffer.isBuffer(body) && body.size > LARGEST_RESPONSE) {
+async function toResult({ status, headers, body = Buffer.alloc(0) }: ApiResponse, method: string): Promise<Result> {
+  if ((Buffer.isBuffer(body) ? body.length : body.size) > LARGEST_RESPONSE) {
     const { 'content-type': contentType, ...others } = headers;
-    const location = await platform.blobs.downloadUrl(body.key, contentType);
-    return { statusCode: 307, headers: { ...others, location, 'cache-control': 'no-store' } };
+    const key = Buffer.isBuffer(body) ? `${RESULTS_PREFIX}${randomUUID()}` : body.key;
+    if (Buffer.isBuffer(body)) await platform.blobs.write(key, body);
+    const location = await platform.blobs.downloadUrl(key, contentType);
+    return { statusCode: method === 'GET' ? 307 : 303, headers: { ...others, location, 'cache-control': 'no-store' } };
   }
   const bytes = Buffer.isBuffer(body) ? body : await platform.blobs.read(body.key);
   return { statusCode: status, headers, body: bytes.toString('base64'), isBase64Encoded: true };

@@ -1,7 +1,8 @@
 import { report } from '../shared/imports/phases/report.ts';
 import { roster } from '../shared/imports/phases/roster.ts';
-import { jobStage } from '../shared/imports/task-runner.ts';
+import { jobStage } from '../shared/jobs/task-runner.ts';
+import { edit } from '../shared/rosters/edit-job.ts';
 import { type QueueHandler, queueHandler } from './lambda/queue-handler.ts';
 
-/** Commits Group versions with their events, and writes the report. */
-export const handler: QueueHandler = queueHandler('finalize', jobStage({ roster, report }));
+/** Commits Group versions with their events, and writes the report. Also edits Groups that are too large for a request. */
+export const handler: QueueHandler = queueHandler('finalize', jobStage({ roster, report, edit }));

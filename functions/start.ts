@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { prepare } from '../shared/imports/phases/prepare.ts';
-import { jobStage } from '../shared/imports/task-runner.ts';
 import { admitUpload } from '../shared/imports/upload.ts';
+import { jobStage } from '../shared/jobs/task-runner.ts';
 import { jobOptions } from '../shared/settings.ts';
 import { type QueueHandler, queueHandler } from './lambda/queue-handler.ts';
 import { settings } from './lambda/settings.ts';

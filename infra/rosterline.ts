@@ -12,9 +12,10 @@ import { BlockPublicAccess, Bucket, BucketEncryption, EventType, type IBucket } 
 import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
-import type { JobOptions } from '../shared/imports/options.ts';
-import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/imports/scratch.ts';
 import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports/upload.ts';
+import { RESULT_DAYS, RESULTS_PREFIX } from '../shared/jobs/admission.ts';
+import type { JobOptions } from '../shared/jobs/options.ts';
+import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/jobs/scratch.ts';
 import { VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { type Settings, settingsSchema } from '../shared/settings.ts';
@@ -51,6 +52,7 @@ export class Rosterline extends Construct {
       removalPolicy: RemovalPolicy.RETAIN,
       lifecycleRules: [
         { prefix: SCRATCH_PREFIX, expiration: Duration.days(SCRATCH_DAYS) },
+        { prefix: RESULTS_PREFIX, expiration: Duration.days(RESULT_DAYS) },
         { abortIncompleteMultipartUploadAfter: Duration.days(7) },
       ],
     });

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from './imports/options.ts';
+import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from './jobs/options.ts';
 
 /** What an operator decides: the construct's props on AWS, the flags of `serve` embedded. */
 export const settingsSchema = z.strictObject({

@@ -1,21 +1,23 @@
 import { dedupe } from './imports/phases/dedupe.ts';
 import { dispatch } from './imports/phases/dispatch.ts';
+import { guard } from './imports/phases/guard.ts';
 import { load } from './imports/phases/load.ts';
 import { prepare } from './imports/phases/prepare.ts';
 import { report } from './imports/phases/report.ts';
 import { roster } from './imports/phases/roster.ts';
 import { sort } from './imports/phases/sort.ts';
 import { windowPhase } from './imports/phases/window.ts';
-import { jobStage } from './imports/task-runner.ts';
+import { jobStage } from './jobs/task-runner.ts';
 import type { QueueName, Stage } from './platform/ports.ts';
+import { edit } from './rosters/edit-job.ts';
 import { deliverStage } from './subscriptions/deliver.ts';
 
 /** Every stage in one place, for running embedded. On AWS each function bundles only its own. */
 export const STAGES: Record<QueueName, Stage> = {
   start: jobStage({ prepare }),
   window: jobStage({ window: windowPhase() }),
-  plan: jobStage({ sort, dedupe, dispatch }),
+  plan: jobStage({ sort, dedupe, dispatch, guard }),
   load: jobStage({ load }),
-  finalize: jobStage({ roster, report }),
+  finalize: jobStage({ roster, report, edit }),
   deliver: deliverStage,
 };

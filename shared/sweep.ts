@@ -1,4 +1,4 @@
-import { sweepJobs } from './imports/sweep.ts';
+import { sweepJobs } from './jobs/sweep.ts';
 import type { Platform } from './platform/ports.ts';
 import { sweepOutbox } from './rosters/outbox.ts';
 import { wakeSubscriptions } from './subscriptions/wake.ts';

@@ -2,10 +2,10 @@ import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import type { JobRequest } from '../../shared/imports/admit.ts';
-import { JobFailure } from '../../shared/imports/job.ts';
-import { DEFAULT_OPTIONS, type JobOptions } from '../../shared/imports/options.ts';
+import type { ImportRequest } from '../../shared/imports/admit.ts';
 import type { Report } from '../../shared/imports/report.ts';
+import { JobFailure } from '../../shared/jobs/job.ts';
+import { DEFAULT_OPTIONS, type JobOptions } from '../../shared/jobs/options.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { addJobFlags, givenJobOptions } from '../flags.ts';
 import { localInputs } from '../local-inputs.ts';
@@ -19,7 +19,7 @@ type Flags = GlobalFlags & Partial<JobOptions>;
 export function addImport(program: Command): void {
   jobCommand(program, 'import', 'import files, folders or an export manifest as one job', async (flags, request) => {
     const { job, report } = await runWithProgress(flags, flags.data, request);
-    await finish(flags, report, join(flags.data, job.reportFolder));
+    await finish(flags, report, join(flags.data, job.folder));
   });
 }
 
@@ -35,12 +35,12 @@ function jobCommand(
   program: Command,
   name: string,
   description: string,
-  run: (flags: Flags, request: JobRequest) => Promise<void>,
+  run: (flags: Flags, request: ImportRequest) => Promise<void>,
 ): void {
   const command = addJobFlags(program.command(name).description(description).argument('<paths...>'));
   command.action(async (paths: string[]) => {
     const flags = command.optsWithGlobals<Flags>();
-    const request: JobRequest = { inputs: [], options: { ...DEFAULT_OPTIONS, ...givenJobOptions(flags) } };
+    const request: ImportRequest = { inputs: [], options: { ...DEFAULT_OPTIONS, ...givenJobOptions(flags) } };
     try {
       request.inputs = await localInputs(paths);
     } catch (error) {
@@ -51,7 +51,7 @@ function jobCommand(
   });
 }
 
-async function runWithProgress({ json }: Flags, folder: string, request: JobRequest): ReturnType<typeof runJob> {
+async function runWithProgress({ json }: Flags, folder: string, request: ImportRequest): ReturnType<typeof runJob> {
   using platform = embeddedPlatform(folder, stderrLog(false));
   using bar = json ? undefined : progressBar();
   return await runJob(platform, request, bar?.show);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { JobOptions } from '../../shared/imports/options.ts';
+import type { JobOptions } from '../../shared/jobs/options.ts';
 import { settingsSchema } from '../../shared/settings.ts';
 import { addJobFlags, givenJobOptions, repeated, wholeNumber } from '../flags.ts';
 import { interrupted } from '../http-server.ts';

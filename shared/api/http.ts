@@ -1,4 +1,9 @@
 import { RequestError } from '../fhir/operation-outcome.ts';
+import type { ValidatorSource } from '../fhir/validation/validator.ts';
+import { DEFAULT_OPTIONS } from '../jobs/options.ts';
+import { skipPadding } from '../json/bytes.ts';
+import type { JsonObject } from '../json/value.ts';
+import { parseObject } from '../ndjson/parse-line.ts';
 import type { Platform } from '../platform/ports.ts';
 import type { Settings } from '../settings.ts';
 
@@ -28,9 +33,14 @@ export interface ApiResponse {
   body?: Buffer | BlobBody;
 }
 
-export interface Call extends ApiRequest {
+/** What every request is served with. */
+export interface Api {
   platform: Platform;
   settings: Settings;
+  validatorFor: ValidatorSource;
+}
+
+export interface Call extends Api, ApiRequest {
   /** The URL of the API, with no final slash. */
   base: string;
 }
@@ -38,18 +48,34 @@ export interface Call extends ApiRequest {
 /** `parts` are the path's variable segments, in order. */
 export type Handler = (call: Call, ...parts: string[]) => Promise<ApiResponse>;
 
-export function jsonResponse(status: number, value: unknown, headers: Record<string, string> = {}): ApiResponse {
-  return { status, headers: { 'content-type': FHIR_JSON, ...headers }, body: Buffer.from(JSON.stringify(value)) };
+export function textResponse(status: number, text: string, headers: Record<string, string> = {}): ApiResponse {
+  return { status, headers: { 'content-type': FHIR_JSON, ...headers }, body: Buffer.from(text) };
+}
+
+export function jsonResponse(status: number, value: unknown, headers?: Record<string, string>): ApiResponse {
+  return textResponse(status, JSON.stringify(value), headers);
 }
 
 export function bodyTooLarge(): RequestError {
   return new RequestError(413, 'too-long', `The body is over ${MAX_BODY_BYTES} bytes. Send large data with $import.`);
 }
 
-export function jsonBody({ body }: ApiRequest): unknown {
-  try {
-    return JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(body));
-  } catch {
-    throw new RequestError(400, 'structure', 'The body must be JSON in UTF-8.');
-  }
+/** The body, which must be one JSON object, under the same checks as a line. */
+export function resourceBody({ body }: ApiRequest): { value: JsonObject; text: string; bytes: Buffer } {
+  const bytes = body.subarray(skipPadding(body, 0));
+  const parsed = parseObject(bytes, DEFAULT_OPTIONS.maxDepth);
+  if (!parsed.fault) return { ...parsed, bytes };
+  const cause = parsed.fault.problem.replace('The line', 'It');
+  throw new RequestError(400, 'structure', `The body must be one JSON object in UTF-8. ${cause}.`);
+}
+
+/** Whether a list of entity tags has this version's. */
+export function listsVersion(header: string, version: number): boolean {
+  return header.split(',').some((tag) => tag.trim().replace(/^W\//, '').replaceAll('"', '') === String(version));
+}
+
+/** Whether If-Match names this version; undefined if it asks for none in particular. */
+export function ifMatch({ headers }: ApiRequest, version: number): boolean | undefined {
+  const header = headers['if-match']?.trim() ?? '*';
+  return header === '*' ? undefined : listsVersion(header, version);
 }

@@ -1,10 +1,11 @@
 import * as z from 'zod';
-import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
-import { admitJob } from '../imports/admit.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { admitImport } from '../imports/admit.ts';
 import { inputFromUrl } from '../imports/input-url.ts';
-import { senderOptionsSchema } from '../imports/options.ts';
+import { senderOptionsSchema } from '../jobs/options.ts';
 import { jobOptions } from '../settings.ts';
-import { type Handler, jsonBody, jsonResponse } from './http.ts';
+import { accepted } from './async.ts';
+import { type Handler, resourceBody } from './http.ts';
 
 /** https://github.com/smart-on-fhir/bulk-import/blob/master/import-manifest.md, with the job options beside its fields. */
 const manifestSchema = senderOptionsSchema.partial().extend({
@@ -20,7 +21,7 @@ const manifestSchema = senderOptionsSchema.partial().extend({
 });
 
 export const importKickoff: Handler = async (call) => {
-  const manifest = manifestSchema.safeParse(jsonBody(call));
+  const manifest = manifestSchema.safeParse(resourceBody(call).value);
   if (!manifest.success) {
     const faults = manifest.error.issues
       .slice(0, 10)
@@ -33,7 +34,6 @@ export const importKickoff: Handler = async (call) => {
   }
   const { inputFormat: _format, inputSource: _source, storageDetail: _storage, input, ...given } = manifest.data;
   const inputs = input.map(({ url, type }) => ({ ...inputFromUrl(url, call.settings), type }));
-  const id = await admitJob(call.platform, { inputs, options: jobOptions(call.settings, given) });
-  const outcome = operationOutcome('information', 'informational', `Job ${id} has been admitted.`);
-  return jsonResponse(202, outcome, { 'content-location': `${call.base}/$import-status/${id}` });
+  const id = await admitImport(call.platform, { inputs, options: jobOptions(call.settings, given) });
+  return accepted(`${call.base}/$import-status/${id}`);
 };

@@ -1,15 +1,11 @@
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
-import { type Job, readJob } from '../imports/job.ts';
-import { readProgress } from '../imports/progress.ts';
 import { readReport } from '../imports/report.ts';
-import { type Call, type Handler, jsonResponse } from './http.ts';
+import { findJob, stillRunning } from './async.ts';
+import { type Handler, jsonResponse } from './http.ts';
 
 export const importStatus: Handler = async (call, id) => {
-  const job = await findJob(call, id);
-  if (job.status === 'running') {
-    const { doing, fraction } = await readProgress(call.platform, job);
-    return { status: 202, headers: { 'x-progress': `${doing}, ${Math.floor(fraction * 100)}%`, 'retry-after': '1' } };
-  }
+  const job = await findJob(call, id, 'import');
+  if (job.status === 'running') return stillRunning(call, job);
   const report = await readReport(call.platform.blobs, job);
   const url = `${call.base}/$import-status/${id}`;
   if (report.status !== 'completed') {
@@ -30,15 +26,9 @@ export const importStatus: Handler = async (call, id) => {
 
 /** The report, and the outcome files beside it. */
 export const importOutcomes: Handler = async (call, id, file) => {
-  const key = `${(await findJob(call, id)).reportFolder}/${file}`;
+  const key = `${(await findJob(call, id, 'import')).folder}/${file}`;
   const info = /^(report\.json|outcome-[\d-]+\.ndjson)$/.test(file) && (await call.platform.blobs.stat(key));
   if (!info) throw new RequestError(404, 'not-found', `Job ${id} has no file ${file}.`);
   const type = file.endsWith('.ndjson') ? 'application/fhir+ndjson' : 'application/json';
   return { status: 200, headers: { 'content-type': type }, body: { key, size: info.size } };
 };
-
-async function findJob({ platform }: Call, id: string): Promise<Job> {
-  const job = await readJob(platform.table, id);
-  if (!job) throw new RequestError(404, 'not-found', `There is no job ${id}.`);
-  return job;
-}

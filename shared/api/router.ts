@@ -2,12 +2,11 @@ import { ID_PATTERN, TYPE_PATTERN } from '../fhir/identity.ts';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { quote } from '../json/value.ts';
 import { errorFields } from '../platform/errors.ts';
-import type { Log, Platform } from '../platform/ports.ts';
-import type { Settings } from '../settings.ts';
-import { type ApiRequest, type ApiResponse, bodyTooLarge, jsonResponse, MAX_BODY_BYTES } from './http.ts';
+import type { Log } from '../platform/ports.ts';
+import { type Api, type ApiRequest, type ApiResponse, bodyTooLarge, jsonResponse, MAX_BODY_BYTES } from './http.ts';
 import { ROUTES } from './routes.ts';
 
-export async function handleRequest(platform: Platform, settings: Settings, request: ApiRequest): Promise<ApiResponse> {
+export async function handleRequest(api: Api, request: ApiRequest): Promise<ApiResponse> {
   try {
     if (request.body.length > MAX_BODY_BYTES) throw bodyTooLarge();
     const segments = segmentsOf(request.url);
@@ -21,10 +20,10 @@ export async function handleRequest(platform: Platform, settings: Settings, requ
       const allow = [...new Set(matches.map(({ route }) => route.method))].join(', ');
       return jsonResponse(405, operationOutcome('error', 'not-supported', `This path takes ${allow}.`), { allow });
     }
-    const call = { ...request, platform, settings, base: `${request.url.origin}/fhir` };
+    const call = { ...request, ...api, base: `${request.url.origin}/fhir` };
     return await found.route.handle(call, ...found.parts);
   } catch (error) {
-    return errorResponse(platform.log, error);
+    return errorResponse(api.platform.log, error);
   }
 }
 

@@ -1,6 +1,10 @@
+import { jobResult } from './async.ts';
+import { groupChanges } from './group-changes.ts';
+import { groupEdit } from './group-edit.ts';
 import type { Handler } from './http.ts';
 import { importKickoff } from './import-kickoff.ts';
 import { importOutcomes, importStatus } from './import-status.ts';
+import { searchMembers } from './membership.ts';
 import { read } from './read.ts';
 import { subscriptionCreate, subscriptionRead } from './subscriptions.ts';
 
@@ -18,5 +22,12 @@ export const ROUTES: readonly Route[] = [
   { method: 'GET', path: '$import-status/:job/:file', handle: importOutcomes },
   { method: 'POST', path: 'Subscription', handle: subscriptionCreate },
   { method: 'GET', path: 'Subscription/:id', handle: subscriptionRead },
+  { method: 'GET', path: '$job/:job', handle: jobResult },
+  { method: 'GET', path: 'Group/:id/$changes', handle: groupChanges },
+  { method: 'POST', path: 'Group/:id/$add', handle: groupEdit('add') },
+  { method: 'POST', path: 'Group/:id/$remove', handle: groupEdit('remove') },
+  { method: 'POST', path: 'Group/:id/$filter', handle: groupEdit('filter') },
+  { method: 'DELETE', path: 'Group/:id', handle: groupEdit('delete') },
+  { method: 'GET', path: ':type', handle: searchMembers },
   { method: 'GET', path: ':type/:id', handle: read },
 ];

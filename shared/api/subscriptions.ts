@@ -1,13 +1,13 @@
 import { parseDefinition } from '../subscriptions/definition.ts';
 import { createSubscription, toResource } from '../subscriptions/registry.ts';
 import { readSubscription } from '../subscriptions/subscription.ts';
-import { type Handler, jsonBody, jsonResponse } from './http.ts';
+import { type Handler, jsonResponse, resourceBody } from './http.ts';
 import { read } from './read.ts';
 
 export const subscriptionCreate: Handler = async (call) => {
   const subscription = await createSubscription(
     call.platform,
-    parseDefinition(jsonBody(call), call.settings),
+    parseDefinition(resourceBody(call).value, call.settings),
     call.base,
   );
   return jsonResponse(201, toResource(subscription), { location: `${call.base}/Subscription/${subscription.id}` });

@@ -1,11 +1,11 @@
 import { groupIdOf } from '../fhir/identity.ts';
+import type { Job, JobContext } from '../jobs/job.ts';
+import { numbered } from '../jobs/scratch.ts';
 import type { Outcome, Writer } from '../resources/current.ts';
 import { EVENTS_PER_ENTRY } from '../rosters/events.ts';
 import type { Action } from './check/line.ts';
 import { type Counts, sumCounts } from './counts.ts';
-import type { Job, JobContext } from './job.ts';
 import type { GroupReport } from './report.ts';
-import { numbered } from './scratch.ts';
 
 /** A batch is what one task writes. Groups are written apart from the rest, and after them. */
 export type BatchKind = 'load' | 'roster';

@@ -1,7 +1,7 @@
+import { JobFailure } from '../jobs/job.ts';
 import { AddressRefusedError, type Endpoint } from '../outbound/address-guard.ts';
 import { sendRequest } from '../outbound/request.ts';
 import { errorMessage } from '../platform/errors.ts';
-import { JobFailure } from './job.ts';
 
 const IDLE_MS = 60_000;
 

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Parcel } from './scratch.ts';
+import type { Parcel } from '../jobs/scratch.ts';
 
 /**
  * Duplicates are found on fixed-width rows, one for each valid line, so that millions fit in a buffer:

@@ -1,9 +1,9 @@
+import { type JobContext, JobFailure, taskCount } from '../jobs/job.ts';
+import { numbered, type Scratch } from '../jobs/scratch.ts';
 import type { Endpoint } from '../outbound/address-guard.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../platform/errors.ts';
 import type { Blobs, ByteRange } from '../platform/ports.ts';
-import { type JobContext, JobFailure, taskCount } from './job.ts';
-import { numbered, type Scratch } from './scratch.ts';
 
 /** What a file was declared to hold. */
 export interface Contents {

@@ -1,8 +1,8 @@
+import { type Job, type JobContext, JobFailure } from '../jobs/job.ts';
 import { concurrently, upTo } from '../platform/concurrently.ts';
 import type { ByteRange } from '../platform/ports.ts';
 import { total } from './counts.ts';
 import type { Contents, PinnedFile } from './input.ts';
-import { type Job, type JobContext, JobFailure } from './job.ts';
 
 /**
  * A job's windows are numbered through all its files. They are planned in sections of this many, so that no task ever

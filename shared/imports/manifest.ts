@@ -1,8 +1,8 @@
 import * as z from 'zod';
+import { JobFailure } from '../jobs/job.ts';
 import { detectUtf16 } from '../ndjson/utf16.ts';
 import { concurrently } from '../platform/concurrently.ts';
 import type { Contents, Input } from './input.ts';
-import { JobFailure } from './job.ts';
 
 export const LARGEST_MANIFEST = 16 * 1024 * 1024;
 

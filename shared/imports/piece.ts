@@ -1,9 +1,9 @@
 import type { Finding, Severity } from '../fhir/finding.ts';
 import { groupIdOf } from '../fhir/identity.ts';
+import type { JobContext } from '../jobs/job.ts';
+import { readJson } from '../jobs/scratch.ts';
 import type { Action, Checked } from './check/line.ts';
-import type { JobContext } from './job.ts';
 import { fileOf, type LaidFile, readLayout, windowsOf } from './layout.ts';
-import { readJson } from './scratch.ts';
 
 /**
  * Checked lines are kept in pieces. Each window has up to two: its whole lines, and the seam that its tail starts. In

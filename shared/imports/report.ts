@@ -1,9 +1,9 @@
 import type { IssueCode, Severity } from '../fhir/finding.ts';
+import type { Job, JobStatus } from '../jobs/job.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Blobs } from '../platform/ports.ts';
 import type { ChangeCounts } from '../rosters/member-diff.ts';
 import { type Counts, sumCounts } from './counts.ts';
-import type { Job, JobStatus } from './job.ts';
 
 export const REPORTED_ISSUES = 1000;
 export const REPORTED_KINDS = 50;
@@ -62,7 +62,7 @@ export interface Report {
 }
 
 export function reportKey(job: Job): string {
-  return `${job.reportFolder}/report.json`;
+  return `${job.folder}/report.json`;
 }
 
 /** The report of a job that has ended. One that could not even write its report still gets its cause told. */

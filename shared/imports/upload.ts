@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
 import { idFromDigest } from '../fhir/identity.ts';
+import { JobFailure } from '../jobs/job.ts';
+import type { JobOptions } from '../jobs/options.ts';
 import type { Blobs, Platform } from '../platform/ports.ts';
-import { admitJob, type JobRequest } from './admit.ts';
+import { admitImport, type ImportRequest } from './admit.ts';
 import { type Input, pinFile, readPinned } from './input.ts';
-import { JobFailure } from './job.ts';
 import { inputsBesideManifest, LARGEST_MANIFEST, parseManifest } from './manifest.ts';
-import type { JobOptions } from './options.ts';
 
 export const INBOX_PREFIX = 'inbox/';
 export const BATCHES_PREFIX = 'batches/';
@@ -26,7 +26,7 @@ export interface Upload {
 export async function admitUpload(platform: Platform, upload: Upload, options: JobOptions): Promise<void> {
   const { key, etag, sequencer } = upload;
   const id = idFromDigest(hash('sha256', JSON.stringify([key, sequencer])));
-  const request: JobRequest = { id, inputs: [], options, filedUnder: fileable(key) };
+  const request: ImportRequest = { id, inputs: [], options, filedUnder: fileable(key) };
   // The S3 console makes folders as empty objects.
   if (key.startsWith(INBOX_PREFIX) && !key.endsWith('/')) {
     request.inputs = [{ name: key.slice(INBOX_PREFIX.length), location: key, etag }];
@@ -40,7 +40,7 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
   } else {
     return;
   }
-  await admitJob(platform, request);
+  await admitImport(platform, request);
 }
 
 async function batchInputs(blobs: Blobs, { key, etag }: Upload): Promise<Input[]> {

@@ -20,14 +20,35 @@ export function parseExact(text: string): unknown {
   );
 }
 
-/** The same text for any two values that differ only in whitespace, key order and string escapes. */
+/**
+ * The same text for any two values that differ only in whitespace, key order and string escapes. It is not JSON: giving
+ * each string its length is much quicker than escaping it. Digests of it are stored, so its form must not change.
+ */
 export function canonical(value: unknown): string {
-  if (value instanceof WrittenNumber) return value.text;
-  if (Array.isArray(value)) return `[${value.map(canonical).join(',')}]`;
-  if (!isObject(value)) return JSON.stringify(value);
+  if (typeof value === 'string') return value.isWellFormed() ? `${value.length}"${value}` : JSON.stringify(value);
+  if (!isObject(value) && !Array.isArray(value)) return `${value};`;
+  if (value instanceof WrittenNumber) return `${value.text};`;
   let text = '';
-  for (const key of Object.keys(value).sort()) {
-    if (value[key] !== undefined) text += `,${JSON.stringify(key)}:${canonical(value[key])}`;
+  if (Array.isArray(value)) {
+    for (const item of value) text += canonical(item);
+    return `[${text}]`;
   }
-  return `{${text.slice(1)}}`;
+  for (const key of sortedKeys(value)) {
+    const item = value[key];
+    if (item !== undefined) text += `${key.length}:${key}${canonical(item)}`;
+  }
+  return `{${text}}`;
+}
+
+/** For the few keys that an element has, inserting beats `sort`. */
+function sortedKeys(object: object): string[] {
+  const keys = Object.keys(object);
+  if (keys.length > 16) return keys.sort();
+  for (let end = 1; end < keys.length; end++) {
+    const key = keys[end] ?? '';
+    let at = end;
+    for (; at > 0 && (keys[at - 1] ?? '') > key; at--) keys[at] = keys[at - 1] ?? '';
+    keys[at] = key;
+  }
+  return keys;
 }

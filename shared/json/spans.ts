@@ -62,6 +62,22 @@ export function* properties(bytes: Buffer, start = 0): Generator<Property> {
   }
 }
 
+/** The items of the array that opens at `start`. The text must be valid JSON. */
+function* items(bytes: Buffer, start: number): Generator<Buffer> {
+  for (let at = skipSpace(bytes, start + 1); bytes[at] !== CLOSE_ARRAY; ) {
+    const end = valueEnd(bytes, at);
+    yield bytes.subarray(at, end);
+    const next = skipSpace(bytes, end);
+    at = bytes[next] === COMMA ? skipSpace(bytes, next + 1) : next;
+  }
+}
+
+/** The text of each item of an object's array. */
+export function itemsOf(object: Buffer, key: string): Buffer[] {
+  const start = findProperty(object, key)?.valueStart;
+  return start !== undefined && object[start] === OPEN_ARRAY ? [...items(object, start)] : [];
+}
+
 export function findProperty(bytes: Buffer, key: string): Property | undefined {
   return properties(bytes).find((property) => property.key === key);
 }

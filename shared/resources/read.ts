@@ -1,5 +1,5 @@
 import { type ServerMeta, withServerMeta } from '../fhir/meta.ts';
-import type { Platform } from '../platform/ports.ts';
+import type { Platform, Row } from '../platform/ports.ts';
 import { type Current, currentKey } from './current.ts';
 
 export interface StoredResource extends ServerMeta {
@@ -8,8 +8,27 @@ export interface StoredResource extends ServerMeta {
 }
 
 export async function readResource(platform: Platform, key: string): Promise<StoredResource | undefined> {
-  const row = await platform.table.get<Current>(currentKey(key));
+  return toStored(await platform.table.get<Current>(currentKey(key)));
+}
+
+export function toStored(row: Pick<Row<Current>, 'data' | 'body'> | undefined): StoredResource | undefined {
   if (!row || row.data.version === 0) return undefined;
   const { version, updated, blob } = row.data;
   return { version, updated, content: blob ?? (row.body && withServerMeta(row.body, row.data)) };
+}
+
+export interface Found {
+  key: string;
+  text: Buffer;
+}
+
+/** Those of the resources that exist, in order and whole. */
+export async function readTexts({ table, blobs }: Platform, keys: string[]): Promise<Found[]> {
+  const rows = await table.getMany<Current>(keys.map(currentKey));
+  const found: Found[] = [];
+  for (const [index, key] of keys.entries()) {
+    const content = toStored(rows[index])?.content;
+    if (content) found.push({ key, text: Buffer.isBuffer(content) ? content : await blobs.read(content.key) });
+  }
+  return found;
 }

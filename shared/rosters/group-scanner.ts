@@ -56,7 +56,8 @@ export class GroupScanner {
     let depth = this.#depth;
     let inString = this.#inString;
     let escaped = this.#escaped;
-    for (let at = 0; at < chunk.length; at++) {
+    const { length } = chunk;
+    for (let at = 0; at < length; at++) {
       const byte = chunk[at] ?? 0;
       if (inString) {
         if (escaped) escaped = false;
@@ -66,6 +67,8 @@ export class GroupScanner {
       } else if (byte === QUOTE) {
         inString = true;
         if (depth === 1) this.#key = [];
+        // Most bytes are in strings, and most strings have no escape.
+        else while (at + 1 < length && chunk[at + 1] !== QUOTE && chunk[at + 1] !== BACKSLASH) at++;
       } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
         if (++depth === 2 && byte === OPEN_ARRAY && !this.#members && this.#keyIsMember()) {
           this.#shell.push(Buffer.from(chunk.subarray(from, at + 1)));

@@ -37,17 +37,21 @@ export function compareRows(a: Buffer, atA: number, b: Buffer, atB: number, byte
   return 0;
 }
 
+/** The digest of an entry without its change type, one byte to a character. */
+export function contentDigest(member: JsonObject): string {
+  return hash('sha256', canonical(withoutChangeType(member)), 'binary');
+}
+
 export class MemberIndexBuilder {
   #rows = Buffer.allocUnsafe(16 * ROW_BYTES);
   #length = 0;
 
-  add(member: JsonObject, offset: number, length: number): void {
+  add(member: JsonObject, content: string, offset: number, length: number): void {
     if (this.#length === this.#rows.length) this.#rows = Buffer.concat([this.#rows], this.#length * 2);
     const rows = this.#rows;
     const at = this.#length;
     rows.write(hash('sha256', targetOf(member.entity), 'binary'), at, ENTITY_END, 'binary');
     rows.write(hash('sha256', memberKey(member), 'binary'), at + ENTITY_END, KEY_END - ENTITY_END, 'binary');
-    const content = hash('sha256', canonical(withoutChangeType(member)), 'binary');
     rows.write(content, at + KEY_END, CONTENT_END - KEY_END, 'binary');
     rows.writeUInt32BE(offset, at + CONTENT_END);
     rows.writeUInt32BE(length, at + CONTENT_END + 4);

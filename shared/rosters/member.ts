@@ -10,9 +10,14 @@ export const CHANGE_TYPE = `${ATR}ext-changeType`;
 /** Who a Reference points at: its reference without a version, else its identifier. */
 export function targetOf(reference: unknown): string {
   if (!isObject(reference)) return '';
-  if (typeof reference.reference === 'string') return reference.reference.replace(/\/_history\/[^/]*$/, '');
+  if (typeof reference.reference === 'string')
+    return reference.reference.includes('/_history/')
+      ? reference.reference.replace(/\/_history\/[^/]*$/, '')
+      : reference.reference;
   const { identifier } = reference;
-  return canonical(isObject(identifier) ? [identifier.system ?? null, identifier.value ?? null] : reference);
+  return isObject(identifier)
+    ? `${JSON.stringify(identifier.system ?? '')}|${JSON.stringify(identifier.value ?? '')}`
+    : canonical(reference);
 }
 
 export function extensionTargets(member: JsonObject, url: string): string[] {
@@ -24,7 +29,7 @@ export function extensionTargets(member: JsonObject, url: string): string[] {
 
 /** Entries with the same key are the same attribution: this entity, under this provider and coverage. */
 export function memberKey(member: JsonObject): string {
-  return JSON.stringify([
+  return canonical([
     targetOf(member.entity),
     extensionTargets(member, ATTRIBUTED_PROVIDER),
     extensionTargets(member, COVERAGE_REFERENCE),
@@ -33,6 +38,12 @@ export function memberKey(member: JsonObject): string {
 
 export function isListed(member: JsonObject): boolean {
   return member.inactive !== true;
+}
+
+/** All that `withoutChangeType` takes out, and where it was. */
+export function changeTypeOf({ extension }: JsonObject): unknown[] {
+  if (!Array.isArray(extension)) return [];
+  return extension.map((item) => (isObject(item) && item.url === CHANGE_TYPE ? { ...item, url: undefined } : 0));
 }
 
 /** The entry without ATR's change type, which goes from `new` to `nochange` while nothing else happens. */

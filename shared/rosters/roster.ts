@@ -5,8 +5,8 @@ import { findProperty } from '../json/spans.ts';
 import { isObject } from '../json/value.ts';
 import type { ByteRange } from '../platform/ports.ts';
 import { GroupScanner, type ScannedGroup } from './group-scanner.ts';
-import { isListed } from './member.ts';
-import { MemberIndexBuilder } from './member-index.ts';
+import { changeTypeOf, isListed } from './member.ts';
+import { contentDigest, MemberIndexBuilder } from './member-index.ts';
 
 /** The text of one valid Group, which can be read as often as needed. */
 export type GroupText = (range?: ByteRange) => AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -30,11 +30,14 @@ export async function readRoster(text: GroupText): Promise<Roster> {
   const index = new MemberIndexBuilder();
   // A sum, so that the order of the members does not count.
   const sum = new Uint32Array(8);
+  const digest = Buffer.alloc(sum.byteLength);
   const scanner = new GroupScanner((bytes, offset) => {
-    const member = parseExact(bytes.toString());
-    const digest = hash('sha256', canonical(member), 'buffer');
+    const value = parseExact(bytes.toString());
+    const member = isObject(value) ? value : { inactive: true, value };
+    const content = contentDigest(member);
+    digest.write(hash('sha256', content + canonical(changeTypeOf(member)), 'binary'), 'binary');
     for (let lane = 0; lane < sum.length; lane++) sum[lane] = (sum[lane] ?? 0) + digest.readUInt32BE(lane * 4);
-    if (isObject(member) && isListed(member)) index.add(member, offset, bytes.length);
+    if (isListed(member)) index.add(member, content, offset, bytes.length);
   });
   for await (const chunk of text()) scanner.push(chunk);
   const scanned = scanner.end();

@@ -1,8 +1,11 @@
 import { groupKey } from '../fhir/identity.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
 import type { ByteRange, Platform, RowKey, Table } from '../platform/ports.ts';
 import { sortable } from '../platform/rows.ts';
 import { type Current, currentKey } from '../resources/current.ts';
 import type { ChangeCounts } from './member-diff.ts';
+import { ROW_BYTES } from './member-index.ts';
+import { readRoster } from './roster.ts';
 
 /** One version of a Group. It never changes, and is kept for good. */
 export interface GroupVersion extends Current {
@@ -11,6 +14,8 @@ export interface GroupVersion extends Current {
   members?: ByteRange;
   /** How many entries are listed: the rows of the member index. */
   listed?: number;
+  /** The id of the edit that made it, if an import did not. An edit leaves `order` as it was. */
+  edit?: string;
   /** Against the version before. */
   changes?: ChangeCounts;
 }
@@ -24,6 +29,9 @@ export interface CurrentGroup extends GroupVersion {
 export function versionKey(id: string, version: number): RowKey {
   return { pk: groupKey(id), sk: `version/${sortable(version)}` };
 }
+
+/** A Group up to this size has no index blob: working the index out again is cheaper. Part of the stored format. */
+export const LARGEST_UNINDEXED = 16 * 1024;
 
 export function indexKey(blobKey: string): string {
   return `${blobKey}.index`;
@@ -40,6 +48,37 @@ export async function readVersion(table: Table, id: string, version: number): Pr
   return (await table.get<GroupVersion>(versionKey(id, version)))?.data;
 }
 
-export async function readMemberIndex(platform: Platform, version: GroupVersion | undefined): Promise<Buffer> {
-  return version?.blob && version.listed ? platform.blobs.read(indexKey(version.blob.key)) : Buffer.alloc(0);
+/** Up to `count` rows of a version's member index. By default, all of them. */
+export async function readIndexRows(
+  { blobs }: Platform,
+  version: GroupVersion | undefined,
+  first = 0,
+  count = Number.POSITIVE_INFINITY,
+): Promise<Buffer> {
+  const end = Math.min(first + count, version?.listed ?? 0);
+  if (!version?.blob || first >= end) return Buffer.alloc(0);
+  const { key, size } = version.blob;
+  const range = { start: first * ROW_BYTES, end: end * ROW_BYTES };
+  if (size > LARGEST_UNINDEXED) return blobs.read(indexKey(key), { range });
+  return (await readRoster(() => blobs.stream(key))).index.subarray(range.start, range.end);
+}
+
+/** The version's text with nothing between the brackets of `member`. */
+export async function readShell({ blobs }: Platform, { blob, members }: GroupVersion): Promise<Buffer> {
+  if (!blob) return Buffer.alloc(0);
+  const ranges = members
+    ? [
+        { start: 0, end: members.start },
+        { start: members.end, end: blob.size },
+      ]
+    : [undefined];
+  return Buffer.concat(await Promise.all(ranges.map((range) => blobs.read(blob.key, { range }))));
+}
+
+/** The current version of a Group that exists. */
+export async function requireGroup(table: Table, id: string): Promise<CurrentGroup> {
+  const current = await readCurrentGroup(table, id);
+  if (!current?.version) throw new RequestError(404, 'not-found', `${groupKey(id)} is not known.`);
+  if (current.deleted) throw new RequestError(410, 'deleted', `${groupKey(id)} has been deleted.`);
+  return current;
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { checkLine } from '../../shared/imports/check/line.ts';
-import { DEFAULT_OPTIONS } from '../../shared/imports/options.ts';
+import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { bestOf, dataFiles, linesOf, loadPeer, machine, ROOT, runNode } from './measure.ts';
 
 const lines = linesOf(dataFiles(process.argv[2]));

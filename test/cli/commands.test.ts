@@ -152,3 +152,22 @@ test('an export manifest on the command line makes one job and applies its delet
     stderr: expect.stringContaining('deleted'),
   });
 });
+
+test('changes prints a table, or a line of JSON for each entry', async () => {
+  const cwd = folderWith();
+  for (const month of ['january', 'february']) await runCli(['import', join(ROOT, `examples/${month}.ndjson`)], cwd);
+
+  const table = await runCli(['changes', 'Group/aco-1'], cwd);
+  const json = await runCli(['changes', 'Group/aco-1', '--since', '0', '--until', '1', '--json'], cwd);
+
+  expect(table.stdout).toMatch(/^removed +Patient\/member-3 +Practitioner\/doctor-2 /m);
+  expect(table.stdout).toContain('to 2026-06-30 (was from 2026-01-01 to 2026-12-31)');
+  expect(table.stdout).toContain('Group/aco-1 from version 1 to 2: 2 added, 1 removed, 1 changed');
+  expect(
+    json.stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line).change),
+  ).toEqual(times(4, () => 'added'));
+  expect((await runCli(['changes', 'Group/aco-1', '--since', '7'], cwd)).code).toBe(2);
+});

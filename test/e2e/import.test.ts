@@ -1,7 +1,7 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { SendMessageCommand } from '@aws-sdk/client-sqs';
 import { expect, test } from 'vitest';
-import { unsettledJobs } from '../../shared/imports/ledger.ts';
+import { unsettledJobs } from '../../shared/jobs/ledger.ts';
 import { lastNumber } from '../../shared/platform/rows.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
@@ -11,11 +11,7 @@ import { serveFiles, startHook } from '../support/servers.ts';
 onBothPlatforms((app) => {
   async function subscribe(groupId) {
     const hook = await startHook();
-    const created = await app.fetch('Subscription', {
-      body: subscription(hook.url, { filters: [`Group/${groupId}`] }),
-    });
-    expect(created.status).toBe(201);
-    await eventually(async () => (await app.json(created.headers.get('location'))).status === 'active');
+    await app.subscribe(hook, { filters: [`Group/${groupId}`] });
     expect(hook.taken).toMatchObject([
       { type: 'handshake', status: 'requested', 'events-since-subscription-start': '0' },
     ]);

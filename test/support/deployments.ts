@@ -2,6 +2,8 @@ import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { deployOnEmulators } from './aws-deployment.ts';
 import { deployEmbedded } from './embedded-deployment.ts';
 import { eventually } from './eventually.ts';
+import { ndjson, subscription } from './resources.ts';
+import { serveFiles } from './servers.ts';
 
 const PLATFORMS = { 'on AWS emulators': deployOnEmulators, embedded: deployEmbedded };
 
@@ -49,7 +51,35 @@ function clientOf(isEmbedded) {
       return eventually(async () => {
         const response = await app.fetch(accepted.headers.get('content-location'), init);
         return response.status !== 202 && response;
-      });
+      }, 360);
+    },
+
+    /** Has `$import` fetch these resources, and gives its 202. */
+    async startLoad(resources, options) {
+      const origin = await serveFiles({ data: ndjson(resources) });
+      return app.fetch('$import', { body: { input: [{ url: `${origin}/data` }], windowSize: 2 ** 22, ...options } });
+    },
+    reportOf: async (accepted) => (await (await app.awaitResult(accepted)).json()).extension.report,
+    load: async (resources, options) => app.reportOf(await app.startLoad(resources, options)),
+
+    /** Creates a subscription, waits for its handshake, and gives its URL. */
+    async subscribe(hook, options, init) {
+      const created = await app.fetch('Subscription', { body: subscription(hook.url, options), ...init });
+      expect(created.status, await created.text()).toBe(201);
+      const url = created.headers.get('location');
+      await eventually(async () => (await app.json(url, init)).status === 'active');
+      return url;
+    },
+
+    /** The resources of each page of a search. */
+    async pages(first, init) {
+      const pages = [];
+      for (let url = first; url; ) {
+        const { entry = [], link } = await app.json(url, init);
+        pages.push(entry.filter(({ search }) => search?.mode !== 'outcome').map(({ resource }) => resource));
+        url = link.find(({ relation }) => relation === 'next')?.url;
+      }
+      return pages;
     },
 
     kickOff: async (body) =>

@@ -1,9 +1,13 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 
-export const makeFolder = () => mkdtempSync(join(tmpdir(), 'rosterline-test-'));
+/** In memory where there is room, because the stores of thousands of small jobs mostly wait for the disk. */
+const hasRoom = (path) => existsSync(path) && statfsSync(path).bavail * statfsSync(path).bsize > 2 ** 31;
+const PARENT = hasRoom('/dev/shm') ? '/dev/shm' : tmpdir();
+
+export const makeFolder = () => mkdtempSync(join(PARENT, 'rosterline-test-'));
 export const removeFolder = (folder) => rmSync(folder, { recursive: true, force: true });
 
 /** A folder with these files in it, which is removed after the test. */

@@ -1,7 +1,7 @@
-import { admitJob } from '../../shared/imports/admit.ts';
-import { readJob } from '../../shared/imports/job.ts';
-import { DEFAULT_OPTIONS } from '../../shared/imports/options.ts';
+import { admitImport } from '../../shared/imports/admit.ts';
 import { readReport } from '../../shared/imports/report.ts';
+import { readJob } from '../../shared/jobs/job.ts';
+import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { readResource } from '../../shared/resources/read.ts';
 import { readLog } from '../../shared/rosters/events.ts';
@@ -74,7 +74,7 @@ export function simulation({ seed, duplicates = 0, lanes = 1 } = {}) {
         await platform.blobs.write(location, Buffer.from(content));
         inputs.push({ name, location });
       }
-      return admitJob(platform, { inputs, options: { ...DEFAULT_OPTIONS, ...options } });
+      return admitImport(platform, { inputs, options: { ...DEFAULT_OPTIONS, ...options } });
     },
 
     job: (id) => readJob(platform.table, id),

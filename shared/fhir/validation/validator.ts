@@ -31,10 +31,12 @@ export function createValidator(level: ValidationLevel, model = new Model('R4', 
   };
 }
 
+export type ValidatorSource = (options: { validation: ValidationLevel }) => Validator;
+
 /** Keeps a validator of each level, so that a worker compiles a type once for all its jobs. */
-export function validatorCache(): (level: ValidationLevel) => Validator {
+export function validatorCache(): ValidatorSource {
   const validators = new Map<ValidationLevel, Validator>();
-  return (level) => {
+  return ({ validation: level }) => {
     const validator = validators.get(level) ?? createValidator(level);
     validators.set(level, validator);
     return validator;

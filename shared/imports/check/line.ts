@@ -3,13 +3,13 @@ import { errorFinding, type Finding } from '../../fhir/finding.ts';
 import { idFromDigest, isResourceKey } from '../../fhir/identity.ts';
 import { canonicalContent } from '../../fhir/meta.ts';
 import type { Validator } from '../../fhir/validation/validator.ts';
+import type { JobOptions } from '../../jobs/options.ts';
 import { CLOSE_OBJECT, isSpace, OPEN_OBJECT, skipPadding } from '../../json/bytes.ts';
 import { valueEnd } from '../../json/spans.ts';
 import { isObject, type JsonObject, objectsIn, quote } from '../../json/value.ts';
+import { parseObject } from '../../ndjson/parse-line.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { Contents } from '../input.ts';
-import type { JobOptions } from '../options.ts';
-import { parseObject } from './parse.ts';
 
 /** What a valid line asks for, other than to be stored as it is. */
 export type Action = 'add-id' | 'delete';

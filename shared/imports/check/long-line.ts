@@ -4,11 +4,11 @@ import { collectLocalReferences } from '../../fhir/validation/references.ts';
 import { MOST_FINDINGS } from '../../fhir/validation/trail.ts';
 import { isSpace, OPEN_OBJECT, skipPadding } from '../../json/bytes.ts';
 import { findProperty } from '../../json/spans.ts';
+import { parseObject } from '../../ndjson/parse-line.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import { GroupScanner } from '../../rosters/group-scanner.ts';
 import type { GroupText } from '../../rosters/roster.ts';
 import { type Checked, checkLine, type LineRules, refuseResource, rejected } from './line.ts';
-import { parseObject } from './parse.ts';
 
 /** A Group longer than this is never in memory whole. The choice rests on the line alone, not on its windows. */
 export const LONG_LINE_BYTES = 1024 * 1024;

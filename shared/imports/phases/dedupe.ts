@@ -1,4 +1,6 @@
 import type { Severity } from '../../fhir/finding.ts';
+import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { numbered, type Parcel } from '../../jobs/scratch.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { total } from '../counts.ts';
 import {
@@ -10,8 +12,6 @@ import {
   rowCount,
   sectionOfRow,
 } from '../duplicates.ts';
-import { type JobContext, type Phase, taskCount } from '../job.ts';
-import { numbered, type Parcel } from '../scratch.ts';
 import { readSummaries } from './sort.ts';
 
 /** What comes before a section: the prefix sums that it needs to number its lines and issues. */

@@ -1,12 +1,12 @@
 import type { Finding } from '../../fhir/finding.ts';
+import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { earlierJobMayWrite } from '../../jobs/ledger.ts';
+import { numbered } from '../../jobs/scratch.ts';
 import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts } from '../batch.ts';
 import { type Counts, total } from '../counts.ts';
 import { IssueLog, outcomeLine } from '../issue-log.ts';
-import { type JobContext, type Phase, taskCount } from '../job.ts';
-import { earlierJobMayWrite } from '../ledger.ts';
 import { type Entry, type Piece, readPieces } from '../piece.ts';
 import type { Issue, OutcomeFile } from '../report.ts';
-import { numbered } from '../scratch.ts';
 import { readSuperseded, type SectionStart } from './dedupe.ts';
 import { readSummaries } from './sort.ts';
 
@@ -78,7 +78,8 @@ export const dispatch: Phase = {
     const roster = sections.map(({ batches }) => batches.roster);
     await Promise.all([saveBatchCounts(context, 'load', load), saveBatchCounts(context, 'roster', roster)]);
     const stamp = await earlierJobMayWrite(context.platform, context.job.order);
-    return { stamp, tasks: { load: total(load), roster: total(roster) } };
+    const guard = context.job.options.maxDrop === undefined ? 0 : total(roster);
+    return { stamp, tasks: { guard, load: total(load), roster: total(roster) } };
   },
 };
 
@@ -111,5 +112,5 @@ async function saveOutcomes(
   const name = `outcome-${section + 1}-${files.length + 1}.ndjson`;
   files.push({ name, count: issues.length });
   const content = Buffer.from(issues.splice(0).map(outcomeLine).join(''));
-  await context.platform.blobs.write(`${context.job.reportFolder}/${name}`, content);
+  await context.platform.blobs.write(`${context.job.folder}/${name}`, content);
 }

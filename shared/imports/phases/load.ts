@@ -1,9 +1,9 @@
 import { withId } from '../../fhir/meta.ts';
+import type { JobContext, Phase } from '../../jobs/job.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { type Change, writeResources } from '../../resources/write.ts';
 import { type BatchItem, readBatch, saveTally, writerOf } from '../batch.ts';
 import { total } from '../counts.ts';
-import type { JobContext, Phase } from '../job.ts';
 import { contentName } from '../piece.ts';
 
 /** One task for each batch of resources other than Groups: write those that have changed. */

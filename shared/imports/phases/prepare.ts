@@ -1,7 +1,7 @@
+import { type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
+import { numbered } from '../../jobs/scratch.ts';
 import { readInput } from '../input.ts';
-import { type JobContext, JobFailure, type Phase, taskCount } from '../job.ts';
 import { layOut } from '../layout.ts';
-import { numbered } from '../scratch.ts';
 import { type Unpacked, unpack } from '../unpack/unpack.ts';
 
 interface Prepared extends Unpacked {

@@ -1,10 +1,10 @@
+import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { numbered, readJson } from '../../jobs/scratch.ts';
 import { readTallies } from '../batch.ts';
 import { sumCounts, total } from '../counts.ts';
 import { readInputs } from '../input.ts';
 import { type IssueDigest, IssueLog, joinDigests } from '../issue-log.ts';
-import { type JobContext, type Phase, taskCount } from '../job.ts';
 import { REPORTED_ISSUES, REPORTED_KINDS, type Report, reportKey, type Skipped } from '../report.ts';
-import { numbered, readJson } from '../scratch.ts';
 import { readDispatched } from './dispatch.ts';
 import { readSummaries } from './sort.ts';
 

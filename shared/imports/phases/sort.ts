@@ -1,9 +1,9 @@
 import type { Severity } from '../../fhir/finding.ts';
+import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { numbered } from '../../jobs/scratch.ts';
 import { total } from '../counts.ts';
 import { dealRows, findSuperseded, keyRows, partitionOfRow } from '../duplicates.ts';
-import { type JobContext, type Phase, taskCount } from '../job.ts';
 import { readPieces } from '../piece.ts';
-import { numbered } from '../scratch.ts';
 
 /** A section's share of one file. */
 export interface FileShare {

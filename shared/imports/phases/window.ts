@@ -1,4 +1,5 @@
 import { validatorCache } from '../../fhir/validation/validator.ts';
+import type { JobContext, Phase } from '../../jobs/job.ts';
 import { cutWindow, rangeToRead, type WindowCut } from '../../ndjson/carry-over.ts';
 import { lines } from '../../ndjson/lines.ts';
 import { LONGEST_ORIGIN, readOrigin } from '../../ndjson/origin.ts';
@@ -7,7 +8,6 @@ import type { ByteRange } from '../../platform/ports.ts';
 import { checkLine, type LineRules } from '../check/line.ts';
 import { checkLongLine, isLongLine, LONG_LINE_BYTES } from '../check/long-line.ts';
 import { readPinned, streamPinned } from '../input.ts';
-import type { JobContext, Phase } from '../job.ts';
 import { fileOf, type LaidFile, readLayout, sectionOf, windowRange } from '../layout.ts';
 import { bodyPiece, PieceBuilder, savePiece, seamPiece } from '../piece.ts';
 
@@ -24,7 +24,7 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
       const { platform, job, scratch } = context;
       const file = fileOf(await readLayout(context, sectionOf(number)), number);
       const { options } = job;
-      const rules = { options, validate: validatorFor(options.validation), type: file.type, deletions: file.deletions };
+      const rules = { options, validate: validatorFor(options), type: file.type, deletions: file.deletions };
       const checker = { context, file, rules };
       const range = windowRange(job, file, number);
       const cut = cutWindow(await readPinned(platform.blobs, file, rangeToRead(range, file.size)), range, file.size);

@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { JobFailure } from '../../jobs/job.ts';
 import { errorCode, errorMessage } from '../../platform/errors.ts';
-import { JobFailure } from '../job.ts';
 
 /** Every member of a gzip file. */
 export async function* gunzip(name: string, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

@@ -1,8 +1,8 @@
+import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import { LineCopier, ValueCopier } from '../../ndjson/reframe.ts';
 import { detectUtf16, utf16ToUtf8, utf16Width } from '../../ndjson/utf16.ts';
 import { download } from '../download.ts';
 import { type Input, isHidden, type PinnedFile, pinFile, readPinned, streamPinned } from '../input.ts';
-import { type JobContext, JobFailure } from '../job.ts';
 import type { LineFile } from '../layout.ts';
 import type { Skipped } from '../report.ts';
 import { gunzip } from './gzip.ts';

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
+import { JobFailure } from '../../jobs/job.ts';
 import { errorMessage } from '../../platform/errors.ts';
 import type { Blobs } from '../../platform/ports.ts';
 import { type PinnedFile, streamPinned } from '../input.ts';
-import { JobFailure } from '../job.ts';
 
 const MOST_ENTRIES = 10_000;
 

@@ -29,10 +29,10 @@ test('the report holds the first 1,000 issues and the outcome files hold all', a
   await sim.drain();
 
   const { issues, outcomes, summary } = await sim.report(id);
-  const { reportFolder } = await sim.job(id);
+  const { folder } = await sim.job(id);
 
   expect(issues.map(({ line }) => line)).toEqual(times(1000, (n) => n + 3));
-  const files = await Promise.all(outcomes.map(({ name }) => sim.platform.blobs.read(`${reportFolder}/${name}`)));
+  const files = await Promise.all(outcomes.map(({ name }) => sim.platform.blobs.read(`${folder}/${name}`)));
   expect(files.join('').trimEnd().split('\n')).toHaveLength(6001);
   expect(summary).toMatchObject([
     { severity: 'error', lines: 6000, first: { line: 3 } },

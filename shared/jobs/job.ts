@@ -12,9 +12,11 @@ export const PHASE_QUEUES = {
   sort: 'plan',
   dedupe: 'plan',
   dispatch: 'plan',
+  guard: 'plan',
   load: 'load',
   roster: 'finalize',
   report: 'finalize',
+  edit: 'finalize',
 } as const satisfies Record<string, QueueName>;
 
 export type PhaseName = keyof typeof PHASE_QUEUES;
@@ -24,8 +26,12 @@ export const PHASES = Object.keys(PHASE_QUEUES) as PhaseName[];
 
 export type JobStatus = 'running' | 'completed' | 'failed' | 'cancelled';
 
+/** An import, or work that a request asked for and that takes too long to answer at once. */
+export type JobKind = 'import' | 'edit';
+
 export interface Job {
   id: string;
+  kind: JobKind;
   status: JobStatus;
   /** Its place among all jobs, from 1. It is 0 for the moment before the job has one. */
   order: number;
@@ -35,8 +41,8 @@ export interface Job {
   options: JobOptions;
   /** The job only checks, against an empty store, so every valid line counts as created without being looked up. */
   storeless?: boolean;
-  /** The blob folder of its report and outcome files. */
-  reportFolder: string;
+  /** The blob folder of its report or its result. */
+  folder: string;
   phase: PhaseName;
   /** How many tasks each phase has, as far as that is known. */
   tasks: Partial<Record<PhaseName, number>>;

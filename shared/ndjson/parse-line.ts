@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { errorFinding, type Finding } from '../../fhir/finding.ts';
-import { OPEN_OBJECT } from '../../json/bytes.ts';
-import { countKeys, estimateKeys, findRepeatedKey, nestsDeeperThan } from '../../json/limits.ts';
-import { type JsonObject, quote } from '../../json/value.ts';
+import { errorFinding, type Finding } from '../fhir/finding.ts';
+import { OPEN_OBJECT } from '../json/bytes.ts';
+import { countKeys, estimateKeys, findRepeatedKey, nestsDeeperThan } from '../json/limits.ts';
+import { type JsonObject, quote } from '../json/value.ts';
 import { explainUnreadable } from './unreadable.ts';
 
 /** From here on, what parsing a line of nothing but brackets would build is worth a look first. */

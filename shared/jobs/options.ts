@@ -12,6 +12,8 @@ export const senderOptionsSchema = z.strictObject({
   validation: z.enum(['strict', 'structure', 'minimal']),
   dryRun: z.boolean(),
   maxErrors: z.int().min(0).optional(),
+  /** In percent. */
+  maxDrop: z.number().min(0).max(100).optional(),
 });
 
 /** With the limits, which are the operator's. */

@@ -1,5 +1,5 @@
 import type { Platform } from '../platform/ports.ts';
-import { completeAdmission } from './admit.ts';
+import { completeAdmission } from './admission.ts';
 import { unfinishedTasks } from './barrier.ts';
 import type { Job } from './job.ts';
 import { markSettled, mayStillWrite, unsettledJobs } from './ledger.ts';

@@ -39,7 +39,7 @@ export function mayStillWrite(job: Job, now: number): boolean {
 export async function earlierJobMayWrite({ table, now }: Platform, order: number): Promise<boolean> {
   for await (const { place, job } of unsettledJobs(table)) {
     if (place >= order) break;
-    if (job && !job.options.dryRun && mayStillWrite(job, now())) return true;
+    if (job?.kind === 'import' && !job.options.dryRun && mayStillWrite(job, now())) return true;
   }
   return false;
 }

@@ -34,11 +34,11 @@ export async function announce(
 export async function advance(platform: Platform, seen: Job, change: JobChange): Promise<void> {
   const job = await updateJob(platform, seen, (job) => {
     const error = job.error ?? change.error;
-    if (job.phase === 'report') return { error, status: error === undefined ? 'completed' : 'failed' };
     const tasks = { ...job.tasks, ...change.tasks };
     const later = PHASES.slice(PHASES.indexOf(job.phase) + 1);
-    const next = error === undefined ? later.find((phase) => tasks[phase]) : undefined;
-    return { ...change, error, tasks, phase: next ?? 'report', announced: false };
+    const phase = later.find((phase) => tasks[phase] && (error === undefined || phase === 'report'));
+    if (!phase) return { error, status: error === undefined ? 'completed' : 'failed' };
+    return { ...change, error, tasks, phase, announced: false };
   });
   if (!job) return;
   if (job.status === 'running') {

@@ -16,9 +16,11 @@ const STEPS: Record<PhaseName, [doing: string, from: number, to: number]> = {
   sort: ['planning', 0.45, 0.47],
   dedupe: ['planning', 0.47, 0.48],
   dispatch: ['planning', 0.48, 0.5],
+  guard: ['comparing rosters', 0.5, 0.5],
   load: ['loading', 0.5, 0.9],
   roster: ['comparing rosters', 0.9, 0.99],
   report: ['reporting', 0.99, 1],
+  edit: ['going through the members', 0, 1],
 };
 
 export async function readProgress(platform: Platform, job: Job): Promise<Progress> {

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { errorFinding, type Finding } from '../../fhir/finding.ts';
-import { OPEN_ARRAY, OPEN_OBJECT } from '../../json/bytes.ts';
-import { valueEnd } from '../../json/spans.ts';
-import { errorMessage } from '../../platform/errors.ts';
+import { errorFinding, type Finding } from '../fhir/finding.ts';
+import { OPEN_ARRAY, OPEN_OBJECT } from '../json/bytes.ts';
+import { valueEnd } from '../json/spans.ts';
+import { errorMessage } from '../platform/errors.ts';
 
 const fault = (problem: string, detail: string): Finding => errorFinding('structure', undefined, problem, detail);
 

@@ -1,0 +1,35 @@
+import { operationOutcome } from '../fhir/operation-outcome.ts';
+import type { Found } from '../resources/read.ts';
+import { type ApiResponse, type Call, textResponse } from './http.ts';
+
+export interface Page {
+  found: Found[];
+  next?: string;
+  /** Given only where it is known without more work. */
+  total?: number;
+  /** Something that the client should know about the result. */
+  note?: string;
+}
+
+/** Resources go in as the text that was stored, never through a parser. */
+export function searchset({ base, url }: Call, { found, next, total, note }: Page): ApiResponse {
+  const entries = found.map(
+    ({ key, text }) => `{"fullUrl":${JSON.stringify(`${base}/${key}`)},"resource":${text},"search":{"mode":"match"}}`,
+  );
+  if (note)
+    entries.push(
+      JSON.stringify({ resource: operationOutcome('information', 'informational', note), search: { mode: 'outcome' } }),
+    );
+  return bundleResponse('searchset', { self: url.href, next, total }, entries);
+}
+
+/** `entries` are JSON. */
+export function bundleResponse(
+  type: string,
+  page: { self: string; next?: string; total?: number },
+  entries: string[],
+): ApiResponse {
+  const link = [{ relation: 'self', url: page.self }, ...(page.next ? [{ relation: 'next', url: page.next }] : [])];
+  const head = JSON.stringify({ resourceType: 'Bundle', type, total: page.total, link });
+  return textResponse(200, entries.length === 0 ? head : `${head.slice(0, -1)},"entry":[${entries}]}`);
+}

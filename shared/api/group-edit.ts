@@ -1,0 +1,97 @@
+import { randomUUID } from 'node:crypto';
+import { findingMessage } from '../fhir/finding.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { findProperty, itemsOf } from '../json/spans.ts';
+import { isObject, objectsIn } from '../json/value.ts';
+import { applyEdit, type Edit, versionConflict } from '../rosters/edit.ts';
+import { admitEdit } from '../rosters/edit-job.ts';
+import { namesNobody } from '../rosters/probes.ts';
+import { type GroupVersion, readShell, requireGroup } from '../rosters/versions.ts';
+import { jobOptions } from '../settings.ts';
+import { accepted, prefersAsync } from './async.ts';
+import { type Call, type Handler, ifMatch, resourceBody, textResponse } from './http.ts';
+import { invalid } from './query.ts';
+
+/** A Group up to this size is edited well within API Gateway's 30 seconds. */
+const LARGEST_AT_ONCE = 16 * 1024 * 1024;
+/** Each of these has to be tried against every entry. */
+const MOST_OPEN_PROBES = 100;
+const PARAMETER = { add: 'additions', remove: 'removals', filter: 'probes' };
+
+/** https://hl7.org/fhir/R5/operations-for-large-resources.html, and DELETE. */
+export function groupEdit(operation: Edit['operation']): Handler {
+  return async (call, group) => {
+    const { platform, settings } = call;
+    const entries = operation === 'delete' ? [] : givenEntries(call, PARAMETER[operation]);
+    const current = await requireGroup(platform.table, group);
+    const match = ifMatch(call, current.version);
+    if (match === false) throw versionConflict(group, current.version);
+    if (operation === 'add') await checkAdditions(call, current, entries);
+
+    const options = jobOptions(settings);
+    const { maxGroupBytes } = options;
+    const edit: Edit = {
+      id: randomUUID(),
+      group,
+      operation,
+      entries,
+      accepted: current.version,
+      pinned: match === true,
+      maxGroupBytes,
+    };
+    if (prefersAsync(call) || (operation !== 'delete' && (current.blob?.size ?? 0) > LARGEST_AT_ONCE)) {
+      await admitEdit(platform, edit, options);
+      return accepted(`${call.base}/$job/${edit.id}`);
+    }
+    const { version, subset } = await applyEdit(platform, edit);
+    const headers = { etag: `W/"${version}"` };
+    return subset === undefined ? { status: 204, headers } : textResponse(200, subset, headers);
+  };
+}
+
+/** The text of the members of the Group that is the body, or is the body's one parameter. */
+function givenEntries(call: Call, parameter: string): string[] {
+  const body = resourceBody(call);
+  const place = objectsIn(body.value.parameter).findIndex(({ name }) => name === parameter);
+  const wrapper = itemsOf(body.bytes, 'parameter')[place];
+  const resource = wrapper && findProperty(wrapper, 'resource');
+  const text = resource ? wrapper.subarray(resource.valueStart, resource.end) : body.bytes;
+  const group: unknown = JSON.parse(text.toString());
+  const members: unknown[] =
+    isObject(group) && group.resourceType === 'Group' && Array.isArray(group.member) ? group.member : [];
+  if (members.length === 0)
+    throw invalid(`The body must be a Group with members, or Parameters with one as "${parameter}".`);
+  const vague = members.findIndex(
+    (member) => !isObject(member) || Object.keys(member).length === 0 || hasEmptyPart(member),
+  );
+  if (vague !== -1)
+    throw invalid(`Group.member[${vague}] is empty or has an empty element, and so would match too much.`);
+  if (objectsIn(members).filter(namesNobody).length > MOST_OPEN_PROBES) {
+    throw invalid(`At most ${MOST_OPEN_PROBES} entries may name no entity by reference or identifier.`);
+  }
+  // A stored Group is one line, and a line break can only be between tokens.
+  return itemsOf(text, 'member').map((entry) => entry.toString().replace(/[\r\n][ \t\r\n]*/g, ''));
+}
+
+function hasEmptyPart(value: unknown): boolean {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    (Object.keys(value).length === 0 || Object.values(value).some(hasEmptyPart))
+  );
+}
+
+/** Additions are validated as members of the stored Group. What the Group got away with before is not held against them. */
+async function checkAdditions(call: Call, current: GroupVersion, entries: string[]): Promise<void> {
+  const validate = call.validatorFor(jobOptions(call.settings));
+  const { member: _, ...shell } = JSON.parse((await readShell(call.platform, current)).toString());
+  const errorsWith = (members: string[]): string[] => {
+    const text = `${JSON.stringify(shell).slice(0, -1)}${members.length > 0 ? `,"member":[${members}]` : ''}}`;
+    return validate(JSON.parse(text), { text }).flatMap((finding) =>
+      finding.severity === 'error' ? findingMessage(finding) : [],
+    );
+  };
+  const old = new Set(errorsWith([]));
+  const errors = errorsWith(entries).filter((error) => !old.has(error));
+  if (errors.length > 0) throw new RequestError(422, 'invalid', `Nothing was added. ${errors.join(' ')}`);
+}

@@ -1,0 +1,69 @@
+import { groupIdOf, groupKey, ID_PATTERN, isResourceKey } from '../fhir/identity.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { concurrently } from '../platform/concurrently.ts';
+import { readTexts } from '../resources/read.ts';
+import { currentMembers, entriesFrom, entriesOf } from '../rosters/membership.ts';
+import { type GroupVersion, readVersion, requireGroup } from '../rosters/versions.ts';
+import { type Page, searchset } from './bundle.ts';
+import type { Call, Handler } from './http.ts';
+import { cursorIn, idsIn, invalid, linkTo, pageSize, queryOf } from './query.ts';
+
+/** A page is filled from this many stretches of the index at most, however few of their entries are members today. */
+const MOST_STRETCHES = 10;
+
+/** `Type?_in=Group/id` (https://hl7.org/fhir/R5/search.html#_in). */
+export const searchMembers: Handler = async (call, type) => {
+  const query = queryOf(call, ['_in', '_in:not', '_id', '_count', '_cursor']);
+  const [named = '', ...others] = [...query.getAll('_in'), ...query.getAll('_in:not')];
+  const id = ID_PATTERN.test(named) ? named : isResourceKey(named) ? groupIdOf(named) : undefined;
+  if (id === undefined || others.length > 0) throw invalid('_in must name one Group, as Group/id.');
+  const current = await requireGroup(call.platform.table, id);
+  const ids = idsIn(query);
+  const wanted = !query.has('_in:not');
+  if (!ids && !wanted) throw invalid('_in:not needs _id.');
+  const keys = ids?.map((one) => `${type}/${one}`);
+  return searchset(
+    call,
+    keys ? await testMembers(call, current, keys, wanted) : await listMembers(call, type, id, current),
+  );
+};
+
+async function testMembers(call: Call, group: GroupVersion, keys: string[], wanted: boolean): Promise<Page> {
+  const isMember = async (key: string): Promise<boolean> =>
+    currentMembers(await entriesOf(call.platform, group, key), call.platform.now()).length > 0;
+  const answers = await concurrently(keys, 8, isMember);
+  const page = await withResources(
+    call,
+    keys.filter((_, index) => answers[index] === wanted),
+  );
+  return { found: page.found, note: wanted ? page.note : undefined, total: page.found.length };
+}
+
+async function listMembers(call: Call, type: string, id: string, current: GroupVersion): Promise<Page> {
+  const { platform, url } = call;
+  // Later pages stay with the version of the first.
+  const [number = current.version, firstRow = 0] = cursorIn(url.searchParams);
+  const version = await readVersion(platform.table, id, number);
+  if (!version) throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${number}.`);
+  const count = pageSize(url.searchParams);
+  const keys: string[] = [];
+  let row: number | undefined = firstRow;
+  for (let stretch = 0; stretch < MOST_STRETCHES && row !== undefined && keys.length < count; stretch++) {
+    const { entries, nextRow } = await entriesFrom(platform, version, row, count - keys.length);
+    keys.push(...currentMembers(entries, platform.now()).filter((key) => key.startsWith(`${type}/`)));
+    row = nextRow;
+  }
+  const page = await withResources(call, keys);
+  const total = firstRow === 0 && row === undefined ? page.found.length : undefined;
+  return { ...page, total, next: row === undefined ? undefined : linkTo(call, { _cursor: `${number}-${row}` }) };
+}
+
+async function withResources({ platform }: Call, keys: string[]): Promise<Page> {
+  const found = await readTexts(platform, keys);
+  const stored = new Set(found.map(({ key }) => key));
+  const missing = keys.filter((key) => !stored.has(key));
+  return {
+    found,
+    note: missing.length > 0 ? `These are members too, but are not stored: ${missing.join(', ')}.` : undefined,
+  };
+}

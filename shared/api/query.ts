@@ -1,0 +1,55 @@
+import { ID_PATTERN } from '../fhir/identity.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { quote } from '../json/value.ts';
+import type { Call } from './http.ts';
+
+/** Any request may have these. */
+const GENERAL = ['_format', '_pretty'];
+
+export function invalid(message: string): RequestError {
+  return new RequestError(400, 'invalid', message);
+}
+
+/** A parameter that was ignored would make the answer wrong, so one that is not `known` is refused. */
+export function queryOf({ url }: Call, known: readonly string[]): URLSearchParams {
+  const unknown = [...url.searchParams.keys()].find((name) => !known.includes(name) && !GENERAL.includes(name));
+  if (unknown === undefined) return url.searchParams;
+  const supported = known.filter((name) => name !== '_cursor').join(', ') || 'none';
+  throw new RequestError(
+    400,
+    'not-supported',
+    `The parameter ${quote(unknown)} is not supported here. These are: ${supported}.`,
+  );
+}
+
+export function wholeNumberIn(query: URLSearchParams, name: string): number | undefined {
+  const text = query.get(name);
+  if (text !== null && !/^\d{1,12}$/.test(text)) throw invalid(`${name} must be a whole number, not ${quote(text)}.`);
+  return text === null ? undefined : Number(text);
+}
+
+export function pageSize(query: URLSearchParams, fallback = 100, largest = 1000): number {
+  return Math.max(1, Math.min(wholeNumberIn(query, '_count') ?? fallback, largest));
+}
+
+/** The numbers of a `_cursor` that a next link carried. */
+export function cursorIn(query: URLSearchParams): number[] {
+  const text = query.get('_cursor');
+  if (text !== null && !/^\d{1,15}(-\d{1,15}){0,4}$/.test(text))
+    throw invalid('_cursor must be as a next link gave it.');
+  return text?.split('-').map(Number) ?? [];
+}
+
+/** The URL of this request, with these parameters set. */
+export function linkTo({ url }: Call, parameters: Record<string, string | number>): string {
+  const link = new URL(url);
+  for (const [name, value] of Object.entries(parameters)) link.searchParams.set(name, String(value));
+  return link.href;
+}
+
+/** The ids that every `_id` parameter allows; undefined if there is none. */
+export function idsIn(query: URLSearchParams): string[] | undefined {
+  const [first, ...others] = query.getAll('_id').map((list) => list.split(','));
+  if (first && first.length > 100) throw invalid('_id takes up to 100 ids.');
+  return first && [...new Set(first)].filter((id) => ID_PATTERN.test(id) && others.every((list) => list.includes(id)));
+}

@@ -1,0 +1,33 @@
+import { type Phase, taskCount } from '../../jobs/job.ts';
+import { numbered } from '../../jobs/scratch.ts';
+import { commitGroups } from '../../rosters/commit.ts';
+import { writerOf } from '../batch.ts';
+import { readGroups } from './roster.ts';
+
+interface Drop {
+  id: string;
+  removed: number;
+  listed: number;
+}
+
+/** With --max-drop, one task for each batch of Groups: see what committing them would do, before anything is written. */
+export const guard: Phase = {
+  async run(context, task) {
+    const { maxDrop = 100 } = context.job.options;
+    const preview = { ...writerOf(context.job), dryRun: true };
+    const results = await commitGroups(context.platform, preview, await readGroups(context, task));
+    const drops = results
+      .map(({ id, made, listedBefore = 0 }): Drop => ({ id, removed: made?.removed ?? 0, listed: listedBefore }))
+      .filter(({ removed, listed }) => (removed * 100) / listed > maxDrop);
+    await context.scratch.putJson(`drops/${task}`, drops);
+  },
+
+  async close({ scratch, job }) {
+    const [drop, ...others] = (await scratch.allJson<Drop[]>(numbered('drops', taskCount(job, 'guard')))).flat();
+    if (!drop) return {};
+    const share = Math.ceil((drop.removed * 1000) / drop.listed) / 10;
+    const loss = `Group/${drop.id} would lose ${drop.removed} of its ${drop.listed} listed members (${share}%)`;
+    const more = others.length > 0 ? ` Of the other Groups, ${others.length} would lose too many as well.` : '';
+    return { error: `${loss}, and --max-drop allows ${job.options.maxDrop}%.${more} Nothing was stored.` };
+  },
+};

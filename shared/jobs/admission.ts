@@ -1,0 +1,38 @@
+import type { Platform } from '../platform/ports.ts';
+import { type Job, jobKey, PHASES, readJob } from './job.ts';
+import { takePlace } from './ledger.ts';
+import { type Scratch, scratchOf } from './scratch.ts';
+import { announce, updateJob } from './transitions.ts';
+
+/** Where the results of asynchronous requests wait to be fetched, and for how long. */
+export const RESULTS_PREFIX = 'results/';
+export const RESULT_DAYS = 7;
+
+export type NewJob = Omit<Job, 'status' | 'order' | 'admitted' | 'updated' | 'phase' | 'announced'>;
+
+/** Starts a job, unless there is one with its id. `prepare` leaves what its first tasks need. */
+export async function admit(
+  platform: Platform,
+  given: NewJob,
+  prepare: (scratch: Scratch) => Promise<void>,
+): Promise<void> {
+  if (!(await readJob(platform.table, given.id))) {
+    await prepare(scratchOf(platform, given.id));
+    const now = platform.now();
+    const phase = PHASES.find((name) => given.tasks[name]) ?? 'report';
+    const job: Job = { ...given, status: 'running', order: 0, admitted: now, updated: now, phase, announced: false };
+    await platform.table.put({ ...jobKey(job.id), data: job, ifRevision: 0 });
+  }
+  await completeAdmission(platform, given.id);
+}
+
+/** Does whatever is left of giving a job its place and sending its messages. */
+export async function completeAdmission(platform: Platform, id: string): Promise<void> {
+  let job = await readJob(platform.table, id);
+  if (job?.order === 0) {
+    const place = await takePlace(platform.table, id);
+    job = await updateJob(platform, job, ({ order }) => ({ order: order || place }));
+    platform.log.info('Job admitted', { job: id, kind: job?.kind, order: job?.order });
+  }
+  if (job?.status === 'running' && !job.announced) await announce(platform, job);
+}

@@ -1,0 +1,159 @@
+import { groupKey } from '../fhir/identity.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { properties } from '../json/spans.ts';
+import { isObject, type JsonObject } from '../json/value.ts';
+import type { ByteRange, Platform } from '../platform/ports.ts';
+import { currentKey } from '../resources/current.ts';
+import { tryCommit } from './commit.ts';
+import { streamMembers } from './member-texts.ts';
+import { withOutbox } from './outbox.ts';
+import { probeFinder } from './probes.ts';
+import { type GroupText, readRoster } from './roster.ts';
+import { subsetGroup } from './subset.ts';
+import { type CurrentGroup, type GroupVersion, readShell, readVersion, requireGroup } from './versions.ts';
+
+/** The answer is built in memory. */
+const MOST_MATCHED_BYTES = 128 * 1024 * 1024;
+
+/** `$add`, `$remove`, `$filter`, or the deletion of the Group. */
+export interface Edit {
+  /** Unique, so that an edit that runs twice can know its own version. */
+  id: string;
+  group: string;
+  operation: 'add' | 'remove' | 'filter' | 'delete';
+  /** The JSON of each entry given. */
+  entries: string[];
+  /** The Group's version when the edit was accepted. */
+  accepted: number;
+  /** From If-Match: it applies to that version and to no other. */
+  pinned: boolean;
+  maxGroupBytes: number;
+}
+
+export interface EditResult {
+  version: number;
+  /** The JSON of a Group with the entries that were added, removed or found. Absent for a deletion. */
+  subset?: string;
+}
+
+/** What an edit does to one version. */
+interface Plan {
+  matched: Buffer[];
+  /** The Group afterwards, if it is still there and not the same. */
+  text?: GroupText;
+}
+
+export async function applyEdit(platform: Platform, edit: Edit): Promise<EditResult> {
+  if (edit.operation !== 'filter')
+    return withOutbox(platform, [edit.group], (after) => commitEdit(platform, edit, after));
+  const current = await editable(platform, edit);
+  return toResult(platform, edit, current, (await plan(platform, edit, current)).matched);
+}
+
+async function commitEdit(platform: Platform, edit: Edit, owedAfter: number): Promise<EditResult> {
+  const { table } = platform;
+  for (;;) {
+    const row = await table.get<CurrentGroup>(currentKey(groupKey(edit.group)));
+    for (let number = row?.data.version ?? 0; number > edit.accepted; number--) {
+      const made = await readVersion(table, edit.group, number);
+      const base = made?.edit === edit.id && (await readVersion(table, edit.group, number - 1));
+      if (made && base) return toResult(platform, edit, made, (await plan(platform, edit, base)).matched);
+    }
+    const current = await editable(platform, edit);
+    if (current.version !== row?.data.version) continue;
+    const { matched, text } = await plan(platform, edit, current);
+    if (!text && edit.operation !== 'delete') return toResult(platform, edit, current, matched);
+
+    const roster = text && (await readRoster(text));
+    const writer = { order: current.order, stamp: false, dryRun: false };
+    const result = await tryCommit(platform, { id: edit.group, roster, row, writer, owedAfter, edit: edit.id });
+    const made = result?.made && (await readVersion(table, edit.group, result.made.version));
+    if (result) return toResult(platform, edit, made ?? current, matched);
+  }
+}
+
+async function editable({ table }: Platform, { group, pinned, accepted }: Edit): Promise<CurrentGroup> {
+  const current = await requireGroup(table, group);
+  if (pinned && current.version !== accepted) throw versionConflict(group, current.version);
+  return current;
+}
+
+export function versionConflict(group: string, version: number): RequestError {
+  return new RequestError(
+    412,
+    'conflict',
+    `${groupKey(group)} is at version ${version}, which If-Match does not name.`,
+  );
+}
+
+async function plan(platform: Platform, edit: Edit, version: GroupVersion): Promise<Plan> {
+  if (edit.operation === 'delete') return { matched: [] };
+  const given = new Map<JsonObject, string>(edit.entries.map((text) => [JSON.parse(text), text]));
+  const probesFor = probeFinder([...given.keys()]);
+  const present = new Set<JsonObject>();
+  const found = new Map<number, Buffer>();
+  let [place, foundBytes] = [0, 0];
+  for await (const members of streamMembers(platform, version)) {
+    for (const member of members) {
+      const entry: unknown = JSON.parse(member.toString());
+      const probes = isObject(entry) ? probesFor(entry) : [];
+      for (const probe of probes) present.add(probe);
+      if (probes.length > 0 && edit.operation !== 'add') {
+        found.set(place, Buffer.from(member));
+        foundBytes += member.length;
+      }
+      place++;
+    }
+    if (foundBytes > MOST_MATCHED_BYTES)
+      throw new RequestError(422, 'too-costly', 'Too many entries match. Narrow the request.');
+  }
+
+  const added: Buffer[] = [];
+  for (const [entry, text] of edit.operation === 'add' ? given : []) {
+    if (present.has(entry)) continue;
+    added.push(Buffer.from(text));
+    for (const probe of probesFor(entry)) present.add(probe);
+  }
+  if (added.length > 0 && (version.blob?.size ?? 0) + added.join().length > edit.maxGroupBytes) {
+    throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
+  }
+  const matched = [...found.values(), ...added];
+  if (matched.length === 0 || edit.operation === 'filter') return { matched };
+  const shell = await readShell(platform, version);
+  return { matched, text: (range) => within(editedText(shell, streamMembers(platform, version), found, added), range) };
+}
+
+/** The Group without the entries at the `removed` places, and with `added` at the end. */
+async function* editedText(
+  shell: Buffer,
+  members: AsyncIterable<Buffer[]>,
+  removed: ReadonlyMap<number, unknown>,
+  added: Buffer[],
+): AsyncGenerator<Buffer> {
+  const others = [...properties(shell)].filter(({ key }) => key !== 'member');
+  yield Buffer.from(`{${others.map(({ start, end }) => shell.toString('utf8', start, end))}`);
+  const comma = Buffer.from(',');
+  let [place, written] = [0, 0];
+  const listed = (entries: Buffer[]): Buffer =>
+    Buffer.concat(entries.flatMap((entry) => [written++ === 0 ? Buffer.from(',"member":[') : comma, entry]));
+  for await (const stretch of members) yield listed(stretch.filter(() => !removed.has(place++)));
+  yield listed(added);
+  // FHIR has no empty arrays.
+  yield Buffer.from(written > 0 ? ']}' : '}');
+}
+
+async function* within(chunks: AsyncIterable<Buffer>, range?: ByteRange): AsyncGenerator<Buffer> {
+  let position = 0;
+  for await (const chunk of chunks) {
+    yield range ? chunk.subarray(Math.max(0, range.start - position), Math.max(0, range.end - position)) : chunk;
+    position += chunk.length;
+  }
+}
+
+async function toResult(platform: Platform, edit: Edit, made: GroupVersion, matched: Buffer[]): Promise<EditResult> {
+  if (edit.operation === 'delete') return { version: made.version };
+  return {
+    version: made.version,
+    subset: subsetGroup(JSON.parse((await readShell(platform, made)).toString()), matched),
+  };
+}
