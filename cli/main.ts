@@ -11,6 +11,7 @@ import { EXIT } from './output.ts';
 const program = new Command('rosterline')
   .description('Imports FHIR NDJSON of any size, and tells subscribers when a roster has changed.')
   .option('--data <dir>', 'the embedded store', '.rosterline')
+  .option('--server <url>', 'the FHIR base URL of a server to use instead of the embedded store')
   .option('--json', 'print only JSON')
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();

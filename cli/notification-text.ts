@@ -1,7 +1,34 @@
 import { printable } from '../shared/json/value.ts';
-import type { Notification } from './receiver.ts';
+import { errorMessage } from '../shared/platform/errors.ts';
+import type { Notification, ReceivedEvent } from '../shared/subscriptions/read-notification.ts';
+import { type Backend, changePages } from './backend.ts';
+import { ChangeTable, countsText } from './change-table.ts';
 
-export function notificationText({ type, subscription, events }: Notification): string {
-  const lines = events.map(({ number, focus = 'a roster' }) => `event ${number}: ${focus} has a new version`);
-  return `${(lines.length > 0 ? lines : [`${type} for ${subscription}`]).map(printable).join('\n')}\n`;
+const MEMBERS_SHOWN = 50;
+
+/** A notification for people. With a backend, also who joined and left. */
+export async function notificationText(
+  { type, subscription, events }: Notification,
+  backend?: Backend,
+): Promise<string> {
+  if (events.length === 0) return `${printable(`${type} for ${subscription}`)}\n`;
+  let text = '';
+  for (const event of events) {
+    const { number, focus, change } = event;
+    const group = focus?.split('/').slice(-2).join('/') ?? 'a roster';
+    const news = change ? `version ${change.version}: ${countsText(change)}` : 'has a new version';
+    text += `${printable(`event ${number}: ${group} ${news}`)}\n`;
+    if (backend) text += await membersText(backend, event).catch((error) => `  ${printable(errorMessage(error))}\n`);
+  }
+  return text;
+}
+
+/** Only the end of the link is used, so a notification cannot send this program or its token anywhere else. */
+async function membersText(backend: Backend, { change }: ReceivedEvent): Promise<string> {
+  const [path] = /Group\/[A-Za-z0-9.-]+\/\$changes\?since=\d+&until=\d+$/.exec(change?.link ?? '') ?? [];
+  if (!path || !change) return '';
+  const { value: lines = [] } = await changePages(backend, `${path}&_count=${MEMBERS_SHOWN}`).next();
+  const more =
+    change.added + change.removed + change.changed > lines.length ? '… and more: see rosterline changes\n' : '';
+  return (new ChangeTable().rows(lines) + more).replace(/^(?=.)/gm, '  ');
 }

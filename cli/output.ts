@@ -7,10 +7,11 @@ export const EXIT = { done: 0, rejectedLines: 1, failed: 2 } as const;
 export interface GlobalFlags {
   data: string;
   json?: boolean;
+  server?: string;
 }
 
 /** Writes to standard output, no faster than it is read. */
-export async function print(text: string | Buffer): Promise<void> {
+export async function print(text: string | Uint8Array): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');
 }
 

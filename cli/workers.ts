@@ -16,7 +16,6 @@ export const JOB_QUEUES: readonly QueueName[] = ['finalize', 'plan', 'start', 'l
 export const JOB_LANES = 2;
 /** A delivery mostly waits, and one that hangs must not hold up the rest. */
 const DELIVERY_LANES = 256;
-const SWEEP_MS = 5000;
 
 export interface WorkerData {
   folder: string;
@@ -35,7 +34,7 @@ export class Workers implements AsyncDisposable {
     this.#platform = platform;
     this.#broken.promise.catch(() => undefined);
     this.#consume(['deliver'], DELIVERY_LANES);
-    this.every(SWEEP_MS, async () => {
+    this.every(platform.sweepMs, async () => {
       platform.queue.releaseOrphans();
       platform.table.dropExpired(platform.now());
       await sweep(platform);

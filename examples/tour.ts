@@ -1,8 +1,9 @@
 // `npm start`: the main job on one machine, in a temporary store.
 import { EventEmitter, on } from 'node:events';
-import { mkdtempDisposable, readFile } from 'node:fs/promises';
+import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { openBackend } from '../cli/backend.ts';
 import { localInputs } from '../cli/local-inputs.ts';
 import { notificationText } from '../cli/notification-text.ts';
 import { stderrLog } from '../cli/output.ts';
@@ -10,9 +11,11 @@ import { startReceiver } from '../cli/receiver.ts';
 import { reportText } from '../cli/report-text.ts';
 import { runJob } from '../cli/run-job.ts';
 import { startServer } from '../cli/server.ts';
+import { subscribe } from '../cli/subscribe.ts';
 import { DEFAULT_OPTIONS } from '../shared/jobs/options.ts';
 import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import { settingsSchema } from '../shared/settings.ts';
+import { newSecret } from '../shared/subscriptions/signature.ts';
 
 const example = (name: string): string => join(import.meta.dirname, name);
 const show = (text: string): void => console.log(text.trimEnd().replace(/^(?=.)/gm, '  '));
@@ -22,23 +25,22 @@ const settings = settingsSchema.parse({ allowLoopback: true });
 await using server = await startServer({ folder: store.path, port: 0, open: true, verbose: false, settings });
 using platform = embeddedPlatform(store.path, stderrLog(false));
 
+const backend = await openBackend({ data: store.path, server: server.base });
+const secret = newSecret();
 const hook = new EventEmitter();
 const arrivals = on(hook, 'notification', { signal: AbortSignal.timeout(60_000) });
-await using receiver = await startReceiver(0, async (notification) => {
-  hook.emit('notification', notificationText(notification));
+await using receiver = await startReceiver({ port: 0, secret }, async (notification) => {
+  hook.emit('notification', await notificationText(notification, backend));
 });
 
 async function showNextNotification(): Promise<void> {
   const { value } = await arrivals.next();
-  console.log(`\nThe rest-hook at ${receiver.origin} received:`);
+  console.log(`\nThe rest-hook at ${receiver.origin} received, signed:`);
   show(String(value));
 }
 
 console.log(`Subscribing to Group/aco-1 at ${server.base}`);
-const subscription = JSON.parse(await readFile(example('subscription.json'), 'utf8'));
-subscription.channel.endpoint = receiver.origin;
-const created = await fetch(`${server.base}/Subscription`, { method: 'POST', body: JSON.stringify(subscription) });
-if (!created.ok) throw new Error(`The subscription was refused: ${await created.text()}`);
+await subscribe(backend, receiver.origin, secret, 'Group/aco-1');
 await showNextNotification();
 
 for (const month of ['january.ndjson', 'february.ndjson']) {

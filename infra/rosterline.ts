@@ -16,7 +16,7 @@ import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports
 import { RESULT_DAYS, RESULTS_PREFIX } from '../shared/jobs/admission.ts';
 import type { JobOptions } from '../shared/jobs/options.ts';
 import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/jobs/scratch.ts';
-import { VARIABLES } from '../shared/platform/aws/environment.ts';
+import { SWEEP_SECONDS, VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { type Settings, settingsSchema } from '../shared/settings.ts';
 import { bundledHandler } from './bundle.ts';
@@ -86,7 +86,7 @@ export class Rosterline extends Construct {
     });
 
     new Rule(this, 'EveryMinute', {
-      schedule: Schedule.rate(Duration.minutes(1)),
+      schedule: Schedule.rate(Duration.seconds(SWEEP_SECONDS)),
       targets: [new LambdaFunction(this.#function('sweep'), { retryAttempts: 0 })],
     });
 

@@ -1,16 +1,13 @@
 import type { Command } from 'commander';
 import { groupIdOf, isResourceKey } from '../../shared/fhir/identity.ts';
-import { quote } from '../../shared/json/value.ts';
-import { type ChangeCursor, changeLine, compareVersions, readChanges } from '../../shared/rosters/changes.ts';
+import { printable, quote } from '../../shared/json/value.ts';
+import { changePages, openBackend } from '../backend.ts';
 import { ChangeTable } from '../change-table.ts';
 import { wholeNumber } from '../flags.ts';
 import { type GlobalFlags, print } from '../output.ts';
-import { openExistingStore } from '../store.ts';
-
-const PAGE = { count: 50_000, bytes: 32 * 1024 * 1024 };
 
 export function addChanges(program: Command): void {
-  const version = wholeNumber(Number.MAX_SAFE_INTEGER);
+  const version = wholeNumber(999_999_999_999);
   const command = program
     .command('changes')
     .description('print who was added to a roster, removed from it, or changed')
@@ -19,18 +16,18 @@ export function addChanges(program: Command): void {
     .option('--until <version>', 'the later version (default: the last)', version)
     .action(async (key: string) => {
       const flags = command.optsWithGlobals<GlobalFlags & { since?: number; until?: number }>();
-      const id = isResourceKey(key) ? groupIdOf(key) : undefined;
-      if (id === undefined) throw new Error(`${quote(key)} is not a Group and its id, such as Group/aco-1.`);
-      using platform = openExistingStore(flags.data);
-      const comparison = await compareVersions(platform, id, flags.since, flags.until);
+      if (!isResourceKey(key) || !groupIdOf(key))
+        throw new Error(`${quote(key)} is not a Group and its id, such as Group/aco-1.`);
+      await using backend = await openBackend(flags);
+      const query = new URLSearchParams({ _count: '10000' });
+      for (const name of ['since', 'until'] as const)
+        if (flags[name] !== undefined) query.set(name, String(flags[name]));
       const table = new ChangeTable();
-      for (let cursor: ChangeCursor | undefined = [0, 0, 0]; cursor; ) {
-        const { changes, next } = await readChanges(platform, comparison, cursor, PAGE);
-        const lines = changes.map(changeLine);
-        await print(flags.json ? lines.join('') : table.rows(lines));
-        cursor = next;
+      for await (const lines of changePages(backend, `${key}/$changes?${query}`)) {
+        await print(
+          flags.json ? lines.map((line) => `${printable(line.replaceAll('\t', ' '))}\n`).join('') : table.rows(lines),
+        );
       }
-      if (!flags.json)
-        await print(`${key} from version ${comparison.since} to ${comparison.until}: ${table.totals()}\n`);
+      if (!flags.json) await print(`${key}: ${table.totals()}\n`);
     });
 }

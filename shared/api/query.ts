@@ -1,7 +1,8 @@
 import { ID_PATTERN } from '../fhir/identity.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
+import { named, textOf } from '../fhir/parameters.ts';
 import { quote } from '../json/value.ts';
-import type { Call } from './http.ts';
+import { type Call, resourceBody } from './http.ts';
 
 /** Any request may have these. */
 const GENERAL = ['_format', '_pretty'];
@@ -52,4 +53,14 @@ export function idsIn(query: URLSearchParams): string[] | undefined {
   const [first, ...others] = query.getAll('_id').map((list) => list.split(','));
   if (first && first.length > 100) throw invalid('_id takes up to 100 ids.');
   return first && [...new Set(first)].filter((id) => ID_PATTERN.test(id) && others.every((list) => list.includes(id)));
+}
+
+/** An operation's input: the query, with the Parameters of a POST added to it. The call's URL then has both. */
+export function operationInput(call: Call, known: readonly string[]): URLSearchParams {
+  if (call.method === 'POST' && call.body.length > 0) {
+    const { value } = resourceBody(call);
+    if (value.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
+    for (const [name, parameter] of named(value)) call.url.searchParams.append(name, textOf(parameter) ?? '');
+  }
+  return queryOf(call, known);
 }

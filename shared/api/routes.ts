@@ -1,3 +1,4 @@
+import { TOPIC_ID } from '../subscriptions/topic.ts';
 import { jobResult } from './async.ts';
 import { groupChanges } from './group-changes.ts';
 import { groupEdit } from './group-edit.ts';
@@ -6,7 +7,20 @@ import { importKickoff } from './import-kickoff.ts';
 import { importOutcomes, importStatus } from './import-status.ts';
 import { searchMembers } from './membership.ts';
 import { read } from './read.ts';
-import { subscriptionCreate, subscriptionRead } from './subscriptions.ts';
+import {
+  subscriptionEvents,
+  subscriptionStatus,
+  subscriptionStatuses,
+  topicRead,
+  topicSearch,
+} from './subscription-operations.ts';
+import {
+  subscriptionCreate,
+  subscriptionDelete,
+  subscriptionRead,
+  subscriptionSearch,
+  subscriptionUpdate,
+} from './subscriptions.ts';
 
 export interface Route {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE';
@@ -21,7 +35,17 @@ export const ROUTES: readonly Route[] = [
   { method: 'GET', path: '$import-status/:job', handle: importStatus },
   { method: 'GET', path: '$import-status/:job/:file', handle: importOutcomes },
   { method: 'POST', path: 'Subscription', handle: subscriptionCreate },
+  { method: 'GET', path: 'Subscription', handle: subscriptionSearch },
   { method: 'GET', path: 'Subscription/:id', handle: subscriptionRead },
+  { method: 'PUT', path: 'Subscription/:id', handle: subscriptionUpdate },
+  { method: 'DELETE', path: 'Subscription/:id', handle: subscriptionDelete },
+  ...(['GET', 'POST'] as const).flatMap((method) => [
+    { method, path: 'Subscription/$status', handle: subscriptionStatuses },
+    { method, path: 'Subscription/:id/$status', handle: subscriptionStatus },
+    { method, path: 'Subscription/:id/$events', handle: subscriptionEvents },
+  ]),
+  { method: 'GET', path: 'Basic', handle: topicSearch },
+  { method: 'GET', path: `Basic/${TOPIC_ID}`, handle: topicRead },
   { method: 'GET', path: '$job/:job', handle: jobResult },
   { method: 'GET', path: 'Group/:id/$changes', handle: groupChanges },
   { method: 'POST', path: 'Group/:id/$add', handle: groupEdit('add') },

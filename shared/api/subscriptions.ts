@@ -1,20 +1,91 @@
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { parseValues } from '../fhir/token.ts';
+import { ATR_TOPIC } from '../subscriptions/backport.ts';
 import { parseDefinition } from '../subscriptions/definition.ts';
-import { createSubscription, toResource } from '../subscriptions/registry.ts';
-import { readSubscription } from '../subscriptions/subscription.ts';
-import { type Handler, jsonResponse, resourceBody } from './http.ts';
+import { createSubscription, deleteSubscription, replaceSubscription, toResource } from '../subscriptions/registry.ts';
+import { DIRECTORY, readSubscription, type Subscription } from '../subscriptions/subscription.ts';
+import { listSubscriptions } from '../subscriptions/wake.ts';
+import { searchset } from './bundle.ts';
+import { type ApiResponse, type Call, type Handler, ifMatch, jsonResponse, resourceBody } from './http.ts';
+import { invalid, linkTo, pageSize, queryOf } from './query.ts';
 import { read } from './read.ts';
 
+export const SUBSCRIPTION_SEARCH: Record<string, (subscription: Subscription) => unknown> = {
+  _id: ({ id }) => id,
+  url: ({ resource }) => Object(resource.channel).endpoint,
+  status: ({ status }) => status,
+  type: ({ channel }) => channel,
+  payload: ({ contentType }) => contentType,
+  criteria: () => ATR_TOPIC,
+  topic: () => ATR_TOPIC,
+};
+
+export async function findSubscription({ platform }: Call, id: string): Promise<Subscription> {
+  return (await readSubscription(platform.table, id)) ?? unknown(id);
+}
+
+export function unknown(id: string): never {
+  throw new RequestError(404, 'not-found', `Subscription/${id} is not known.`);
+}
+
+function respond(status: number, subscription: Subscription, headers?: Record<string, string>): ApiResponse {
+  return jsonResponse(status, toResource(subscription), { etag: `W/"${subscription.version}"`, ...headers });
+}
+
 export const subscriptionCreate: Handler = async (call) => {
-  const subscription = await createSubscription(
-    call.platform,
-    parseDefinition(resourceBody(call).value, call.settings),
-    call.base,
-  );
-  return jsonResponse(201, toResource(subscription), { location: `${call.base}/Subscription/${subscription.id}` });
+  const definition = parseDefinition(resourceBody(call).value, call.platform, call.settings);
+  const subscription = await createSubscription(call.platform, definition, call.base);
+  return respond(201, subscription, { location: `${call.base}/Subscription/${subscription.id}` });
 };
 
 /** A Subscription that came in a file is data like any other: it can be read, and notifies nobody. */
 export const subscriptionRead: Handler = async (call, id) => {
   const subscription = await readSubscription(call.platform.table, id);
-  return subscription ? jsonResponse(200, toResource(subscription)) : read(call, 'Subscription', id);
+  return subscription ? respond(200, await findSubscription(call, id)) : read(call, 'Subscription', id);
 };
+
+export const subscriptionUpdate: Handler = async (call, id) => {
+  const stored = await findSubscription(call, id);
+  const { value } = resourceBody(call);
+  if ((value.id ?? id) !== id) throw invalid('The id in the body must be the one in the URL.');
+  const match = ifMatch(call, stored.version);
+  const definition = parseDefinition(value, call.platform, call.settings, stored);
+  const ifVersion = match === undefined ? undefined : match ? stored.version : 0;
+  return respond(200, (await replaceSubscription(call.platform, id, definition, ifVersion)) ?? unknown(id));
+};
+
+export const subscriptionDelete: Handler = async (call, id) => {
+  await deleteSubscription(call.platform, (await findSubscription(call, id)).id);
+  return { status: 204, headers: {} };
+};
+
+export const subscriptionSearch: Handler = async (call) => {
+  const query = queryOf(call, [...Object.keys(SUBSCRIPTION_SEARCH), '_count', '_cursor']);
+  const { subscriptions, next } = await searchSubscriptions(call, query, (subscription) =>
+    Object.entries(SUBSCRIPTION_SEARCH).every(([name, read]) =>
+      query.getAll(name).every((values) => parseValues(values).includes(`${read(subscription)}`)),
+    ),
+  );
+  const found = subscriptions.map((one) => ({
+    key: `Subscription/${one.id}`,
+    text: Buffer.from(JSON.stringify(toResource(one))),
+  }));
+  return searchset(call, { found, next });
+};
+
+export async function searchSubscriptions(
+  call: Call,
+  query: URLSearchParams,
+  wanted: (subscription: Subscription) => boolean,
+): Promise<{ subscriptions: Subscription[]; next?: string }> {
+  const count = pageSize(query);
+  const found: Subscription[] = [];
+  let after = query.get('_cursor') || undefined;
+  do {
+    const { subscriptions, last } = await listSubscriptions(call.platform, DIRECTORY, after);
+    found.push(...subscriptions.filter(wanted));
+    after = last;
+  } while (after !== undefined && found.length <= count);
+  const last = found.length > count ? found[count - 1]?.id : undefined;
+  return { subscriptions: found.slice(0, count), next: last && linkTo(call, { _cursor: last }) };
+}

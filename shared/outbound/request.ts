@@ -21,7 +21,9 @@ export async function sendRequest(
   resolve: Resolver = systemResolver,
 ): Promise<IncomingMessage> {
   const url = new URL(endpoint.url);
-  const addresses = await resolveWithinReach(hostOf(url), endpoint.reach, resolve);
+  // A lookup cannot be called off, but it need not be waited for.
+  const aborted = new Promise<never>((_, reject) => signal?.addEventListener('abort', () => reject(signal.reason)));
+  const addresses = await Promise.race([resolveWithinReach(hostOf(url), endpoint.reach, resolve), aborted]);
   return new Promise((answered, failed) => {
     let response: IncomingMessage | undefined;
     const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {

@@ -105,6 +105,8 @@ export interface Platform {
   log: Log;
   /** Epoch milliseconds. */
   now(): number;
+  /** How often the sweeper runs. */
+  sweepMs: number;
 }
 
 export interface Delivery {

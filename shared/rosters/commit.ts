@@ -12,6 +12,7 @@ import {
   stamped,
   type Writer,
 } from '../resources/current.ts';
+import { inlineIdentifiers } from './identifiers.ts';
 import { type ChangeCounts, countChanges } from './member-diff.ts';
 import { ROW_BYTES } from './member-index.ts';
 import { payOwedEvents, withOutbox } from './outbox.ts';
@@ -110,6 +111,7 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
     order: writer.order,
     outcome,
     edit,
+    identifiers: roster ? inlineIdentifiers(JSON.parse(roster.shell.toString())) : current?.identifiers,
     changes: countChanges(await readIndexRows(platform, current), roster?.index ?? Buffer.alloc(0)),
   };
   if (writer.dryRun) return { ...toResult(id, next), listedBefore: current?.listed };

@@ -1,3 +1,4 @@
+import type { Coded } from '../fhir/token.ts';
 import type { Table } from '../platform/ports.ts';
 import { lastNumber, queryAll, sortable } from '../platform/rows.ts';
 import type { ChangeCounts } from './member-diff.ts';
@@ -9,6 +10,8 @@ export interface RosterEvent extends ChangeCounts {
   /** Epoch milliseconds. */
   at: number;
   outcome: 'created' | 'updated' | 'deleted';
+  /** The Group's, for filters. Absent when they are too long to be here. */
+  identifiers?: Coded[];
 }
 
 /** The log has gapless positions from 1. Each holds the events that were appended together. */

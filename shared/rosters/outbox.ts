@@ -56,7 +56,7 @@ export async function sweepOutbox(platform: Platform): Promise<void> {
   }
 }
 
-function toEvent(group: string, { version, updated, outcome, changes }: GroupVersion): RosterEvent {
+function toEvent(group: string, { version, updated, outcome, changes, identifiers }: GroupVersion): RosterEvent {
   const kind = outcome === 'created' || outcome === 'deleted' ? outcome : 'updated';
-  return { group, version, at: updated, outcome: kind, added: 0, removed: 0, changed: 0, ...changes };
+  return { group, version, at: updated, outcome: kind, identifiers, added: 0, removed: 0, changed: 0, ...changes };
 }

@@ -1,5 +1,6 @@
 import { groupKey } from '../fhir/identity.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
+import type { Coded } from '../fhir/token.ts';
 import type { ByteRange, Platform, RowKey, Table } from '../platform/ports.ts';
 import { sortable } from '../platform/rows.ts';
 import { type Current, currentKey } from '../resources/current.ts';
@@ -16,6 +17,8 @@ export interface GroupVersion extends Current {
   listed?: number;
   /** The id of the edit that made it, if an import did not. An edit leaves `order` as it was. */
   edit?: string;
+  /** See `RosterEvent`. A deletion has those of the version before. */
+  identifiers?: Coded[];
   /** Against the version before. */
   changes?: ChangeCounts;
 }

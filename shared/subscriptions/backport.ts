@@ -2,5 +2,14 @@
 export const BACKPORT = 'http://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition/';
 export const FILTER_CRITERIA = `${BACKPORT}backport-filter-criteria`;
 export const PAYLOAD_CONTENT = `${BACKPORT}backport-payload-content`;
+export const HEARTBEAT_PERIOD = `${BACKPORT}backport-heartbeat-period`;
+export const TIMEOUT = `${BACKPORT}backport-timeout`;
+export const MAX_COUNT = `${BACKPORT}backport-max-count`;
+export const CHANNEL_TYPE = `${BACKPORT}backport-channel-type`;
 
 export const ATR_TOPIC = 'http://hl7.org/fhir/us/davinci-atr/SubscriptionTopic/atr-list-change';
+
+/** Rosterline's own names. They only identify, under a top-level domain that nobody can come to own. */
+export const ROSTERLINE = 'https://rosterline.invalid/fhir/';
+export const SIGNING_SECRET = `${ROSTERLINE}StructureDefinition/signing-secret`;
+export const ROSTER_CHANGE = `${ROSTERLINE}StructureDefinition/roster-change`;

@@ -1,30 +1,98 @@
-import { groupIdOf, isResourceKey } from '../fhir/identity.ts';
+import { spanOf } from '../fhir/dates.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject, objectsIn, quote } from '../json/value.ts';
 import { type AddressPolicy, AddressRefusedError, acceptEndpoint, type Endpoint } from '../outbound/address-guard.ts';
-import { ATR_TOPIC, FILTER_CRITERIA, PAYLOAD_CONTENT } from './backport.ts';
-import type { Definition } from './subscription.ts';
+import { MAX_RECEIVES, type Platform } from '../platform/ports.ts';
+import {
+  ATR_TOPIC,
+  CHANNEL_TYPE,
+  FILTER_CRITERIA,
+  HEARTBEAT_PERIOD,
+  MAX_COUNT,
+  PAYLOAD_CONTENT,
+  TIMEOUT,
+} from './backport.ts';
+import { type Filter, parseFilters } from './filter.ts';
+import { maskedChannel, parseSecrets, type Secrets } from './secrets.ts';
 
-/** Reads a Subscription resource, and refuses with the reason whatever would not be honoured. */
-export function parseDefinition(resource: unknown, policy: AddressPolicy): Definition {
-  if (!isObject(resource) || resource.resourceType !== 'Subscription') {
-    throw new RequestError(400, 'structure', 'The body must be a Subscription resource.');
-  }
+export const CONTENTS = ['empty', 'id-only', 'full-resource'] as const;
+export type Content = (typeof CONTENTS)[number];
+
+export const MOST_EVENTS_AT_ONCE = 100;
+const LONGEST_TIMEOUT_SECONDS = 60;
+const LONGEST_RESOURCE = 16 * 1024;
+const JSON_TYPE = /^application\/(fhir\+)?json( *; *(charset=utf-8|fhirVersion=4\.0(\.\d)?))*$/i;
+
+/** What the client asked for. */
+export interface Definition extends Secrets {
+  /** The resource as it was sent, with its secrets masked. */
+  resource: JsonObject;
+  wanted: 'requested' | 'active' | 'off';
+  filters: Filter[];
+  channel: 'rest-hook' | 'message';
+  endpoint: Endpoint;
+  contentType: string;
+  content: Content;
+  maxCount: number;
+  timeoutMs: number;
+  heartbeatMs?: number;
+  /** Epoch milliseconds. */
+  end?: number;
+}
+
+/** Reads a Subscription, and refuses with the reason whatever would not be honoured. `stored` is the one it updates. */
+export function parseDefinition(
+  resource: JsonObject,
+  platform: Platform,
+  policy: AddressPolicy,
+  stored?: Definition,
+): Definition {
+  if (resource.resourceType !== 'Subscription')
+    throw new RequestError(400, 'structure', 'The body must be a Subscription.');
+  if (JSON.stringify(resource).length > LONGEST_RESOURCE)
+    refuse(`A Subscription can have ${LONGEST_RESOURCE} characters at most.`);
   if (resource.criteria !== ATR_TOPIC) refuse(`The topic ${quote(resource.criteria)} is unknown. Use ${ATR_TOPIC}.`);
-  const channel = isObject(resource.channel) ? resource.channel : {};
-  if (channel.type !== 'rest-hook') refuse(`The channel type ${quote(channel.type)} is not supported. Use rest-hook.`);
-  if (channel.header !== undefined) refuse('channel.header is not supported.');
-  if (channel.payload !== 'application/fhir+json' && channel.payload !== 'application/json') {
-    refuse(`The payload type ${quote(channel.payload)} is not supported. Use application/fhir+json.`);
+  const channel = isObject(resource.channel) ? resource.channel : refuse('The Subscription has no channel.');
+  if (resource.modifierExtension ?? channel.modifierExtension) refuse('No modifier extension is supported.');
+  const type = oneOf('channel.type', channel.type, ['rest-hook', 'message']);
+  for (const { valueCoding } of extensionsOf(channel._type, CHANNEL_TYPE)) {
+    oneOf('The Backport channel type', isObject(valueCoding) ? valueCoding.code : undefined, [type]);
   }
-  const content = extensionsOf(channel._payload, PAYLOAD_CONTENT)[0]?.valueCode ?? 'id-only';
-  if (content !== 'id-only') refuse(`The payload content ${quote(content)} is not supported. Use id-only.`);
-  const [filter, ...more] = extensionsOf(resource._criteria, FILTER_CRITERIA).map(
-    ({ valueString }) => `${valueString}`,
-  );
-  const group = filter !== undefined && isResourceKey(filter) ? groupIdOf(filter) : undefined;
-  if (filter !== undefined && (group === undefined || more.length > 0)) refuse('The one filter must be Group/<id>.');
-  return { resource, endpoint: parseEndpoint(channel.endpoint, policy), contentType: channel.payload, group };
+  if (typeof channel.payload !== 'string' || !JSON_TYPE.test(channel.payload)) {
+    refuse(
+      `channel.payload is ${quote(channel.payload)}. Notifications are FHIR R4 in JSON: use application/fhir+json.`,
+    );
+  }
+  const end =
+    resource.end === undefined ? undefined : (spanOf(resource.end)?.from ?? refuse('end must be an instant.'));
+  const wanted = oneOf('status', resource.status ?? 'requested', ['requested', 'active', 'off']);
+  if (wanted !== 'off' && end !== undefined && end <= platform.now()) refuse('end is in the past.');
+
+  const endpoint = parseEndpoint(channel.endpoint, policy);
+  const secrets = parseSecrets(resource, channel, stored?.endpoint.url === endpoint.url ? stored : undefined);
+  // Between two sweeps, one message can come back only so often.
+  const shortestHeartbeat = Math.ceil(platform.sweepMs / 1000 / (MAX_RECEIVES - 2));
+  const heartbeat = numberIn(channel, HEARTBEAT_PERIOD, shortestHeartbeat, 2 ** 31);
+  return {
+    ...secrets,
+    resource: { ...resource, channel: maskedChannel(channel, secrets) },
+    wanted,
+    filters: extensionsOf(resource._criteria, FILTER_CRITERIA).flatMap(({ valueString }) =>
+      parseFilters(`${valueString}`),
+    ),
+    channel: type,
+    endpoint,
+    contentType: channel.payload,
+    content: oneOf(
+      'The payload content',
+      extensionsOf(channel._payload, PAYLOAD_CONTENT)[0]?.valueCode ?? 'id-only',
+      CONTENTS,
+    ),
+    maxCount: Math.min(numberIn(channel, MAX_COUNT, 1, 2 ** 31) ?? 1, MOST_EVENTS_AT_ONCE),
+    timeoutMs: (numberIn(channel, TIMEOUT, 1, LONGEST_TIMEOUT_SECONDS) ?? 10) * 1000,
+    heartbeatMs: heartbeat && heartbeat * 1000,
+    end,
+  };
 }
 
 function parseEndpoint(endpoint: unknown, policy: AddressPolicy): Endpoint {
@@ -34,6 +102,23 @@ function parseEndpoint(endpoint: unknown, policy: AddressPolicy): Endpoint {
     if (error instanceof AddressRefusedError) refuse(`channel.endpoint is refused: ${error.message}`);
     throw error;
   }
+}
+
+function oneOf<const Value extends string>(what: string, value: unknown, allowed: readonly Value[]): Value {
+  return (
+    allowed.find((one) => one === value) ??
+    refuse(`${what} is ${quote(value)}, which is not supported. Use ${allowed.join(' or ')}.`)
+  );
+}
+
+function numberIn(channel: JsonObject, url: string, least: number, most: number): number | undefined {
+  const [extension] = extensionsOf(channel, url);
+  if (!extension) return undefined;
+  const value = extension.valueUnsignedInt ?? extension.valuePositiveInt ?? extension.valueInteger;
+  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value;
+  return refuse(
+    `${url.split('/').at(-1)} is ${quote(value)}. It must be a whole number from ${least}${most < 2 ** 31 ? ` to ${most}` : ''}.`,
+  );
 }
 
 function extensionsOf(element: unknown, url: string): JsonObject[] {

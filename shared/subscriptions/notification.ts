@@ -1,16 +1,31 @@
 import { randomUUID } from 'node:crypto';
 import { groupKey } from '../fhir/identity.ts';
 import type { JsonObject } from '../json/value.ts';
-import { ATR_TOPIC, BACKPORT } from './backport.ts';
+import type { Platform } from '../platform/ports.ts';
+import { readVersion } from '../rosters/versions.ts';
+import { ATR_TOPIC, BACKPORT, ROSTER_CHANGE } from './backport.ts';
+import type { Content } from './definition.ts';
 import type { NumberedEvent, Subscription } from './subscription.ts';
 
+/** Groups go into a `full-resource` notification until it has this much of them, and after that by reference. */
+const MOST_RESOURCE_BYTES = 1024 * 1024;
+
 export interface Notice {
-  type: 'handshake' | 'event-notification';
+  type: 'handshake' | 'heartbeat' | 'event-notification' | 'query-status' | 'query-event';
   events: NumberedEvent[];
+  content: Content;
 }
 
-/** https://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition-backport-subscription-notification-r4.html */
-export function notificationBundle(subscription: Subscription, notice: Notice, now: number): JsonObject {
+/**
+ * https://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition-backport-subscription-notification-r4.html
+ * It is built as text, so that a Group goes out as it came in.
+ */
+export async function notificationBundle(
+  platform: Platform,
+  subscription: Subscription,
+  notice: Notice,
+  extra: JsonObject = {},
+): Promise<string> {
   const { base, id } = subscription;
   const statusId = randomUUID();
   const status = {
@@ -19,40 +34,99 @@ export function notificationBundle(subscription: Subscription, notice: Notice, n
     request: { method: 'GET', url: `${base}/Subscription/${id}/$status` },
     response: { status: '200' },
   };
-  const focuses = notice.events.map(({ group, outcome }) => ({
-    fullUrl: `${base}/${groupKey(group)}`,
-    request: { method: outcome === 'deleted' ? 'DELETE' : 'PUT', url: groupKey(group) },
-    response: { status: { created: '201', updated: '200', deleted: '204' }[outcome] },
-  }));
-  return {
-    resourceType: 'Bundle',
-    id: randomUUID(),
-    meta: { profile: [`${BACKPORT}backport-subscription-notification-r4`] },
-    type: 'history',
-    timestamp: new Date(now).toISOString(),
-    entry: [status, ...focuses],
-  };
+  const entries = [JSON.stringify(status)];
+  let room = notice.content === 'full-resource' ? MOST_RESOURCE_BYTES : 0;
+  for (const event of notice.content === 'empty' ? [] : notice.events) {
+    const { blob } = (room > 0 && (await readVersion(platform.table, event.group, event.version))) || {};
+    const text = blob && blob.size <= room ? await platform.blobs.read(blob.key) : undefined;
+    room -= text?.length ?? 0;
+    const entry = JSON.stringify(focusEntry(base, event, notice.content === 'full-resource' && !text));
+    entries.push(text ? `${entry.slice(0, -1)},"resource":${text}}` : entry);
+  }
+  const meta = { profile: [`${BACKPORT}backport-subscription-notification-r4`] };
+  return bundle({ meta, type: 'history', ...extra }, platform.now(), entries);
 }
 
-function statusParameters({ base, id, status, numbered }: Subscription, { type, events }: Notice): JsonObject {
-  const count = type === 'handshake' ? 0 : (events.at(-1)?.number ?? numbered);
+/** The `message` channel: a MessageHeader whose focus is the notification Bundle. */
+export function messageBundle({ base, endpoint }: Subscription, notification: string, now: number): string {
+  const [id, focus] = [randomUUID(), `urn:uuid:${randomUUID()}`];
+  const header = {
+    resourceType: 'MessageHeader',
+    id,
+    eventUri: ATR_TOPIC,
+    destination: [{ endpoint: endpoint.url }],
+    source: { software: 'Rosterline', endpoint: base },
+    focus: [{ reference: focus }],
+  };
+  const entries = [
+    JSON.stringify({ fullUrl: `urn:uuid:${id}`, resource: header }),
+    `{"fullUrl":"${focus}","resource":${notification}}`,
+  ];
+  return bundle({ type: 'message' }, now, entries);
+}
+
+function bundle(elements: JsonObject, now: number, entries: string[]): string {
+  const head = JSON.stringify({
+    resourceType: 'Bundle',
+    id: randomUUID(),
+    ...elements,
+    timestamp: new Date(now).toISOString(),
+  });
+  return `${head.slice(0, -1)},"entry":[${entries}]}`;
+}
+
+/** The write that caused the event or, for a Group that was wanted and is left out, the read that fetches it. */
+function focusEntry(base: string, { group, version, outcome }: NumberedEvent, byReference: boolean): JsonObject {
+  const url = groupKey(group);
+  const entry = (method: string, target: string, status: string): JsonObject => ({
+    fullUrl: `${base}/${url}`,
+    request: { method, url: target },
+    response: { status, etag: `W/"${version}"` },
+  });
+  if (outcome === 'deleted') return entry('DELETE', url, '204');
+  return byReference
+    ? entry('GET', `${url}/_history/${version}`, '200')
+    : entry('PUT', url, outcome === 'created' ? '201' : '200');
+}
+
+export function statusParameters(subscription: Subscription, { type, events, content }: Notice): JsonObject {
+  const { base, id, status, numbered, delivered, failing, error = failing?.cause } = subscription;
+  const isQuery = type.startsWith('query');
+  // What is sent counts up to its own last event, so that a subscriber who is catching up sees no gap.
+  const count = isQuery ? numbered : (events.at(-1)?.number ?? delivered);
+  const coding = [{ system: 'http://terminology.hl7.org/CodeSystem/subscription-error', code: 'no-response' }];
   return {
     resourceType: 'Parameters',
     meta: { profile: [`${BACKPORT}backport-subscription-status-r4`] },
     parameter: [
       { name: 'subscription', valueReference: { reference: `${base}/Subscription/${id}` } },
-      { name: 'topic', valueCanonical: ATR_TOPIC },
+      ...(content === 'empty' ? [] : [{ name: 'topic', valueCanonical: ATR_TOPIC }]),
       { name: 'status', valueCode: status },
       { name: 'type', valueCode: type },
       { name: 'events-since-subscription-start', valueString: String(count) },
-      ...events.map(({ number, at, group }) => ({
-        name: 'notification-event',
-        part: [
-          { name: 'event-number', valueString: String(number) },
-          { name: 'timestamp', valueInstant: new Date(at).toISOString() },
-          { name: 'focus', valueReference: { reference: `${base}/${groupKey(group)}` } },
-        ],
-      })),
+      ...events.map((event) => eventParameter(base, event, content)),
+      ...(isQuery && error ? [{ name: 'error', valueCodeableConcept: { coding, text: error } }] : []),
     ],
+  };
+}
+
+function eventParameter(base: string, event: NumberedEvent, content: Content): JsonObject {
+  const { number, at, group, version, added, removed, changed } = event;
+  const name = 'notification-event';
+  const part = [
+    { name: 'event-number', valueString: String(number) },
+    { name: 'timestamp', valueInstant: new Date(at).toISOString() },
+  ];
+  if (content === 'empty') return { name, part };
+  const reference = `${base}/${groupKey(group)}`;
+  const change = [
+    { url: 'version', valueString: String(version) },
+    ...Object.entries({ added, removed, changed }).map(([url, valueUnsignedInt]) => ({ url, valueUnsignedInt })),
+    { url: 'changes', valueUrl: `${reference}/$changes?since=${version - 1}&until=${version}` },
+  ];
+  return {
+    extension: [{ url: ROSTER_CHANGE, extension: change }],
+    name,
+    part: [...part, { name: 'focus', valueReference: { reference } }],
   };
 }

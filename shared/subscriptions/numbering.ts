@@ -1,6 +1,7 @@
-import type { RowKey, Table } from '../platform/ports.ts';
+import type { Platform, RowKey, Table } from '../platform/ports.ts';
 import { sortable } from '../platform/rows.ts';
-import { EVENTS_PER_ENTRY, readLog } from '../rosters/events.ts';
+import { EVENTS_PER_ENTRY, type RosterEvent, readLog } from '../rosters/events.ts';
+import { passesFilters } from './filter.ts';
 import { type NumberedEvent, type Subscription, subscriptionKey } from './subscription.ts';
 
 function eventKey(id: string, number: number): RowKey {
@@ -11,7 +12,8 @@ function eventKey(id: string, number: number): RowKey {
  * Gives numbers to the subscription's events that the log has gained. One conditional write moves the cursor and fixes
  * the numbers together, so whatever crashes or races, no event is missed and none gets two.
  */
-export async function numberEvents(table: Table, id: string): Promise<Subscription | undefined> {
+export async function numberEvents(platform: Platform, id: string): Promise<Subscription | undefined> {
+  const { table } = platform;
   for (;;) {
     const row = await table.get<Subscription>(subscriptionKey(id));
     if (!row) return undefined;
@@ -21,9 +23,8 @@ export async function numberEvents(table: Table, id: string): Promise<Subscripti
     for await (const { position, events } of readLog(table, cursor)) {
       cursor = position;
       for (const event of events) {
-        if (subscription.group === undefined || subscription.group === event.group) {
-          fresh.push({ ...event, number: ++numbered });
-        }
+        const { identifiers: _, ...rest } = event;
+        if (await concerns(platform, subscription, event)) fresh.push({ ...rest, number: ++numbered });
       }
       if (fresh.length >= EVENTS_PER_ENTRY) break;
     }
@@ -31,6 +32,10 @@ export async function numberEvents(table: Table, id: string): Promise<Subscripti
     await table.putMany(subscription.fresh.map((event) => ({ ...eventKey(id, event.number), data: event })));
     await table.put({ ...row, data: { ...subscription, cursor, numbered, fresh }, ifRevision: row.revision });
   }
+}
+
+async function concerns(platform: Platform, { end, filters }: Subscription, event: RosterEvent): Promise<boolean> {
+  return event.at <= (end ?? event.at) && passesFilters(platform, filters, event);
 }
 
 /** Up to `limit` events, from number `first` on. */

@@ -1,23 +1,40 @@
+import { randomUUID } from 'node:crypto';
 import { sendRequest } from '../outbound/request.ts';
 import { errorMessage } from '../platform/errors.ts';
-import type { Subscription } from './subscription.ts';
+import type { Refusal } from './schedule.ts';
+import { webhookHeaders } from './signature.ts';
+import type { NumberedEvent, Subscription } from './subscription.ts';
 
-export const TIMEOUT_MS = 10_000;
-
-export interface Refusal {
-  cause: string;
-}
-
-/** Sends one notification. Undefined when the endpoint took it. Only the status line and headers are read. */
-export async function post({ endpoint, contentType }: Subscription, body: string): Promise<Refusal | undefined> {
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
+/** Sends one notification. Undefined when the endpoint took it. Of the response, only the head is read. */
+export async function post(
+  subscription: Subscription,
+  events: NumberedEvent[],
+  body: string,
+  now: () => number,
+): Promise<Refusal | undefined> {
+  const { id, endpoint, contentType, signingSecret, timeoutMs } = subscription;
+  const webhookId = events.length > 0 ? `${id}_${events[0]?.number}_${events.at(-1)?.number}` : randomUUID();
+  const custom = Map.groupBy(subscription.headers, ([name]) => name.toLowerCase());
+  const headers = {
+    ...Object.fromEntries(Array.from(custom, ([name, all]) => [name, all.map(([, value]) => value)])),
+    ...webhookHeaders(signingSecret, webhookId, body, now()),
+    'content-type': contentType,
+  };
+  const signal = AbortSignal.timeout(timeoutMs);
   try {
-    const headers = { 'content-type': contentType };
-    const response = await sendRequest(endpoint, { method: 'POST', headers, body, idleMs: TIMEOUT_MS, signal });
+    const response = await sendRequest(endpoint, { method: 'POST', headers, body, idleMs: timeoutMs + 1000, signal });
     response.destroy();
     const status = response.statusCode ?? 0;
-    return status >= 200 && status < 300 ? undefined : { cause: `The endpoint answered HTTP ${status}.` };
+    if (status >= 200 && status < 300) return undefined;
+    const cause = `The endpoint answered HTTP ${status}.${status >= 300 && status < 400 ? ' Redirects are not followed.' : ''}`;
+    return { cause, notBefore: retryAfter(response.headers['retry-after'], now()) };
   } catch (error) {
-    return { cause: `The endpoint could not be reached: ${signal.aborted ? 'it timed out' : errorMessage(error)}` };
+    if (signal.aborted) return { cause: `The endpoint did not answer within ${timeoutMs / 1000} seconds.` };
+    return { cause: `The endpoint could not be reached: ${errorMessage(error).slice(0, 200)}` };
   }
+}
+
+/** Seconds, or an HTTP date. */
+function retryAfter(header: string | undefined, now: number): number | undefined {
+  return (/^\d+$/.test(header ?? '') ? now + Number(header) * 1000 : Date.parse(header ?? '')) || undefined;
 }

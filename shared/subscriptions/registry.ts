@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import type { Platform } from '../platform/ports.ts';
 import { logEnd } from '../rosters/events.ts';
-import { type Definition, DIRECTORY, type Subscription, subscriptionKey } from './subscription.ts';
+import type { Definition } from './definition.ts';
+import { numberEvents } from './numbering.ts';
+import { DIRECTORY, type Subscription, subscriptionKey, updateSubscription, withStatus } from './subscription.ts';
 
 /** Stores a subscription and has its handshake sent. It gets every event from now on. */
 export async function createSubscription(
@@ -16,8 +19,9 @@ export async function createSubscription(
     ...definition,
     id,
     base,
+    version: 1,
     updated: platform.now(),
-    status: 'requested',
+    status: definition.wanted === 'off' ? 'off' : 'requested',
     cursor: await logEnd(table),
     numbered: 0,
     delivered: 0,
@@ -30,11 +34,32 @@ export async function createSubscription(
   return subscription;
 }
 
-export function toResource({ resource, id, updated, status, error }: Subscription): JsonObject {
-  const meta = {
-    ...(isObject(resource.meta) && resource.meta),
-    versionId: '1',
-    lastUpdated: new Date(updated).toISOString(),
-  };
-  return { ...resource, id, meta, status, error };
+/** Its events and their numbers stay, and those not yet delivered are sent once it is active. */
+export async function replaceSubscription(
+  platform: Platform,
+  id: string,
+  definition: Definition,
+  ifVersion?: number,
+): Promise<Subscription | undefined> {
+  // What has happened so far goes by the old filters.
+  await numberEvents(platform, id);
+  const replaced = await updateSubscription(platform.table, id, (stored) => {
+    if ((ifVersion ?? stored.version) !== stored.version)
+      throw new RequestError(412, 'conflict', 'The Subscription has changed.');
+    const lastTaken = stored.endpoint.url === definition.endpoint.url ? stored.lastTaken : undefined;
+    const status = definition.wanted === 'active' && lastTaken === undefined ? 'requested' : definition.wanted;
+    return { ...definition, lastTaken, ...withStatus(stored, status, platform.now()) };
+  });
+  await platform.queue.send('deliver', [{ subscription: id }]);
+  return replaced;
+}
+
+export async function deleteSubscription({ table }: Platform, id: string): Promise<void> {
+  await table.remove(subscriptionKey(id));
+  await table.remove({ pk: DIRECTORY, sk: id });
+}
+
+export function toResource({ resource, id, version, updated, status, error }: Subscription): JsonObject {
+  const ours = { versionId: String(version), lastUpdated: new Date(updated).toISOString() };
+  return { ...resource, id, meta: { ...(isObject(resource.meta) && resource.meta), ...ours }, status, error };
 }

@@ -1,30 +1,21 @@
-import type { JsonObject } from '../json/value.ts';
-import type { Endpoint } from '../outbound/address-guard.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
 import type { RosterEvent } from '../rosters/events.ts';
+import type { Definition } from './definition.ts';
 
 export type SubscriptionStatus = 'requested' | 'active' | 'error' | 'off';
 
-/** What the client asked for. */
-export interface Definition {
-  /** The resource as it was sent. */
-  resource: JsonObject;
-  endpoint: Endpoint;
-  contentType: string;
-  /** Absent for all Groups. */
-  group?: string;
-}
-
-export interface NumberedEvent extends RosterEvent {
+export interface NumberedEvent extends Omit<RosterEvent, 'identifiers'> {
   number: number;
 }
 
+/** Times are epoch milliseconds. */
 export interface Subscription extends Definition {
   id: string;
   /** The API's base URL, as the client knows it. */
   base: string;
-  /** Epoch milliseconds, like the other times here. */
+  /** Counts the client's writes and the changes of status. */
+  version: number;
   updated: number;
   status: SubscriptionStatus;
   error?: string;
@@ -35,9 +26,11 @@ export interface Subscription extends Definition {
   delivered: number;
   /** The events numbered last, until they have rows of their own. */
   fresh: NumberedEvent[];
+  /** When the endpoint last took a notification. Absent until it has taken a handshake. */
+  lastTaken?: number;
   /** Held by whoever is sending, which keeps notifications in order. */
   lease?: { token: string; until: number };
-  failing?: { since: number; count: number; nextTry: number };
+  failing?: { since: number; count: number; nextTry: number; cause: string };
 }
 
 /** Lists every subscription's id as a sort key. */
@@ -60,4 +53,13 @@ export function updateSubscription(
     const changed = change(subscription);
     return changed && { ...subscription, ...changed };
   });
+}
+
+export function withStatus(
+  { version }: Subscription,
+  status: SubscriptionStatus,
+  now: number,
+  error?: string,
+): Partial<Subscription> {
+  return { status, error, version: version + 1, updated: now, failing: undefined };
 }

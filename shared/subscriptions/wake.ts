@@ -1,24 +1,38 @@
-import { inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
-import { queryAll } from '../platform/rows.ts';
 import { logEnd } from '../rosters/events.ts';
+import { nextDuty } from './schedule.ts';
 import { DIRECTORY, type Subscription, subscriptionKey } from './subscription.ts';
 
-/** Sends a message for each subscription that has events to number, or something to send and nobody sending it. */
-export async function wakeSubscriptions({ table, queue, now }: Platform): Promise<void> {
-  const end = await logEnd(table);
-  const ids = await Array.fromAsync(queryAll(table, { pk: DIRECTORY }), ({ sk }) => sk);
-  for (const batch of inBatches(ids, 100)) {
-    const rows = await table.getMany<Subscription>(batch.map(subscriptionKey));
-    const due = rows.flatMap((row) => (row && (row.data.cursor < end || isDue(row.data, now())) ? [row.data] : []));
-    await queue.send(
-      'deliver',
-      due.map(({ id }) => ({ subscription: id })),
-    );
-  }
+const PAGE = 100;
+
+/** A page of the subscriptions in a directory, and the id to go on after if there may be more. */
+export async function listSubscriptions(
+  { table }: Platform,
+  directory: string,
+  after?: string,
+  limit = PAGE,
+): Promise<{ subscriptions: Subscription[]; last?: string }> {
+  const ids = (await table.query({ pk: directory, after, limit })).map(({ sk }) => sk);
+  const rows = await table.getMany<Subscription>(ids.map(subscriptionKey));
+  return { subscriptions: rows.flatMap((row) => row?.data ?? []), last: ids.length === limit ? ids.at(-1) : undefined };
 }
 
-function isDue({ status, delivered, numbered, lease, failing }: Subscription, now: number): boolean {
-  const owes = status === 'requested' || (status === 'active' && delivered < numbered);
-  return owes && Math.max(lease?.until ?? 0, failing?.nextTry ?? 0) <= now;
+/** Sends a message for each subscription that has events to number, or something due within `aheadMs`. */
+export async function wakeSubscriptions(platform: Platform, aheadMs = platform.sweepMs): Promise<void> {
+  const end = await logEnd(platform.table);
+  const now = platform.now();
+  const needsWaking = (subscription: Subscription): boolean => {
+    const { status, cursor, failing } = subscription;
+    const leased = (subscription.lease?.until ?? 0) > now;
+    // One that is being sent to, or is waiting to try again, numbers its events when its turn comes.
+    if (status === 'active' && cursor < end && !failing && !leased) return true;
+    return (nextDuty(subscription, now)?.at ?? Number.POSITIVE_INFINITY) <= now + (leased ? 0 : aheadMs);
+  };
+  let after: string | undefined;
+  do {
+    const { subscriptions, last } = await listSubscriptions(platform, DIRECTORY, after);
+    const messages = subscriptions.filter(needsWaking).map(({ id }) => ({ subscription: id }));
+    if (messages.length > 0) await platform.queue.send('deliver', messages);
+    after = last;
+  } while (after !== undefined);
 }

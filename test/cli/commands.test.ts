@@ -85,7 +85,7 @@ test('listen prints what a subscription gets, also from an import after the serv
 
   await runCli(['import', 'g.ndjson'], cwd);
 
-  await eventually(() => listener.stdout.includes(`event 1: ${base}/Group/g`), 5);
+  await eventually(() => listener.stdout.includes('event 1: Group/g version 1: 1 added'), 5);
 });
 
 test('a server is closed unless it is open, and an open one refuses foreign Host and Origin headers', async () => {
@@ -162,7 +162,7 @@ test('changes prints a table, or a line of JSON for each entry', async () => {
 
   expect(table.stdout).toMatch(/^removed +Patient\/member-3 +Practitioner\/doctor-2 /m);
   expect(table.stdout).toContain('to 2026-06-30 (was from 2026-01-01 to 2026-12-31)');
-  expect(table.stdout).toContain('Group/aco-1 from version 1 to 2: 2 added, 1 removed, 1 changed');
+  expect(table.stdout).toContain('Group/aco-1: 2 added, 1 removed, 1 changed');
   expect(
     json.stdout
       .trim()
@@ -171,3 +171,26 @@ test('changes prints a table, or a line of JSON for each entry', async () => {
   ).toEqual(times(4, () => 'added'));
   expect((await runCli(['changes', 'Group/aco-1', '--since', '7'], cwd)).code).toBe(2);
 });
+
+test.each(['the embedded store', 'a server'])(
+  'listen subscribes itself to %s, checks signatures, and prints who joined and left',
+  async (where) => {
+    const cwd = folderWith({
+      '1.ndjson': ndjson([group('g', ['a']), group('other')]),
+      '2.ndjson': ndjson([group('g', ['b'])]),
+    });
+    const server =
+      where === 'a server' ? ['--server', await startForTest(['serve', '--open', '--port', '0'], cwd).listening()] : [];
+    const listener = startForTest(['listen', '--port', '0', '--subscribe', 'Group/g', ...server], cwd);
+    const url = await listener.listening();
+
+    for (const file of ['1.ndjson', '2.ndjson']) await runCli(['import', file], cwd);
+
+    await eventually(() => listener.stdout.includes('event 2'));
+    expect(listener.stdout).toMatch(
+      /event 2: Group\/g version 2: 1 added, 1 removed, 0 changed\n.*\n +added +Patient\/b.*\n +removed +Patient\/a/,
+    );
+    expect((await fetch(url, { method: 'POST', body: '{}' })).status).toBe(401);
+    expect((await listener.stop()).code).toBe(0);
+  },
+);

@@ -105,6 +105,8 @@ export async function deployOnEmulators() {
       const { Contents = [] } = await emulators.s3.send(new ListObjectsV2Command({ Bucket: bucket, Prefix }));
       return Contents.map(({ Key }) => Key);
     },
+    // Lambda may end its execution environments at any time between invocations.
+    restart: () => Promise.all([...pools.values()].map((pool) => pool.retireIdle())),
     async announceUploadsAgain() {
       for (const message of messages.filter(({ MessageBody }) => MessageBody.includes('aws:s3'))) {
         await emulators.sqs.send(new SendMessageCommand(message));

@@ -31,6 +31,7 @@ export function lambdaPool(resource, env, onLog) {
       if (error) throw new Error(error);
       return result;
     },
+    retireIdle: () => Promise.all(idle.splice(0).map((thread) => thread.terminate())),
     stop: () => Promise.all(threads.map((thread) => thread.terminate())),
   };
 }

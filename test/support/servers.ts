@@ -25,7 +25,15 @@ const plainValue = (parameter) => {
 export function readStatus({ parameter }) {
   const flatten = (list) =>
     Object.fromEntries(list.filter(({ part }) => !part).map((item) => [item.name, plainValue(item)]));
-  return { ...flatten(parameter), events: parameter.filter(({ part }) => part).map(({ part }) => flatten(part)) };
+  return {
+    ...flatten(parameter),
+    events: parameter
+      .filter(({ part }) => part)
+      .map(({ part, extension }) => ({
+        ...flatten(part),
+        ...Object.fromEntries((extension?.[0].extension ?? []).map((item) => [item.url, plainValue(item)])),
+      })),
+  };
 }
 
 /** A subscriber's endpoint. Set `answer` to make it refuse, or to take over the response. */
@@ -40,7 +48,7 @@ export async function startHook() {
   hook.url = await serveForTest(async (request, response) => {
     const body = String(await readBody(request, 2 ** 26));
     const bundle = JSON.parse(body);
-    const status = bundle.entry.find(({ resource }) => resource?.resourceType === 'Parameters').resource;
+    const status = (bundle.type === 'message' ? bundle.entry[1].resource : bundle).entry[0].resource;
     const notification = { ...readStatus(status), bundle, body, headers: request.headers, path: request.url };
     hook.requests.push(notification);
     const code = await hook.answer(notification, response);

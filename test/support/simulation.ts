@@ -1,3 +1,5 @@
+import { handleRequest } from '../../shared/api/router.ts';
+import { validatorCache } from '../../shared/fhir/validation/validator.ts';
 import { admitImport } from '../../shared/imports/admit.ts';
 import { readReport } from '../../shared/imports/report.ts';
 import { readJob } from '../../shared/jobs/job.ts';
@@ -5,8 +7,13 @@ import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { readResource } from '../../shared/resources/read.ts';
 import { readLog } from '../../shared/rosters/events.ts';
+import { settingsSchema } from '../../shared/settings.ts';
 import { STAGES } from '../../shared/stages.ts';
+import { sweep } from '../../shared/sweep.ts';
 import { makeFolder, removeFolder } from './files.ts';
+
+const settings = settingsSchema.parse({ allowLoopback: true });
+const validatorFor = validatorCache();
 
 export function seededRandom(seed) {
   let state = (Math.imul(seed, 0x9e3779b1) ^ 0x5bd1e995) >>> 0 || 1;
@@ -20,15 +27,16 @@ export function seededRandom(seed) {
 
 /**
  * The real stages on the real embedded table and blobs, with the test as the queue. With a seed, messages come in any
- * order, several run at once, and some come twice.
+ * order, several run at once, and some come twice. `ports` puts other adapters in the place of the embedded ones.
  */
-export function simulation({ seed, duplicates = 0, lanes = 1 } = {}) {
+export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
   const folder = makeFolder();
   const random = seed === undefined ? () => 0 : seededRandom(seed);
   const waiting = [];
+  const postponed = [];
   const clock = { now: Date.UTC(2026, 0, 1) };
   const silent = { info() {}, error() {} };
-  const store = embeddedPlatform(folder, silent, () => clock.now);
+  const store = { ...embeddedPlatform(folder, silent, () => clock.now), ...ports };
   const queue = {
     async send(name, messages) {
       for (const message of messages) waiting.push({ queue: name, message: structuredClone(message), attempt: 1 });
@@ -39,7 +47,9 @@ export function simulation({ seed, duplicates = 0, lanes = 1 } = {}) {
 
   async function deliver(delivery) {
     if (random() < duplicates) waiting.push({ ...delivery, attempt: 2 });
-    await STAGES[delivery.queue](platform, delivery);
+    const retry = await STAGES[delivery.queue](platform, delivery);
+    if (retry)
+      postponed.push({ ...delivery, attempt: delivery.attempt + 1, at: clock.now + retry.retryInSeconds * 1000 });
   }
 
   const sim = {
@@ -63,6 +73,23 @@ export function simulation({ seed, duplicates = 0, lanes = 1 } = {}) {
         while (await sim.step(filter));
       };
       while (waiting.some(filter ?? Boolean)) await Promise.all(Array.from({ length: lanes }, lane));
+    },
+
+    /** Lets time go by, and then does what is due, with a sweep. */
+    async pass(milliseconds) {
+      clock.now += milliseconds;
+      for (const delivery of postponed.splice(0)) (delivery.at <= clock.now ? waiting : postponed).push(delivery);
+      await sweep(platform);
+      await sim.drain();
+    },
+
+    /** A request to the API, with no HTTP in between. */
+    async request(method, path, body = '', headers = {}) {
+      const url = new URL(`https://rosterline.test/fhir/${path}`);
+      const bytes = Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+      const answer = await handleRequest({ platform, settings, validatorFor }, { method, url, headers, body: bytes });
+      const text = String((answer.body?.key ? await store.blobs.read(answer.body.key) : answer.body) ?? '');
+      return { ...answer, text, json: answer.headers['content-type']?.match(/[+/]json/) && JSON.parse(text) };
     },
 
     /** `files` is the content of one file, or contents by name. */

@@ -8,6 +8,9 @@ export const VARIABLES = {
   queue: (queue: QueueName): string => `ROSTERLINE_${queue.toUpperCase()}_QUEUE`,
 } as const;
 
+/** The shortest that a schedule can be. */
+export const SWEEP_SECONDS = 60;
+
 export function requiredVariable(name: string): string {
   const value = process.env[name];
   if (!value) throw new Error(`The environment variable ${name} is not set. The Rosterline construct sets it.`);

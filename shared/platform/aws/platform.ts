@@ -3,7 +3,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import type { Log, Platform } from '../ports.ts';
 import { dynamoTable } from './dynamo-table.ts';
-import { requiredVariable, VARIABLES } from './environment.ts';
+import { requiredVariable, SWEEP_SECONDS, VARIABLES } from './environment.ts';
 import { type S3Blobs, s3Blobs } from './s3-blobs.ts';
 import { type SqsQueue, sqsQueue } from './sqs-queue.ts';
 
@@ -26,5 +26,6 @@ export function awsPlatform(log: Log): AwsPlatform {
     ),
     log,
     now: Date.now,
+    sweepMs: SWEEP_SECONDS * 1000,
   };
 }

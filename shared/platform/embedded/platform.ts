@@ -30,6 +30,7 @@ export function embeddedPlatform(path: string, log: Log, now: () => number = Dat
     queue: sqliteQueue(database, now),
     log,
     now,
+    sweepMs: 5000,
     [Symbol.dispose]: () => database.close(),
   };
 }

@@ -1,0 +1,52 @@
+import { isObject, objectsIn } from '../shared/json/value.ts';
+import type { GlobalFlags } from './output.ts';
+
+export interface BackendRequest {
+  method?: string;
+  headers?: Record<string, string>;
+  body?: string | Buffer;
+}
+
+/** The FHIR API: a server's, or that of the embedded store in this process. A command need not know which. */
+export interface Backend extends AsyncDisposable {
+  base: string;
+  /** `target` is a path under the base, or a URL that the API gave. */
+  send(target: string, request?: BackendRequest): Promise<Response>;
+}
+
+export interface LocalUse {
+  /** Whether a store may be made where there is none. A command that only reads should not, for a mistyped path. */
+  creates?: boolean;
+  /** Whether the command starts work that this process must then do. */
+  works?: boolean;
+}
+
+export async function openBackend(flags: GlobalFlags, use: LocalUse = {}): Promise<Backend> {
+  if (flags.server) return (await import('./remote-backend.ts')).remoteBackend(flags.server);
+  return (await import('./local-backend.ts')).localBackend(flags.data, use);
+}
+
+/** Sends a request that has to succeed. */
+export async function ask(backend: Backend, target: string, request?: BackendRequest): Promise<Response> {
+  const response = await backend.send(target, request);
+  if (response.ok) return response;
+  const outcome: unknown = await response.json().catch(() => undefined);
+  const { issue, message } = isObject(outcome) ? outcome : {};
+  throw new Error(
+    `${objectsIn(issue)[0]?.diagnostics ?? `The server answered HTTP ${response.status}. ${message ?? ''}`}`,
+  );
+}
+
+/** The API's JSON is taken to be as this program's own server makes it. */
+export async function askJson<Value>(backend: Backend, target: string, request?: BackendRequest): Promise<Value> {
+  return JSON.parse(await (await ask(backend, target, request)).text());
+}
+
+/** Each page of `$changes`, as its lines. */
+export async function* changePages(backend: Backend, first: string): AsyncGenerator<string[]> {
+  for (let url: string | undefined = first; url; ) {
+    const response = await ask(backend, url, { headers: { accept: 'application/x-ndjson' } });
+    yield (await response.text()).split('\n').filter(Boolean);
+    url = /<([^>]+)>; rel="next"/.exec(response.headers.get('link') ?? '')?.[1];
+  }
+}

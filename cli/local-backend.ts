@@ -1,0 +1,30 @@
+import { handleRequest } from '../shared/api/router.ts';
+import { validatorCache } from '../shared/fhir/validation/validator.ts';
+import { embeddedPlatform, storeExists } from '../shared/platform/embedded/platform.ts';
+import { settingsSchema } from '../shared/settings.ts';
+import type { Backend, LocalUse } from './backend.ts';
+import { stderrLog } from './output.ts';
+import { Workers } from './workers.ts';
+
+/** Never connected to: it is only what links are made from. */
+const BASE = 'http://localhost/fhir';
+
+export function localBackend(folder: string, { creates, works }: LocalUse): Backend {
+  if (!creates && !storeExists(folder))
+    throw new Error(`There is no store in ${folder}. Import something first, or give --data.`);
+  const parts = new AsyncDisposableStack();
+  const platform = parts.use(embeddedPlatform(folder, stderrLog(false)));
+  if (works) parts.use(new Workers(platform)).useThisThread();
+  const api = { platform, settings: settingsSchema.parse({ allowLoopback: true }), validatorFor: validatorCache() };
+  return {
+    base: BASE,
+    async send(target, { method = 'GET', headers = {}, body = '' } = {}) {
+      const url = new URL(target.startsWith('http') ? target : `${BASE}/${target}`);
+      const answer = await handleRequest(api, { method, url, headers, body: Buffer.from(body) });
+      const content =
+        !answer.body || Buffer.isBuffer(answer.body) ? answer.body : platform.blobs.stream(answer.body.key);
+      return new Response(content, answer);
+    },
+    [Symbol.asyncDispose]: () => parts.disposeAsync(),
+  };
+}

@@ -1,0 +1,66 @@
+import { matchesToken, parseTokens, parseValues } from '../fhir/token.ts';
+import { concurrently } from '../platform/concurrently.ts';
+import { CONTENTS, MOST_EVENTS_AT_ONCE } from '../subscriptions/definition.ts';
+import { notificationBundle, statusParameters } from '../subscriptions/notification.ts';
+import { numberEvents, readEvents } from '../subscriptions/numbering.ts';
+import type { Subscription } from '../subscriptions/subscription.ts';
+import { TOPIC, TOPIC_CODE, TOPIC_ID } from '../subscriptions/topic.ts';
+import { bundleResponse, searchset } from './bundle.ts';
+import { type ApiResponse, type Call, type Handler, jsonResponse, textResponse } from './http.ts';
+import { invalid, linkTo, operationInput, queryOf, wholeNumberIn } from './query.ts';
+import { findSubscription, searchSubscriptions, unknown } from './subscriptions.ts';
+
+/** https://hl7.org/fhir/uv/subscriptions-backport/OperationDefinition-backport-subscription-status.html */
+export const subscriptionStatus: Handler = async (call, id) => statusBundle(call, [await findSubscription(call, id)]);
+
+export const subscriptionStatuses: Handler = async (call) => {
+  const input = operationInput(call, ['id', 'status', '_count', '_cursor']);
+  const allows = (name: string, value: string): boolean =>
+    !input.has(name) || input.getAll(name).flatMap(parseValues).includes(value);
+  const { subscriptions, next } = await searchSubscriptions(
+    call,
+    input,
+    ({ id, status }) => allows('id', id) && allows('status', status),
+  );
+  return statusBundle(call, subscriptions, next);
+};
+
+async function statusBundle(call: Call, subscriptions: Subscription[], next?: string): Promise<ApiResponse> {
+  const entries = await concurrently(subscriptions, 8, async (subscription) => {
+    const current = (await numberEvents(call.platform, subscription.id)) ?? subscription;
+    const resource = statusParameters(current, { type: 'query-status', events: [], content: 'id-only' });
+    return JSON.stringify({ fullUrl: `urn:uuid:${subscription.id}`, resource, search: { mode: 'match' } });
+  });
+  return bundleResponse('searchset', { self: call.url.href, next, total: next ? undefined : entries.length }, entries);
+}
+
+/** https://hl7.org/fhir/uv/subscriptions-backport/OperationDefinition-backport-subscription-events.html */
+export const subscriptionEvents: Handler = async (call, id) => {
+  const { platform } = call;
+  await findSubscription(call, id);
+  const input = operationInput(call, ['eventsSinceNumber', 'eventsUntilNumber', 'content']);
+  const subscription = (await numberEvents(platform, id)) ?? unknown(id);
+  const content = CONTENTS.find((one) => one === (input.get('content') ?? subscription.content));
+  if (!content) throw invalid(`content must be ${CONTENTS.join(' or ')}.`);
+  const last = Math.min(wholeNumberIn(input, 'eventsUntilNumber') ?? subscription.numbered, subscription.numbered);
+  const first = Math.max(wholeNumberIn(input, 'eventsSinceNumber') ?? 1, 1);
+  const count = Math.min(last - first + 1, MOST_EVENTS_AT_ONCE);
+  const events = count > 0 ? await readEvents(platform.table, subscription, first, count) : [];
+  const url = linkTo(call, { eventsSinceNumber: first + count, eventsUntilNumber: last, content });
+  const link = count > 0 && first + count <= last ? [{ relation: 'next', url }] : undefined;
+  return textResponse(
+    200,
+    await notificationBundle(platform, subscription, { type: 'query-event', events, content }, { link }),
+  );
+};
+
+/** `Basic?code=SubscriptionTopic` is how an R4 client finds topics. */
+export const topicSearch: Handler = async (call) => {
+  const codes = queryOf(call, ['code', '_count']).getAll('code');
+  if (!codes.every((code) => matchesToken(parseTokens(code), [[TOPIC_CODE.system, TOPIC_CODE.code]]))) {
+    throw invalid('The only code that Basic can be searched by is SubscriptionTopic.');
+  }
+  return searchset(call, { found: [{ key: `Basic/${TOPIC_ID}`, text: Buffer.from(JSON.stringify(TOPIC)) }], total: 1 });
+};
+
+export const topicRead: Handler = async () => jsonResponse(200, TOPIC);

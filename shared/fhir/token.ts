@@ -1,0 +1,38 @@
+/** https://hl7.org/fhir/R4/search.html#token. An absent part matches anything, and an empty system matches none. */
+export interface Token {
+  system?: string;
+  code?: string;
+}
+
+/** A Coding or an Identifier. */
+export type Coded = [system: string, code: string];
+
+/** Splits at a separator that no backslash escapes. */
+function split(text: string, separator: string): string[] {
+  const parts = [''];
+  for (const [piece] of text.matchAll(/\\.|./gs)) {
+    if (piece === separator) parts.push('');
+    else parts[parts.length - 1] += piece;
+  }
+  return parts;
+}
+
+const unescaped = (text: string): string => text.replace(/\\([\\,|$])/g, '$1');
+
+/** The alternatives in a search parameter's value. */
+export function parseValues(text: string): string[] {
+  return split(text, ',').map(unescaped);
+}
+
+export function parseTokens(text: string): Token[] {
+  return split(text, ',').map((alternative) => {
+    const [first = '', ...rest] = split(alternative, '|').map(unescaped);
+    return rest.length === 0 ? { code: first } : { system: first, code: rest.join('|') || undefined };
+  });
+}
+
+export function matchesToken(tokens: Token[], values: Coded[]): boolean {
+  return tokens.some((token) =>
+    values.some(([system, code]) => (token.system ?? system) === system && (token.code ?? code) === code),
+  );
+}

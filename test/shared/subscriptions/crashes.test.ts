@@ -1,0 +1,65 @@
+import { expect, test } from 'vitest';
+import { STAGES } from '../../../shared/stages.ts';
+import { awsPorts } from '../../support/aws-ports.ts';
+import { group, ndjson, subscription, times } from '../../support/resources.ts';
+import { startHook } from '../../support/servers.ts';
+import { simulation } from '../../support/simulation.ts';
+
+/** The platform of a process that dies at one point: before or after its nth call to a port. */
+function dyingAt(platform, point) {
+  const life = { points: 0, dead: false };
+  const pass = () => {
+    life.dead ||= life.points++ === point;
+    if (life.dead) throw new Error('The process has died.');
+  };
+  const wrap = (port) =>
+    new Proxy(port, {
+      get: (_, method) =>
+        method === 'stream'
+          ? port.stream
+          : async (...args) => {
+              pass();
+              const result = await port[method](...args);
+              pass();
+              return result;
+            },
+    });
+  return [{ ...platform, table: wrap(platform.table), blobs: wrap(platform.blobs), queue: wrap(platform.queue) }, life];
+}
+
+test.each([
+  ['embedded', () => undefined],
+  ['AWS', awsPorts],
+])(
+  'on the %s adapters, a crash at each step from storing a Group to delivering loses no event and gives none two numbers',
+  async (_, ports) => {
+    using sim = simulation({ ports: await ports() });
+    const hook = await startHook();
+    await sim.request('POST', 'Subscription', subscription(hook.url));
+    await sim.drain();
+
+    let versions = 0;
+    for (let crashed = true; crashed; versions++) {
+      await sim.admit(ndjson([group('g', [`m${versions}`])]));
+      await sim.drain(({ message }) => message.phase !== 'roster');
+      const [dying, life] = dyingAt(sim.platform, versions);
+      const concerned = ({ queue, message }) => queue === 'deliver' || message.phase === 'roster';
+      while (!life.dead && sim.waiting.some(concerned)) {
+        const [delivery] = sim.waiting.splice(sim.waiting.findIndex(concerned), 1);
+        await STAGES[delivery.queue](dying, delivery).catch(() => undefined);
+        // A task comes back. A wake-up is dropped here, which leaves its work to the sweeper.
+        if (life.dead && delivery.queue !== 'deliver') sim.waiting.push({ ...delivery, attempt: 2 });
+      }
+      crashed = life.dead;
+      await sim.drain();
+      await sim.pass(61 * 60 * 1000);
+    }
+
+    const arrivals = hook.events().map((event) => `${event['event-number']}: version ${event.version}`);
+    expect(versions).toBeGreaterThan(60);
+    expect(arrivals.filter((arrival, index) => arrival !== arrivals[index - 1])).toEqual(
+      times(versions, (n) => `${n + 1}: version ${n + 1}`),
+    );
+    expect(arrivals.length).toBeGreaterThan(versions);
+  },
+);
