@@ -22,7 +22,7 @@ export interface LocalUse {
 }
 
 export async function openBackend(flags: GlobalFlags, use: LocalUse = {}): Promise<Backend> {
-  if (flags.server) return (await import('./remote-backend.ts')).remoteBackend(flags.server);
+  if (flags.server) return (await import('./remote-backend.ts')).remoteBackend(flags.server, flags);
   return (await import('./local-backend.ts')).localBackend(flags.data, use);
 }
 

@@ -4,6 +4,7 @@ import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/jo
 const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> = {
   windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
   validation: ['--validation <level>', 'strict, structure (no bindings or invariants) or minimal (JSON, type and id)'],
+  batchSize: ['--batch-size <n>', 'the most resources that one task writes, up to 5000'],
   dryRun: ['--dry-run', 'report what would change, and store nothing'],
   maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
   maxDrop: ['--max-drop <percent>', 'fail, with nothing stored, if a roster would lose more of its listed members'],

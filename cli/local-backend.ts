@@ -1,5 +1,4 @@
-import { handleRequest } from '../shared/api/router.ts';
-import { validatorCache } from '../shared/fhir/validation/validator.ts';
+import { createApi } from '../shared/api/router.ts';
 import { embeddedPlatform, storeExists } from '../shared/platform/embedded/platform.ts';
 import { settingsSchema } from '../shared/settings.ts';
 import type { Backend, LocalUse } from './backend.ts';
@@ -15,12 +14,12 @@ export function localBackend(folder: string, { creates, works }: LocalUse): Back
   const parts = new AsyncDisposableStack();
   const platform = parts.use(embeddedPlatform(folder, stderrLog(false)));
   if (works) parts.use(new Workers(platform)).useThisThread();
-  const api = { platform, settings: settingsSchema.parse({ allowLoopback: true }), validatorFor: validatorCache() };
+  const api = createApi(platform, settingsSchema.parse({ allowLoopback: true }));
   return {
     base: BASE,
     async send(target, { method = 'GET', headers = {}, body = '' } = {}) {
       const url = new URL(target.startsWith('http') ? target : `${BASE}/${target}`);
-      const answer = await handleRequest(api, { method, url, headers, body: Buffer.from(body) });
+      const answer = await api({ method, url, base: BASE, operator: 'command line', headers, body: Buffer.from(body) });
       const content =
         !answer.body || Buffer.isBuffer(answer.body) ? answer.body : platform.blobs.stream(answer.body.key);
       return new Response(content, answer);

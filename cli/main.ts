@@ -1,9 +1,12 @@
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { printable } from '../shared/json/value.ts';
 import { errorCode, errorMessage } from '../shared/platform/errors.ts';
 import { addChanges } from './commands/changes.ts';
+import { addClient } from './commands/client.ts';
+import { addExport } from './commands/export.ts';
 import { addGet } from './commands/get.ts';
 import { addImport, addValidate } from './commands/import.ts';
+import { addCancel, addJobs } from './commands/jobs.ts';
 import { addListen } from './commands/listen.ts';
 import { addServe } from './commands/serve.ts';
 import { EXIT } from './output.ts';
@@ -12,10 +15,25 @@ const program = new Command('rosterline')
   .description('Imports FHIR NDJSON of any size, and tells subscribers when a roster has changed.')
   .option('--data <dir>', 'the embedded store', '.rosterline')
   .option('--server <url>', 'the FHIR base URL of a server to use instead of the embedded store')
+  .addOption(new Option('--token <token>', 'a bearer token for --server').env('ROSTERLINE_TOKEN'))
+  .option('--client <id>', 'sign in to --server as this client')
+  .option('--key <file>', "that client's private key")
   .option('--json', 'print only JSON')
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
-for (const add of [addImport, addValidate, addGet, addChanges, addServe, addListen]) add(program);
+for (const add of [
+  addImport,
+  addValidate,
+  addGet,
+  addChanges,
+  addExport,
+  addJobs,
+  addCancel,
+  addServe,
+  addListen,
+  addClient,
+])
+  add(program);
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', (error) => {

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { printable } from '../shared/json/value.ts';
 import type { Log, LogFields } from '../shared/platform/ports.ts';
 
 export const EXIT = { done: 0, rejectedLines: 1, failed: 2 } as const;
@@ -8,11 +9,19 @@ export interface GlobalFlags {
   data: string;
   json?: boolean;
   server?: string;
+  token?: string;
+  client?: string;
+  key?: string;
 }
 
 /** Writes to standard output, no faster than it is read. */
 export async function print(text: string | Uint8Array): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+}
+
+/** JSON lets some control characters stand unescaped, and a terminal would act on them. */
+export function jsonLine(value: unknown): string {
+  return `${printable(JSON.stringify(value))}\n`;
 }
 
 export function number(value: number): string {

@@ -1,20 +1,62 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OPERATOR_PATH } from '../shared/platform/aws/environment.ts';
+import type { Signer } from '../shared/platform/aws/sign.ts';
 import { errorMessage } from '../shared/platform/errors.ts';
-import type { Backend } from './backend.ts';
+import type { Backend, BackendRequest } from './backend.ts';
+import type { GlobalFlags } from './output.ts';
+import { smartSigner } from './smart-client.ts';
 
-export function remoteBackend(server: string): Backend {
+const TRIES = 6;
+
+export async function remoteBackend(server: string, flags: GlobalFlags): Promise<Backend> {
   const base = server.replace(/\/+$/, '');
+  if (!/^https?:$/.test(URL.parse(base)?.protocol ?? ''))
+    throw new Error('--server must be the URL of a FHIR base, such as http://127.0.0.1:8080/fhir.');
+  const sign = await signerFor(base, flags);
+
+  async function sendOnce(url: URL, { method = 'GET', headers, body }: BackendRequest): Promise<Response> {
+    // Credentials go to the server alone, never to wherever it points.
+    const credentials = url.origin === new URL(base).origin ? await sign(url, method, body) : {};
+    const type =
+      body === undefined
+        ? undefined
+        : { 'content-type': typeof body === 'string' ? 'application/fhir+json' : 'application/octet-stream' };
+    const response = await fetch(url, {
+      method,
+      body,
+      headers: { ...type, ...headers, ...credentials },
+      redirect: 'manual',
+    }).catch((error: unknown) => {
+      throw new Error(
+        `${url.origin} could not be reached: ${errorMessage(error instanceof Error ? (error.cause ?? error) : error)}`,
+      );
+    });
+    const location = [303, 307].includes(response.status) && response.headers.get('location');
+    if (!location) return response;
+    const { body: content, status } = await fetch(location);
+    return new Response(content, { status, headers: response.headers });
+  }
+
   return {
     base,
-    async send(target, request) {
-      const url = target.startsWith('http') ? target : `${base}/${target}`;
-      try {
-        return await fetch(url, request);
-      } catch (error) {
-        throw new Error(
-          `${base} could not be reached: ${errorMessage(error instanceof Error ? (error.cause ?? error) : error)}`,
-        );
+    async send(target, request = {}) {
+      for (let tries = 1; ; tries++) {
+        const response = await sendOnce(new URL(target.startsWith('http') ? target : `${base}/${target}`), request);
+        const mayRepeat = response.status === 429 || (response.status >= 502 && request.method !== 'POST');
+        if (!mayRepeat || tries === TRIES) return response;
+        await response.body?.cancel();
+        await sleep(500 * 2 ** tries);
       }
     },
     async [Symbol.asyncDispose]() {},
   };
+}
+
+async function signerFor(base: string, { token, client, key }: GlobalFlags): Promise<Signer> {
+  if (Boolean(client) !== Boolean(key)) throw new Error('--client and --key go together.');
+  if (client && key) return smartSigner(base, client, key);
+  if (token) return async () => ({ authorization: `Bearer ${token}` });
+  if (base.endsWith(OPERATOR_PATH))
+    return (await import('../shared/platform/aws/sign.ts')).gatewaySigner(new URL(base));
+  return async () => ({});
 }

@@ -16,7 +16,7 @@ export function reportText(report: Report, folder?: string): string {
       ? `Job ${report.status}: ${report.error}`
       : report.dryRun
         ? 'Checked, and nothing stored.'
-        : 'Job completed.',
+        : `Job ${report.status}.`,
     `${plural(lines, 'line')}${parts.length > 0 ? `: ${parts.join(', ')}` : ''}`,
     ...firstOf(report.groups.map(groupLine), 20, 'Group'),
     ...firstOf(

@@ -1,9 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { type Api, type ApiResponse, bodyTooLarge, MAX_BODY_BYTES } from '../shared/api/http.ts';
-import { errorResponse, handleRequest } from '../shared/api/router.ts';
+import { type ApiResponse, bodyTooLarge, MAX_BODY_BYTES } from '../shared/api/http.ts';
+import { type Api, createApi, errorResponse } from '../shared/api/router.ts';
 import { RequestError } from '../shared/fhir/operation-outcome.ts';
-import { validatorCache } from '../shared/fhir/validation/validator.ts';
 import { admitUpload, UPLOAD_PREFIXES } from '../shared/imports/upload.ts';
 import { inboxScanner } from '../shared/platform/embedded/inbox.ts';
 import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
@@ -21,6 +20,8 @@ export interface ServerOptions {
   port: number;
   /** Whether the API answers without a token. */
   open: boolean;
+  /** Where clients reach `/fhir`, if that is through a proxy. */
+  baseUrl?: string;
   verbose: boolean;
   settings: Settings;
 }
@@ -34,10 +35,10 @@ export interface Server extends AsyncDisposable {
 export async function startServer(options: ServerOptions): Promise<Server> {
   await using parts = new AsyncDisposableStack();
   const platform = parts.use(embeddedPlatform(options.folder, stderrLog(options.verbose)));
-  const api = { platform, settings: options.settings, validatorFor: validatorCache() };
+  const api = createApi(platform, options.settings);
   const http = parts.use(
     await listenOnLoopback(options.port, async (request, response) => {
-      const answered = await answer(api, options.open, request).catch((error) => errorResponse(platform.log, error));
+      const answered = await answer(api, options, request).catch((error) => errorResponse(platform.log, error));
       await send(platform, answered, response);
     }),
   );
@@ -52,23 +53,32 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   return { base: `${http.origin}/fhir`, broken: workers.broken, [Symbol.asyncDispose]: () => started.disposeAsync() };
 }
 
-async function answer(api: Api, open: boolean, request: IncomingMessage): Promise<ApiResponse> {
+async function answer(api: Api, { open, baseUrl }: ServerOptions, request: IncomingMessage): Promise<ApiResponse> {
   const body = await readBody(request, MAX_BODY_BYTES);
-  if (!open)
-    throw new RequestError(401, 'login', 'This server is closed. To try the API on loopback, use serve --open.');
   if (!body) throw bodyTooLarge();
-  const url = URL.parse(`http://${request.headers.host}${request.url}`);
+  const seen = URL.parse(`http://${request.headers.host}${request.url}`);
+  if (!seen) throw new RequestError(400, 'invalid', 'The Host header is not a host.');
   // Any web page can make a browser call loopback, directly or through a name that it rebinds.
-  const { origin = url?.origin } = request.headers;
-  if (!url || !['127.0.0.1', 'localhost'].includes(url.hostname) || origin !== url.origin) {
+  const { origin = seen.origin, 'sec-fetch-site': site = 'none' } = request.headers;
+  if (
+    open &&
+    (!['127.0.0.1', 'localhost'].includes(seen.hostname) ||
+      origin !== seen.origin ||
+      !['none', 'same-origin'].includes(site))
+  ) {
     throw new RequestError(403, 'forbidden', 'An open server takes no foreign Host or Origin header.');
   }
+  const base = baseUrl?.replace(/\/+$/, '') ?? `${seen.origin}/fhir`;
+  const url = seen.pathname.startsWith('/fhir/')
+    ? new URL(base + seen.pathname.slice('/fhir'.length) + seen.search)
+    : seen;
   const headers = Object.fromEntries(Object.entries(request.headers).map(([name, value]) => [name, value?.toString()]));
-  return handleRequest(api, { method: request.method ?? 'GET', url, headers, body });
+  return api({ method: request.method ?? 'GET', url, base, operator: open ? 'open server' : undefined, headers, body });
 }
 
 async function send({ blobs }: Platform, answered: ApiResponse, response: ServerResponse): Promise<void> {
   const { status, headers, body = Buffer.alloc(0) } = answered;
-  response.writeHead(status, { ...headers, 'content-length': Buffer.isBuffer(body) ? body.length : body.size });
+  const length = answered.body && { 'content-length': Buffer.isBuffer(body) ? body.length : body.size };
+  response.writeHead(status, { ...headers, ...length });
   await pipeline(Buffer.isBuffer(body) ? [body] : blobs.stream(body.key), response);
 }

@@ -2,37 +2,43 @@ import { randomUUID } from 'node:crypto';
 import type { MiddyfiedHandler } from '@middy/core';
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
 import type { ApiRequest, ApiResponse } from '../shared/api/http.ts';
-import { errorResponse, handleRequest } from '../shared/api/router.ts';
-import { validatorCache } from '../shared/fhir/validation/validator.ts';
+import { createApi, errorResponse } from '../shared/api/router.ts';
 import { RESULTS_PREFIX } from '../shared/jobs/admission.ts';
+import { OPERATOR_PATH } from '../shared/platform/aws/environment.ts';
 import { lambda, platform } from './lambda/runtime.ts';
 import { settings } from './lambda/settings.ts';
 
+type Event = APIGatewayProxyEventV2 & { requestContext: { authorizer?: { iam?: { userArn?: string } } } };
 type Result = APIGatewayProxyStructuredResultV2;
 
 /** Lambda answers 6 MB at most, and base64 adds a third. */
 const LARGEST_RESPONSE = 4 * 1024 * 1024;
 
-const api = { platform, settings, validatorFor: validatorCache() };
+const api = createApi(platform, settings);
 
 /** The FHIR API. */
-export const handler: MiddyfiedHandler<APIGatewayProxyEventV2, Result> = lambda(async (event) => {
+export const handler: MiddyfiedHandler<Event, Result> = lambda(async (event) => {
   const { method } = event.requestContext.http;
   try {
-    return await toResult(await handleRequest(api, toRequest(event)), method);
+    return await toResult(await api(toRequest(event)), method);
   } catch (error) {
     return toResult(errorResponse(platform.log, error), method);
   }
 });
 
-function toRequest(event: APIGatewayProxyEventV2): ApiRequest {
+function toRequest(event: Event): ApiRequest {
   const { requestContext, headers, rawPath, rawQueryString, body = '', isBase64Encoded } = event;
   const url = new URL(`${headers['x-forwarded-proto'] ?? 'https'}://${requestContext.domainName}`);
   url.pathname = rawPath;
   url.search = rawQueryString;
+  // Only API Gateway can set this, and it does so on the route that it has checked with IAM.
+  const operator = requestContext.authorizer?.iam?.userArn;
+  const base = url.origin + (operator === undefined ? '/fhir' : OPERATOR_PATH);
   return {
     method: requestContext.http.method,
     url,
+    base,
+    operator,
     headers,
     body: Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8'),
   };

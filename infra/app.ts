@@ -19,3 +19,4 @@ const rosterline = new Rosterline(stack, 'Rosterline', {
 
 new CfnOutput(stack, 'BucketName', { value: rosterline.bucket.bucketName });
 new CfnOutput(stack, 'BaseUrl', { value: rosterline.baseUrl });
+new CfnOutput(stack, 'OperatorUrl', { value: rosterline.operatorUrl });

@@ -27,6 +27,6 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   load: { seconds: 900, memorySize: 1769, sendsTo: from('load'), maxConcurrency: 4 },
   finalize: { seconds: 900, memorySize: 3008, sendsTo: ['finalize', 'deliver'], maxConcurrency: 10 },
   deliver: { seconds: 300, memorySize: 512, sendsTo: ['deliver'], batchSize: 10 },
-  api: { seconds: 29, memorySize: 1769, sendsTo: QUEUES },
+  api: { seconds: 29, memorySize: 1769, sendsTo: QUEUES, readsInputs: true },
   sweep: { seconds: 300, memorySize: 512, sendsTo: QUEUES },
 };

@@ -16,7 +16,7 @@ import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports
 import { RESULT_DAYS, RESULTS_PREFIX } from '../shared/jobs/admission.ts';
 import type { JobOptions } from '../shared/jobs/options.ts';
 import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/jobs/scratch.ts';
-import { SWEEP_SECONDS, VARIABLES } from '../shared/platform/aws/environment.ts';
+import { OPERATOR_PATH, SWEEP_SECONDS, VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { type Settings, settingsSchema } from '../shared/settings.ts';
 import { bundledHandler } from './bundle.ts';
@@ -38,13 +38,17 @@ export class Rosterline extends Construct {
   readonly bucket: Bucket;
   readonly table: Table;
   readonly api: HttpApi;
-  /** The FHIR base URL. */
+  /** The FHIR base URL for clients, who need tokens. */
   readonly baseUrl: string;
+  /** The FHIR base URL for operators, who need `execute-api:Invoke`. */
+  readonly operatorUrl: string;
   readonly #queues = new Map<QueueName, Queue>();
+  readonly #inputBuckets: IBucket[];
   readonly #settings: Settings;
 
   constructor(scope: Construct, id: string, { inputBuckets = [], ...settings }: RosterlineProps = {}) {
     super(scope, id);
+    this.#inputBuckets = inputBuckets;
     this.bucket = new Bucket(this, 'Bucket', {
       blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
       encryption: BucketEncryption.S3_MANAGED,
@@ -71,12 +75,11 @@ export class Rosterline extends Construct {
     });
 
     for (const name of QUEUES) {
-      const { batchSize = 1, maxConcurrency, readsInputs } = FUNCTIONS[name];
+      const { batchSize = 1, maxConcurrency } = FUNCTIONS[name];
       const stage = this.#function(name);
       stage.addEventSource(
         new SqsEventSource(this.#queue(name), { batchSize, maxConcurrency, reportBatchItemFailures: true }),
       );
-      if (readsInputs) for (const bucket of inputBuckets) bucket.grantRead(stage);
     }
     const uploads = new SqsDestination(this.#queue('start'));
     this.bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: INBOX_PREFIX });
@@ -90,11 +93,12 @@ export class Rosterline extends Construct {
       targets: [new LambdaFunction(this.#function('sweep'), { retryAttempts: 0 })],
     });
 
-    // The default route takes every path: `$` cannot be part of a route's own.
-    this.api = new HttpApi(this, 'Api', {
-      defaultAuthorizer: new HttpIamAuthorizer(),
-      defaultIntegration: new HttpLambdaIntegration('Fhir', this.#function('api')),
-    });
+    // Proxy routes, since `$` cannot be part of a route's own path. The function checks the tokens of clients.
+    const integration = new HttpLambdaIntegration('Fhir', this.#function('api'));
+    this.api = new HttpApi(this, 'Api');
+    this.api.addRoutes({ path: '/fhir/{proxy+}', integration });
+    this.api.addRoutes({ path: `${OPERATOR_PATH}/{proxy+}`, integration, authorizer: new HttpIamAuthorizer() });
+    this.operatorUrl = this.api.apiEndpoint + OPERATOR_PATH;
     this.baseUrl = `${this.api.apiEndpoint}/fhir`;
   }
 
@@ -113,7 +117,7 @@ export class Rosterline extends Construct {
   }
 
   #function(name: FunctionName): Lambda {
-    const { seconds, memorySize, sendsTo } = FUNCTIONS[name];
+    const { seconds, memorySize, sendsTo, readsInputs } = FUNCTIONS[name];
     const lambda = new Lambda(this, `${name}Function`, {
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
@@ -129,6 +133,7 @@ export class Rosterline extends Construct {
       },
     });
     this.bucket.grantReadWrite(lambda);
+    if (readsInputs) for (const bucket of this.#inputBuckets) bucket.grantRead(lambda);
     this.table.grantReadWriteData(lambda);
     for (const queue of sendsTo) {
       lambda.addEnvironment(VARIABLES.queue(queue), this.#queue(queue).queueUrl);

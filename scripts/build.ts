@@ -27,7 +27,7 @@ for (const entry of ['worker-thread', 'main']) {
     platform: 'node',
     target: 'node24',
     format: 'esm',
-    external: ['fhirpath'],
+    external: ['fhirpath', '@aws-sdk/*', '@smithy/*'],
     banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
   });
   replace(`${entry}.js`, outputFiles[0]?.text ?? '');

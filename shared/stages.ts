@@ -1,3 +1,5 @@
+import { select } from './exports/select.ts';
+import { exportShare, manifest } from './exports/write.ts';
 import { dedupe } from './imports/phases/dedupe.ts';
 import { dispatch } from './imports/phases/dispatch.ts';
 import { guard } from './imports/phases/guard.ts';
@@ -16,8 +18,8 @@ import { deliverStage } from './subscriptions/deliver.ts';
 export const STAGES: Record<QueueName, Stage> = {
   start: jobStage({ prepare }),
   window: jobStage({ window: windowPhase() }),
-  plan: jobStage({ sort, dedupe, dispatch, guard }),
-  load: jobStage({ load }),
-  finalize: jobStage({ roster, report, edit }),
+  plan: jobStage({ sort, dedupe, dispatch, guard, select }),
+  load: jobStage({ load, export: exportShare }),
+  finalize: jobStage({ roster, report, edit, manifest }),
   deliver: deliverStage,
 };

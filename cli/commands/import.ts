@@ -7,10 +7,12 @@ import type { Report } from '../../shared/imports/report.ts';
 import { JobFailure } from '../../shared/jobs/job.ts';
 import { DEFAULT_OPTIONS, type JobOptions } from '../../shared/jobs/options.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
+import { openBackend } from '../backend.ts';
 import { addJobFlags, givenJobOptions } from '../flags.ts';
 import { localInputs } from '../local-inputs.ts';
-import { EXIT, type GlobalFlags, print, stderrLog } from '../output.ts';
+import { EXIT, type GlobalFlags, jsonLine, print, stderrLog } from '../output.ts';
 import { progressBar } from '../progress-bar.ts';
+import { awaitJob, uploadAndImport } from '../remote-job.ts';
 import { reportText } from '../report-text.ts';
 import { runJob } from '../run-job.ts';
 
@@ -40,6 +42,7 @@ function jobCommand(
   const command = addJobFlags(program.command(name).description(description).argument('<paths...>'));
   command.action(async (paths: string[]) => {
     const flags = command.optsWithGlobals<Flags>();
+    if (flags.server) return finish(flags, await runOnServer(flags, paths, name === 'validate'));
     const request: ImportRequest = { inputs: [], options: { ...DEFAULT_OPTIONS, ...givenJobOptions(flags) } };
     try {
       request.inputs = await localInputs(paths);
@@ -47,7 +50,7 @@ function jobCommand(
       if (!(error instanceof JobFailure)) throw error;
       request.error = error.message;
     }
-    await run(flags, request);
+    return run(flags, request);
   });
 }
 
@@ -57,8 +60,18 @@ async function runWithProgress({ json }: Flags, folder: string, request: ImportR
   return await runJob(platform, request, bar?.show);
 }
 
+async function runOnServer(flags: Flags, paths: string[], dryRun: boolean): Promise<Report> {
+  await using backend = await openBackend(flags);
+  using bar = flags.json ? undefined : progressBar();
+  const options = { ...givenJobOptions(flags), ...(dryRun && { dryRun }) };
+  const id = await uploadAndImport(backend, await localInputs(paths), options, bar?.show);
+  const { report } = await awaitJob(backend, id, bar?.show);
+  if (!report) throw new Error(`The server has no report of job ${id}.`);
+  return report;
+}
+
 async function finish({ json }: Flags, report: Report, outcomesFolder?: string): Promise<void> {
-  await print(json ? `${JSON.stringify(report)}\n` : reportText(report, outcomesFolder));
+  await print(json ? jsonLine(report) : reportText(report, outcomesFolder));
   if (report.status !== 'completed') process.exitCode = EXIT.failed;
   else if (report.counts.rejected > 0) process.exitCode = EXIT.rejectedLines;
 }

@@ -1,12 +1,11 @@
 import { type Command, Option } from 'commander';
-import { printable } from '../../shared/json/value.ts';
 import { storeExists } from '../../shared/platform/embedded/platform.ts';
 import { isSecret, newSecret } from '../../shared/subscriptions/signature.ts';
 import { openBackend } from '../backend.ts';
 import { wholeNumber } from '../flags.ts';
 import { interrupted } from '../http-server.ts';
 import { notificationText } from '../notification-text.ts';
-import { type GlobalFlags, print } from '../output.ts';
+import { type GlobalFlags, jsonLine, print } from '../output.ts';
 import { startReceiver } from '../receiver.ts';
 import { subscribe } from '../subscribe.ts';
 
@@ -35,11 +34,7 @@ export function addListen(program: Command): void {
       await using backend =
         flags.subscribe || flags.server || storeExists(flags.data) ? await openBackend(flags, use) : undefined;
       await using receiver = await startReceiver({ port, secret }, async (notification) =>
-        print(
-          flags.json
-            ? `${printable(JSON.stringify(notification.bundle))}\n`
-            : await notificationText(notification, backend),
-        ),
+        print(flags.json ? jsonLine(notification.bundle) : await notificationText(notification, backend)),
       );
       const filter = typeof flags.subscribe === 'string' ? flags.subscribe : undefined;
       await using _ =

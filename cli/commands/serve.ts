@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { JobOptions } from '../../shared/jobs/options.ts';
 import { settingsSchema } from '../../shared/settings.ts';
 import { addJobFlags, givenJobOptions, repeated, wholeNumber } from '../flags.ts';
@@ -9,6 +9,7 @@ import { startServer } from '../server.ts';
 interface Flags extends GlobalFlags, Partial<JobOptions> {
   port: number;
   open?: boolean;
+  baseUrl?: string;
   inputHost?: string[];
   privateHost?: string[];
 }
@@ -19,15 +20,18 @@ export function addServe(program: Command): void {
     .description('run the FHIR API and the workers, and import what appears in the inbox folder of the store')
     .option('--port <n>', 'the port on loopback; 0 for any free one', wholeNumber(65535), 8080)
     .option('--open', 'for trying it out: no tokens, and hooks and input URLs may be on loopback')
+    .addOption(new Option('--base-url <url>', 'where clients reach /fhir through your TLS proxy').conflicts('open'))
     .option('--input-host <host>', 'a host whose URLs $import may name; can be repeated', repeated)
     .option('--private-host <host>', 'a host that may be private or plain HTTP; can be repeated', repeated);
   addJobFlags(command).action(async () => {
     const flags = command.optsWithGlobals<Flags>();
     const { data: folder, port, open = false, inputHost: inputHosts, privateHost: privateHosts } = flags;
+    if (flags.server) throw new Error('serve runs a server, and so takes no --server.');
+    if (flags.baseUrl !== undefined && !URL.canParse(flags.baseUrl)) throw new Error('--base-url must be a URL.');
     const jobDefaults = givenJobOptions(flags);
     const settings = settingsSchema.parse({ jobDefaults, inputHosts, privateHosts, allowLoopback: open });
     const stopped = interrupted();
-    await using server = await startServer({ folder, port, open, verbose: true, settings });
+    await using server = await startServer({ folder, port, open, baseUrl: flags.baseUrl, verbose: true, settings });
     await print(flags.json ? `${JSON.stringify({ listening: server.base })}\n` : `listening on ${server.base}\n`);
     await Promise.race([stopped, server.broken]);
   });

@@ -1,9 +1,9 @@
+import { owns } from '../auth/principal.ts';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
-import { RESULT_DAYS } from '../jobs/admission.ts';
+import { RESULT_DAYS, resultKey } from '../jobs/admission.ts';
 import { type Job, type JobKind, readJob } from '../jobs/job.ts';
 import { readProgress } from '../jobs/progress.ts';
-import { resultKey } from '../rosters/edit-job.ts';
-import { type ApiResponse, type Call, FHIR_JSON, type Handler, jsonResponse } from './http.ts';
+import { type ApiResponse, type BlobBody, type Call, jsonResponse } from './http.ts';
 
 /** https://hl7.org/fhir/R4/async.html */
 
@@ -16,22 +16,40 @@ export function accepted(statusUrl: string): ApiResponse {
   return jsonResponse(202, outcome, { 'content-location': statusUrl });
 }
 
-export async function findJob({ platform }: Call, id: string, kind: JobKind): Promise<Job> {
+/** Another client's job is as unknown as one that never was. */
+export async function findJob({ platform, principal }: Call, id: string, kind?: JobKind): Promise<Job> {
   const job = await readJob(platform.table, id);
-  if (job?.kind !== kind) throw new RequestError(404, 'not-found', `There is no ${kind} job ${id}.`);
-  return job;
+  if (job && job.kind === (kind ?? job.kind) && owns(principal, job.owner)) return job;
+  throw new RequestError(404, 'not-found', `There is no job ${id}.`);
 }
 
-export async function stillRunning({ platform }: Call, job: Job): Promise<ApiResponse> {
-  const { doing, fraction } = await readProgress(platform, job);
-  return { status: 202, headers: { 'x-progress': `${doing}, ${Math.floor(fraction * 100)}%`, 'retry-after': '1' } };
+/** Answers a poll of a status URL: with progress, or with what `ended` makes of the job. */
+export async function pollJob(
+  call: Call,
+  id: string,
+  kind: JobKind,
+  ended: (job: Job) => Promise<ApiResponse>,
+): Promise<ApiResponse> {
+  const job = await findJob(call, id, kind);
+  if (job.dismissed)
+    throw new RequestError(
+      404,
+      'not-found',
+      `Job ${id} was cancelled. What it had done is at ${call.base}/$jobs/${id}`,
+    );
+  if (job.status !== 'running') return ended(job);
+  const { doing, fraction } = await readProgress(call.platform, job);
+  const seconds = Math.min(Math.ceil((call.platform.now() - job.admitted + 1) / 10_000), 30);
+  return {
+    status: 202,
+    headers: { 'x-progress': `${doing}, ${Math.floor(fraction * 100)}%`, 'retry-after': String(seconds) },
+  };
 }
 
-export const jobResult: Handler = async (call, id) => {
-  const job = await findJob(call, id, 'edit');
-  if (job.status === 'running') return stillRunning(call, job);
-  if (job.status !== 'completed') throw new RequestError(500, 'exception', job.error ?? 'The job was cancelled.');
-  const info = await call.platform.blobs.stat(resultKey(job));
-  if (!info) throw new RequestError(410, 'deleted', `A result is kept for ${RESULT_DAYS} days.`);
-  return { status: 200, headers: { 'content-type': FHIR_JSON }, body: { key: resultKey(job), size: info.size } };
-};
+/** The result of an edit or an export that has ended. */
+export async function resultOf({ platform }: Call, job: Job): Promise<BlobBody> {
+  if (job.status === 'failed') throw new RequestError(500, 'exception', `${job.error}`);
+  const info = job.status === 'completed' && !job.dismissed && (await platform.blobs.stat(resultKey(job)));
+  if (!info) throw new RequestError(404, 'not-found', `The job has no result. One is kept for ${RESULT_DAYS} days.`);
+  return { key: resultKey(job), size: info.size };
+}

@@ -7,12 +7,14 @@ export interface Page {
   next?: string;
   /** Given only where it is known without more work. */
   total?: number;
+  /** Everything with a `lastUpdated` up to here has been given. Poll on from it. */
+  completeTo?: number;
   /** Something that the client should know about the result. */
   note?: string;
 }
 
 /** Resources go in as the text that was stored, never through a parser. */
-export function searchset({ base, url }: Call, { found, next, total, note }: Page): ApiResponse {
+export function searchset({ base, url }: Call, { found, next, total, note, completeTo }: Page): ApiResponse {
   const entries = found.map(
     ({ key, text }) => `{"fullUrl":${JSON.stringify(`${base}/${key}`)},"resource":${text},"search":{"mode":"match"}}`,
   );
@@ -20,16 +22,17 @@ export function searchset({ base, url }: Call, { found, next, total, note }: Pag
     entries.push(
       JSON.stringify({ resource: operationOutcome('information', 'informational', note), search: { mode: 'outcome' } }),
     );
-  return bundleResponse('searchset', { self: url.href, next, total }, entries);
+  return bundleResponse('searchset', { self: url.href, next, total, completeTo }, entries);
 }
 
 /** `entries` are JSON. */
 export function bundleResponse(
   type: string,
-  page: { self: string; next?: string; total?: number },
+  page: Omit<Page, 'found'> & { self: string },
   entries: string[],
 ): ApiResponse {
   const link = [{ relation: 'self', url: page.self }, ...(page.next ? [{ relation: 'next', url: page.next }] : [])];
-  const head = JSON.stringify({ resourceType: 'Bundle', type, total: page.total, link });
+  const meta = page.completeTo === undefined ? undefined : { lastUpdated: new Date(page.completeTo).toISOString() };
+  const head = JSON.stringify({ resourceType: 'Bundle', meta, type, total: page.total, link });
   return textResponse(200, entries.length === 0 ? head : `${head.slice(0, -1)},"entry":[${entries}]}`);
 }

@@ -1,6 +1,6 @@
 import { changeLine, compareVersions, type MemberChange, readChanges } from '../rosters/changes.ts';
 import { subsetGroup } from '../rosters/subset.ts';
-import { readShell } from '../rosters/versions.ts';
+import { readShellObject } from '../rosters/versions.ts';
 import { type Handler, textResponse } from './http.ts';
 import { cursorIn, linkTo, pageSize, queryOf, wholeNumberIn } from './query.ts';
 
@@ -27,8 +27,7 @@ export const groupChanges: Handler = async (call, id) => {
     });
   }
 
-  const newest = after?.blob ? after : before;
-  const { type, actual, membership } = newest?.blob ? JSON.parse((await readShell(platform, newest)).toString()) : {};
+  const { type, actual, membership } = await readShellObject(platform, after?.blob ? after : before);
   const of = (kind: MemberChange['change']): Buffer[] =>
     page.changes.flatMap(({ change, member }) => (change === kind ? member : []));
   const lists = {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { hasGroup, notGranted } from '../auth/principal.ts';
 import { findingMessage } from '../fhir/finding.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { findProperty, itemsOf } from '../json/spans.ts';
@@ -6,10 +7,10 @@ import { isObject, objectsIn } from '../json/value.ts';
 import { applyEdit, type Edit, versionConflict } from '../rosters/edit.ts';
 import { admitEdit } from '../rosters/edit-job.ts';
 import { namesNobody } from '../rosters/probes.ts';
-import { type GroupVersion, readShell, requireGroup } from '../rosters/versions.ts';
+import { type GroupVersion, readShellObject, requireGroup } from '../rosters/versions.ts';
 import { jobOptions } from '../settings.ts';
-import { accepted, prefersAsync } from './async.ts';
-import { type Call, type Handler, ifMatch, resourceBody, textResponse } from './http.ts';
+import { accepted, pollJob, prefersAsync, resultOf } from './async.ts';
+import { type Call, FHIR_JSON, type Handler, ifMatch, resourceBody, textResponse } from './http.ts';
 import { invalid } from './query.ts';
 
 /** A Group up to this size is edited well within API Gateway's 30 seconds. */
@@ -40,14 +41,20 @@ export function groupEdit(operation: Edit['operation']): Handler {
       maxGroupBytes,
     };
     if (prefersAsync(call) || (operation !== 'delete' && (current.blob?.size ?? 0) > LARGEST_AT_ONCE)) {
-      await admitEdit(platform, edit, options);
-      return accepted(`${call.base}/$job/${edit.id}`);
+      await admitEdit(platform, edit, { options, owner: call.principal.client });
+      return accepted(`${call.base}/$edit-status/${edit.id}`);
     }
     const { version, subset } = await applyEdit(platform, edit);
     const headers = { etag: `W/"${version}"` };
     return subset === undefined ? { status: 204, headers } : textResponse(200, subset, headers);
   };
 }
+
+export const editResult: Handler = (call, id) =>
+  pollJob(call, id, 'edit', async (job) => {
+    if (!hasGroup(call.principal, job.group ?? '')) throw notGranted(`Group/${job.group}`);
+    return { status: 200, headers: { 'content-type': FHIR_JSON }, body: await resultOf(call, job) };
+  });
 
 /** The text of the members of the Group that is the body, or is the body's one parameter. */
 function givenEntries(call: Call, parameter: string): string[] {
@@ -84,7 +91,7 @@ function hasEmptyPart(value: unknown): boolean {
 /** Additions are validated as members of the stored Group. What the Group got away with before is not held against them. */
 async function checkAdditions(call: Call, current: GroupVersion, entries: string[]): Promise<void> {
   const validate = call.validatorFor(jobOptions(call.settings));
-  const { member: _, ...shell } = JSON.parse((await readShell(call.platform, current)).toString());
+  const { member: _, ...shell } = await readShellObject(call.platform, current);
   const errorsWith = (members: string[]): string[] => {
     const text = `${JSON.stringify(shell).slice(0, -1)}${members.length > 0 ? `,"member":[${members}]` : ''}}`;
     return validate(JSON.parse(text), { text }).flatMap((finding) =>

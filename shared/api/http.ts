@@ -1,3 +1,4 @@
+import type { Principal } from '../auth/principal.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import type { ValidatorSource } from '../fhir/validation/validator.ts';
 import { DEFAULT_OPTIONS } from '../jobs/options.ts';
@@ -8,14 +9,20 @@ import type { Platform } from '../platform/ports.ts';
 import type { Settings } from '../settings.ts';
 
 export const FHIR_JSON = 'application/fhir+json; charset=utf-8';
+export const NDJSON = 'application/fhir+ndjson';
+export const PLAIN_JSON = { 'content-type': 'application/json' };
 
 /** Under API Gateway's and Lambda's own limits, so that both platforms refuse alike. */
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
 
 export interface ApiRequest {
   method: string;
-  /** Absolute, and still percent-encoded. Its path starts with `/fhir`. */
+  /** Absolute, and still percent-encoded. */
   url: URL;
+  /** The URL of the API, with no final slash. */
+  base: string;
+  /** Who it is, when the platform has made sure that it is an operator. */
+  operator?: string;
   /** Names in lower case. */
   headers: Record<string, string | undefined>;
   body: Buffer;
@@ -33,16 +40,11 @@ export interface ApiResponse {
   body?: Buffer | BlobBody;
 }
 
-/** What every request is served with. */
-export interface Api {
+export interface Call extends ApiRequest {
   platform: Platform;
   settings: Settings;
   validatorFor: ValidatorSource;
-}
-
-export interface Call extends Api, ApiRequest {
-  /** The URL of the API, with no final slash. */
-  base: string;
+  principal: Principal;
 }
 
 /** `parts` are the path's variable segments, in order. */

@@ -1,39 +1,79 @@
-import * as z from 'zod';
-import { RequestError } from '../fhir/operation-outcome.ts';
 import { admitImport } from '../imports/admit.ts';
-import { inputFromUrl } from '../imports/input-url.ts';
-import { senderOptionsSchema } from '../jobs/options.ts';
+import type { Input } from '../imports/input.ts';
+import { inputFromUrl, inputRefusal, partsFolder } from '../imports/input-url.ts';
+import { type Kickoff, parseKickoff } from '../imports/kickoff.ts';
+import { LARGEST_MANIFEST, parseManifest } from '../imports/manifest.ts';
+import { fetchSmall } from '../outbound/request.ts';
+import { errorMessage } from '../platform/errors.ts';
 import { jobOptions } from '../settings.ts';
 import { accepted } from './async.ts';
-import { type Handler, resourceBody } from './http.ts';
+import { type Call, type Handler, resourceBody } from './http.ts';
+import { invalid, queryOf } from './query.ts';
 
-/** https://github.com/smart-on-fhir/bulk-import/blob/master/import-manifest.md, with the job options beside its fields. */
-const manifestSchema = senderOptionsSchema.partial().extend({
-  inputFormat: z.enum(['application/fhir+ndjson', 'application/ndjson', 'ndjson']).optional(),
-  inputSource: z.string().optional(),
-  storageDetail: z
-    .strictObject({
-      type: z.enum(['https', 'aws-s3']).optional(),
-      contentEncoding: z.array(z.enum(['gzip'])).optional(),
-    })
-    .optional(),
-  input: z.array(z.strictObject({ type: z.string().optional(), url: z.string() })).min(1),
-});
+const MOST_MANIFEST_PAGES = 20;
 
 export const importKickoff: Handler = async (call) => {
-  const manifest = manifestSchema.safeParse(resourceBody(call).value);
-  if (!manifest.success) {
-    const faults = manifest.error.issues
-      .slice(0, 10)
-      .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message));
-    throw new RequestError(
-      400,
-      'invalid',
-      `The body is not an import manifest that can be honoured: ${faults.join('; ')}.`,
-    );
-  }
-  const { inputFormat: _format, inputSource: _source, storageDetail: _storage, input, ...given } = manifest.data;
-  const inputs = input.map(({ url, type }) => ({ ...inputFromUrl(url, call.settings), type }));
-  const id = await admitImport(call.platform, { inputs, options: jobOptions(call.settings, given) });
+  const { platform, settings, principal } = call;
+  queryOf(call, []);
+  const kickoff = parseKickoff(resourceBody(call).value);
+  const given = [...(await manifestFiles(call, kickoff)), ...kickoff.inputs];
+  const inputs = given.map((one) => toInput(call, kickoff, one));
+  const sender = principal.client === undefined ? undefined : principal;
+  const options = jobOptions(settings, kickoff.options);
+  const id = await admitImport(platform, { inputs, options, owner: principal.client, sender, source: kickoff.source });
   return accepted(`${call.base}/$import-status/${id}`);
+};
+
+function toInput({ settings, principal }: Call, { credential }: Kickoff, given: Kickoff['inputs'][number]): Input {
+  const { url, type, etag, name, found, deletions } = given;
+  const input = inputFromUrl(url, settings, principal);
+  const common = { name: name ?? input.name, type, found, deletions };
+  const tag = etag?.replaceAll('"', '');
+  if (!('download' in input)) return { ...input, ...common, ...(tag && { etag: tag }) };
+  const authorization = credential && `Basic ${Buffer.from(credential).toString('base64')}`;
+  return {
+    ...input,
+    ...common,
+    headers: { ...(tag && { 'if-match': `"${tag}"` }), ...(authorization && { authorization }) },
+  };
+}
+
+/** The files of a static export manifest, through all its pages. */
+async function manifestFiles(call: Call, kickoff: Kickoff): Promise<Kickoff['inputs']> {
+  const files: Kickoff['inputs'] = [];
+  for (let url = kickoff.exportUrl, page = 1; url !== undefined; page++) {
+    const input = toInput(call, kickoff, { url });
+    if (page > MOST_MANIFEST_PAGES) throw inputRefusal(input.name, `it has more than ${MOST_MANIFEST_PAGES} pages.`);
+    const bytes = await readManifest(call, input).catch((error: unknown) => {
+      throw inputRefusal(input.name, `it could not be fetched: ${errorMessage(error)}`);
+    });
+    const manifest = parseManifest(bytes);
+    if (!manifest) throw inputRefusal(input.name, 'it is not an export manifest.');
+    if (manifest.requiresAccessToken)
+      throw inputRefusal(input.name, 'its files need an access token, and Rosterline has none for them.');
+    const base: string = url;
+    const resolved = (link: string): string =>
+      /^[a-z0-9]+:/i.test(link)
+        ? link
+        : base.startsWith('s3:')
+          ? base.replace(/[^/]*$/, '') + link
+          : `${URL.parse(link, base)}`;
+    for (const file of manifest.files) files.push({ ...file, url: resolved(file.url) });
+    url = manifest.next && resolved(manifest.next);
+  }
+  return files.sort((a, b) => Number(b.deletions ?? false) - Number(a.deletions ?? false));
+}
+
+async function readManifest({ platform: { blobs } }: Call, input: Input): Promise<Buffer> {
+  if ('download' in input) return fetchSmall(input.download, LARGEST_MANIFEST, input.headers);
+  const info = 'location' in input ? await blobs.stat(input.location) : undefined;
+  if (!info || !('location' in input)) throw new Error('it does not exist.');
+  return blobs.read(input.location, { range: { start: 0, end: Math.min(info.size, LARGEST_MANIFEST) } });
+}
+
+/** One part of a file that a later `$import` names as `upload:ID?parts=N`. Parts count from 0. */
+export const uploadPart: Handler = async ({ platform, principal, body }, upload, part) => {
+  if (!/^(0|[1-9]\d{0,6})$/.test(part)) throw invalid('A part is named by its number, from 0.');
+  await platform.blobs.write(`${partsFolder(principal, upload)}/${part}`, body);
+  return { status: 204, headers: {} };
 };

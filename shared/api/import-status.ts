@@ -1,34 +1,58 @@
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { readReport } from '../imports/report.ts';
-import { findJob, stillRunning } from './async.ts';
-import { type Handler, jsonResponse } from './http.ts';
+import { findJob, pollJob } from './async.ts';
+import { type Handler, jsonResponse, NDJSON } from './http.ts';
 
-export const importStatus: Handler = async (call, id) => {
-  const job = await findJob(call, id, 'import');
-  if (job.status === 'running') return stillRunning(call, job);
-  const report = await readReport(call.platform.blobs, job);
-  const url = `${call.base}/$import-status/${id}`;
-  if (report.status !== 'completed') {
-    const text = `${report.error} The report is at ${url}/report.json`;
-    return jsonResponse(422, operationOutcome('error', 'processing', text));
-  }
-  const type = 'OperationOutcome';
-  const manifest = {
-    transactionTime: new Date(job.updated).toISOString(),
-    request: `${call.base}/$import`,
-    requiresAccessToken: true,
-    output: report.inputs.map(({ name, valid }) => ({ type, inputUrl: name, count: valid })),
-    error: report.outcomes.map(({ name, count }) => ({ type, count, url: `${url}/${name}` })),
-    extension: { report },
-  };
-  return jsonResponse(200, manifest, { 'content-type': 'application/json' });
-};
+export const importStatus: Handler = (call, id) =>
+  pollJob(call, id, 'import', async (job) => {
+    const report = await readReport(call.platform.blobs, job);
+    const url = `${call.base}/$import-status/${id}`;
+    if (report.status !== 'completed') {
+      return jsonResponse(
+        422,
+        operationOutcome('error', 'processing', `${report.error} The report is at ${url}/report.json`),
+      );
+    }
+    const type = 'OperationOutcome';
+    const error = report.outcomes.map(({ name, count }) => ({ type, count, url: `${url}/${name}` }));
+    const manifest = {
+      transactionTime: new Date(job.updated).toISOString(),
+      request: `${call.base}/$import`,
+      requiresAccessToken: true,
+      output: report.inputs.map(({ name, valid }, index) => ({
+        type,
+        inputUrl: name,
+        count: valid,
+        url: `${url}/input-${index + 1}.ndjson`,
+      })),
+      error,
+      // What ping-and-pull clients call it.
+      outcome: error,
+      extension: { report },
+    };
+    return jsonResponse(200, manifest, { 'content-type': 'application/json' });
+  });
 
-/** The report, and the outcome files beside it. */
+/** The report, the outcome files beside it, and a line on each input. */
 export const importOutcomes: Handler = async (call, id, file) => {
-  const key = `${(await findJob(call, id, 'import')).folder}/${file}`;
-  const info = /^(report\.json|outcome-[\d-]+\.ndjson)$/.test(file) && (await call.platform.blobs.stat(key));
+  const { blobs } = call.platform;
+  const job = await findJob(call, id, 'import');
+  const [, number] = /^input-(\d+)\.ndjson$/.exec(file) ?? [];
+  const input = number && job.status === 'completed' && (await readReport(blobs, job)).inputs[Number(number) - 1];
+  if (input) {
+    const outcome = operationOutcome(
+      'information',
+      'informational',
+      `${input.valid} lines of ${input.name} were valid.`,
+    );
+    return jsonResponse(200, outcome, { 'content-type': NDJSON });
+  }
+  const key = `${job.folder}/${file}`;
+  const info = /^(report\.json|outcome-[\d-]+\.ndjson)$/.test(file) && (await blobs.stat(key));
   if (!info) throw new RequestError(404, 'not-found', `Job ${id} has no file ${file}.`);
-  const type = file.endsWith('.ndjson') ? 'application/fhir+ndjson' : 'application/json';
-  return { status: 200, headers: { 'content-type': type }, body: { key, size: info.size } };
+  return {
+    status: 200,
+    headers: { 'content-type': file.endsWith('.ndjson') ? NDJSON : 'application/json' },
+    body: { key, size: info.size },
+  };
 };

@@ -1,3 +1,5 @@
+import { hasGroup, notGranted, requireScope } from '../auth/principal.ts';
+import { visibilityOf } from '../auth/visibility.ts';
 import { groupIdOf, groupKey, ID_PATTERN, isResourceKey } from '../fhir/identity.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { concurrently } from '../platform/concurrently.ts';
@@ -17,6 +19,8 @@ export const searchMembers: Handler = async (call, type) => {
   const [named = '', ...others] = [...query.getAll('_in'), ...query.getAll('_in:not')];
   const id = ID_PATTERN.test(named) ? named : isResourceKey(named) ? groupIdOf(named) : undefined;
   if (id === undefined || others.length > 0) throw invalid('_in must name one Group, as Group/id.');
+  requireScope(call.principal, 'Group', 'r');
+  if (!hasGroup(call.principal, id)) throw notGranted(groupKey(id));
   const current = await requireGroup(call.platform.table, id);
   const ids = idsIn(query);
   const wanted = !query.has('_in:not');
@@ -35,6 +39,7 @@ async function testMembers(call: Call, group: GroupVersion, keys: string[], want
   const page = await withResources(
     call,
     keys.filter((_, index) => answers[index] === wanted),
+    wanted,
   );
   return { found: page.found, note: wanted ? page.note : undefined, total: page.found.length };
 }
@@ -53,13 +58,21 @@ async function listMembers(call: Call, type: string, id: string, current: GroupV
     keys.push(...currentMembers(entries, platform.now()).filter((key) => key.startsWith(`${type}/`)));
     row = nextRow;
   }
-  const page = await withResources(call, keys);
+  const page = await withResources(call, keys, number === current.version);
   const total = firstRow === 0 && row === undefined ? page.found.length : undefined;
   return { ...page, total, next: row === undefined ? undefined : linkTo(call, { _cursor: `${number}-${row}` }) };
 }
 
-async function withResources({ platform }: Call, keys: string[]): Promise<Page> {
-  const found = await readTexts(platform, keys);
+/** `listed` are known to be in the current version of a Group that the caller has. */
+async function withResources({ platform, principal }: Call, keys: string[], listed: boolean): Promise<Page> {
+  const all = await readTexts(platform, keys);
+  const isVisible = visibilityOf(platform, principal);
+  const shown = await concurrently(
+    all,
+    8,
+    async ({ key, text }) => (listed && groupIdOf(key) === undefined) || isVisible(key, async () => text),
+  );
+  const found = all.filter((_, index) => shown[index]);
   const stored = new Set(found.map(({ key }) => key));
   const missing = keys.filter((key) => !stored.has(key));
   return {

@@ -1,17 +1,86 @@
+import { notGranted } from '../auth/principal.ts';
+import { visibilityOf } from '../auth/visibility.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
-import { readResource, type StoredResource } from '../resources/read.ts';
-import { type ApiResponse, FHIR_JSON, type Handler } from './http.ts';
+import { readResource, type StoredResource, textOfStored, toStored } from '../resources/read.ts';
+import { groupText } from '../rosters/summary.ts';
+import { readVersion } from '../rosters/versions.ts';
+import { bundleResponse } from './bundle.ts';
+import { type ApiResponse, type Call, FHIR_JSON, type Handler, listsVersion } from './http.ts';
+import { cursorIn, invalid, linkTo, pageSize, queryOf } from './query.ts';
 
-export const read: Handler = async ({ platform }, type, id) =>
-  resourceResponse(`${type}/${id}`, await readResource(platform, `${type}/${id}`));
+/** The current version, if it is the caller's to see. */
+async function readVisible({ platform, principal }: Call, key: string): Promise<StoredResource> {
+  const resource = await readResource(platform, key);
+  if (!(await visibilityOf(platform, principal)(key, () => textOfStored(platform, resource)))) throw notGranted(key);
+  if (!resource) throw new RequestError(404, 'not-found', `${key} is not known.`);
+  return resource;
+}
 
-export function resourceResponse(name: string, resource: StoredResource | undefined): ApiResponse {
-  if (!resource) throw new RequestError(404, 'not-found', `${name} is not known.`);
-  if (!resource.content) throw new RequestError(410, 'deleted', `${name} has been deleted.`);
-  const headers = {
-    'content-type': FHIR_JSON,
-    etag: `W/"${resource.version}"`,
-    'last-modified': new Date(resource.updated).toUTCString(),
-  };
-  return { status: 200, headers, body: resource.content };
+export const read: Handler = async (call, type, id) => {
+  const summary = queryOf(call, type === 'Group' ? ['_summary'] : []).get('_summary') ?? 'false';
+  if (!['true', 'false'].includes(summary)) throw invalid('_summary must be true or false.');
+  const resource = await readVisible(call, `${type}/${id}`);
+  const version = summary === 'true' && (await readVersion(call.platform.table, id, resource.version));
+  const content = version ? await groupText(call.platform, version, true) : resource.content;
+  return resourceResponse(call, `${type}/${id}`, { ...resource, content });
+};
+
+export const vread: Handler = async (call, type, id, versionId) => {
+  queryOf(call, []);
+  const key = `${type}/${id}`;
+  const current = await readVisible(call, key);
+  const older =
+    type === 'Group' && /^\d{1,12}$/.test(versionId)
+      ? await readVersion(call.platform.table, id, Number(versionId))
+      : undefined;
+  const resource = versionId === String(current.version) ? current : older && toStored({ data: older });
+  if (resource) return resourceResponse(call, key, resource);
+  const kept = type === 'Group' ? '' : ' Only Groups keep their earlier versions.';
+  throw new RequestError(404, 'not-found', `${key} has no version ${versionId}.${kept}`);
+};
+
+export const history: Handler = async (call, type, id) => {
+  const { platform, base } = call;
+  const query = queryOf(call, ['_count', '_cursor']);
+  const key = `${type}/${id}`;
+  const current = await readVisible(call, key);
+  const newest = Math.min(cursorIn(query)[0] ?? current.version, current.version);
+  const oldest = type === 'Group' ? Math.max(1, newest - pageSize(query, 20, 100) + 1) : current.version;
+  const entries: string[] = [];
+  for (let number = newest; number >= oldest; number--) {
+    const version = type === 'Group' ? await readVersion(platform.table, id, number) : undefined;
+    const text = version ? await groupText(platform, version, false) : await textOfStored(platform, current);
+    const lastModified = new Date((version ?? current).updated).toISOString();
+    const response = { status: text ? (number === 1 ? '201' : '200') : '204', etag: `W/"${number}"`, lastModified };
+    const entry = JSON.stringify({
+      fullUrl: `${base}/${key}`,
+      request: { method: text ? 'PUT' : 'DELETE', url: key },
+      response,
+    });
+    entries.push(text ? `${entry.slice(0, -1)},"resource":${text}}` : entry);
+  }
+  const next = type === 'Group' && oldest > 1 ? linkTo(call, { _cursor: oldest - 1 }) : undefined;
+  return bundleResponse(
+    'history',
+    { self: call.url.href, next, total: type === 'Group' ? current.version : 1 },
+    entries,
+  );
+};
+
+function resourceResponse(
+  { headers: given }: Call,
+  key: string,
+  { version, updated, content }: StoredResource,
+): ApiResponse {
+  if (!content) throw new RequestError(410, 'deleted', `${key} has been deleted.`);
+  const headers = { etag: `W/"${version}"`, 'last-modified': new Date(updated).toUTCString() };
+  const tags = given['if-none-match'];
+  // https://www.rfc-editor.org/rfc/rfc9110#section-13.1.3: a tag, where one is given, overrules the date.
+  const unchanged =
+    tags === undefined
+      ? Date.parse(headers['last-modified']) <= Date.parse(given['if-modified-since'] ?? '')
+      : tags === '*' || listsVersion(tags, version);
+  return unchanged
+    ? { status: 304, headers }
+    : { status: 200, headers: { ...headers, 'content-type': FHIR_JSON }, body: content };
 }

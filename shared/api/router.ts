@@ -1,58 +1,108 @@
-import { ID_PATTERN, TYPE_PATTERN } from '../fhir/identity.ts';
+import { hasGroup, NOBODY, notGranted, OPERATOR, type Principal } from '../auth/principal.ts';
+import { authenticate } from '../auth/tokens.ts';
+import { groupKey, ID_PATTERN, TYPE_PATTERN } from '../fhir/identity.ts';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
+import { validatorCache } from '../fhir/validation/validator.ts';
 import { quote } from '../json/value.ts';
 import { errorFields } from '../platform/errors.ts';
-import type { Log } from '../platform/ports.ts';
-import { type Api, type ApiRequest, type ApiResponse, bodyTooLarge, jsonResponse, MAX_BODY_BYTES } from './http.ts';
+import type { Log, Platform } from '../platform/ports.ts';
+import type { Settings } from '../settings.ts';
+import { type ApiRequest, type ApiResponse, bodyTooLarge, jsonResponse, MAX_BODY_BYTES } from './http.ts';
+import { REQUESTS_PER_SECOND, rateLimiter } from './rate-limit.ts';
+import type { Route } from './route.ts';
 import { ROUTES } from './routes.ts';
 
-export async function handleRequest(api: Api, request: ApiRequest): Promise<ApiResponse> {
-  try {
+export type Api = (request: ApiRequest) => Promise<ApiResponse>;
+
+const ERROR_HEADERS: Record<number, Record<string, string>> = {
+  401: { 'www-authenticate': 'Bearer' },
+  429: { 'retry-after': '1' },
+};
+
+export function createApi(platform: Platform, settings: Settings, validatorFor = validatorCache()): Api {
+  const isAllowed = rateLimiter(platform.now);
+
+  /** `seen` gets what the access log may say: ids from the path, and never a query or a body. */
+  async function answer(request: ApiRequest, seen: { client?: string; path?: string }): Promise<ApiResponse> {
     if (request.body.length > MAX_BODY_BYTES) throw bodyTooLarge();
-    const segments = segmentsOf(request.url);
-    const matches = ROUTES.flatMap((route) => {
-      const parts = match(`fhir/${route.path}`, segments);
-      return parts ? [{ route, parts }] : [];
-    });
+    const segments = segmentsOf(request);
+    const matches = ROUTES.filter(({ path }) => fits(path, segments));
+    const route = matches.find(({ method }) => method === request.method);
+    if (route) seen.path = segments.join('/');
+
+    let principal = request.operator === undefined ? NOBODY : OPERATOR;
+    if (principal === NOBODY && route?.access !== 'public')
+      principal = await authenticate(platform, request.headers.authorization);
+    seen.client = principal.client || undefined;
+    if (principal.client !== undefined && !isAllowed(principal.client)) {
+      throw new RequestError(429, 'throttled', `The limit is ${REQUESTS_PER_SECOND} requests a second.`);
+    }
     if (matches.length === 0) throw new RequestError(404, 'not-found', `There is no ${quote(request.url.pathname)}.`);
-    const found = matches.find(({ route }) => route.method === request.method);
-    if (!found) {
-      const allow = [...new Set(matches.map(({ route }) => route.method))].join(', ');
+    if (!route) {
+      const allow = [...new Set(matches.map(({ method }) => method))].join(', ');
       return jsonResponse(405, operationOutcome('error', 'not-supported', `This path takes ${allow}.`), { allow });
     }
-    const call = { ...request, ...api, base: `${request.url.origin}/fhir` };
-    return await found.route.handle(call, ...found.parts);
-  } catch (error) {
-    return errorResponse(api.platform.log, error);
+    authorize(principal, route, segments);
+    if (/xml|ttl|turtle/.test(request.url.searchParams.get('_format') ?? ''))
+      throw new RequestError(406, 'not-supported', 'Only JSON is served.');
+    const parts = segments.filter((_, index) => route.path.split('/')[index]?.startsWith(':'));
+    return route.handle({ ...request, platform, settings, validatorFor, principal }, ...parts);
   }
+
+  return async (request) => {
+    const seen = {};
+    const response = await answer(request, seen).catch((error: unknown) => errorResponse(platform.log, error));
+    platform.log.info('Access', {
+      operator: request.operator,
+      ...seen,
+      method: request.method,
+      status: response.status,
+    });
+    return { ...response, headers: { 'cache-control': 'no-store', ...response.headers } };
+  };
+}
+
+function authorize(principal: Principal, { access }: Route, [first = '', second = '']: string[]): void {
+  if (access === 'public' || principal.client === undefined) return;
+  if (access === 'operator') throw new RequestError(403, 'forbidden', 'Only an operator may do this.');
+  const [type = '', letters = ''] = access.replace(':type', first).split('.');
+  const scopes = principal.scopes.filter((scope) => type === 'any' || scope.type === '*' || scope.type === type);
+  if (!scopes.some(({ permissions }) => [...letters].some((letter) => permissions.includes(letter)))) {
+    throw new RequestError(
+      403,
+      'forbidden',
+      `The token lacks a scope such as system/${type === 'any' ? '*' : type}.${letters[0]}.`,
+    );
+  }
+  if (first === 'Group' && second !== '' && !hasGroup(principal, second)) throw notGranted(groupKey(second));
 }
 
 export function errorResponse(log: Log, error: unknown): ApiResponse {
   if (error instanceof RequestError) {
-    return jsonResponse(error.status, operationOutcome('error', error.code, error.message));
+    return jsonResponse(
+      error.status,
+      operationOutcome('error', error.code, error.message),
+      ERROR_HEADERS[error.status],
+    );
   }
   log.error('A request failed', errorFields(error));
   return jsonResponse(500, operationOutcome('error', 'transient', 'The server could not answer. Try again.'));
 }
 
-function segmentsOf({ pathname }: URL): string[] {
+function segmentsOf({ url, base }: ApiRequest): string[] {
+  const prefix = `${new URL(base).pathname.replace(/\/$/, '')}/`;
   try {
-    return pathname
-      .replace(/^\/|\/$/g, '')
-      .split('/')
-      .map(decodeURIComponent);
+    return url.pathname.startsWith(prefix)
+      ? url.pathname.slice(prefix.length).replace(/\/$/, '').split('/').map(decodeURIComponent)
+      : [];
   } catch {
     throw new RequestError(400, 'invalid', 'The path has a broken percent-encoding.');
   }
 }
 
-function match(path: string, segments: string[]): string[] | undefined {
+function fits(path: string, segments: string[]): boolean {
   const pattern = path.split('/');
-  if (pattern.length !== segments.length) return undefined;
-  const fits = segments.every((segment, index) => {
-    const expected = pattern[index] ?? '';
-    if (!expected.startsWith(':')) return segment === expected;
-    return (expected === ':type' ? TYPE_PATTERN : ID_PATTERN).test(segment);
-  });
-  return fits ? segments.filter((_, index) => pattern[index]?.startsWith(':')) : undefined;
+  const fitsAt = (segment: string, expected = ''): boolean =>
+    expected.startsWith(':') ? (expected === ':type' ? TYPE_PATTERN : ID_PATTERN).test(segment) : segment === expected;
+  return pattern.length === segments.length && segments.every((segment, index) => fitsAt(segment, pattern[index]));
 }

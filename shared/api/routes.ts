@@ -1,12 +1,18 @@
 import { TOPIC_ID } from '../subscriptions/topic.ts';
-import { jobResult } from './async.ts';
+import { capabilityStatement } from './capability.ts';
+import { clientDelete, clientList, clientRead, clientSave } from './clients.ts';
+import { exportFile, exportStatus, rosterExport, systemExport } from './export.ts';
 import { groupChanges } from './group-changes.ts';
-import { groupEdit } from './group-edit.ts';
-import type { Handler } from './http.ts';
-import { importKickoff } from './import-kickoff.ts';
+import { editResult, groupEdit } from './group-edit.ts';
+import { GROUP_SEARCH } from './group-search.ts';
+import { type Handler, jsonResponse } from './http.ts';
+import { importKickoff, uploadPart } from './import-kickoff.ts';
 import { importOutcomes, importStatus } from './import-status.ts';
-import { searchMembers } from './membership.ts';
-import { read } from './read.ts';
+import { jobCancel, jobList, jobRead } from './jobs.ts';
+import { history, read, vread } from './read.ts';
+import type { Access, Route } from './route.ts';
+import { COMMON_SEARCH, search } from './search.ts';
+import { smartConfiguration, TOKEN_PATH, token } from './smart.ts';
 import {
   subscriptionEvents,
   subscriptionStatus,
@@ -15,6 +21,7 @@ import {
   topicSearch,
 } from './subscription-operations.ts';
 import {
+  SUBSCRIPTION_SEARCH,
   subscriptionCreate,
   subscriptionDelete,
   subscriptionRead,
@@ -22,36 +29,79 @@ import {
   subscriptionUpdate,
 } from './subscriptions.ts';
 
-export interface Route {
-  method: 'GET' | 'POST' | 'PUT' | 'DELETE';
-  /** Under the base. `:type` is a resource type; any other `:name` has the form of an id. */
-  path: string;
-  handle: Handler;
+const BACKPORT = 'http://hl7.org/fhir/uv/subscriptions-backport/OperationDefinition/backport-subscription-';
+const CORE = 'http://hl7.org/fhir/OperationDefinition/Resource-';
+const BULK_EXPORT = 'http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export';
+const ATR_EXPORT = 'http://hl7.org/fhir/us/davinci-atr/OperationDefinition/davinci-data-export';
+const SUBSCRIPTION_PARAMETERS = Object.fromEntries(
+  Object.entries(SUBSCRIPTION_SEARCH).map(([name, { type }]) => [name, type]),
+);
+
+function route(method: Route['method'], path: string, access: Access, handle: Handler, more?: Partial<Route>): Route {
+  return { method, path, access, handle, ...more };
 }
 
-/** The first that matches is taken. */
+function getOrPost(path: string, access: Access, handle: Handler, definition: string): Route[] {
+  return [route('GET', path, access, handle, { definition }), route('POST', path, access, handle, { definition })];
+}
+
+/** The first that matches is taken. The router checks `access`, and the grant for any path under `Group/:id`. */
 export const ROUTES: readonly Route[] = [
-  { method: 'POST', path: '$import', handle: importKickoff },
-  { method: 'GET', path: '$import-status/:job', handle: importStatus },
-  { method: 'GET', path: '$import-status/:job/:file', handle: importOutcomes },
-  { method: 'POST', path: 'Subscription', handle: subscriptionCreate },
-  { method: 'GET', path: 'Subscription', handle: subscriptionSearch },
-  { method: 'GET', path: 'Subscription/:id', handle: subscriptionRead },
-  { method: 'PUT', path: 'Subscription/:id', handle: subscriptionUpdate },
-  { method: 'DELETE', path: 'Subscription/:id', handle: subscriptionDelete },
-  ...(['GET', 'POST'] as const).flatMap((method) => [
-    { method, path: 'Subscription/$status', handle: subscriptionStatuses },
-    { method, path: 'Subscription/:id/$status', handle: subscriptionStatus },
-    { method, path: 'Subscription/:id/$events', handle: subscriptionEvents },
-  ]),
-  { method: 'GET', path: 'Basic', handle: topicSearch },
-  { method: 'GET', path: `Basic/${TOPIC_ID}`, handle: topicRead },
-  { method: 'GET', path: '$job/:job', handle: jobResult },
-  { method: 'GET', path: 'Group/:id/$changes', handle: groupChanges },
-  { method: 'POST', path: 'Group/:id/$add', handle: groupEdit('add') },
-  { method: 'POST', path: 'Group/:id/$remove', handle: groupEdit('remove') },
-  { method: 'POST', path: 'Group/:id/$filter', handle: groupEdit('filter') },
-  { method: 'DELETE', path: 'Group/:id', handle: groupEdit('delete') },
-  { method: 'GET', path: ':type', handle: searchMembers },
-  { method: 'GET', path: ':type/:id', handle: read },
+  route('GET', 'metadata', 'public', async (call) => jsonResponse(200, capabilityStatement(call, ROUTES))),
+  route('GET', '.well-known/smart-configuration', 'public', smartConfiguration),
+  route('POST', TOKEN_PATH, 'public', token),
+
+  route('GET', '$clients', 'operator', clientList),
+  route('GET', '$clients/:client', 'operator', clientRead),
+  route('PUT', '$clients/:client', 'operator', clientSave),
+  route('DELETE', '$clients/:client', 'operator', clientDelete),
+
+  route('PUT', '$uploads/:upload/:part', 'any.c', uploadPart),
+  route('POST', '$import', 'any.c', importKickoff, { definition: '' }),
+  route('GET', '$import-status/:job', 'any.c', importStatus),
+  route('DELETE', '$import-status/:job', 'any.c', jobCancel('import')),
+  route('GET', '$import-status/:job/:file', 'any.c', importOutcomes),
+
+  ...getOrPost('$export', 'any.r', systemExport, BULK_EXPORT),
+  ...getOrPost('Group/:id/$davinci-data-export', 'Group.r', rosterExport, ATR_EXPORT),
+  route('GET', '$export-status/:job', 'any.r', exportStatus),
+  route('DELETE', '$export-status/:job', 'any.r', jobCancel('export')),
+  route('GET', '$export-status/:job/:file', 'any.r', exportFile),
+
+  route('GET', '$jobs', 'any.cr', jobList),
+  route('GET', '$jobs/:job', 'any.cr', jobRead),
+  route('DELETE', '$jobs/:job', 'any.cr', jobCancel()),
+
+  route('GET', 'Group', 'Group.s', (call) => search(call, 'Group'), { search: { ...COMMON_SEARCH, ...GROUP_SEARCH } }),
+  route('GET', 'Group/:id/$changes', 'Group.r', groupChanges, { definition: '' }),
+  route('POST', 'Group/:id/$add', 'Group.u', groupEdit('add'), { definition: `${CORE}add` }),
+  route('POST', 'Group/:id/$remove', 'Group.u', groupEdit('remove'), { definition: `${CORE}remove` }),
+  route('POST', 'Group/:id/$filter', 'Group.r', groupEdit('filter'), { definition: `${CORE}filter` }),
+  route('DELETE', 'Group/:id', 'Group.d', groupEdit('delete')),
+  route('GET', '$edit-status/:job', 'Group.rud', editResult),
+  route('DELETE', '$edit-status/:job', 'Group.rud', jobCancel('edit')),
+
+  route('POST', 'Subscription', 'Subscription.c', subscriptionCreate),
+  route('GET', 'Subscription', 'Subscription.s', subscriptionSearch, { search: SUBSCRIPTION_PARAMETERS }),
+  route('GET', 'Subscription/:id', 'Subscription.r', subscriptionRead),
+  route('PUT', 'Subscription/:id', 'Subscription.u', subscriptionUpdate),
+  route('DELETE', 'Subscription/:id', 'Subscription.d', subscriptionDelete),
+  ...getOrPost('Subscription/$status', 'Subscription.s', subscriptionStatuses, `${BACKPORT}status`),
+  ...getOrPost('Subscription/:id/$status', 'Subscription.r', subscriptionStatus, `${BACKPORT}status`),
+  ...getOrPost('Subscription/:id/$events', 'Subscription.r', subscriptionEvents, `${BACKPORT}events`),
+  route(
+    'GET',
+    'Basic',
+    'Basic.s',
+    (call) => (call.url.searchParams.has('code') ? topicSearch(call) : search(call, 'Basic')),
+    {
+      search: { ...COMMON_SEARCH, code: 'token' },
+    },
+  ),
+  route('GET', `Basic/${TOPIC_ID}`, 'Basic.r', topicRead),
+
+  route('GET', ':type', ':type.s', search, { search: { ...COMMON_SEARCH, _in: 'reference' } }),
+  route('GET', ':type/:id', ':type.r', read),
+  route('GET', ':type/:id/_history', ':type.r', history),
+  route('GET', ':type/:id/_history/:version', ':type.r', vread),
 ];

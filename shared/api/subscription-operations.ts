@@ -1,3 +1,4 @@
+import { hasGroup, requireScope } from '../auth/principal.ts';
 import { matchesToken, parseTokens, parseValues } from '../fhir/token.ts';
 import { concurrently } from '../platform/concurrently.ts';
 import { CONTENTS, MOST_EVENTS_AT_ONCE } from '../subscriptions/definition.ts';
@@ -45,7 +46,9 @@ export const subscriptionEvents: Handler = async (call, id) => {
   const last = Math.min(wholeNumberIn(input, 'eventsUntilNumber') ?? subscription.numbered, subscription.numbered);
   const first = Math.max(wholeNumberIn(input, 'eventsSinceNumber') ?? 1, 1);
   const count = Math.min(last - first + 1, MOST_EVENTS_AT_ONCE);
-  const events = count > 0 ? await readEvents(platform.table, subscription, first, count) : [];
+  requireScope(call.principal, 'Group', 'r');
+  const numbered = count > 0 ? await readEvents(platform.table, subscription, first, count) : [];
+  const events = numbered.filter(({ group }) => hasGroup(call.principal, group));
   const url = linkTo(call, { eventsSinceNumber: first + count, eventsUntilNumber: last, content });
   const link = count > 0 && first + count <= last ? [{ relation: 'next', url }] : undefined;
   return textResponse(

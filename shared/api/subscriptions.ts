@@ -1,27 +1,42 @@
+import { hasGroup, notGranted, owns, requireScope } from '../auth/principal.ts';
+import { groupKey } from '../fhir/identity.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { parseValues } from '../fhir/token.ts';
+import type { JsonObject } from '../json/value.ts';
 import { ATR_TOPIC } from '../subscriptions/backport.ts';
-import { parseDefinition } from '../subscriptions/definition.ts';
+import { type Definition, parseDefinition } from '../subscriptions/definition.ts';
 import { createSubscription, deleteSubscription, replaceSubscription, toResource } from '../subscriptions/registry.ts';
-import { DIRECTORY, readSubscription, type Subscription } from '../subscriptions/subscription.ts';
+import { directoryOf, readSubscription, type Subscription } from '../subscriptions/subscription.ts';
 import { listSubscriptions } from '../subscriptions/wake.ts';
 import { searchset } from './bundle.ts';
 import { type ApiResponse, type Call, type Handler, ifMatch, jsonResponse, resourceBody } from './http.ts';
 import { invalid, linkTo, pageSize, queryOf } from './query.ts';
 import { read } from './read.ts';
 
-export const SUBSCRIPTION_SEARCH: Record<string, (subscription: Subscription) => unknown> = {
-  _id: ({ id }) => id,
-  url: ({ resource }) => Object(resource.channel).endpoint,
-  status: ({ status }) => status,
-  type: ({ channel }) => channel,
-  payload: ({ contentType }) => contentType,
-  criteria: () => ATR_TOPIC,
-  topic: () => ATR_TOPIC,
+export const SUBSCRIPTION_SEARCH: Record<string, { type: string; of(subscription: Subscription): unknown }> = {
+  _id: { type: 'token', of: ({ id }) => id },
+  url: { type: 'uri', of: ({ resource }) => Object(resource.channel).endpoint },
+  status: { type: 'token', of: ({ status }) => status },
+  type: { type: 'token', of: ({ channel }) => channel },
+  payload: { type: 'token', of: ({ contentType }) => contentType },
+  criteria: { type: 'string', of: () => ATR_TOPIC },
+  topic: { type: 'uri', of: () => ATR_TOPIC },
 };
 
-export async function findSubscription({ platform }: Call, id: string): Promise<Subscription> {
-  return (await readSubscription(platform.table, id)) ?? unknown(id);
+/** Another client's subscription is as unknown as one that never was. */
+export async function findSubscription({ platform, principal }: Call, id: string): Promise<Subscription> {
+  const subscription = await readSubscription(platform.table, id);
+  return subscription && owns(principal, subscription.owner) ? subscription : unknown(id);
+}
+
+function definitionIn(call: Call, resource: JsonObject, stored?: Subscription): Definition {
+  requireScope(call.principal, 'Group', 'r');
+  const definition = parseDefinition(resource, call.platform, call.settings, stored);
+  const named = definition.filters.flatMap((filter) => ('ids' in filter ? filter.ids : []));
+  const foreign = named.find((id) => !hasGroup(call.principal, id));
+  // ATR asks for 401 here.
+  if (foreign !== undefined) throw notGranted(groupKey(foreign), 401);
+  return definition;
 }
 
 export function unknown(id: string): never {
@@ -33,8 +48,8 @@ function respond(status: number, subscription: Subscription, headers?: Record<st
 }
 
 export const subscriptionCreate: Handler = async (call) => {
-  const definition = parseDefinition(resourceBody(call).value, call.platform, call.settings);
-  const subscription = await createSubscription(call.platform, definition, call.base);
+  const definition = definitionIn(call, resourceBody(call).value);
+  const subscription = await createSubscription(call.platform, definition, call.base, call.principal.client);
   return respond(201, subscription, { location: `${call.base}/Subscription/${subscription.id}` });
 };
 
@@ -49,21 +64,21 @@ export const subscriptionUpdate: Handler = async (call, id) => {
   const { value } = resourceBody(call);
   if ((value.id ?? id) !== id) throw invalid('The id in the body must be the one in the URL.');
   const match = ifMatch(call, stored.version);
-  const definition = parseDefinition(value, call.platform, call.settings, stored);
+  const definition = definitionIn(call, value, stored);
   const ifVersion = match === undefined ? undefined : match ? stored.version : 0;
   return respond(200, (await replaceSubscription(call.platform, id, definition, ifVersion)) ?? unknown(id));
 };
 
 export const subscriptionDelete: Handler = async (call, id) => {
-  await deleteSubscription(call.platform, (await findSubscription(call, id)).id);
+  await deleteSubscription(call.platform, await findSubscription(call, id));
   return { status: 204, headers: {} };
 };
 
 export const subscriptionSearch: Handler = async (call) => {
   const query = queryOf(call, [...Object.keys(SUBSCRIPTION_SEARCH), '_count', '_cursor']);
   const { subscriptions, next } = await searchSubscriptions(call, query, (subscription) =>
-    Object.entries(SUBSCRIPTION_SEARCH).every(([name, read]) =>
-      query.getAll(name).every((values) => parseValues(values).includes(`${read(subscription)}`)),
+    Object.entries(SUBSCRIPTION_SEARCH).every(([name, { of }]) =>
+      query.getAll(name).every((values) => parseValues(values).includes(`${of(subscription)}`)),
     ),
   );
   const found = subscriptions.map((one) => ({
@@ -82,7 +97,7 @@ export async function searchSubscriptions(
   const found: Subscription[] = [];
   let after = query.get('_cursor') || undefined;
   do {
-    const { subscriptions, last } = await listSubscriptions(call.platform, DIRECTORY, after);
+    const { subscriptions, last } = await listSubscriptions(call.platform, directoryOf(call.principal.client), after);
     found.push(...subscriptions.filter(wanted));
     after = last;
   } while (after !== undefined && found.length <= count);

@@ -2,7 +2,15 @@ export type Severity = 'error' | 'warning';
 
 /** The codes of https://hl7.org/fhir/R4/valueset-issue-type.html that Rosterline uses for content. */
 export type IssueCode =
-  'structure' | 'required' | 'value' | 'invariant' | 'code-invalid' | 'duplicate' | 'not-supported' | 'too-long';
+  | 'structure'
+  | 'required'
+  | 'value'
+  | 'invariant'
+  | 'code-invalid'
+  | 'duplicate'
+  | 'forbidden'
+  | 'not-supported'
+  | 'too-long';
 
 /** Something wrong with a resource, before it is tied to a file and a line. An error rejects the resource. */
 export interface Finding {

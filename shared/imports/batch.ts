@@ -34,9 +34,9 @@ export class BatchWriter {
   readonly #save: (number: number, items: BatchItem[]) => Promise<void>;
   readonly #mostItems: number;
 
-  constructor({ scratch }: JobContext, kind: BatchKind, section: number) {
+  constructor({ scratch, job }: JobContext, kind: BatchKind, section: number) {
     this.#save = (number, items) => scratch.putJson(`batch/${kind}/${section}/${number}`, items);
-    this.#mostItems = MOST_ITEMS[kind];
+    this.#mostItems = Math.min(MOST_ITEMS[kind], job.options.batchSize);
   }
 
   async add(items: BatchItem[]): Promise<void> {

@@ -1,21 +1,29 @@
 import { JobFailure } from '../jobs/job.ts';
-import { AddressRefusedError, type Endpoint } from '../outbound/address-guard.ts';
+import { AddressRefusedError } from '../outbound/address-guard.ts';
 import { sendRequest } from '../outbound/request.ts';
 import { errorMessage } from '../platform/errors.ts';
+import type { Download } from './input.ts';
 
 const IDLE_MS = 60_000;
 
 /** The body of an input URL. One request fetches all of it, so it cannot be a mix of two versions. */
-export async function* download(name: string, endpoint: Endpoint): AsyncGenerator<Buffer> {
+export async function* download(
+  name: string,
+  { download: endpoint, headers: given }: Download,
+): AsyncGenerator<Buffer> {
   try {
-    const headers = { accept: 'application/fhir+ndjson, */*;q=0.1' };
+    const headers = { accept: 'application/fhir+ndjson, */*;q=0.1', 'accept-encoding': 'gzip', ...given };
     const response = await sendRequest(endpoint, { method: 'GET', headers, idleMs: IDLE_MS });
     const status = response.statusCode ?? 0;
     if (status !== 200) {
       response.destroy();
       if (status >= 500 || status === 429 || status === 408) throw new Error(`it answered HTTP ${status}`);
       const remedy =
-        status >= 300 && status < 400 ? 'Redirects are not followed: give the final URL.' : 'Check the URL.';
+        status >= 300 && status < 400
+          ? 'Redirects are not followed: give the final URL.'
+          : status === 412
+            ? 'Its ETag is not the one given.'
+            : 'Check the URL.';
       throw new JobFailure(`${name} answered HTTP ${status}. ${remedy}`);
     }
     yield* response;

@@ -1,32 +1,50 @@
+import type { Principal } from '../auth/principal.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
+import { SCRATCH_PREFIX } from '../jobs/scratch.ts';
 import { printable } from '../json/value.ts';
 import { AddressRefusedError, acceptEndpoint, listsHost } from '../outbound/address-guard.ts';
 import type { Settings } from '../settings.ts';
 import type { Input } from './input.ts';
 import { UPLOAD_PREFIXES } from './upload.ts';
 
-/** The input that a client's URL names, if the operator allows it. */
-export function inputFromUrl(url: string, settings: Settings): Input {
+/** The blob folder of a file that a sender has put up in parts. Each sender has their own. */
+export function partsFolder({ client }: Principal, upload: string): string {
+  return `${SCRATCH_PREFIX}uploads/${Buffer.from(`${client ?? ''}/${upload}`)
+    .toString('hex')
+    .replace(/.{200}/, '$&/')}`;
+}
+
+export function inputRefusal(name: string, reason: string): RequestError {
+  return new RequestError(400, 'forbidden', `The input ${printable(name)} is refused: ${reason}`);
+}
+
+/** The input that a sender's URL names, if the operator allows it. */
+export function inputFromUrl(url: string, settings: Settings, sender: Principal): Input {
   // A query may be a signature, which has no place in a report.
   const name = url.startsWith('s3://') ? url : url.replace(/[?#].*$/s, '').replace(/\/\/[^/]*@/, '//');
-  const refusal = (reason: string): RequestError =>
-    new RequestError(400, 'forbidden', `The input ${printable(name)} is refused: ${reason}`);
+
+  const [, upload, count] = /^upload:([A-Za-z0-9.-]{1,64})\?parts=(\d{1,7})$/.exec(url) ?? [];
+  if (upload) return { name, parts: { folder: partsFolder(sender, upload), count: Number(count) } };
 
   const [, bucket, key] = /^s3:\/\/([^/]+)\/(.+)$/s.exec(url) ?? [];
   if (bucket !== undefined && key !== undefined) {
     if (bucket === settings.ownBucket) {
-      if (UPLOAD_PREFIXES.some((prefix) => key.startsWith(prefix))) return { name, location: key };
-      throw refusal(`in Rosterline's own bucket, only ${UPLOAD_PREFIXES.join(' and ')} can be imported.`);
+      if (sender.client === undefined && UPLOAD_PREFIXES.some((prefix) => key.startsWith(prefix)))
+        return { name, location: key };
+      throw inputRefusal(
+        name,
+        `of Rosterline's own bucket, only ${UPLOAD_PREFIXES.join(' and ')} can be imported, and only by an operator.`,
+      );
     }
     if (settings.inputBuckets.includes(bucket)) return { name, location: url };
-    throw refusal('the operator has not allowed its bucket.');
+    throw inputRefusal(name, 'the operator has not allowed its bucket.');
   }
 
   try {
     const download = acceptEndpoint(url, settings);
     if (download.reach === 'loopback' || listsHost(settings.inputHosts, new URL(url))) return { name, download };
   } catch (error) {
-    throw error instanceof AddressRefusedError ? refusal(error.message) : error;
+    throw error instanceof AddressRefusedError ? inputRefusal(name, error.message) : error;
   }
-  throw refusal('the operator has not allowed its host.');
+  throw inputRefusal(name, 'the operator has not allowed its host.');
 }

@@ -1,7 +1,7 @@
 import { type JobContext, JobFailure, taskCount } from '../jobs/job.ts';
 import { numbered, type Scratch } from '../jobs/scratch.ts';
 import type { Endpoint } from '../outbound/address-guard.ts';
-import { concurrently, inBatches } from '../platform/concurrently.ts';
+import { concurrently, inBatches, upTo } from '../platform/concurrently.ts';
 import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../platform/errors.ts';
 import type { Blobs, ByteRange } from '../platform/ports.ts';
 
@@ -20,8 +20,14 @@ interface Named extends Contents {
   found?: boolean;
 }
 
+export interface Download {
+  download: Endpoint;
+  headers?: Record<string, string>;
+}
+
 /** Something that a job was asked to import. */
-export type Input = Named & ({ location: string; etag?: string } | { download: Endpoint });
+export type Input = Named &
+  ({ location: string; etag?: string } | Download | { parts: { folder: string; count: number } });
 
 export function isHidden(path: string): boolean {
   return /(^|\/)(\.[^./]|__MACOSX\/)/.test(path);
@@ -77,6 +83,16 @@ export async function* streamPinned(blobs: Blobs, file: PinnedFile, range: ByteR
     yield* blobs.stream(file.location, { range, etag: file.etag });
   } catch (error) {
     throw asJobFailure(error, file.name);
+  }
+}
+
+/** A file that was put up in parts. */
+export async function* streamParts(blobs: Blobs, name: string, folder: string, count: number): AsyncGenerator<Buffer> {
+  for (let first = 0; first < count; first += 8) {
+    const parts = upTo(Math.min(8, count - first)).map((part) => `${folder}/${first + part}`);
+    yield* await concurrently(parts, 8, (key) => blobs.read(key)).catch((error: unknown) => {
+      throw asJobFailure(error, `A part of ${name}`);
+    });
   }
 }
 

@@ -46,6 +46,7 @@ export interface OutcomeFile {
 export interface Report {
   job: string;
   status: JobStatus;
+  source?: string;
   error?: string;
   dryRun?: true;
   counts: Counts;

@@ -8,6 +8,10 @@ import { announce, updateJob } from './transitions.ts';
 export const RESULTS_PREFIX = 'results/';
 export const RESULT_DAYS = 7;
 
+export function resultKey(job: Job): string {
+  return `${job.folder}/result.json`;
+}
+
 export type NewJob = Omit<Job, 'status' | 'order' | 'admitted' | 'updated' | 'phase' | 'announced'>;
 
 /** Starts a job, unless there is one with its id. `prepare` leaves what its first tasks need. */
@@ -30,7 +34,7 @@ export async function admit(
 export async function completeAdmission(platform: Platform, id: string): Promise<void> {
   let job = await readJob(platform.table, id);
   if (job?.order === 0) {
-    const place = await takePlace(platform.table, id);
+    const place = await takePlace(platform.table, job);
     job = await updateJob(platform, job, ({ order }) => ({ order: order || place }));
     platform.log.info('Job admitted', { job: id, kind: job?.kind, order: job?.order });
   }

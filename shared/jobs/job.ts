@@ -1,3 +1,4 @@
+import type { Principal } from '../auth/principal.ts';
 import type { Platform, QueueName, RowKey, Table } from '../platform/ports.ts';
 import type { JobOptions } from './options.ts';
 import type { Scratch } from './scratch.ts';
@@ -17,6 +18,9 @@ export const PHASE_QUEUES = {
   roster: 'finalize',
   report: 'finalize',
   edit: 'finalize',
+  select: 'plan',
+  export: 'load',
+  manifest: 'finalize',
 } as const satisfies Record<string, QueueName>;
 
 export type PhaseName = keyof typeof PHASE_QUEUES;
@@ -24,10 +28,13 @@ export type PhaseName = keyof typeof PHASE_QUEUES;
 // Object.keys forgets which keys a type has.
 export const PHASES = Object.keys(PHASE_QUEUES) as PhaseName[];
 
+/** Those that change the store. */
+export const WRITING_PHASES: PhaseName[] = ['load', 'roster', 'edit'];
+
 export type JobStatus = 'running' | 'completed' | 'failed' | 'cancelled';
 
 /** An import, or work that a request asked for and that takes too long to answer at once. */
-export type JobKind = 'import' | 'edit';
+export type JobKind = 'import' | 'edit' | 'export';
 
 export interface Job {
   id: string;
@@ -39,6 +46,14 @@ export interface Job {
   admitted: number;
   updated: number;
   options: JobOptions;
+  /** The client that asked for it. Absent for an operator. */
+  owner?: string;
+  /** What that client could write when it asked. */
+  sender?: Principal;
+  /** The Group that an edit is about. */
+  group?: string;
+  /** Where the sender says that the data comes from. */
+  source?: string;
   /** The job only checks, against an empty store, so every valid line counts as created without being looked up. */
   storeless?: boolean;
   /** The blob folder of its report or its result. */
@@ -52,6 +67,10 @@ export interface Job {
   stamp?: boolean;
   /** Why it failed, in a sentence. It is set while the job still runs, to write its report. */
   error?: string;
+  /** It is to end as cancelled. */
+  cancelled?: boolean;
+  /** Its status URL has been deleted. */
+  dismissed?: boolean;
 }
 
 export interface JobContext {

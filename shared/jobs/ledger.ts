@@ -1,6 +1,6 @@
 import type { Platform, Table } from '../platform/ports.ts';
 import { lastNumber, queryAll, sortable } from '../platform/rows.ts';
-import { type Job, readJob, taskCount } from './job.ts';
+import { type Job, jobKey, readJob, taskCount } from './job.ts';
 
 /** The ledger lists jobs in the order of their admission. Taking a place in it is what gives a job its order. */
 const LEDGER = 'jobs';
@@ -9,11 +9,33 @@ const SETTLED = { pk: 'jobs-settled', sk: 'place' };
 /** Tasks that were under way when their job failed may go on writing for as long as a Lambda lives. */
 const STRAGGLER_MS = 15 * 60 * 1000;
 
-export async function takePlace(table: Table, job: string): Promise<number> {
+export async function takePlace(table: Table, { id: job, owner }: Job): Promise<number> {
   for (;;) {
     const place = (await lastNumber(table, LEDGER)) + 1;
-    if (await table.put({ pk: LEDGER, sk: sortable(place), data: { job }, ifRevision: 0 })) return place;
+    const entry = { sk: sortable(place), data: { job } };
+    if (!(await table.put({ ...entry, pk: LEDGER, ifRevision: 0 }))) continue;
+    if (owner !== undefined) await table.put({ ...entry, pk: ledgerOf(owner) });
+    return place;
   }
+}
+
+/** Each client has a copy of its own entries. */
+function ledgerOf(owner: string | undefined): string {
+  return owner === undefined ? LEDGER : `${LEDGER}/${owner}`;
+}
+
+/** A client's jobs or everyone's, newest first, and the place to go on before if there may be more. */
+export async function latestJobs(
+  table: Table,
+  owner: string | undefined,
+  before: number | undefined,
+  limit: number,
+): Promise<{ jobs: Job[]; last?: number }> {
+  const after = before === undefined ? undefined : sortable(before);
+  const entries = await table.query<{ job: string }>({ pk: ledgerOf(owner), descending: true, after, limit });
+  const rows = await table.getMany<Job>(entries.map(({ data }) => jobKey(data.job)));
+  const jobs = rows.flatMap((row, index) => (row?.data.order === Number(entries[index]?.sk) ? row.data : []));
+  return { jobs, last: entries.length === limit ? Number(entries.at(-1)?.sk) : undefined };
 }
 
 /** The jobs past the settled mark. A job that was admitted twice at once has two places, and keeps one. */
@@ -33,7 +55,7 @@ export async function markSettled(table: Table, place: number): Promise<void> {
 export function mayStillWrite(job: Job, now: number): boolean {
   if (job.status === 'running') return true;
   const planned = taskCount(job, 'load') + taskCount(job, 'roster') > 0;
-  return job.status !== 'completed' && planned && now - job.updated < STRAGGLER_MS;
+  return job.error !== undefined && planned && now - job.updated < STRAGGLER_MS;
 }
 
 export async function earlierJobMayWrite({ table, now }: Platform, order: number): Promise<boolean> {

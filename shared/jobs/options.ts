@@ -10,6 +10,8 @@ export const senderOptionsSchema = z.strictObject({
     .min(16)
     .max(256 * MIB),
   validation: z.enum(['strict', 'structure', 'minimal']),
+  /** The most resources that one task writes. */
+  batchSize: z.int().min(1),
   dryRun: z.boolean(),
   maxErrors: z.int().min(0).optional(),
   /** In percent. */
@@ -39,6 +41,7 @@ export type JobOptions = z.infer<typeof jobOptionsSchema>;
 export const DEFAULT_OPTIONS: JobOptions = {
   windowSize: 8 * MIB,
   validation: 'strict',
+  batchSize: 5000,
   dryRun: false,
   maxLineBytes: 64 * MIB,
   maxGroupBytes: 2 * GIB,

@@ -21,6 +21,9 @@ const STEPS: Record<PhaseName, [doing: string, from: number, to: number]> = {
   roster: ['comparing rosters', 0.9, 0.99],
   report: ['reporting', 0.99, 1],
   edit: ['going through the members', 0, 1],
+  select: ['selecting', 0, 0.1],
+  export: ['writing files', 0.1, 0.99],
+  manifest: ['listing files', 0.99, 1],
 };
 
 export async function readProgress(platform: Platform, job: Job): Promise<Progress> {

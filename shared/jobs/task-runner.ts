@@ -27,7 +27,7 @@ export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
       if (attempt > MAX_TRIES) {
         throw new JobFailure(`The ${name} step was cut off ${MAX_TRIES} times, probably for lack of time or memory.`);
       }
-      await runTask({ platform, job, scratch: scratchOf(platform, id) }, phase, task);
+      await runTask({ platform, job, scratch: scratchOf(platform, id) }, phase, task, attempt);
     } catch (error) {
       const hopeless = error instanceof JobFailure;
       if (!hopeless && attempt < MAX_TRIES) throw error;
@@ -39,10 +39,12 @@ export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
   };
 }
 
-async function runTask(context: JobContext, phase: Phase, task: number): Promise<void> {
-  if (!(await isFinished(context, task))) await phase.run(context, task);
+async function runTask(context: JobContext, phase: Phase, task: number, attempt: number): Promise<void> {
+  // An earlier try may have written part of a batch, which is then finished so that the report can count it.
+  const passedOver = context.job.cancelled && context.job.phase !== 'report' && attempt === 1;
+  if (!passedOver && !(await isFinished(context, task))) await phase.run(context, task);
   if (await finishTask(context, task))
-    await advance(context.platform, context.job, (await phase.close?.(context)) ?? {});
+    await advance(context.platform, context.job, (!context.job.cancelled && (await phase.close?.(context))) || {});
 }
 
 function parseTask(message: unknown): TaskMessage {

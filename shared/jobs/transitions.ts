@@ -1,7 +1,16 @@
 import { upTo } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
-import { type Job, type JobChange, jobKey, PHASE_QUEUES, PHASES, type PhaseName, taskCount } from './job.ts';
+import {
+  type Job,
+  type JobChange,
+  type JobStatus,
+  jobKey,
+  PHASE_QUEUES,
+  PHASES,
+  type PhaseName,
+  taskCount,
+} from './job.ts';
 import { scratchOf } from './scratch.ts';
 
 export interface TaskMessage {
@@ -17,6 +26,10 @@ export function updateJob(platform: Platform, seen: Job, change: (job: Job) => P
       ? { ...job, ...change(job), updated: platform.now() }
       : undefined,
   );
+}
+
+export function endingOf({ cancelled, error }: Job): JobStatus {
+  return cancelled ? 'cancelled' : error === undefined ? 'completed' : 'failed';
 }
 
 /** Sends the messages of the job's present phase: by default, all of them. */
@@ -36,8 +49,10 @@ export async function advance(platform: Platform, seen: Job, change: JobChange):
     const error = job.error ?? change.error;
     const tasks = { ...job.tasks, ...change.tasks };
     const later = PHASES.slice(PHASES.indexOf(job.phase) + 1);
-    const phase = later.find((phase) => tasks[phase] && (error === undefined || phase === 'report'));
-    if (!phase) return { error, status: error === undefined ? 'completed' : 'failed' };
+    const phase = later.find(
+      (phase) => tasks[phase] && ((error === undefined && !job.cancelled) || phase === 'report'),
+    );
+    if (!phase) return { error, status: endingOf({ ...job, error }) };
     return { ...change, error, tasks, phase, announced: false };
   });
   if (!job) return;

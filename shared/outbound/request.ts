@@ -45,3 +45,26 @@ export async function sendRequest(
     request.end(body);
   });
 }
+
+const SMALL_FETCH_MS = 10_000;
+
+/** The body of a GET that has to be quick, and no longer than `most` bytes. */
+export async function fetchSmall(endpoint: Endpoint, most: number, headers: OutgoingHttpHeaders = {}): Promise<Buffer> {
+  const signal = AbortSignal.timeout(SMALL_FETCH_MS);
+  const request = {
+    method: 'GET',
+    headers: { accept: 'application/json', ...headers },
+    idleMs: SMALL_FETCH_MS,
+    signal,
+  } as const;
+  await using response = await sendRequest(endpoint, request);
+  if (response.statusCode !== 200) throw new Error(`it answered HTTP ${response.statusCode}.`);
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of response) {
+    length += chunk.length;
+    if (length > most) throw new Error(`it is longer than ${most} bytes.`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}

@@ -107,6 +107,8 @@ export interface Platform {
   now(): number;
   /** How often the sweeper runs. */
   sweepMs: number;
+  /** How far the clocks of two workers may differ. */
+  clockSkewMs: number;
 }
 
 export interface Delivery {

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { ServerMeta } from '../fhir/meta.ts';
 import type { RowKey } from '../platform/ports.ts';
+import type { Stamp } from './change-log.ts';
 
 /** What became of a valid line. */
 export type Outcome = 'created' | 'updated' | 'unchanged' | 'superseded' | 'deleted';
@@ -11,6 +12,9 @@ export interface Current extends ServerMeta {
   order: number;
   /** What that job counted it as, so that a repeated task counts the same. */
   outcome: Outcome;
+  /** The change log entries of this version and of the one before. */
+  entry?: number;
+  entryBefore?: number;
   /** Version 0 marks the deletion of something that never existed. */
   deleted?: true;
   /** Where a resource that is not inline is kept, with its `meta` already set. */
@@ -48,6 +52,11 @@ export function earlierOutcome(current: Current | undefined, writer: Writer): Ou
 export function outcomeOfChange(current: Current | undefined, deleting: boolean): Outcome {
   if (deleting) return isLive(current) ? 'deleted' : 'unchanged';
   return isLive(current) ? 'updated' : 'created';
+}
+
+/** What every new version has. */
+export function nextVersion(current: Current | undefined, stamp: Stamp, { order }: Writer, outcome: Outcome): Current {
+  return { version: (current?.version ?? 0) + 1, ...stamp, entryBefore: current?.entry, order, outcome };
 }
 
 export function stamped<Data extends Current>(current: Data | undefined, { order }: Writer): Data | Current {

@@ -17,18 +17,26 @@ export function toStored(row: Pick<Row<Current>, 'data' | 'body'> | undefined): 
   return { version, updated, content: blob ?? (row.body && withServerMeta(row.body, row.data)) };
 }
 
+export async function textOfStored(
+  { blobs }: Platform,
+  resource: StoredResource | undefined,
+): Promise<Buffer | undefined> {
+  const content = resource?.content;
+  return !content || Buffer.isBuffer(content) ? content : blobs.read(content.key);
+}
+
 export interface Found {
   key: string;
   text: Buffer;
 }
 
 /** Those of the resources that exist, in order and whole. */
-export async function readTexts({ table, blobs }: Platform, keys: string[]): Promise<Found[]> {
-  const rows = await table.getMany<Current>(keys.map(currentKey));
+export async function readTexts(platform: Platform, keys: string[]): Promise<Found[]> {
+  const rows = await platform.table.getMany<Current>(keys.map(currentKey));
   const found: Found[] = [];
   for (const [index, key] of keys.entries()) {
-    const content = toStored(rows[index])?.content;
-    if (content) found.push({ key, text: Buffer.isBuffer(content) ? content : await blobs.read(content.key) });
+    const text = await textOfStored(platform, toStored(rows[index]));
+    if (text) found.push({ key, text });
   }
   return found;
 }

@@ -2,12 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { canonicalContent, withServerMeta } from '../fhir/meta.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
+import { type Stamp, withChangeLog } from './change-log.ts';
 import {
   bodyKey,
   type Current,
   currentKey,
   earlierOutcome,
   isLive,
+  nextVersion,
   type Outcome,
   outcomeOfChange,
   stamped,
@@ -24,37 +26,42 @@ export interface Change {
   body?: Buffer;
 }
 
-interface Attempt {
+interface Decision {
   change: Change;
+  row: Row<Current> | undefined;
   outcome: Outcome;
-  write: RowWrite<Current>;
-  /** The blob that the write leaves unused. */
-  replaces?: string;
 }
 
 /** Applies changes to distinct resources. Doing it again, at any point, writes nothing twice and counts the same. */
-export async function writeResources(platform: Platform, writer: Writer, changes: Change[]): Promise<Outcome[]> {
-  const outcomes: Outcome[] = [];
-  for (let waiting = changes; waiting.length > 0; ) {
-    const rows = await platform.table.getMany<Current>(waiting.map(({ key }) => currentKey(key)));
-    const attempts: Attempt[] = [];
-    for (const [index, change] of waiting.entries()) {
-      const row = rows[index];
-      const known = earlierOutcome(row?.data, writer);
-      const outcome = known ?? (await compare(platform, row, change));
-      if (known || writer.dryRun || (outcome === 'unchanged' && !writer.stamp)) outcomes.push(outcome);
-      else attempts.push(await prepare(platform, writer, row, change, outcome));
-    }
+export function writeResources(platform: Platform, writer: Writer, changes: Change[]): Promise<Outcome[]> {
+  return withChangeLog(platform, async (log) => {
+    const outcomes: Outcome[] = [];
+    for (let waiting = changes; waiting.length > 0; ) {
+      const rows = await platform.table.getMany<Current>(waiting.map(({ key }) => currentKey(key)));
+      const decisions: Decision[] = [];
+      for (const [index, change] of waiting.entries()) {
+        const row = rows[index];
+        const known = earlierOutcome(row?.data, writer);
+        const outcome = known ?? (await compare(platform, row, change));
+        if (known || writer.dryRun || (outcome === 'unchanged' && !writer.stamp)) outcomes.push(outcome);
+        else decisions.push({ change, row, outcome });
+      }
 
-    const written = await platform.table.putMany(attempts.map(({ write }) => write));
-    waiting = [];
-    for (const [index, { change, outcome, replaces }] of attempts.entries()) {
-      if (written[index]) outcomes.push(outcome);
-      else waiting.push(change);
-      if (written[index] && replaces) await platform.blobs.remove(replaces);
+      const changed = decisions.flatMap(({ change, outcome }) => (outcome === 'unchanged' ? [] : change.key));
+      const stamp = changed.length > 0 ? await log.record(changed) : undefined;
+      const writes: RowWrite<Current>[] = [];
+      for (const decision of decisions) writes.push(await prepare(platform, writer, decision, stamp));
+      log.checkLease();
+      const written = await platform.table.putMany(writes);
+      waiting = [];
+      for (const [index, { change, row, outcome }] of decisions.entries()) {
+        if (written[index]) outcomes.push(outcome);
+        else waiting.push(change);
+        if (written[index] && outcome !== 'unchanged' && row?.data.blob) await platform.blobs.remove(row.data.blob.key);
+      }
     }
-  }
-  return outcomes;
+    return outcomes;
+  });
 }
 
 async function compare(platform: Platform, row: Row<Current> | undefined, { body }: Change): Promise<Outcome> {
@@ -77,20 +84,12 @@ async function readUnlessReplaced(platform: Platform, key: string): Promise<Buff
 async function prepare(
   platform: Platform,
   writer: Writer,
-  row: Row<Current> | undefined,
-  change: Change,
-  outcome: Outcome,
-): Promise<Attempt> {
+  { change, row, outcome }: Decision,
+  stamp: Stamp | undefined,
+): Promise<RowWrite<Current>> {
   const target = { ...currentKey(change.key), ifRevision: row?.revision ?? 0 };
-  if (outcome === 'unchanged') {
-    return { change, outcome, write: { ...target, data: stamped(row?.data, writer), body: row?.body } };
-  }
-  const data: Current = {
-    version: (row?.data.version ?? 0) + 1,
-    updated: platform.now(),
-    order: writer.order,
-    outcome,
-  };
+  if (outcome === 'unchanged' || !stamp) return { ...target, data: stamped(row?.data, writer), body: row?.body };
+  const data = nextVersion(row?.data, stamp, writer, outcome);
   const write: RowWrite<Current> = { ...target, data };
   if (!change.body) {
     data.deleted = true;
@@ -101,5 +100,5 @@ async function prepare(
     data.blob = { key: bodyKey(change.key, randomUUID()), size: content.length };
     await platform.blobs.write(data.blob.key, content);
   }
-  return { change, outcome, write, replaces: row?.data.blob?.key };
+  return write;
 }

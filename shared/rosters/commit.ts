@@ -1,30 +1,21 @@
-import { randomUUID } from 'node:crypto';
 import { groupKey } from '../fhir/identity.ts';
 import { concurrently } from '../platform/concurrently.ts';
 import type { Platform, Row } from '../platform/ports.ts';
 import {
-  bodyKey,
   currentKey,
   earlierOutcome,
   isLive,
+  nextVersion,
   type Outcome,
   outcomeOfChange,
   stamped,
   type Writer,
 } from '../resources/current.ts';
-import { inlineIdentifiers } from './identifiers.ts';
 import { type ChangeCounts, countChanges } from './member-diff.ts';
-import { ROW_BYTES } from './member-index.ts';
-import { payOwedEvents, withOutbox } from './outbox.ts';
-import { type GroupText, type Roster, readRoster, renderGroup } from './roster.ts';
-import {
-  type CurrentGroup,
-  type GroupVersion,
-  indexKey,
-  LARGEST_UNINDEXED,
-  readIndexRows,
-  readVersion,
-} from './versions.ts';
+import { payOwedEvents, type Session, withOutbox } from './outbox.ts';
+import { type GroupText, type Roster, readRoster } from './roster.ts';
+import { discardUnlessUsed, storeRoster } from './store.ts';
+import { type CurrentGroup, type GroupVersion, readIndexRows, readVersion } from './versions.ts';
 
 const PARALLEL_GROUPS = 8;
 
@@ -45,12 +36,12 @@ export interface GroupResult {
 
 /** Applies changes to distinct Groups. Doing it again, at any point, makes no second version and answers the same. */
 export function commitGroups(platform: Platform, writer: Writer, changes: GroupChange[]): Promise<GroupResult[]> {
-  const commitAll = (owedAfter: number): Promise<GroupResult[]> =>
+  const commitAll = (session?: Session): Promise<GroupResult[]> =>
     concurrently(changes, PARALLEL_GROUPS, async ({ id, text }) =>
-      commitGroup(platform, writer, id, text && (await readRoster(text)), owedAfter),
+      commitGroup(platform, writer, id, text && (await readRoster(text)), session),
     );
   const ids = changes.map(({ id }) => id);
-  return writer.dryRun ? commitAll(0) : withOutbox(platform, ids, commitAll);
+  return writer.dryRun ? commitAll() : withOutbox(platform, ids, commitAll);
 }
 
 async function commitGroup(
@@ -58,7 +49,7 @@ async function commitGroup(
   writer: Writer,
   id: string,
   roster: Roster | undefined,
-  owedAfter: number,
+  session: Session | undefined,
 ): Promise<GroupResult> {
   const key = currentKey(groupKey(id));
   for (;;) {
@@ -72,7 +63,7 @@ async function commitGroup(
           outcome: known === 'superseded' ? known : 'unchanged',
         }
       );
-    const result = await tryCommit(platform, { id, roster, row, writer, owedAfter });
+    const result = await tryCommit(platform, { id, roster, row, writer, session });
     if (result) return result;
   }
 }
@@ -83,13 +74,14 @@ export interface Attempt {
   /** The Group's row as it was read. */
   row: Row<CurrentGroup> | undefined;
   writer: Writer;
-  owedAfter: number;
+  /** Absent in a dry run. */
+  session?: Session;
   edit?: string;
 }
 
 /** Makes the version that follows `row`, if the roster differs. Undefined when the row must be read again. */
 export async function tryCommit(platform: Platform, attempt: Attempt): Promise<GroupResult | undefined> {
-  const { id, roster, row, writer, owedAfter, edit } = attempt;
+  const { id, roster, row, writer, session, edit } = attempt;
   const current = row?.data;
   if (current?.owedAfter !== undefined && !writer.dryRun) {
     // The row is about to be overwritten, and it is the only record of that debt.
@@ -105,39 +97,17 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
     return writer.dryRun || !writer.stamp || (await write(stamped(current, writer))) ? { id, outcome } : undefined;
   }
 
-  const next: GroupVersion = {
-    version: (current?.version ?? 0) + 1,
-    updated: platform.now(),
-    order: writer.order,
-    outcome,
-    edit,
-    identifiers: roster ? inlineIdentifiers(JSON.parse(roster.shell.toString())) : current?.identifiers,
-    changes: countChanges(await readIndexRows(platform, current), roster?.index ?? Buffer.alloc(0)),
-  };
-  if (writer.dryRun) return { ...toResult(id, next), listedBefore: current?.listed };
-  const stored = roster ? await storeRoster(platform, id, roster, next) : { ...next, deleted: true as const };
-  if (await write({ ...stored, owedAfter })) return toResult(id, stored);
+  const changes = countChanges(await readIndexRows(platform, current), roster?.index ?? Buffer.alloc(0));
+  if (!session)
+    return { id, outcome, made: { version: (current?.version ?? 0) + 1, ...changes }, listedBefore: current?.listed };
+  const next = { ...nextVersion(current, await session.stamp(current?.updated ?? 0), writer, outcome), edit, changes };
+  const stored = roster
+    ? await storeRoster(platform, id, roster, next, current)
+    : { ...next, identifiers: current?.identifiers, deleted: true as const };
+  session.checkLease();
+  if (await write({ ...stored, owedAfter: session.owedAfter })) return toResult(id, stored);
   await discardUnlessUsed(platform, id, stored);
   return undefined;
-}
-
-async function storeRoster(platform: Platform, id: string, roster: Roster, next: GroupVersion): Promise<GroupVersion> {
-  const { size, members, content } = renderGroup(roster, next);
-  const key = bodyKey(groupKey(id), randomUUID());
-  await platform.blobs.write(key, content);
-  if (size > LARGEST_UNINDEXED) await platform.blobs.write(indexKey(key), roster.index);
-  return {
-    ...next,
-    blob: { key, size },
-    members,
-    listed: roster.index.length / ROW_BYTES,
-    fingerprint: roster.fingerprint,
-  };
-}
-
-async function discardUnlessUsed(platform: Platform, id: string, { version, blob }: GroupVersion): Promise<void> {
-  if (!blob || (await readVersion(platform.table, id, version))?.blob?.key === blob.key) return;
-  await Promise.all([blob.key, indexKey(blob.key)].map((key) => platform.blobs.remove(key)));
 }
 
 /** An earlier try of this job may have made a version that later jobs have since built on. */

@@ -1,18 +1,20 @@
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
-import { admit, RESULTS_PREFIX } from '../jobs/admission.ts';
+import { admit, RESULTS_PREFIX, resultKey } from '../jobs/admission.ts';
 import type { Job, Phase } from '../jobs/job.ts';
-import type { JobOptions } from '../jobs/options.ts';
 import type { Platform } from '../platform/ports.ts';
 import { applyEdit, type Edit } from './edit.ts';
 
-export function resultKey(job: Job): string {
-  return `${job.folder}/result.json`;
-}
-
 /** Has an edit done in the background, as a job with the edit's id. */
-export function admitEdit(platform: Platform, request: Edit, options: JobOptions): Promise<void> {
+export function admitEdit(platform: Platform, request: Edit, given: Pick<Job, 'options' | 'owner'>): Promise<void> {
   const { id } = request;
-  const job = { id, kind: 'edit', options, folder: `${RESULTS_PREFIX}${id}`, tasks: { edit: 1 } } as const;
+  const job = {
+    ...given,
+    id,
+    kind: 'edit',
+    group: request.group,
+    folder: `${RESULTS_PREFIX}${id}`,
+    tasks: { edit: 1 },
+  } as const;
   return admit(platform, job, (scratch) => scratch.putJson('edit', request));
 }
 

@@ -6,11 +6,18 @@ import type { ByteRange, Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
 import { tryCommit } from './commit.ts';
 import { streamMembers } from './member-texts.ts';
-import { withOutbox } from './outbox.ts';
+import { type Session, withOutbox } from './outbox.ts';
 import { probeFinder } from './probes.ts';
 import { type GroupText, readRoster } from './roster.ts';
 import { subsetGroup } from './subset.ts';
-import { type CurrentGroup, type GroupVersion, readShell, readVersion, requireGroup } from './versions.ts';
+import {
+  type CurrentGroup,
+  type GroupVersion,
+  readShell,
+  readShellObject,
+  readVersion,
+  requireGroup,
+} from './versions.ts';
 
 /** The answer is built in memory. */
 const MOST_MATCHED_BYTES = 128 * 1024 * 1024;
@@ -45,12 +52,12 @@ interface Plan {
 
 export async function applyEdit(platform: Platform, edit: Edit): Promise<EditResult> {
   if (edit.operation !== 'filter')
-    return withOutbox(platform, [edit.group], (after) => commitEdit(platform, edit, after));
+    return withOutbox(platform, [edit.group], (session) => commitEdit(platform, edit, session));
   const current = await editable(platform, edit);
   return toResult(platform, edit, current, (await plan(platform, edit, current)).matched);
 }
 
-async function commitEdit(platform: Platform, edit: Edit, owedAfter: number): Promise<EditResult> {
+async function commitEdit(platform: Platform, edit: Edit, session: Session): Promise<EditResult> {
   const { table } = platform;
   for (;;) {
     const row = await table.get<CurrentGroup>(currentKey(groupKey(edit.group)));
@@ -66,7 +73,7 @@ async function commitEdit(platform: Platform, edit: Edit, owedAfter: number): Pr
 
     const roster = text && (await readRoster(text));
     const writer = { order: current.order, stamp: false, dryRun: false };
-    const result = await tryCommit(platform, { id: edit.group, roster, row, writer, owedAfter, edit: edit.id });
+    const result = await tryCommit(platform, { id: edit.group, roster, row, writer, session, edit: edit.id });
     const made = result?.made && (await readVersion(table, edit.group, result.made.version));
     if (result) return toResult(platform, edit, made ?? current, matched);
   }
@@ -154,6 +161,6 @@ async function toResult(platform: Platform, edit: Edit, made: GroupVersion, matc
   if (edit.operation === 'delete') return { version: made.version };
   return {
     version: made.version,
-    subset: subsetGroup(JSON.parse((await readShell(platform, made)).toString()), matched),
+    subset: subsetGroup(await readShellObject(platform, made), matched),
   };
 }

@@ -27,6 +27,14 @@ export function extensionTargets(member: JsonObject, url: string): string[] {
     .sort();
 }
 
+/** The key of a resource that says who gives care, or where. */
+export const PROVIDER_KEY = /^(Practitioner|PractitionerRole|Organization|Location)\/[A-Za-z0-9.-]{1,64}$/;
+
+/** What an entry's extensions refer to. */
+export function referencesOf(member: JsonObject): string[] {
+  return objectsIn(member.extension).flatMap(({ valueReference }) => (valueReference ? targetOf(valueReference) : []));
+}
+
 /** Entries with the same key are the same attribution: this entity, under this provider and coverage. */
 export function memberKey(member: JsonObject): string {
   return canonical([

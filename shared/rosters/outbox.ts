@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { groupKey } from '../fhir/identity.ts';
 import type { Platform } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
+import { type ChangeLog, type Stamp, withChangeLog } from '../resources/change-log.ts';
 import { currentKey } from '../resources/current.ts';
 import { appendEvents, logEnd, type RosterEvent } from './events.ts';
 import { type CurrentGroup, type GroupVersion, versionKey } from './versions.ts';
@@ -12,6 +13,12 @@ interface Reminder {
   at: number;
 }
 
+/** What a commit needs to make a version current. */
+export interface Session extends Pick<ChangeLog, 'checkLease'> {
+  owedAfter: number;
+  stamp(notBefore: number): Promise<Stamp>;
+}
+
 const REMINDERS = 'outbox';
 /** Past this, the writer is taken to be gone. Lambda ends it after 15 minutes. */
 const LONGEST_COMMIT_MS = 60 * 60 * 1000;
@@ -20,11 +27,20 @@ const LONGEST_COMMIT_MS = 60 * 60 * 1000;
 export async function withOutbox<Result>(
   platform: Platform,
   groups: string[],
-  commit: (owedAfter: number) => Promise<Result>,
+  commit: (session: Session) => Promise<Result>,
 ): Promise<Result> {
   const reminder = { pk: REMINDERS, sk: randomUUID() };
   await platform.table.put({ ...reminder, data: { groups, at: platform.now() } satisfies Reminder });
-  const result = await commit(await logEnd(platform.table));
+  const owedAfter = await logEnd(platform.table);
+  const result = await withChangeLog(platform, (log) => {
+    let latest: Promise<Stamp> | undefined;
+    // One entry serves all the Groups, unless one of them has meanwhile got a later version from elsewhere.
+    const stamp = async (notBefore: number): Promise<Stamp> => {
+      if (!latest || (await latest).updated < notBefore) latest = log.record(groups.map(groupKey));
+      return latest;
+    };
+    return commit({ owedAfter, stamp, checkLease: log.checkLease });
+  });
   await payOwedEvents(platform, groups);
   await platform.table.remove(reminder);
   return result;

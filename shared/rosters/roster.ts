@@ -5,7 +5,7 @@ import { findProperty } from '../json/spans.ts';
 import { isObject } from '../json/value.ts';
 import type { ByteRange } from '../platform/ports.ts';
 import { GroupScanner, type ScannedGroup } from './group-scanner.ts';
-import { changeTypeOf, isListed } from './member.ts';
+import { changeTypeOf, isListed, PROVIDER_KEY, referencesOf, targetOf } from './member.ts';
 import { contentDigest, MemberIndexBuilder } from './member-index.ts';
 
 /** The text of one valid Group, which can be read as often as needed. */
@@ -15,6 +15,8 @@ export type GroupText = (range?: ByteRange) => AsyncIterable<Buffer> | Iterable<
 export interface Roster extends ScannedGroup {
   text: GroupText;
   index: Buffer;
+  /** The providers that it names: its managing entity, and those of its listed entries. */
+  providers: string[];
   /** The same for any two Groups whose difference is not a change. */
   fingerprint: string;
 }
@@ -30,6 +32,7 @@ export async function readRoster(text: GroupText): Promise<Roster> {
   const index = new MemberIndexBuilder();
   // A sum, so that the order of the members does not count.
   const sum = new Uint32Array(8);
+  const providers = new Set<string>();
   const digest = Buffer.alloc(sum.byteLength);
   const scanner = new GroupScanner((bytes, offset) => {
     const value = parseExact(bytes.toString());
@@ -37,12 +40,16 @@ export async function readRoster(text: GroupText): Promise<Roster> {
     const content = contentDigest(member);
     digest.write(hash('sha256', content + canonical(changeTypeOf(member)), 'binary'), 'binary');
     for (let lane = 0; lane < sum.length; lane++) sum[lane] = (sum[lane] ?? 0) + digest.readUInt32BE(lane * 4);
-    if (isListed(member)) index.add(member, content, offset, bytes.length);
+    if (!isListed(member)) return;
+    index.add(member, content, offset, bytes.length);
+    for (const key of referencesOf(member)) if (PROVIDER_KEY.test(key)) providers.add(key);
   });
   for await (const chunk of text()) scanner.push(chunk);
   const scanned = scanner.end();
   const fingerprint = createHash('sha256').update(canonicalContent(scanned.shell)).update(sum.join()).digest('base64');
-  return { ...scanned, text, index: index.finish(), fingerprint };
+  const manager = targetOf(JSON.parse(scanned.shell.toString()).managingEntity);
+  if (PROVIDER_KEY.test(manager)) providers.add(manager);
+  return { ...scanned, text, index: index.finish(), providers: [...providers], fingerprint };
 }
 
 export function renderGroup({ shell, members, text }: Roster, meta: ServerMeta): RenderedGroup {

@@ -1,6 +1,7 @@
 import { groupKey } from '../fhir/identity.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import type { Coded } from '../fhir/token.ts';
+import type { JsonObject } from '../json/value.ts';
 import type { ByteRange, Platform, RowKey, Table } from '../platform/ports.ts';
 import { sortable } from '../platform/rows.ts';
 import { type Current, currentKey } from '../resources/current.ts';
@@ -15,6 +16,10 @@ export interface GroupVersion extends Current {
   members?: ByteRange;
   /** How many entries are listed: the rows of the member index. */
   listed?: number;
+  /** The length of the list of providers that follows the rows in the index blob. */
+  providerBytes?: number;
+  /** Of its search terms, which are written again only when they differ. */
+  termsDigest?: string;
   /** The id of the edit that made it, if an import did not. An edit leaves `order` as it was. */
   edit?: string;
   /** See `RosterEvent`. A deletion has those of the version before. */
@@ -84,4 +89,25 @@ export async function requireGroup(table: Table, id: string): Promise<CurrentGro
   if (!current?.version) throw new RequestError(404, 'not-found', `${groupKey(id)} is not known.`);
   if (current.deleted) throw new RequestError(410, 'deleted', `${groupKey(id)} has been deleted.`);
   return current;
+}
+
+export async function readShellObject(platform: Platform, version: GroupVersion | undefined): Promise<JsonObject> {
+  return version?.blob ? JSON.parse((await readShell(platform, version)).toString()) : {};
+}
+
+/** Those of the Groups that exist. */
+export async function readCurrentGroups(table: Table, ids: string[]): Promise<CurrentGroup[]> {
+  const rows = await table.getMany<CurrentGroup>(ids.map((id) => currentKey(groupKey(id))));
+  return rows.flatMap((row) => (row?.data.blob ? row.data : []));
+}
+
+/** See `Roster`. */
+export async function readProviders(
+  { blobs }: Platform,
+  { blob, listed = 0, providerBytes }: GroupVersion,
+): Promise<string[]> {
+  if (!blob || !providerBytes) return [];
+  if (blob.size <= LARGEST_UNINDEXED) return (await readRoster(() => blobs.stream(blob.key))).providers;
+  const range = { start: listed * ROW_BYTES, end: listed * ROW_BYTES + providerBytes };
+  return (await blobs.read(indexKey(blob.key), { range })).toString().split('\n');
 }

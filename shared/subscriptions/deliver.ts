@@ -5,7 +5,7 @@ import { messageBundle, type Notice, notificationBundle } from './notification.t
 import { numberEvents, readEvents } from './numbering.ts';
 import { post } from './post.ts';
 import { afterRefusal, type Duty, nextDuty } from './schedule.ts';
-import { type Subscription, updateSubscription, withStatus } from './subscription.ts';
+import { audienceOf, type Subscription, updateSubscription, withStatus } from './subscription.ts';
 import { wakeSubscriptions } from './wake.ts';
 
 /** After this long one subscription gives up its turn, well inside the function's time. */
@@ -49,7 +49,13 @@ async function perform(platform: Platform, seen: Subscription, duty: Duty): Prom
     return;
   }
 
-  const events = duty === 'event-notification' ? await readEvents(table, seen, seen.delivered + 1, seen.maxCount) : [];
+  const due = duty === 'event-notification' ? await readEvents(table, seen, seen.delivered + 1, seen.maxCount) : [];
+  // A grant may have been taken away since they were numbered.
+  const events = due.filter(await audienceOf(table, seen));
+  if (due.length > 0 && events.length === 0) {
+    await ifAsSeen({ delivered: seen.delivered + due.length, failing: undefined });
+    return;
+  }
   const notice: Notice = { type: duty, events, content: seen.content };
   const notification = await notificationBundle(platform, seen, notice);
   const body = seen.channel === 'message' ? messageBundle(seen, notification, now()) : notification;
@@ -66,7 +72,7 @@ async function perform(platform: Platform, seen: Subscription, duty: Duty): Prom
   });
   await updateSubscription(table, seen.id, (stored) => {
     if (stored.lease?.token !== token) return undefined;
-    const delivered = refusal ? stored.delivered : (events.at(-1)?.number ?? stored.delivered);
+    const delivered = refusal ? stored.delivered : (due.at(-1)?.number ?? stored.delivered);
     // After an update by the client, this result says nothing about the subscription as it is now.
     if (stored.version !== seen.version) return { delivered, lease: undefined };
     if (refusal) return { ...afterRefusal(stored, refusal, now(), Math.random()), lease: undefined };

@@ -2,7 +2,7 @@ import type { Platform, RowKey, Table } from '../platform/ports.ts';
 import { sortable } from '../platform/rows.ts';
 import { EVENTS_PER_ENTRY, type RosterEvent, readLog } from '../rosters/events.ts';
 import { passesFilters } from './filter.ts';
-import { type NumberedEvent, type Subscription, subscriptionKey } from './subscription.ts';
+import { audienceOf, type NumberedEvent, type Subscription, subscriptionKey } from './subscription.ts';
 
 function eventKey(id: string, number: number): RowKey {
   return { pk: subscriptionKey(id).pk, sk: `event/${sortable(number)}` };
@@ -20,9 +20,11 @@ export async function numberEvents(platform: Platform, id: string): Promise<Subs
     const subscription = row.data;
     let { cursor, numbered } = subscription;
     const fresh: NumberedEvent[] = [];
+    let mayHear: ((event: RosterEvent) => boolean) | undefined;
     for await (const { position, events } of readLog(table, cursor)) {
       cursor = position;
-      for (const event of events) {
+      mayHear ??= await audienceOf(table, subscription);
+      for (const event of events.filter(mayHear)) {
         const { identifiers: _, ...rest } = event;
         if (await concerns(platform, subscription, event)) fresh.push({ ...rest, number: ++numbered });
       }

@@ -1,23 +1,26 @@
 import { randomUUID } from 'node:crypto';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
-import type { Platform } from '../platform/ports.ts';
+import type { Platform, RowKey } from '../platform/ports.ts';
+import { queryAll } from '../platform/rows.ts';
 import { logEnd } from '../rosters/events.ts';
 import type { Definition } from './definition.ts';
 import { numberEvents } from './numbering.ts';
-import { DIRECTORY, type Subscription, subscriptionKey, updateSubscription, withStatus } from './subscription.ts';
+import { directoryOf, type Subscription, subscriptionKey, updateSubscription, withStatus } from './subscription.ts';
 
 /** Stores a subscription and has its handshake sent. It gets every event from now on. */
 export async function createSubscription(
   platform: Platform,
   definition: Definition,
   base: string,
+  owner?: string,
 ): Promise<Subscription> {
   const { table, queue } = platform;
   const id = randomUUID();
   const subscription: Subscription = {
     ...definition,
     id,
+    owner,
     base,
     version: 1,
     updated: platform.now(),
@@ -28,7 +31,7 @@ export async function createSubscription(
     fresh: [],
   };
   // The directory first: an entry with no subscription is harmless, and the reverse would never be woken.
-  await table.put({ pk: DIRECTORY, sk: id, data: {} });
+  await table.putMany(directoryKeys(subscription).map((key) => ({ ...key, data: {} })));
   await table.put({ ...subscriptionKey(id), data: subscription, ifRevision: 0 });
   await queue.send('deliver', [{ subscription: id }]);
   return subscription;
@@ -54,9 +57,20 @@ export async function replaceSubscription(
   return replaced;
 }
 
-export async function deleteSubscription({ table }: Platform, id: string): Promise<void> {
-  await table.remove(subscriptionKey(id));
-  await table.remove({ pk: DIRECTORY, sk: id });
+export async function deleteSubscription(
+  { table }: Platform,
+  subscription: Pick<Subscription, 'id' | 'owner'>,
+): Promise<void> {
+  for (const key of [subscriptionKey(subscription.id), ...directoryKeys(subscription)]) await table.remove(key);
+}
+
+export async function deleteSubscriptionsOf(platform: Platform, owner: string): Promise<void> {
+  for await (const { sk: id } of queryAll(platform.table, { pk: directoryOf(owner) }))
+    await deleteSubscription(platform, { id, owner });
+}
+
+function directoryKeys({ id, owner }: Pick<Subscription, 'id' | 'owner'>): RowKey[] {
+  return [...new Set([directoryOf(), directoryOf(owner)])].map((pk) => ({ pk, sk: id }));
 }
 
 export function toResource({ resource, id, version, updated, status, error }: Subscription): JsonObject {

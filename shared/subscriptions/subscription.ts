@@ -1,3 +1,5 @@
+import { currentRights } from '../auth/clients.ts';
+import { can, hasGroup } from '../auth/principal.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
 import type { RosterEvent } from '../rosters/events.ts';
@@ -12,6 +14,8 @@ export interface NumberedEvent extends Omit<RosterEvent, 'identifiers'> {
 /** Times are epoch milliseconds. */
 export interface Subscription extends Definition {
   id: string;
+  /** The client that made it. Absent for an operator. */
+  owner?: string;
   /** The API's base URL, as the client knows it. */
   base: string;
   /** Counts the client's writes and the changes of status. */
@@ -33,8 +37,19 @@ export interface Subscription extends Definition {
   failing?: { since: number; count: number; nextTry: number; cause: string };
 }
 
-/** Lists every subscription's id as a sort key. */
-export const DIRECTORY = 'subscriptions';
+/** Lists the ids of a client's subscriptions, or of all, as sort keys. */
+export function directoryOf(owner?: string): string {
+  return owner === undefined ? 'subscriptions' : `subscriptions/${owner}`;
+}
+
+/** Whether the owner of a subscription may hear of a Group, as of now. */
+export async function audienceOf(
+  table: Table,
+  { owner }: Subscription,
+): Promise<(event: { group: string }) => boolean> {
+  const rights = await currentRights(table, owner);
+  return ({ group }) => can(rights, 'Group', 'r') && hasGroup(rights, group);
+}
 
 export function subscriptionKey(id: string): RowKey {
   return { pk: `subscription/${id}`, sk: 'state' };

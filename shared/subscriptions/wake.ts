@@ -1,7 +1,7 @@
 import type { Platform } from '../platform/ports.ts';
 import { logEnd } from '../rosters/events.ts';
 import { nextDuty } from './schedule.ts';
-import { DIRECTORY, type Subscription, subscriptionKey } from './subscription.ts';
+import { directoryOf, type Subscription, subscriptionKey } from './subscription.ts';
 
 const PAGE = 100;
 
@@ -30,7 +30,7 @@ export async function wakeSubscriptions(platform: Platform, aheadMs = platform.s
   };
   let after: string | undefined;
   do {
-    const { subscriptions, last } = await listSubscriptions(platform, DIRECTORY, after);
+    const { subscriptions, last } = await listSubscriptions(platform, directoryOf(), after);
     const messages = subscriptions.filter(needsWaking).map(({ id }) => ({ subscription: id }));
     if (messages.length > 0) await platform.queue.send('deliver', messages);
     after = last;

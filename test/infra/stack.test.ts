@@ -3,8 +3,11 @@ import { resolvedResources } from '../support/template.ts';
 
 const resources = resolvedResources();
 
-test('every route needs IAM', () => {
-  expect(resources('AWS::ApiGatewayV2::Route').map((route) => route.AuthorizationType)).toEqual(['AWS_IAM']);
+test('the operator route needs IAM, and the only other leaves its tokens to the function', () => {
+  expect(resources('AWS::ApiGatewayV2::Route').map((route) => [route.RouteKey, route.AuthorizationType])).toEqual([
+    ['ANY /fhir/{proxy+}', 'NONE'],
+    ['ANY /operator/fhir/{proxy+}', 'AWS_IAM'],
+  ]);
 });
 
 test('every stage has a dead-letter queue, partial batch failures, and six times its timeout to answer', () => {

@@ -23,6 +23,7 @@ export async function deployOnEmulators() {
   const logs = [];
   const messages = [];
   const faults = [];
+  const authorizations = [];
   const functions = resources('AWS::Lambda::Function').filter(
     ({ Environment }) => Environment?.Variables.ROSTERLINE_TABLE,
   );
@@ -76,12 +77,20 @@ export async function deployOnEmulators() {
   const api = pools.get(resources('AWS::ApiGatewayV2::Integration')[0].IntegrationUri);
   const gateway = await listenOnLoopback(0, async (request, response) => {
     const [rawPath, rawQueryString = ''] = request.url.split(/\?(.*)/s);
+    const route = resources('AWS::ApiGatewayV2::Route').find(({ RouteKey }) =>
+      rawPath.startsWith(RouteKey.replace(/^ANY |\{proxy\+\}$/g, '')),
+    );
+    if (!route) return void response.writeHead(404).end('{"message":"Not Found"}');
+    // Whoever comes by an IAM route is taken to have passed: checking signatures is AWS's part.
+    const authorizer =
+      route.AuthorizationType === 'AWS_IAM' ? { iam: { userArn: 'arn:aws:iam::000000000000:user/test' } } : undefined;
+    authorizations.push(request.headers.authorization);
     const result = await api.invoke({
       version: '2.0',
       rawPath,
       rawQueryString,
       headers: { ...request.headers, 'x-forwarded-proto': 'http' },
-      requestContext: { domainName: request.headers.host, http: { method: request.method } },
+      requestContext: { authorizer, domainName: request.headers.host, http: { method: request.method } },
       body: (await readBody(request, 10 * 1024 * 1024)).toString('base64'),
       isBase64Encoded: true,
     });
@@ -93,7 +102,9 @@ export async function deployOnEmulators() {
   const { ROSTERLINE_BUCKET: bucket, ROSTERLINE_TABLE: table } = functions[0].Environment.Variables;
   const blobs = s3Blobs(emulators.s3, bucket);
   return {
-    base: `${gateway.origin}/fhir`,
+    base: `${gateway.origin}/operator/fhir`,
+    clientBase: async () => `${gateway.origin}/fhir`,
+    authorizations,
     bucket,
     emulators,
     logs,

@@ -5,8 +5,11 @@ import { eventually } from './eventually.ts';
 import { ROOT } from './synthesize.ts';
 
 /** Starts the real command. `stdout` and `stderr` grow as it runs. */
-export function startCli(args, cwd) {
-  const child = spawn(process.execPath, [join(ROOT, 'cli/rosterline.js'), ...args], { cwd });
+export function startCli(args, cwd, env) {
+  const child = spawn(process.execPath, [join(ROOT, 'cli/rosterline.js'), ...args], {
+    cwd,
+    env: { ...process.env, ...env },
+  });
   const running = {
     stdout: '',
     stderr: '',
@@ -25,4 +28,4 @@ export function startCli(args, cwd) {
   return running;
 }
 
-export const runCli = (args, cwd) => startCli(args, cwd).ended;
+export const runCli = (args, cwd, env) => startCli(args, cwd, env).ended;

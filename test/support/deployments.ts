@@ -4,6 +4,7 @@ import { deployEmbedded } from './embedded-deployment.ts';
 import { eventually } from './eventually.ts';
 import { ndjson, subscription } from './resources.ts';
 import { serveFiles } from './servers.ts';
+import { newKey, tokenForm } from './smart.ts';
 
 const PLATFORMS = { 'on AWS emulators': deployOnEmulators, embedded: deployEmbedded };
 
@@ -63,11 +64,11 @@ function clientOf(isEmbedded) {
     load: async (resources, options) => app.reportOf(await app.startLoad(resources, options)),
 
     /** Creates a subscription, waits for its handshake, and gives its URL. */
-    async subscribe(hook, options, init) {
-      const created = await app.fetch('Subscription', { body: subscription(hook.url, options), ...init });
+    async subscribe(hook, options, as = app) {
+      const created = await as.fetch('Subscription', { body: subscription(hook.url, options) });
       expect(created.status, await created.text()).toBe(201);
       const url = created.headers.get('location');
-      await eventually(async () => (await app.json(url, init)).status === 'active');
+      await eventually(async () => (await as.json(url)).status === 'active');
       return url;
     },
 
@@ -80,6 +81,22 @@ function clientOf(isEmbedded) {
         url = link.find(({ relation }) => relation === 'next')?.url;
       }
       return pages;
+    },
+
+    /** Registers a client, signs it in, and gives its headers and a `fetch` under its base. */
+    async client(id, rights, scope) {
+      const base = await app.clientBase();
+      const key = await newKey();
+      const saved = await app.fetch(`$clients/${id}`, {
+        method: 'PUT',
+        body: { scopes: ['system/*.cruds'], ...rights, jwks: key.jwks },
+      });
+      expect(saved.status, await saved.text()).toBe(200);
+      const body = await tokenForm(key, id, `${base}/auth/token`, { scope });
+      const { access_token: token } = await (await fetch(`${base}/auth/token`, { method: 'POST', body })).json();
+      const headers = { authorization: `Bearer ${token}` };
+      const send = (path, init) => app.fetch(path.startsWith('http') ? path : `${base}/${path}`, { ...init, headers });
+      return { base, key, token, headers, fetch: send, json: async (path, init) => (await send(path, init)).json() };
     },
 
     kickOff: async (body) =>

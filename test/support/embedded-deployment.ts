@@ -13,6 +13,7 @@ export async function deployEmbedded() {
   let server = serve('0');
   const base = await server.listening();
   const platform = embeddedPlatform(folder, console);
+  const closed = [];
   async function restart(signal) {
     await server.stop(signal);
     server = serve(new URL(base).port);
@@ -20,9 +21,27 @@ export async function deployEmbedded() {
   }
   return {
     base,
+    /** A second server on the same store, which needs tokens. */
+    clientBase() {
+      if (closed.length === 0)
+        closed.push(
+          startCli([
+            'serve',
+            '--data',
+            folder,
+            '--port',
+            '0',
+            '--private-host',
+            '127.0.0.1',
+            '--input-host',
+            '127.0.0.1',
+          ]),
+        );
+      return closed[0].listening();
+    },
     folder,
     get logs() {
-      return server.stderr.split('\n').filter(Boolean);
+      return [server, ...closed].flatMap(({ stderr }) => stderr.split('\n').slice(0, -1));
     },
     blobs: platform.blobs,
     table: platform.table,
@@ -41,7 +60,7 @@ export async function deployEmbedded() {
     // A new process sees every file in the inbox anew.
     announceUploadsAgain: () => restart('SIGTERM'),
     async stop() {
-      await server.stop();
+      await Promise.all([server, ...closed].map((one) => one.stop()));
       platform[Symbol.dispose]();
       removeFolder(folder);
     },

@@ -1,4 +1,4 @@
-import { handleRequest } from '../../shared/api/router.ts';
+import { createApi } from '../../shared/api/router.ts';
 import { validatorCache } from '../../shared/fhir/validation/validator.ts';
 import { admitImport } from '../../shared/imports/admit.ts';
 import { readReport } from '../../shared/imports/report.ts';
@@ -12,6 +12,7 @@ import { STAGES } from '../../shared/stages.ts';
 import { sweep } from '../../shared/sweep.ts';
 import { makeFolder, removeFolder } from './files.ts';
 
+export const BASE = 'https://rosterline.test/fhir';
 const settings = settingsSchema.parse({ allowLoopback: true });
 const validatorFor = validatorCache();
 
@@ -43,6 +44,7 @@ export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
     },
   };
   const platform = { ...store, queue };
+  const api = createApi(platform, settings, validatorFor);
   let uploads = 0;
 
   async function deliver(delivery) {
@@ -83,11 +85,18 @@ export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
       await sim.drain();
     },
 
-    /** A request to the API, with no HTTP in between. */
+    /** A request to the API, with no HTTP in between. Without an authorization header it is an operator's. */
     async request(method, path, body = '', headers = {}) {
-      const url = new URL(`https://rosterline.test/fhir/${path}`);
+      const url = new URL(path.startsWith('http') ? path : `${BASE}/${path}`);
       const bytes = Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
-      const answer = await handleRequest({ platform, settings, validatorFor }, { method, url, headers, body: bytes });
+      const answer = await api({
+        method,
+        url,
+        base: BASE,
+        operator: headers.authorization === undefined ? 'test' : undefined,
+        headers,
+        body: bytes,
+      });
       const text = String((answer.body?.key ? await store.blobs.read(answer.body.key) : answer.body) ?? '');
       return { ...answer, text, json: answer.headers['content-type']?.match(/[+/]json/) && JSON.parse(text) };
     },

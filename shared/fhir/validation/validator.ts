@@ -17,18 +17,22 @@ export interface ValidationContext {
 }
 
 /** The resource is valid unless one of the findings is an error. It must not nest deeper than the stack allows. */
-export type Validator = (resource: JsonObject, context?: ValidationContext) => Finding[];
+export interface Validator {
+  (resource: JsonObject, context?: ValidationContext): Finding[];
+  model: Model;
+}
 
 export function createValidator(level: ValidationLevel, model = new Model('R4', loadDefinitions('R4'))): Validator {
   const shapes = new Shapes(model, level === 'strict');
-  return (value, { text, referencedElsewhere } = {}) => {
+  function validate(value: JsonObject, { text, referencedElsewhere }: ValidationContext = {}): Finding[] {
     const type = model.resourceType(value.resourceType);
     if (!type || level === 'minimal') return checkIdentity(value, model);
     const resource = { value, type, extra: undefined };
     const trail = new Trail(type.name, text);
     new Walk(shapes, trail, { resource, root: resource, referencedElsewhere }).resource(value, type);
     return trail.findings;
-  };
+  }
+  return Object.assign(validate, { model });
 }
 
 export type ValidatorSource = (options: { validation: ValidationLevel }) => Validator;

@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
+import { can, hasGroup, type Principal } from '../../auth/principal.ts';
+import type { Permission } from '../../auth/scopes.ts';
 import { errorFinding, type Finding } from '../../fhir/finding.ts';
-import { idFromDigest, isResourceKey } from '../../fhir/identity.ts';
+import { idFromDigest, isResourceKey, TYPE_PATTERN } from '../../fhir/identity.ts';
 import { canonicalContent } from '../../fhir/meta.ts';
 import type { Validator } from '../../fhir/validation/validator.ts';
 import type { JobOptions } from '../../jobs/options.ts';
@@ -25,6 +27,8 @@ export interface Checked extends ByteRange {
 export interface LineRules extends Contents {
   options: JobOptions;
   validate: Validator;
+  /** Absent for an operator. */
+  sender?: Principal;
 }
 
 /** What `copy` on Windows leaves at the end of joined files. */
@@ -69,7 +73,7 @@ function checkResource(
   { start, end }: ByteRange,
   rules: LineRules,
 ): Checked[] {
-  if (rules.deletions) return checkDeletions(value, start);
+  if (rules.deletions) return checkDeletions(value, start, rules);
   const refusal = refuseResource(value, rules);
   const findings = refusal ? [refusal] : rules.validate(value, { text });
   if (findings.some(({ severity }) => severity === 'error')) return [{ start, end, findings }];
@@ -87,9 +91,9 @@ function checkResource(
 }
 
 /** Why a resource cannot be imported here, however valid it may be. */
-export function refuseResource({ resourceType, id, type }: JsonObject, contents: Contents): Finding | undefined {
-  if (contents.type !== undefined && typeof resourceType === 'string' && resourceType !== contents.type) {
-    const problem = `The line is not a ${contents.type}, which its file was declared to hold`;
+export function refuseResource({ resourceType, id, type }: JsonObject, rules: LineRules): Finding | undefined {
+  if (rules.type !== undefined && typeof resourceType === 'string' && resourceType !== rules.type) {
+    const problem = `The line is not a ${rules.type}, which its file was declared to hold`;
     return errorFinding('value', undefined, problem, `Found ${quote(resourceType)}. Move it, or declare no type.`);
   }
   if (resourceType === 'Group' && id === undefined) {
@@ -110,11 +114,31 @@ export function refuseResource({ resourceType, id, type }: JsonObject, contents:
       detail,
     );
   }
-  return undefined;
+  return rules.sender && TYPE_PATTERN.test(`${resourceType}`)
+    ? forbidden(rules.sender, `${resourceType}`, id, ['c', 'u'])
+    : undefined;
+}
+
+function forbidden(sender: Principal, type: string, id: unknown, needed: Permission[]): Finding | undefined {
+  if (!needed.every((permission) => can(sender, type, permission))) {
+    return errorFinding(
+      'forbidden',
+      undefined,
+      `The sender may not write a ${type}`,
+      `Its token needs system/${type}.${needed.join('')}.`,
+    );
+  }
+  if (type !== 'Group' || hasGroup(sender, `${id}`)) return undefined;
+  return errorFinding(
+    'forbidden',
+    undefined,
+    'The sender has not been granted this Group',
+    `Ask the operator for ${quote(id)}.`,
+  );
 }
 
 /** https://hl7.org/fhir/uv/bulkdata/export.html: a line of a `deleted` file is a Bundle of DELETE requests. */
-function checkDeletions({ resourceType, entry }: JsonObject, start: number): Checked[] {
+function checkDeletions({ resourceType, entry }: JsonObject, start: number, { sender }: LineRules): Checked[] {
   const requests = objectsIn(entry).map(({ request }) => (isObject(request) ? request : {}));
   const keys = requests.map(({ method, url }) =>
     method === 'DELETE' && !/[?#]/.test(`${url}`) ? `${url}`.split('/').slice(-2).join('/') : '',
@@ -126,7 +150,13 @@ function checkDeletions({ resourceType, entry }: JsonObject, start: number): Che
     keys.length > 0 &&
     keys.every(isResourceKey)
   ) {
-    return keys.map((key) => ({ start, end: start, key, action: 'delete', findings: [] }));
+    return keys.map((key) => {
+      const [type = '', id] = key.split('/');
+      const refusal = sender && forbidden(sender, type, id, ['d']);
+      return refusal
+        ? { start, end: start, findings: [refusal] }
+        : { start, end: start, key, action: 'delete', findings: [] };
+    });
   }
   const detail = 'In a "deleted" file each line is a Bundle, and each of its entries a DELETE request with a Type/id.';
   return rejected([errorFinding('structure', undefined, 'The line is not a Bundle of deletions', detail)]);

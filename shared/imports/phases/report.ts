@@ -1,5 +1,6 @@
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { numbered, readJson } from '../../jobs/scratch.ts';
+import { endingOf } from '../../jobs/transitions.ts';
 import { readTallies } from '../batch.ts';
 import { sumCounts, total } from '../counts.ts';
 import { readInputs } from '../input.ts';
@@ -40,7 +41,8 @@ async function buildReport(context: JobContext): Promise<Report> {
   const sharesByInput = Map.groupBy(shares, ({ input }) => input);
   return {
     job: job.id,
-    status: job.error === undefined ? 'completed' : 'failed',
+    status: endingOf(job),
+    source: job.source,
     error: job.error,
     dryRun: job.options.dryRun || undefined,
     counts,

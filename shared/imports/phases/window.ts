@@ -24,7 +24,13 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
       const { platform, job, scratch } = context;
       const file = fileOf(await readLayout(context, sectionOf(number)), number);
       const { options } = job;
-      const rules = { options, validate: validatorFor(options), type: file.type, deletions: file.deletions };
+      const rules = {
+        options,
+        validate: validatorFor(options),
+        sender: job.sender,
+        type: file.type,
+        deletions: file.deletions,
+      };
       const checker = { context, file, rules };
       const range = windowRange(job, file, number);
       const cut = cutWindow(await readPinned(platform.blobs, file, rangeToRead(range, file.size)), range, file.size);

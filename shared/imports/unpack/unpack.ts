@@ -2,7 +2,7 @@ import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import { LineCopier, ValueCopier } from '../../ndjson/reframe.ts';
 import { detectUtf16, utf16ToUtf8, utf16Width } from '../../ndjson/utf16.ts';
 import { download } from '../download.ts';
-import { type Input, isHidden, type PinnedFile, pinFile, readPinned, streamPinned } from '../input.ts';
+import { type Input, isHidden, type PinnedFile, pinFile, readPinned, streamParts, streamPinned } from '../input.ts';
 import type { LineFile } from '../layout.ts';
 import type { Skipped } from '../report.ts';
 import { gunzip } from './gzip.ts';
@@ -75,10 +75,14 @@ export async function unpack(context: JobContext, input: Input): Promise<Unpacke
   }
 
   const source = { name: input.name, named: !input.found, layers: 0 };
-  if ('download' in input) {
-    await take(source, capped(maxFileBytes, tooLarge)(download(input.name, input.download)));
-  } else if (input.found && isHidden(input.name)) {
+  if (input.found && isHidden(input.name)) {
     unpacked.skipped.push({ file: input.name, reason: 'It is hidden.' });
+  } else if (!('location' in input)) {
+    const chunks =
+      'parts' in input
+        ? streamParts(blobs, input.name, input.parts.folder, input.parts.count)
+        : download(input.name, input);
+    await take(source, capped(maxFileBytes, tooLarge)(chunks));
   } else {
     const pinned = await pinFile(blobs, input.name, input.location, input.etag);
     if (pinned.size > maxFileBytes) throw new JobFailure(tooLarge);

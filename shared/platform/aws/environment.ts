@@ -16,3 +16,6 @@ export function requiredVariable(name: string): string {
   if (!value) throw new Error(`The environment variable ${name} is not set. The Rosterline construct sets it.`);
   return value;
 }
+
+/** The API is served twice: here behind IAM, for operators, and at `/fhir` for clients with tokens. */
+export const OPERATOR_PATH = '/operator/fhir';

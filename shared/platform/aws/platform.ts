@@ -26,6 +26,7 @@ export function awsPlatform(log: Log): AwsPlatform {
     ),
     log,
     now: Date.now,
+    clockSkewMs: 1000,
     sweepMs: SWEEP_SECONDS * 1000,
   };
 }

@@ -31,6 +31,7 @@ export function embeddedPlatform(path: string, log: Log, now: () => number = Dat
     log,
     now,
     sweepMs: 5000,
+    clockSkewMs: 0,
     [Symbol.dispose]: () => database.close(),
   };
 }

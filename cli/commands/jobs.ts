@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import type { JobView } from '../../shared/api/jobs.ts';
+import { printable } from '../../shared/json/value.ts';
+import { ask, askJson, openBackend } from '../backend.ts';
+import { wholeNumber } from '../flags.ts';
+import { type GlobalFlags, jsonLine, print } from '../output.ts';
+import { awaitJob } from '../remote-job.ts';
+import { reportText } from '../report-text.ts';
+
+export function addJobs(program: Command): void {
+  const command = program
+    .command('jobs')
+    .description('list the latest jobs, or show one')
+    .argument('[id]')
+    .option('--count <n>', 'how many to list', wholeNumber(1000), 50)
+    .action(async (id?: string) => {
+      const flags = command.optsWithGlobals<GlobalFlags & { count: number }>();
+      await using backend = await openBackend(flags);
+      if (id !== undefined) return showJob(flags, await askJson(backend, `$jobs/${encodeURIComponent(id)}`));
+      const { jobs } = await askJson<{ jobs: JobView[] }>(backend, `$jobs?_count=${flags.count}`);
+      return print(flags.json ? jsonLine(jobs) : jobs.map(jobLine).join('') || 'There are no jobs.\n');
+    });
+}
+
+export function addCancel(program: Command): void {
+  program
+    .command('cancel')
+    .description('stop a job, and show what it had written')
+    .argument('<id>')
+    .action(async (given: string) => {
+      const flags = program.opts<GlobalFlags>();
+      const id = encodeURIComponent(given);
+      await using backend = await openBackend(flags, { works: true });
+      const { status } = await askJson<JobView>(backend, `$jobs/${id}`);
+      if (status !== 'running') throw new Error(`Job ${id} is ${status} already.`);
+      await ask(backend, `$jobs/${id}`, { method: 'DELETE' });
+      await showJob(flags, await awaitJob(backend, id));
+    });
+}
+
+function showJob({ json }: GlobalFlags, view: JobView): Promise<void> {
+  return print(json ? jsonLine(view.report ?? view) : jobLine(view) + (view.report ? reportText(view.report) : ''));
+}
+
+function jobLine({ job, kind, status, admitted, client, progress, error }: JobView): string {
+  const state = progress ? `${progress.doing}, ${Math.floor(progress.fraction * 100)}%` : status;
+  return `${printable([job, admitted, kind.padEnd(6), state, client && `by ${client}`, error].filter(Boolean).join('  '))}\n`;
+}

@@ -1,0 +1,83 @@
+import type { JsonObject } from '../json/value.ts';
+import { jobOptions } from '../settings.ts';
+import { ATR_TOPIC, BACKPORT, ROSTERLINE } from '../subscriptions/backport.ts';
+import type { Call } from './http.ts';
+import type { Route } from './route.ts';
+import { tokenUrl } from './smart.ts';
+
+/** FHIR's interactions, by the shape of a route under its type. */
+const INTERACTIONS: Record<string, string> = {
+  'GET ': 'search-type',
+  'POST ': 'create',
+  'GET /:id': 'read',
+  'PUT /:id': 'update',
+  'DELETE /:id': 'delete',
+  'GET /:id/_history': 'history-instance',
+  'GET /:id/_history/:version': 'vread',
+};
+
+/** Everything in it is read off the routes, so it cannot claim what is not there. */
+export function capabilityStatement(call: Call, routes: readonly Route[]): JsonObject {
+  const { model } = call.validatorFor(jobOptions(call.settings));
+  const oauth = [{ url: 'token', valueUri: tokenUrl(call) }];
+  const types = Object.keys(model.definitions.types).filter((name) => model.resourceType(name));
+  return {
+    resourceType: 'CapabilityStatement',
+    status: 'active',
+    date: new Date(call.platform.now()).toISOString(),
+    kind: 'instance',
+    software: { name: 'Rosterline' },
+    implementation: { description: 'Rosterline', url: call.base },
+    fhirVersion: '4.0.1',
+    format: ['json', 'application/fhir+json'],
+    rest: [
+      {
+        mode: 'server',
+        security: {
+          extension: [
+            { url: 'http://fhir-registry.smarthealthit.org/StructureDefinition/oauth-uris', extension: oauth },
+          ],
+          service: [
+            {
+              coding: [
+                { system: 'http://terminology.hl7.org/CodeSystem/restful-security-service', code: 'SMART-on-FHIR' },
+              ],
+            },
+          ],
+        },
+        resource: types.map((type) => describeType(type, routes)),
+        operation: operationsOf(routes.filter(({ path }) => path.startsWith('$'))),
+      },
+    ],
+  };
+}
+
+function describeType(type: string, all: readonly Route[]): JsonObject {
+  const routes = [type, ':type'].flatMap((first) => all.filter(({ path }) => path.split('/')[0] === first));
+  const interactionOf = ({ method, path }: Route): string | undefined =>
+    INTERACTIONS[`${method} ${path.replace(/^[^/]*/, '')}`];
+  const search = routes.find((route) => interactionOf(route) === 'search-type')?.search ?? {};
+  const topics =
+    type === 'Subscription'
+      ? [{ url: `${BACKPORT}capabilitystatement-subscriptiontopic-canonical`, valueCanonical: ATR_TOPIC }]
+      : undefined;
+  return {
+    extension: topics,
+    type,
+    interaction: [...new Set(routes.flatMap((route) => interactionOf(route) ?? []))].map((code) => ({ code })),
+    readHistory: type === 'Group',
+    searchParam: Object.entries(search).map(([name, kind]) => ({ name, type: kind })),
+    operation: operationsOf(routes),
+  };
+}
+
+function operationsOf(routes: readonly Route[]): JsonObject[] | undefined {
+  const named = routes.flatMap(({ path, definition }) =>
+    definition === undefined ? [] : [[path.slice(path.indexOf('$') + 1), definition] as const],
+  );
+  const operations = Array.from(new Map(named), ([name, definition]) => ({
+    name,
+    definition: definition || `${ROSTERLINE}OperationDefinition/${name}`,
+  }));
+  return operations.length > 0 ? operations : undefined;
+}

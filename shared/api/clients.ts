@@ -1,0 +1,70 @@
+import * as z from 'zod';
+import { type Client, type Keys, listClients, readClient, removeClient, saveClient } from '../auth/clients.ts';
+import { parseScope } from '../auth/scopes.ts';
+import { ID_PATTERN } from '../fhir/identity.ts';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { AddressRefusedError, acceptEndpoint } from '../outbound/address-guard.ts';
+import { deleteSubscriptionsOf } from '../subscriptions/registry.ts';
+import { type Call, type Handler, jsonResponse, PLAIN_JSON, resourceBody } from './http.ts';
+import { invalid } from './query.ts';
+
+const publicKey = z
+  .looseObject({ kty: z.enum(['RSA', 'EC']) })
+  .refine((key) => !('d' in key), 'this is a private key; give only its public half');
+
+const clientSchema = z.strictObject({
+  id: z.string().optional(),
+  scopes: z.array(z.string().refine(parseScope, 'a scope is like system/Patient.read or system/*.rs')).min(1).max(300),
+  groups: z.union([z.literal('all'), z.array(z.string().regex(ID_PATTERN)).max(1000)]),
+  jwks: z.object({ keys: z.array(publicKey).min(1).max(20) }).optional(),
+  jwksUrl: z.string().optional(),
+});
+
+/** A client as `$clients` and the command line show it. */
+export type ClientView = z.infer<typeof clientSchema>;
+
+function viewOf({ id, scopes, groups, keys }: Client): object {
+  return { id, scopes, groups, ...('jwks' in keys ? keys : { jwksUrl: keys.jwksUrl.url }) };
+}
+
+async function findClient({ platform }: Call, id: string): Promise<Client> {
+  const client = await readClient(platform.table, id);
+  if (!client) throw new RequestError(404, 'not-found', `There is no client ${id}.`);
+  return client;
+}
+
+export const clientList: Handler = async ({ platform }) =>
+  jsonResponse(200, (await listClients(platform.table)).map(viewOf), PLAIN_JSON);
+
+export const clientRead: Handler = async (call, id) =>
+  jsonResponse(200, viewOf(await findClient(call, id)), PLAIN_JSON);
+
+export const clientSave: Handler = async (call, id) => {
+  const { data, error } = clientSchema.safeParse(resourceBody(call).value);
+  if (!data) throw invalid(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}.`).join(' '));
+  const { scopes, groups } = data;
+  const client = await saveClient(call.platform.table, {
+    id,
+    scopes,
+    groups: groups === 'all' ? groups : [...new Set(groups)],
+    keys: keysIn(call, data),
+  });
+  return jsonResponse(200, viewOf(client), PLAIN_JSON);
+};
+
+function keysIn({ settings }: Call, { jwks, jwksUrl }: ClientView): Keys {
+  if (jwks && jwksUrl === undefined) return { jwks };
+  if (jwks || jwksUrl === undefined) throw invalid('A client needs either jwks or jwksUrl.');
+  try {
+    return { jwksUrl: acceptEndpoint(jwksUrl, settings) };
+  } catch (error) {
+    throw error instanceof AddressRefusedError ? invalid(`jwksUrl is refused: ${error.message}`) : error;
+  }
+}
+
+export const clientDelete: Handler = async (call, id) => {
+  await findClient(call, id);
+  await deleteSubscriptionsOf(call.platform, id);
+  await removeClient(call.platform.table, id);
+  return { status: 204, headers: {} };
+};

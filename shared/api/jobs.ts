@@ -1,0 +1,60 @@
+import { operationOutcome } from '../fhir/operation-outcome.ts';
+import { type Report, readReport } from '../imports/report.ts';
+import { cancelJob } from '../jobs/cancel.ts';
+import type { Job, JobKind, JobStatus } from '../jobs/job.ts';
+import { latestJobs } from '../jobs/ledger.ts';
+import { type Progress, readProgress } from '../jobs/progress.ts';
+import { findJob } from './async.ts';
+import { type Call, type Handler, jsonResponse, PLAIN_JSON } from './http.ts';
+import { cursorIn, linkTo, pageSize, queryOf } from './query.ts';
+
+/** A job as `$jobs` and the command line show it. */
+export interface JobView {
+  job: string;
+  kind: JobKind;
+  status: JobStatus;
+  client?: string;
+  admitted: string;
+  ended?: string;
+  error?: string;
+  progress?: Progress;
+  /** Of an import that has ended, when that one job is asked for. */
+  report?: Report;
+}
+
+async function viewOf({ platform }: Call, job: Job): Promise<JobView> {
+  const { id, kind, status, owner, error } = job;
+  const view = { job: id, kind, status, client: owner, admitted: new Date(job.admitted).toISOString() };
+  if (status === 'running') return { ...view, progress: await readProgress(platform, job) };
+  return { ...view, ended: new Date(job.updated).toISOString(), error };
+}
+
+export const jobList: Handler = async (call) => {
+  const query = queryOf(call, ['_count', '_cursor']);
+  const { jobs, last } = await latestJobs(
+    call.platform.table,
+    call.principal.client,
+    cursorIn(query)[0],
+    pageSize(query, 50),
+  );
+  const views = await Promise.all(jobs.map((job) => viewOf(call, job)));
+  return jsonResponse(200, { jobs: views, next: last && linkTo(call, { _cursor: last }) }, PLAIN_JSON);
+};
+
+export const jobRead: Handler = async (call, id) => {
+  const job = await findJob(call, id);
+  const report =
+    job.kind === 'import' && job.status !== 'running' ? await readReport(call.platform.blobs, job) : undefined;
+  return jsonResponse(200, { ...(await viewOf(call, job)), report }, PLAIN_JSON);
+};
+
+/** Cancels a job that is running. For an edit or an export that has ended, it lets the result go. */
+export function jobCancel(kind?: JobKind): Handler {
+  return async (call, id) => {
+    const job = await findJob(call, id, kind);
+    await cancelJob(call.platform, id);
+    if (job.kind !== 'import' && job.status !== 'running') await call.platform.blobs.removeFolder(job.folder);
+    const text = job.status === 'running' ? `Job ${id} is being cancelled.` : `Job ${id} had ended already.`;
+    return jsonResponse(202, operationOutcome('information', 'informational', text));
+  };
+}

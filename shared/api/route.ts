@@ -1,0 +1,19 @@
+import type { Handler } from './http.ts';
+
+/**
+ * Who may use a route: anyone, operators alone, or a token with a scope such as `Group.r`. In a scope, `:type` is the
+ * type in the path and `any` is any type; with several letters, one of them is enough.
+ */
+export type Access = 'public' | 'operator' | `${string}.${string}`;
+
+export interface Route {
+  method: 'GET' | 'POST' | 'PUT' | 'DELETE';
+  /** Under the base. `:type` is a resource type; any other `:name` has the form of an id. */
+  path: string;
+  access: Access;
+  handle: Handler;
+  /** A search's parameters, with their types. */
+  search?: Record<string, string>;
+  /** Marks an operation: the URL of its definition, or empty for one of Rosterline's own. */
+  definition?: string;
+}

@@ -1,0 +1,141 @@
+import { type Visibility, visibilityOf } from '../auth/visibility.ts';
+import { spanOf } from '../fhir/dates.ts';
+import { groupIdOf } from '../fhir/identity.ts';
+import { quote } from '../json/value.ts';
+import { concurrently, inBatches } from '../platform/concurrently.ts';
+import type { Row } from '../platform/ports.ts';
+import { horizon, keysOf, readBatches } from '../resources/change-log.ts';
+import { type Current, currentKey } from '../resources/current.ts';
+import { type Found, textOfStored, toStored } from '../resources/read.ts';
+import { searchset } from './bundle.ts';
+import { GROUP_SEARCH, type GroupCriteria, groupCandidates, groupCriteria } from './group-search.ts';
+import type { Call, Handler } from './http.ts';
+import { searchMembers } from './membership.ts';
+import { cursorIn, idsIn, invalid, linkTo, pageSize, queryOf } from './query.ts';
+
+export const COMMON_SEARCH = { _id: 'token', _lastUpdated: 'date' };
+
+/** A page ends early, with its next link, past either of these. */
+const PAGE_MS = 10_000;
+const PAGE_BYTES = 3 * 1024 * 1024;
+
+/** A resource that may be a result, and where the search goes on after it. */
+export interface Candidate {
+  key: string;
+  cursor?: string;
+  /** The change log entry that it came from. It is a result only if it has not changed since. */
+  entry?: number;
+  /** For a Group that came from the index: whether this is the one hit that counts for it. */
+  isFirstHit?: GroupCriteria['matches'];
+}
+
+export const search: Handler = async (call, type) => {
+  const { searchParams } = call.url;
+  if (searchParams.has('_in') || searchParams.has('_in:not')) return searchMembers(call, type);
+  const isGroup = type === 'Group';
+  const query = queryOf(call, [
+    ...Object.keys(COMMON_SEARCH),
+    '_count',
+    '_cursor',
+    '_sort',
+    ...(isGroup ? ['_summary', ...Object.keys(GROUP_SEARCH)] : []),
+  ]);
+  if ((query.get('_sort') ?? '_lastUpdated') !== '_lastUpdated') throw invalid('The only _sort is _lastUpdated.');
+  const criteria = groupCriteria(call, query);
+  const period = periodIn(query);
+  const ids = idsIn(query);
+  const byTime = query.has('_lastUpdated') || query.has('_sort') || (!isGroup && !ids);
+  const settled = byTime ? (await horizon(call.platform)).time : undefined;
+  const candidates =
+    ids && !query.has('_sort')
+      ? [ids.slice(cursorIn(query)[0] ?? 0).map((id) => ({ key: `${type}/${id}`, cursor: `${ids.indexOf(id) + 1}` }))]
+      : settled === undefined
+        ? groupCandidates(call, query)
+        : changedResources(call, type, period.from, Math.min(period.to, settled));
+
+  const isVisible = visibilityOf(call.platform, call.principal);
+  const wanted = (key: string, { updated }: Current): boolean =>
+    updated >= period.from &&
+    updated < Math.min(period.to, settled ?? period.to) &&
+    (ids?.includes(key.slice(type.length + 1)) ?? true);
+  const count = criteria.countOnly ? Number.POSITIVE_INFINITY : pageSize(query);
+  const found: Found[] = [];
+  const deadline = call.platform.now() + PAGE_MS;
+  let bytes = 0;
+  let last: string | undefined;
+  let next: string | undefined;
+  pages: for await (const batch of candidates) {
+    const rows = await call.platform.table.getMany<Current>(batch.map(({ key }) => currentKey(key)));
+    const texts = await concurrently(batch, 8, async (candidate, index) => {
+      const row = rows[index];
+      return row && wanted(candidate.key, row.data) ? resultText(call, candidate, row, criteria, isVisible) : undefined;
+    });
+    for (const [index, { key, cursor }] of batch.entries()) {
+      const text = texts[index];
+      if (last && ((text && (found.length === count || bytes > PAGE_BYTES)) || call.platform.now() > deadline)) {
+        next = linkTo(call, { _cursor: last });
+        break pages;
+      }
+      if (text) found.push({ key, text });
+      bytes += text?.length ?? 0;
+      last = cursor;
+    }
+  }
+  const total = next || query.has('_cursor') ? undefined : found.length;
+  if (criteria.countOnly && total === undefined)
+    throw invalid('There are too many Groups to count. Narrow the search.');
+  return searchset(call, {
+    found: criteria.countOnly ? [] : found,
+    next,
+    total,
+    completeTo: settled === undefined || next ? undefined : settled - 1,
+  });
+};
+
+async function resultText(
+  call: Call,
+  candidate: Candidate,
+  row: Row<Current>,
+  criteria: GroupCriteria,
+  isVisible: Visibility,
+): Promise<Buffer | undefined> {
+  const { key, entry = row.data.entry } = candidate;
+  if (row.data.deleted || row.data.entry !== entry) return undefined;
+  const read = (): Promise<Buffer | undefined> => textOfStored(call.platform, toStored(row));
+  if (!(await isVisible(key, read))) return undefined;
+  return groupIdOf(key) === undefined ? read() : criteria.textIfMatching(row.data, candidate.isFirstHit);
+}
+
+/** In the order of their `lastUpdated`. */
+async function* changedResources(
+  { platform, url }: Call,
+  type: string,
+  from: number,
+  before: number,
+): AsyncGenerator<Candidate[]> {
+  const [updated = Math.max(from, 0), entry = 0, done = 0] = cursorIn(url.searchParams);
+  for await (const batch of readBatches(platform.table, type, { updated, entry }, before)) {
+    const candidates = (await keysOf(platform, batch)).map((key, index) => ({
+      key,
+      entry: batch.entry,
+      cursor: `${batch.updated}-${batch.entry}-${index + 1}`,
+    }));
+    yield* inBatches(candidates.slice(batch.entry === entry ? done : 0), 100);
+  }
+}
+
+/** What every `_lastUpdated` allows. A time counts as a point, so that `gt` misses nothing later in the same second. */
+function periodIn(query: URLSearchParams): { from: number; to: number } {
+  const period = { from: 0, to: Number.POSITIVE_INFINITY };
+  for (const value of query.getAll('_lastUpdated')) {
+    // A plus sign that was not encoded arrives as a space.
+    const [, prefix = 'eq', date = ''] = /^(gt|ge|lt|le|eq)?(.*)$/s.exec(value.replace(' ', '+')) ?? [];
+    const span = spanOf(date);
+    if (!span) throw invalid(`_lastUpdated is ${quote(value)}. Give gt, ge, lt, le or eq, and a date or an instant.`);
+    if (prefix === 'gt') period.from = Math.max(period.from, date.includes('T') ? span.from + 1 : span.to);
+    if (prefix === 'ge' || prefix === 'eq') period.from = Math.max(period.from, span.from);
+    if (prefix === 'lt') period.to = Math.min(period.to, span.from);
+    if (prefix === 'le' || prefix === 'eq') period.to = Math.min(period.to, span.to);
+  }
+  return period;
+}

@@ -1,0 +1,123 @@
+import * as z from 'zod';
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { named, textOf } from '../fhir/parameters.ts';
+import { type JobOptions, senderOptionsSchema } from '../jobs/options.ts';
+import { isObject, type JsonObject, quote } from '../json/value.ts';
+
+/** HL7 defines no `$import`, so each server has its own. docs/api.md lists what is taken of each. */
+
+const NDJSON = z.enum(['application/fhir+ndjson', 'application/ndjson', 'application/x-ndjson', 'ndjson']);
+const only = (reason: string, ...values: [string, ...string[]]) => z.enum(values, { error: reason }).optional();
+const MERGE = 'resources are created or updated by id, and nothing else is touched: use "merge"';
+
+const inputSchema = z.strictObject({
+  url: z.string(),
+  type: z.string().optional(),
+  etag: z
+    .string()
+    .regex(/^[ -~]+$/)
+    .optional(),
+  // Pathling 7 has these on each source.
+  mode: only(MERGE, 'merge'),
+  format: NDJSON.optional(),
+  // The command line has these, for the files that it uploads.
+  name: z.string().max(1024).optional(),
+  found: z.boolean().optional(),
+  deletions: z.boolean().optional(),
+});
+
+const kickoffSchema = senderOptionsSchema.partial().extend({
+  input: z.array(inputSchema).default([]),
+  inputFormat: NDJSON.optional(),
+  inputSource: z.string().max(1024).optional(),
+  exportUrl: z.string().optional(),
+  exportType: only('only a "static" manifest can be fetched; run the export first', 'static'),
+  storageDetail: z
+    .strictObject({
+      type: z.enum(['https', 'aws-s3', 'gcp-bucket', 'azure-blob', 'ibm-cos']).optional(),
+      contentEncoding: z.array(z.enum(['gzip', 'identity'])).optional(),
+      credentialHttpBasic: z.string().optional(),
+      maxBatchResourceCount: z.int().min(1).optional(),
+    })
+    .default({}),
+  mode: only(`${MERGE} or "IncrementalLoad"`, 'IncrementalLoad', 'InitialLoad', 'merge'),
+  saveMode: only(MERGE, 'merge'),
+  // Both ask for less than is always given: no waiting for an empty store, and no lag before reads.
+  force: z.boolean().optional(),
+  eventualConsistency: z.boolean().optional(),
+  allowNegativeVersions: z.literal(false, { error: 'versions count up from 1' }).optional(),
+  processingUnitBytesToRead: senderOptionsSchema.shape.windowSize.optional(),
+});
+
+export interface Kickoff {
+  inputs: z.infer<typeof inputSchema>[];
+  /** A static export manifest. */
+  exportUrl?: string;
+  source?: string;
+  /** `user:password`, for the inputs' hosts. */
+  credential?: string;
+  options: Partial<JobOptions>;
+}
+
+export function parseKickoff(body: JsonObject): Kickoff {
+  const parsed = kickoffSchema.safeParse(body.resourceType === 'Parameters' ? fromParameters(body) : body);
+  if (!parsed.success) {
+    const faults = parsed.error.issues
+      .slice(0, 10)
+      .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message));
+    throw refusal(faults.join('; '));
+  }
+  const { input, inputSource, exportUrl, exportType, storageDetail, processingUnitBytesToRead } = parsed.data;
+  if (exportUrl !== undefined && exportType === undefined)
+    throw refusal('exportType must be "static": Rosterline starts no export elsewhere');
+  if (input.length === 0 && exportUrl === undefined) throw refusal('it has no input');
+  const options = {
+    windowSize: processingUnitBytesToRead,
+    batchSize: storageDetail.maxBatchResourceCount,
+    ...z.object(senderOptionsSchema.shape).partial().parse(parsed.data),
+  };
+  return {
+    inputs: input.map((one) => ({ ...one, url: absolute(one.url, inputSource) })),
+    exportUrl,
+    source: inputSource,
+    credential: storageDetail.credentialHttpBasic,
+    options: Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)),
+  };
+}
+
+function refusal(reason: string): RequestError {
+  return new RequestError(400, 'not-supported', `The request cannot be honoured as it is: ${reason}.`);
+}
+
+/** IBM's form gives bare keys. They are taken to be under `inputSource`. */
+function absolute(url: string, source: string | undefined): string {
+  if (/^[a-z][a-z0-9+.-]*:/i.test(url)) return url;
+  if (source && /^(s3|https?):\/\//.test(source)) return `${source.replace(/\/$/, '')}/${url.replace(/^\//, '')}`;
+  throw refusal(`the input ${quote(url)} is not a URL, and inputSource is not one that it could be under`);
+}
+
+/** Whatever their `value[x]`, these are not strings. */
+const NOT_TEXT =
+  /^(windowSize|batchSize|max[A-Z].*|dryRun|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
+const LISTS = ['input', 'contentEncoding', 'profile'];
+const SYNONYMS: Record<string, string> = { source: 'input', resourceType: 'type' };
+
+/** The same request in the plain JSON form. */
+function fromParameters(holder: JsonObject): JsonObject {
+  const fields = new Map<string, unknown[]>();
+  for (const [given, parameter] of named(holder)) {
+    const camel = given.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase());
+    const name = Object.hasOwn(SYNONYMS, camel) ? `${SYNONYMS[camel]}` : camel;
+    const text = textOf(parameter);
+    let value: unknown = parameter.part ? fromParameters(parameter) : (text ?? null);
+    if (NOT_TEXT.test(name) && /^(true|false|\d+(\.\d+)?)$/.test(text ?? ''))
+      value = text === 'true' || (text !== 'false' && Number(text));
+    if (name === 'storageDetail' && !isObject(value)) value = { type: value };
+    const values = fields.get(name) ?? [];
+    values.push(value);
+    fields.set(name, values);
+  }
+  return Object.fromEntries(
+    Array.from(fields, ([name, values]) => [name, LISTS.includes(name) || values.length > 1 ? values : values[0]]),
+  );
+}

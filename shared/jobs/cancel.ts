@@ -1,0 +1,18 @@
+import type { Platform } from '../platform/ports.ts';
+import { updateRow } from '../platform/rows.ts';
+import { type Job, jobKey, WRITING_PHASES } from './job.ts';
+import { advance } from './transitions.ts';
+
+/**
+ * A job that has not begun to write goes straight to its report. One that has lets the batches under way finish and
+ * passes over the rest, so that its report says exactly what was written.
+ */
+export async function cancelJob(platform: Platform, id: string): Promise<void> {
+  const job = await updateRow<Job>(platform.table, jobKey(id), (job) => ({
+    ...job,
+    dismissed: true,
+    cancelled: job.cancelled || (job.status === 'running' && job.phase !== 'report'),
+  }));
+  if (job?.status === 'running' && job.phase !== 'report' && !WRITING_PHASES.includes(job.phase))
+    await advance(platform, job, {});
+}

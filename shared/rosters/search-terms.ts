@@ -1,0 +1,103 @@
+import { hash } from 'node:crypto';
+import { type Coded, matchesToken, parseTokens, parseValues } from '../fhir/token.ts';
+import { isObject, type JsonObject, objectsIn } from '../json/value.ts';
+import type { RowWrite, Table } from '../platform/ports.ts';
+import { queryAll } from '../platform/rows.ts';
+import { identifiersOf } from './identifiers.ts';
+import { targetOf } from './member.ts';
+
+/**
+ * Groups are indexed by terms such as `identifier/123 `. A Group's rows go to the partition that its id picks, so that
+ * even a term that all Groups share is spread out. Rows are written before the Group and never removed: a search
+ * checks each hit against the Group as it is.
+ */
+const SHARDS = 8;
+const LONGEST_VALUE = 64;
+export const EVERY_GROUP = 'all/';
+
+export interface GroupParameter {
+  type: 'token' | 'string' | 'reference';
+  /** The values to index. */
+  values(group: JsonObject): string[];
+  /** The beginnings of the values that can match, the whole of one ending in a space. Undefined if any can. */
+  prefixes(text: string): string[] | undefined;
+  matches(text: string, group: JsonObject): boolean;
+}
+
+const codingsOf = (concept: unknown): Coded[] =>
+  objectsIn(isObject(concept) ? concept.coding : []).map(({ system = '', code = '' }) => [`${system}`, `${code}`]);
+const encoded = (value: string): string =>
+  encodeURIComponent([...value.toWellFormed()].slice(0, LONGEST_VALUE).join(''));
+/** https://hl7.org/fhir/R4/search.html#string ignores case and accents. */
+const folded = (text: string): string => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
+
+function token(read: (group: JsonObject) => Coded[]): GroupParameter {
+  return {
+    type: 'token',
+    values: (group) => read(group).map(([, code]) => code),
+    prefixes: (text) =>
+      parseTokens(text).every(({ code }) => code)
+        ? parseTokens(text).map(({ code = '' }) => `${encoded(code)} `)
+        : undefined,
+    matches: (text, group) => matchesToken(parseTokens(text), read(group)),
+  };
+}
+
+const nameOf = ({ name }: JsonObject): string[] => (typeof name === 'string' ? [folded(name)] : []);
+const lastSegment = (reference: string): string => reference.slice(reference.lastIndexOf('/') + 1);
+
+/** The most selective first. */
+export const GROUP_PARAMETERS: Record<string, GroupParameter> = {
+  identifier: token(identifiersOf),
+  'characteristic-value': token(({ characteristic }) =>
+    objectsIn(characteristic).flatMap((one) => codingsOf(one.valueCodeableConcept)),
+  ),
+  'managing-entity': {
+    type: 'reference',
+    values: ({ managingEntity }) => (managingEntity ? [lastSegment(targetOf(managingEntity))] : []),
+    prefixes: (text) => parseValues(text).map((value) => `${encoded(lastSegment(value))} `),
+    matches: (text, { managingEntity }) =>
+      parseValues(text).some((value) => `/${targetOf(managingEntity)}`.endsWith(`/${value}`)),
+  },
+  name: {
+    type: 'string',
+    values: nameOf,
+    prefixes: (text) => parseValues(text).map((value) => encoded(folded(value))),
+    matches: (text, group) =>
+      parseValues(text).some((value) => nameOf(group).some((name) => name.startsWith(folded(value)))),
+  },
+  characteristic: token(({ characteristic }) => objectsIn(characteristic).flatMap(({ code }) => codingsOf(code))),
+  type: token(({ type }) => [['http://hl7.org/fhir/group-type', `${type}`]]),
+};
+
+export function termsOf(group: JsonObject): string[] {
+  const terms = Object.entries(GROUP_PARAMETERS).flatMap(([name, { values }]) =>
+    values(group).map((value) => `${name}/${encoded(value)} `),
+  );
+  return [...new Set([`${EVERY_GROUP} `, ...terms])].sort();
+}
+
+export function termRows(id: string, terms: string[]): RowWrite[] {
+  const pk = `group-terms/${hash('sha256', id, 'buffer').readUInt8() % SHARDS}`;
+  return terms.map((term) => ({ pk, sk: term + id, data: {} }));
+}
+
+/** Where a search has got to: which prefix, which partition, and the last sort key there. */
+export type TermCursor = [prefix: number, shard: number, after?: string];
+
+export async function* findTerms(
+  table: Table,
+  prefixes: string[],
+  [firstPrefix, firstShard, firstAfter]: TermCursor,
+): AsyncGenerator<{ id: string; term: string; cursor: TermCursor }> {
+  for (const [number, prefix] of [...prefixes.entries()].slice(firstPrefix)) {
+    for (let shard = number === firstPrefix ? firstShard : 0; shard < SHARDS; shard++) {
+      const after =
+        number === firstPrefix && shard === firstShard && firstAfter?.startsWith(prefix) ? firstAfter : undefined;
+      for await (const { sk } of queryAll(table, { pk: `group-terms/${shard}`, prefix, after })) {
+        const split = sk.indexOf(' ') + 1;
+        yield { id: sk.slice(split), term: sk.slice(0, split), cursor: [number, shard, sk] };
+      }
+    }
+  }
+}
