@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from '../shared/jobs/options.ts';
+import { type ChosenOptions, DEFAULT_OPTIONS, jobOptionsSchema } from '../shared/jobs/options.ts';
 
-const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> = {
+const JOB_FLAGS: Record<keyof ChosenOptions, [flags: string, description: string]> = {
   windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
   validation: ['--validation <level>', 'strict, structure (no bindings or invariants) or minimal (JSON, type and id)'],
+  profile: ['--profile <url>', 'a profile to check where the type fits; can be repeated'],
   batchSize: ['--batch-size <n>', 'the most resources that one task writes, up to 5000'],
   dryRun: ['--dry-run', 'report what would change, and store nothing'],
   maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
@@ -17,26 +18,30 @@ const JOB_FLAGS: Record<keyof JobOptions, [flags: string, description: string]> 
 };
 
 // Object.keys forgets which keys a type has.
-const JOB_OPTIONS = Object.keys(JOB_FLAGS) as (keyof JobOptions)[];
+const JOB_OPTIONS = Object.keys(JOB_FLAGS) as (keyof ChosenOptions)[];
 
 export function addJobFlags(command: Command): Command {
   for (const name of JOB_OPTIONS) {
     const [flags, description] = JOB_FLAGS[name];
     const fallback = DEFAULT_OPTIONS[name];
-    const option = new Option(flags, fallback ? `${description} (default: ${fallback})` : description);
-    command.addOption(option.required ? option.argParser((text) => parseJobFlag(name, text)) : option);
+    const option = new Option(
+      flags,
+      fallback && name !== 'profile' ? `${description} (default: ${fallback})` : description,
+    );
+    if (name === 'profile') command.addOption(option.argParser(repeated));
+    else command.addOption(option.required ? option.argParser((text) => parseJobFlag(name, text)) : option);
   }
   return command;
 }
 
-function parseJobFlag(name: keyof JobOptions, text: string): unknown {
+function parseJobFlag(name: keyof ChosenOptions, text: string): unknown {
   const parsed = jobOptionsSchema.shape[name].safeParse(/^\d+(\.\d+)?%?$/.test(text) ? Number.parseFloat(text) : text);
   if (!parsed.success) throw new InvalidArgumentError(`${parsed.error.issues[0]?.message}.`);
   return parsed.data;
 }
 
 /** The job options that were given on the command line. */
-export function givenJobOptions(flags: Partial<JobOptions>): Partial<JobOptions> {
+export function givenJobOptions(flags: Partial<ChosenOptions>): Partial<ChosenOptions> {
   return Object.fromEntries(JOB_OPTIONS.flatMap((name) => (flags[name] === undefined ? [] : [[name, flags[name]]])));
 }
 

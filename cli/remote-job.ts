@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_BODY_BYTES } from '../shared/api/http.ts';
 import type { JobView } from '../shared/api/jobs.ts';
 import { type Input, isHidden, pinFile, readPinned } from '../shared/imports/input.ts';
-import type { JobOptions } from '../shared/jobs/options.ts';
+import type { ChosenOptions } from '../shared/jobs/options.ts';
 import type { Progress } from '../shared/jobs/progress.ts';
 import { concurrently, upTo } from '../shared/platform/concurrently.ts';
 import { fileBlobs } from '../shared/platform/embedded/file-blobs.ts';
@@ -15,7 +15,7 @@ type OnProgress = (progress: Progress) => void;
 export async function uploadAndImport(
   backend: Backend,
   inputs: Input[],
-  options: Partial<JobOptions>,
+  options: Partial<ChosenOptions>,
   onProgress?: OnProgress,
 ): Promise<string> {
   const blobs = fileBlobs('.');

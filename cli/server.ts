@@ -10,6 +10,7 @@ import type { Platform } from '../shared/platform/ports.ts';
 import { jobOptions, type Settings } from '../shared/settings.ts';
 import { listenOnLoopback, readBody } from './http-server.ts';
 import { stderrLog } from './output.ts';
+import { type StoreFlags, storeSettings } from './store-flags.ts';
 import { Workers } from './workers.ts';
 
 /** A file is taken once it has stayed the same from one scan to the next. */
@@ -24,6 +25,7 @@ export interface ServerOptions {
   baseUrl?: string;
   verbose: boolean;
   settings: Settings;
+  store?: StoreFlags;
 }
 
 export interface Server extends AsyncDisposable {
@@ -35,7 +37,8 @@ export interface Server extends AsyncDisposable {
 export async function startServer(options: ServerOptions): Promise<Server> {
   await using parts = new AsyncDisposableStack();
   const platform = parts.use(embeddedPlatform(options.folder, stderrLog(options.verbose)));
-  const api = createApi(platform, options.settings);
+  const settings = { ...options.settings, ...(await storeSettings(platform, options.store ?? {}, true)) };
+  const api = createApi(platform, settings);
   const http = parts.use(
     await listenOnLoopback(options.port, async (request, response) => {
       const answered = await answer(api, options, request).catch((error) => errorResponse(platform.log, error));
@@ -45,7 +48,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const workers = parts.use(new Workers(platform));
   workers.useThreads(options.verbose);
   const scan = inboxScanner(platform.folder, UPLOAD_PREFIXES, (file) =>
-    admitUpload(platform, file, jobOptions(options.settings)),
+    admitUpload(platform, file, jobOptions(settings)),
   );
   workers.every(SCAN_MS, scan);
 

@@ -1,5 +1,6 @@
 import { App, CfnOutput, Stack } from 'aws-cdk-lib';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
+import * as z from 'zod';
 import { settingsSchema } from '../shared/settings.ts';
 import { Rosterline } from './rosterline.ts';
 
@@ -10,6 +11,7 @@ const stack = new Stack(app, 'Rosterline');
 const context: unknown = app.node.tryGetContext('rosterline') ?? {};
 const { inputBuckets, ...props } = settingsSchema
   .omit({ ownBucket: true, allowLoopback: true })
+  .extend({ packages: z.array(z.string()).optional() })
   .parse(typeof context === 'string' ? JSON.parse(context) : context);
 
 const rosterline = new Rosterline(stack, 'Rosterline', {

@@ -1,14 +1,23 @@
-import { cpSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { cpSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { AssetHashType, DockerImage } from 'aws-cdk-lib';
 import { Code } from 'aws-cdk-lib/aws-lambda';
 import { buildSync } from 'esbuild';
+import { BUNDLED_PACKAGES, DEFINITIONS_FOLDER } from '../shared/fhir/model/load.ts';
+import type { FhirVersion } from '../shared/fhir/version.ts';
 
-const DEFINITIONS = fileURLToPath(new URL('../dist/definitions', import.meta.url));
 const FUNCTIONS = fileURLToPath(new URL('../functions', import.meta.url));
 
+/** What the functions that validate carry. */
+export interface Definitions {
+  fhirVersion: FhirVersion;
+  /** Compiled, as JSON. */
+  packages?: string;
+}
+
 /** One handler with all that it uses, the SDK included, so that what was tested is what runs. */
-export function bundledHandler(name: string): Code {
+export function bundledHandler(name: string, definitions: Definitions): Code {
   function tryBundle(folder: string): boolean {
     const { metafile } = buildSync({
       metafile: true,
@@ -28,12 +37,22 @@ export function bundledHandler(name: string): Code {
       external: ['@aws/durable-execution-sdk-js'],
     });
     const validates = Object.keys(metafile.inputs).some((path) => path.endsWith('fhir/model/load.ts'));
-    if (validates) cpSync(DEFINITIONS, `${folder}/definitions`, { recursive: true });
+    if (validates)
+      cpSync(
+        new URL(`${definitions.fhirVersion}.json`, DEFINITIONS_FOLDER),
+        `${folder}/definitions/${definitions.fhirVersion}.json`,
+      );
+    if (validates && definitions.packages)
+      writeFileSync(`${folder}/definitions/${BUNDLED_PACKAGES}`, definitions.packages);
     return true;
   }
   return Code.fromAsset(FUNCTIONS, {
     assetHashType: AssetHashType.OUTPUT,
     // CDK wants an image named, but never runs it. The command tells its cache one bundle from another.
-    bundling: { image: DockerImage.fromRegistry('unused'), command: [name], local: { tryBundle } },
+    bundling: {
+      image: DockerImage.fromRegistry('unused'),
+      command: [name, hash('sha256', JSON.stringify(definitions))],
+      local: { tryBundle },
+    },
   });
 }

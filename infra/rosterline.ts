@@ -1,4 +1,4 @@
-import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Annotations, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { HttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
 import { HttpIamAuthorizer } from 'aws-cdk-lib/aws-apigatewayv2-authorizers';
 import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations';
@@ -12,19 +12,26 @@ import { BlockPublicAccess, Bucket, BucketEncryption, EventType, type IBucket } 
 import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { compilePackages } from '../shared/fhir/profiles/packages.ts';
+import { BUNDLED } from '../shared/fhir/validation/source.ts';
+import type { FhirVersion } from '../shared/fhir/version.ts';
 import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports/upload.ts';
 import { RESULT_DAYS, RESULTS_PREFIX } from '../shared/jobs/admission.ts';
-import type { JobOptions } from '../shared/jobs/options.ts';
+import type { ChosenOptions } from '../shared/jobs/options.ts';
 import { SCRATCH_DAYS, SCRATCH_PREFIX } from '../shared/jobs/scratch.ts';
 import { OPERATOR_PATH, SWEEP_SECONDS, VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { type Settings, settingsSchema } from '../shared/settings.ts';
-import { bundledHandler } from './bundle.ts';
+import { bundledHandler, type Definitions } from './bundle.ts';
 import { FUNCTIONS, type FunctionName } from './functions.ts';
 
 export interface RosterlineProps {
   /** The options of uploads, and of `$import` requests that do not give their own. Default: the command line's. */
-  jobDefaults?: Partial<JobOptions>;
+  jobDefaults?: Partial<ChosenOptions>;
+  /** Default: R4. It cannot change once something is stored. */
+  fhirVersion?: FhirVersion;
+  /** FHIR packages, each a .tgz, a folder or `name#version`, compiled at synth time. Default: the built-in profiles. */
+  packages?: string[];
   /** Other buckets whose objects `$import` may name. Default: none. Add those that senders deliver to. */
   inputBuckets?: IBucket[];
   /** Hosts (`host` or `host:port`) whose URLs `$import` may name. Default: none. Add each sender's file server. */
@@ -44,11 +51,19 @@ export class Rosterline extends Construct {
   readonly operatorUrl: string;
   readonly #queues = new Map<QueueName, Queue>();
   readonly #inputBuckets: IBucket[];
+  readonly #definitions: Definitions;
   readonly #settings: Settings;
 
-  constructor(scope: Construct, id: string, { inputBuckets = [], ...settings }: RosterlineProps = {}) {
+  constructor(
+    scope: Construct,
+    id: string,
+    { inputBuckets = [], packages, fhirVersion = 'R4', ...settings }: RosterlineProps = {},
+  ) {
     super(scope, id);
     this.#inputBuckets = inputBuckets;
+    const compiled = packages && compilePackages(packages, fhirVersion);
+    for (const sentence of compiled?.missing ?? []) Annotations.of(this).addWarning(sentence);
+    this.#definitions = { fhirVersion, packages: compiled && JSON.stringify(compiled) };
     this.bucket = new Bucket(this, 'Bucket', {
       blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
       encryption: BucketEncryption.S3_MANAGED,
@@ -70,6 +85,8 @@ export class Rosterline extends Construct {
     });
     this.#settings = settingsSchema.parse({
       ...settings,
+      fhirVersion,
+      packages: packages && BUNDLED,
       ownBucket: this.bucket.bucketName,
       inputBuckets: inputBuckets.map(({ bucketName }) => bucketName),
     });
@@ -121,7 +138,7 @@ export class Rosterline extends Construct {
     const lambda = new Lambda(this, `${name}Function`, {
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
-      code: bundledHandler(name),
+      code: bundledHandler(name, this.#definitions),
       handler: 'index.handler',
       timeout: Duration.seconds(seconds),
       memorySize,

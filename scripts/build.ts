@@ -2,7 +2,13 @@
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { r4 } from './definitions/r4.ts';
+import { compact } from './definitions/compact.ts';
+import { readCorePackage } from './definitions/core-package.ts';
+import { r4, readR4 } from './definitions/r4.ts';
+import { r6 } from './definitions/r6.ts';
+import { stu3 } from './definitions/stu3.ts';
+import { bareTerminology } from './definitions/terminology.ts';
+import { isStale } from './stale.js';
 
 const root = join(import.meta.dirname, '..');
 
@@ -14,8 +20,21 @@ function replace(name: string, content: string): void {
   renameSync(`${path}.${process.pid}`, path);
 }
 
-for (const [version, compile] of Object.entries({ R4: r4 })) {
-  replace(`definitions/${version}.json`, JSON.stringify(compile()));
+if (isStale('dist/definitions/STU3.json', ['scripts/definitions', 'shared/fhir', 'package-lock.json'])) {
+  const sources = { R4: readR4(), R4B: readCorePackage('hl7.fhir.r4b.core'), R5: readCorePackage('hl7.fhir.r5.core') };
+  for (const [version, resources] of Object.entries(sources)) {
+    replace(`definitions/${version}.terminology.json`, JSON.stringify(bareTerminology(resources)));
+  }
+  const R5 = compact(sources.R5);
+  for (const [version, definitions] of Object.entries({
+    R4: r4(sources.R4),
+    R4B: compact(sources.R4B),
+    R5,
+    R6: r6(R5),
+    STU3: stu3(),
+  })) {
+    replace(`definitions/${version}.json`, JSON.stringify(definitions));
+  }
 }
 
 // One file starts several times as fast as a hundred of TypeScript. main.js comes last: its time marks the build.

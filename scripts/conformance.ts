@@ -1,10 +1,13 @@
 // `npm run conformance -- DIR`: runs the command on the public test data in DIR, which docs/validation.md lists.
 import { spawnSync } from 'node:child_process';
-import { mkdtempDisposableSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempDisposableSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
+import { loadDefinitions } from '../shared/fhir/model/load.ts';
+import { Model } from '../shared/fhir/model/model.ts';
 import { readTgz } from '../shared/fhir/model/tar.ts';
 import type { Report } from '../shared/imports/report.ts';
+import { xmlToJson } from './fhir-xml.ts';
 
 /** For each line of reject.ndjson, the start of each error that it must get. */
 const REASONS = [
@@ -81,6 +84,22 @@ const usCore = join(data, 'packages/hl7.fhir.us.core-7.0.0.tgz');
 const examples = [...readTgz(readFileSync(usCore))].filter(([path]) => /^package\/example\/[^.].*\.json$/.test(path));
 for (const [path, content] of examples) writeFileSync(join(scratch.path, basename(path)), content);
 expectAllValid('US Core examples', examples.length, scratch.path);
+expectAllValid('US Core examples, against their profiles', examples.length, scratch.path, '--package', usCore);
+expectAllValid('synthea-10, against US Core', 7160, join(data, 'synthea-10'), '--package', usCore);
+
+// ATR publishes its Groups in XML only, and most of its examples claim no profile.
+const atr = join(data, 'atr/examples');
+const model = new Model('R4', loadDefinitions('R4'));
+const groups = join(scratch.path, 'groups.ndjson');
+const xml = readdirSync(atr).filter((name) => name.endsWith('.xml'));
+writeFileSync(
+  groups,
+  xml
+    .map((name) => JSON.stringify(xmlToJson(readFileSync(join(atr, name), 'utf8'), (type) => model.type(type))))
+    .join('\n'),
+);
+const profiles = ['group', 'patient', 'practitioner', 'coverage'].flatMap((name) => ['--profile', `atr-${name}`]);
+expectAllValid('ATR examples, against the built-in profiles', readdirSync(atr).length, atr, groups, ...profiles);
 
 const passed = results.filter(Boolean).length;
 console.log(`conformance: ${passed} passed, ${results.length - passed} failed`);

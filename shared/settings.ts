@@ -1,10 +1,14 @@
 import * as z from 'zod';
+import { FHIR_VERSIONS } from './fhir/version.ts';
 import { DEFAULT_OPTIONS, type JobOptions, jobOptionsSchema } from './jobs/options.ts';
 
 /** What an operator decides: the construct's props on AWS, the flags of `serve` embedded. */
 export const settingsSchema = z.strictObject({
   /** For jobs that do not say otherwise. */
   jobDefaults: jobOptionsSchema.partial().default({}),
+  fhirVersion: z.enum(FHIR_VERSIONS).default('R4'),
+  /** See `ValidatorChoice`. */
+  packages: z.string().optional(),
   /** On AWS, the bucket that holds the store. */
   ownBucket: z.string().optional(),
   /** Buckets whose objects `$import` may name. */
@@ -20,5 +24,11 @@ export const settingsSchema = z.strictObject({
 export type Settings = z.infer<typeof settingsSchema>;
 
 export function jobOptions(settings: Settings, given: Partial<JobOptions> = {}): JobOptions {
-  return { ...DEFAULT_OPTIONS, ...settings.jobDefaults, ...given };
+  return {
+    ...DEFAULT_OPTIONS,
+    ...settings.jobDefaults,
+    ...given,
+    fhirVersion: settings.fhirVersion,
+    packages: settings.packages,
+  };
 }

@@ -5,7 +5,7 @@ import type { Command } from 'commander';
 import type { ImportRequest } from '../../shared/imports/admit.ts';
 import type { Report } from '../../shared/imports/report.ts';
 import { JobFailure } from '../../shared/jobs/job.ts';
-import { DEFAULT_OPTIONS, type JobOptions } from '../../shared/jobs/options.ts';
+import { type ChosenOptions, DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { openBackend } from '../backend.ts';
 import { addJobFlags, givenJobOptions } from '../flags.ts';
@@ -15,8 +15,9 @@ import { progressBar } from '../progress-bar.ts';
 import { awaitJob, uploadAndImport } from '../remote-job.ts';
 import { reportText } from '../report-text.ts';
 import { runJob } from '../run-job.ts';
+import { addStoreFlags, type StoreFlags, storeSettings } from '../store-flags.ts';
 
-type Flags = GlobalFlags & Partial<JobOptions>;
+type Flags = GlobalFlags & Partial<ChosenOptions> & StoreFlags;
 
 export function addImport(program: Command): void {
   jobCommand(program, 'import', 'import files, folders or an export manifest as one job', async (flags, request) => {
@@ -39,7 +40,7 @@ function jobCommand(
   description: string,
   run: (flags: Flags, request: ImportRequest) => Promise<void>,
 ): void {
-  const command = addJobFlags(program.command(name).description(description).argument('<paths...>'));
+  const command = addStoreFlags(addJobFlags(program.command(name).description(description).argument('<paths...>')));
   command.action(async (paths: string[]) => {
     const flags = command.optsWithGlobals<Flags>();
     if (flags.server) return finish(flags, await runOnServer(flags, paths, name === 'validate'));
@@ -54,13 +55,15 @@ function jobCommand(
   });
 }
 
-async function runWithProgress({ json }: Flags, folder: string, request: ImportRequest): ReturnType<typeof runJob> {
+async function runWithProgress(flags: Flags, folder: string, request: ImportRequest): ReturnType<typeof runJob> {
   using platform = embeddedPlatform(folder, stderrLog(false));
-  using bar = json ? undefined : progressBar();
-  return await runJob(platform, request, bar?.show);
+  const options = { ...request.options, ...(await storeSettings(platform, flags, !request.options.dryRun)) };
+  using bar = flags.json ? undefined : progressBar();
+  return await runJob(platform, { ...request, options }, bar?.show);
 }
 
 async function runOnServer(flags: Flags, paths: string[], dryRun: boolean): Promise<Report> {
+  if (flags.fhirVersion ?? flags.package) throw new Error('--fhir-version and --package are for the server to set.');
   await using backend = await openBackend(flags);
   using bar = flags.json ? undefined : progressBar();
   const options = { ...givenJobOptions(flags), ...(dryRun && { dryRun }) };

@@ -1,12 +1,13 @@
 import { type Command, Option } from 'commander';
-import type { JobOptions } from '../../shared/jobs/options.ts';
+import type { ChosenOptions } from '../../shared/jobs/options.ts';
 import { settingsSchema } from '../../shared/settings.ts';
 import { addJobFlags, givenJobOptions, repeated, wholeNumber } from '../flags.ts';
 import { interrupted } from '../http-server.ts';
 import { type GlobalFlags, print } from '../output.ts';
 import { startServer } from '../server.ts';
+import { addStoreFlags, type StoreFlags } from '../store-flags.ts';
 
-interface Flags extends GlobalFlags, Partial<JobOptions> {
+interface Flags extends GlobalFlags, Partial<ChosenOptions>, StoreFlags {
   port: number;
   open?: boolean;
   baseUrl?: string;
@@ -23,7 +24,7 @@ export function addServe(program: Command): void {
     .addOption(new Option('--base-url <url>', 'where clients reach /fhir through your TLS proxy').conflicts('open'))
     .option('--input-host <host>', 'a host whose URLs $import may name; can be repeated', repeated)
     .option('--private-host <host>', 'a host that may be private or plain HTTP; can be repeated', repeated);
-  addJobFlags(command).action(async () => {
+  addStoreFlags(addJobFlags(command)).action(async () => {
     const flags = command.optsWithGlobals<Flags>();
     const { data: folder, port, open = false, inputHost: inputHosts, privateHost: privateHosts } = flags;
     if (flags.server) throw new Error('serve runs a server, and so takes no --server.');
@@ -31,7 +32,15 @@ export function addServe(program: Command): void {
     const jobDefaults = givenJobOptions(flags);
     const settings = settingsSchema.parse({ jobDefaults, inputHosts, privateHosts, allowLoopback: open });
     const stopped = interrupted();
-    await using server = await startServer({ folder, port, open, baseUrl: flags.baseUrl, verbose: true, settings });
+    await using server = await startServer({
+      folder,
+      port,
+      open,
+      baseUrl: flags.baseUrl,
+      verbose: true,
+      settings,
+      store: flags,
+    });
     await print(flags.json ? `${JSON.stringify({ listening: server.base })}\n` : `listening on ${server.base}\n`);
     await Promise.race([stopped, server.broken]);
   });

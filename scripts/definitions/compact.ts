@@ -1,15 +1,14 @@
 import type { Definitions, ElementDefinition, Invariant, TypeDefinition } from '../../shared/fhir/model/definitions.ts';
 import { expandValueSet } from '../../shared/fhir/model/expand.ts';
 import {
-  type CodeSystem,
   type Conformance,
   type SourceElement,
   type SourceType,
   type StructureDefinition,
   tailOf,
-  type ValueSet,
   withoutVersion,
 } from '../../shared/fhir/model/source.ts';
+import { CORE, toProfile, valueSetsIn } from '../../shared/fhir/profiles/constraint.ts';
 import { corrected } from './errata.ts';
 
 const KINDS: Record<string, TypeDefinition['kind']> = {
@@ -21,7 +20,7 @@ const KINDS: Record<string, TypeDefinition['kind']> = {
 /** Cuts a FHIR version's published definitions down to the form that the validator loads. */
 export function compact(resources: Conformance[]): Definitions {
   const structures = resources.filter((resource) => resource.resourceType === 'StructureDefinition');
-  const definitions: Definitions = { types: {}, valueSets: {}, invariants: [] };
+  const definitions: Definitions = { types: {}, valueSets: {}, invariants: [], profiles: [] };
   const numbers = new Map<string, number>();
 
   /** The error-level invariants of an element, by number. ele-1 is part of the check for empty values. */
@@ -96,7 +95,10 @@ export function compact(resources: Conformance[]): Definitions {
   }
 
   for (const structure of structures) {
-    if (structure.derivation !== 'constraint' && structure.kind !== 'logical') addStructure(structure);
+    if (structure.kind === 'logical' || !structure.url.startsWith(CORE)) continue;
+    if (structure.derivation !== 'constraint') addStructure(structure);
+    else if (structure.type !== 'Extension')
+      definitions.profiles.push(toProfile({ ...structure, version: undefined, snapshot: undefined }));
   }
   addValueSets(definitions, resources);
   return definitions;
@@ -111,19 +113,14 @@ function typeName({ code, extension = [] }: SourceType, { base, path }: SourceEl
 }
 
 function addValueSets(definitions: Definitions, resources: Conformance[]): void {
-  const valueSets = new Map<string, ValueSet>();
-  const codeSystems = new Map<string, CodeSystem>();
-  for (const resource of resources) {
-    if (resource.resourceType === 'ValueSet') valueSets.set(resource.url, resource);
-    if (resource.resourceType === 'CodeSystem') codeSystems.set(resource.url, resource);
-  }
-  const terminology = {
-    valueSet: (url: string) => valueSets.get(url),
-    codeSystem: (url: string) => codeSystems.get(url),
-  };
+  const byUrl = new Map(resources.map((resource) => [`${resource.resourceType} ${resource.url}`, resource]));
   const elements = Object.values(definitions.types).flatMap(({ elements }) => elements);
-  for (const url of new Set(elements.flatMap(({ valueSet }) => valueSet ?? []))) {
-    const expansion = expandValueSet(url, terminology);
+  const urls = [
+    ...elements.flatMap(({ valueSet }) => valueSet ?? []),
+    ...definitions.profiles.flatMap(({ root }) => valueSetsIn(root)),
+  ];
+  for (const url of new Set(urls)) {
+    const expansion = expandValueSet(url, { find: (type, wanted) => byUrl.get(`${type} ${wanted}`) });
     if (expansion) definitions.valueSets[url] = expansion;
   }
 }

@@ -8,7 +8,7 @@ import { choiceKey } from '../../shared/fhir/model/model.ts';
 import type { Conformance } from '../../shared/fhir/model/source.ts';
 import { compact } from './compact.ts';
 
-const BUNDLES = ['profiles-types', 'profiles-resources', 'valuesets', 'v3-codesystems', 'v2-tables'];
+const BUNDLES = ['profiles-types', 'profiles-resources', 'profiles-others', 'valuesets', 'v3-codesystems', 'v2-tables'];
 
 /** Medplum has replaced these with later versions' elements. From https://hl7.org/fhir/R4/evidencevariable.html */
 const CHARACTERISTIC: ElementDefinition[] = [
@@ -26,17 +26,20 @@ const CHARACTERISTIC: ElementDefinition[] = [
   { name: 'groupMeasure', types: ['code'], valueSet: 'http://hl7.org/fhir/ValueSet/group-measure' },
 ];
 
-/**
- * HL7's R4 package is not on npm. Medplum's copy is, with additions, and the `fhirpath` package lists R4's own paths
- * and reference targets, which shows what to take out.
- */
-export function r4(): Definitions {
+export function readR4(): Conformance[] {
   const folder = join(dirname(createRequire(import.meta.url).resolve('@medplum/definitions')), '../dist/fhir/r4');
-  const resources = BUNDLES.flatMap((name): Conformance[] =>
+  return BUNDLES.flatMap((name): Conformance[] =>
     JSON.parse(readFileSync(join(folder, `${name}.json`), 'utf8')).entry.map(
       ({ resource }: { resource: unknown }) => resource,
     ),
   );
+}
+
+/**
+ * HL7's R4 package is not on npm. Medplum's copy is, with additions, and the `fhirpath` package lists R4's own paths
+ * and reference targets, which shows what to take out.
+ */
+export function r4(resources: Conformance[]): Definitions {
   const genuine = loadModel('R4');
   const definitions = compact(
     resources.filter(

@@ -1,5 +1,5 @@
+import { RELEASE_NUMBERS } from '../fhir/version.ts';
 import type { JsonObject } from '../json/value.ts';
-import { jobOptions } from '../settings.ts';
 import { ATR_TOPIC, BACKPORT, ROSTERLINE } from '../subscriptions/backport.ts';
 import type { Call } from './http.ts';
 import type { Route } from './route.ts';
@@ -17,8 +17,8 @@ const INTERACTIONS: Record<string, string> = {
 };
 
 /** Everything in it is read off the routes, so it cannot claim what is not there. */
-export function capabilityStatement(call: Call, routes: readonly Route[]): JsonObject {
-  const { model } = call.validatorFor(jobOptions(call.settings));
+export async function capabilityStatement(call: Call, routes: readonly Route[]): Promise<JsonObject> {
+  const { model } = await call.validator();
   const oauth = [{ url: 'token', valueUri: tokenUrl(call) }];
   const types = Object.keys(model.definitions.types).filter((name) => model.resourceType(name));
   return {
@@ -28,7 +28,7 @@ export function capabilityStatement(call: Call, routes: readonly Route[]): JsonO
     kind: 'instance',
     software: { name: 'Rosterline' },
     implementation: { description: 'Rosterline', url: call.base },
-    fhirVersion: '4.0.1',
+    fhirVersion: RELEASE_NUMBERS[call.settings.fhirVersion],
     format: ['json', 'application/fhir+json'],
     rest: [
       {

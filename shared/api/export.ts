@@ -23,7 +23,7 @@ const MOST_PATIENTS = 1000;
 export const systemExport: Handler = async (call) => {
   requireAllGroups(call);
   const input = operationInput(call, COMMON);
-  const { model } = call.validatorFor(jobOptions(call.settings));
+  const { model } = await call.validator();
   const types = typesIn(
     call,
     input,

@@ -90,11 +90,11 @@ function hasEmptyPart(value: unknown): boolean {
 
 /** Additions are validated as members of the stored Group. What the Group got away with before is not held against them. */
 async function checkAdditions(call: Call, current: GroupVersion, entries: string[]): Promise<void> {
-  const validate = call.validatorFor(jobOptions(call.settings));
+  const validate = await call.validator();
   const { member: _, ...shell } = await readShellObject(call.platform, current);
   const errorsWith = (members: string[]): string[] => {
     const text = `${JSON.stringify(shell).slice(0, -1)}${members.length > 0 ? `,"member":[${members}]` : ''}}`;
-    return validate(JSON.parse(text), { text }).flatMap((finding) =>
+    return validate(JSON.parse(text), { text, profiles: call.settings.jobDefaults.profile }).flatMap((finding) =>
       finding.severity === 'error' ? findingMessage(finding) : [],
     );
   };

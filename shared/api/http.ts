@@ -1,6 +1,6 @@
 import type { Principal } from '../auth/principal.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
-import type { ValidatorSource } from '../fhir/validation/validator.ts';
+import type { Validator } from '../fhir/validation/validator.ts';
 import { DEFAULT_OPTIONS } from '../jobs/options.ts';
 import { skipPadding } from '../json/bytes.ts';
 import type { JsonObject } from '../json/value.ts';
@@ -43,7 +43,8 @@ export interface ApiResponse {
 export interface Call extends ApiRequest {
   platform: Platform;
   settings: Settings;
-  validatorFor: ValidatorSource;
+  /** The validator of the store's version, packages and default level. */
+  validator(): Promise<Validator>;
   principal: Principal;
 }
 

@@ -2,11 +2,12 @@ import { hasGroup, NOBODY, notGranted, OPERATOR, type Principal } from '../auth/
 import { authenticate } from '../auth/tokens.ts';
 import { groupKey, ID_PATTERN, TYPE_PATTERN } from '../fhir/identity.ts';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
-import { validatorCache } from '../fhir/validation/validator.ts';
+import { validatorCache } from '../fhir/validation/source.ts';
+import type { Validator } from '../fhir/validation/validator.ts';
 import { quote } from '../json/value.ts';
 import { errorFields } from '../platform/errors.ts';
 import type { Log, Platform } from '../platform/ports.ts';
-import type { Settings } from '../settings.ts';
+import { jobOptions, type Settings } from '../settings.ts';
 import { type ApiRequest, type ApiResponse, bodyTooLarge, jsonResponse, MAX_BODY_BYTES } from './http.ts';
 import { REQUESTS_PER_SECOND, rateLimiter } from './rate-limit.ts';
 import type { Route } from './route.ts';
@@ -20,6 +21,7 @@ const ERROR_HEADERS: Record<number, Record<string, string>> = {
 };
 
 export function createApi(platform: Platform, settings: Settings, validatorFor = validatorCache()): Api {
+  const validator = (): Promise<Validator> => validatorFor(platform.blobs, jobOptions(settings));
   const isAllowed = rateLimiter(platform.now);
 
   /** `seen` gets what the access log may say: ids from the path, and never a query or a body. */
@@ -46,7 +48,7 @@ export function createApi(platform: Platform, settings: Settings, validatorFor =
     if (/xml|ttl|turtle/.test(request.url.searchParams.get('_format') ?? ''))
       throw new RequestError(406, 'not-supported', 'Only JSON is served.');
     const parts = segments.filter((_, index) => route.path.split('/')[index]?.startsWith(':'));
-    return route.handle({ ...request, platform, settings, validatorFor, principal }, ...parts);
+    return route.handle({ ...request, platform, settings, validator, principal }, ...parts);
   }
 
   return async (request) => {

@@ -47,7 +47,7 @@ function getOrPost(path: string, access: Access, handle: Handler, definition: st
 
 /** The first that matches is taken. The router checks `access`, and the grant for any path under `Group/:id`. */
 export const ROUTES: readonly Route[] = [
-  route('GET', 'metadata', 'public', async (call) => jsonResponse(200, capabilityStatement(call, ROUTES))),
+  route('GET', 'metadata', 'public', async (call) => jsonResponse(200, await capabilityStatement(call, ROUTES))),
   route('GET', '.well-known/smart-configuration', 'public', smartConfiguration),
   route('POST', TOKEN_PATH, 'public', token),
 

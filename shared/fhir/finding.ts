@@ -22,6 +22,8 @@ export interface Finding {
   problem: string;
   /** Whole sentences: what was found in this resource, and what to do about it. */
   detail: string;
+  /** It is about what could not be checked, not about this resource, so a job reports it once. */
+  once?: true;
 }
 
 export function errorFinding(code: IssueCode, path: string | undefined, problem: string, detail: string): Finding {

@@ -21,6 +21,8 @@ export type Entry = [key: string, line: number, offset: number, start: number, e
 /** `finding` is an index into the piece's findings, which lines with the same fault share. */
 export type PieceIssue = [line: number, offset: number, finding: number];
 
+export const MOST_NOTES = 200;
+
 export interface Piece {
   /** How far it moves the line number. */
   length: number;
@@ -29,6 +31,8 @@ export interface Piece {
   entries: Entry[];
   issues: PieceIssue[];
   findings: Finding[];
+  /** The details of the findings that a job reports once. Each has one issue here, and is not among those found. */
+  notes: string[];
   /** All that were found, including those past the job's limit, which are not kept. */
   found: Record<Severity, number>;
 }
@@ -41,6 +45,7 @@ export class PieceBuilder {
     entries: [],
     issues: [],
     findings: [],
+    notes: [],
     found: { error: 0, warning: 0 },
   };
   readonly #findings = new Map<string, number>();
@@ -61,9 +66,18 @@ export class PieceBuilder {
       else if (action) piece.entries.push([key, line, offset, position + start, position + end, action]);
       else piece.entries.push([key, line, offset, position + start, position + end]);
       for (const finding of findings) {
-        if (++piece.found[finding.severity] <= this.#maxIssues) piece.issues.push([line, offset, this.#share(finding)]);
+        if (finding.once) this.#note(finding, line, offset);
+        else if (++piece.found[finding.severity] <= this.#maxIssues)
+          piece.issues.push([line, offset, this.#share(finding)]);
       }
     }
+  }
+
+  #note(finding: Finding, line: number, offset: number): void {
+    const { notes, issues } = this.piece;
+    if (notes.length === MOST_NOTES || notes.includes(finding.detail)) return;
+    notes.push(finding.detail);
+    issues.push([line, offset, this.#share(finding)]);
   }
 
   #share(finding: Finding): number {

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import type { StoreSettings } from '../resources/store-settings.ts';
 
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
@@ -12,6 +13,8 @@ export const senderOptionsSchema = z.strictObject({
   validation: z.enum(['strict', 'structure', 'minimal']),
   /** The most resources that one task writes. */
   batchSize: z.int().min(1),
+  /** Checked where the type fits, beside those that a line claims. */
+  profile: z.union([z.string().transform((one) => [one]), z.array(z.string()).max(100)]),
   dryRun: z.boolean(),
   maxErrors: z.int().min(0).optional(),
   /** In percent. */
@@ -36,12 +39,17 @@ export const jobOptionsSchema = senderOptionsSchema.extend({
   maxIssues: z.int().min(1),
 });
 
-export type JobOptions = z.infer<typeof jobOptionsSchema>;
+export type ChosenOptions = z.infer<typeof jobOptionsSchema>;
+
+/** With the store's settings as they were when the job was admitted. */
+export type JobOptions = ChosenOptions & StoreSettings;
 
 export const DEFAULT_OPTIONS: JobOptions = {
   windowSize: 8 * MIB,
   validation: 'strict',
   batchSize: 5000,
+  profile: [],
+  fhirVersion: 'R4',
   dryRun: false,
   maxLineBytes: 64 * MIB,
   maxGroupBytes: 2 * GIB,

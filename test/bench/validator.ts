@@ -1,18 +1,20 @@
-// `npm run bench:validator -- FOLDER`: one core, every NDJSON line of the folder, from bytes to a verdict.
+// `npm run bench:validator -- FOLDER [PACKAGE]`: one core, every NDJSON line of the folder, from bytes to a verdict.
 import { mkdtempDisposableSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
+import { compilePackages } from '../../shared/fhir/profiles/packages.ts';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { checkLine } from '../../shared/imports/check/line.ts';
 import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
-import { bestOf, dataFiles, linesOf, loadPeer, machine, ROOT, runNode } from './measure.ts';
+import { bestOf, dataFiles, linesOf, loadPeer, machine, ROOT, runCommand, runNode } from './measure.ts';
 
-const lines = linesOf(dataFiles(process.argv[2]));
+const [data, guide] = process.argv.slice(2);
+const lines = linesOf(dataFiles(data));
 const peer = await loadPeer();
 
-function check(level) {
-  const rules = { options: DEFAULT_OPTIONS, validate: createValidator(level) };
+function check(level, packages) {
+  const rules = { options: DEFAULT_OPTIONS, validate: createValidator(level, 'R4', packages) };
   return (line) => {
     if (!checkLine(line, rules)[0].key) throw new Error(`A line is not valid: ${line.subarray(0, 200)}`);
   };
@@ -23,6 +25,7 @@ const contestants = {
   'Rosterline, minimal': check('minimal'),
   'Rosterline, structure': check('structure'),
   'Rosterline, strict': check('strict'),
+  ...(guide && { 'strict, with package': check('strict', compilePackages([guide], 'R4')) }),
   '@medplum/core': (line) => peer(JSON.parse(line.toString())),
 };
 // They take turns, so that a busy spell of the machine does not fall on one alone.
@@ -40,6 +43,16 @@ for (const [name, seconds] of Object.entries(best)) {
   const rate = Math.round(lines.length / seconds).toLocaleString('en-US');
   console.log(
     `${name.padEnd(22)} ${rate.padStart(8)} a second, ${(best['@medplum/core'] / seconds).toFixed(1)} times the peer`,
+  );
+}
+
+if (guide) {
+  const runs = Array.from({ length: 5 }, () =>
+    [[], ['--package', guide]].map((flags) => runCommand('validate', data, ...flags).seconds),
+  );
+  const [without, withIt] = [0, 1].map((which) => Math.min(...runs.map((pair) => pair[which])));
+  console.log(
+    `the whole validate command: ${without.toFixed(2)} s, and ${(withIt / without).toFixed(2)} times that with the package`,
   );
 }
 

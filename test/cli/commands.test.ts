@@ -7,6 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { runCli, startCli } from '../support/cli.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
+import { differential, GUIDE, packageFiles } from '../support/packages.ts';
 import { counts, group, ndjson, patient, subscription, times, withoutServerMeta } from '../support/resources.ts';
 import { ROOT } from '../support/synthesize.ts';
 
@@ -194,3 +195,30 @@ test.each(['the embedded store', 'a server'])(
     expect((await listener.stop()).code).toBe(0);
   },
 );
+
+test('a store remembers its version and its packages, until told otherwise', async () => {
+  const cwd = folderWith({
+    ...packageFiles('guide', [differential('gendered', 'Patient', { gender: { min: 1 } })], {
+      fhirVersions: ['5.0.0'],
+      dependencies: { gone: '1.0.0' },
+    }),
+    'a.ndjson': ndjson([
+      { ...patient('a'), meta: { profile: [`${GUIDE}gendered`] } },
+      group('g', [], { actual: undefined, membership: 'enumerated' }),
+    ]),
+  });
+  const run = (...flags) => runCli(['import', 'a.ndjson', '--json', ...flags], cwd);
+
+  const [first, second, third] = [
+    await run('--fhir-version', 'R5', '--package', 'guide'),
+    await run(),
+    await run('--no-package'),
+  ];
+
+  expect(first.stderr).toContain('guide depends on gone#1.0.0');
+  expect([first, second, third].map(({ stdout }) => JSON.parse(stdout).counts.rejected)).toEqual([1, 1, 0]);
+  expect(await run('--fhir-version', 'R4')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('holds FHIR R5'),
+  });
+});

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from 'fhir-kit-client';
 import { expect, test } from 'vitest';
@@ -6,14 +6,14 @@ import { runCli } from '../support/cli.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
+import { DATA, hasData } from '../support/public-data.ts';
 import { counts, group, member, ndjson, patient, subscription, times } from '../support/resources.ts';
 import { scaled } from '../support/scale.ts';
 import { serveFiles, startHook } from '../support/servers.ts';
 import { newKey, tokenForm } from '../support/smart.ts';
-import { ROOT } from '../support/synthesize.ts';
 
 const NPI = 'http://hl7.org/fhir/sid/us-npi';
-const SYNTHEA = join(ROOT, '../shared/data/synthea-10');
+const SYNTHEA = join(DATA, 'synthea-10');
 const DUMMY_AWS = { AWS_REGION: 'us-east-1', AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test' };
 
 const coverage = (id) => ({
@@ -178,7 +178,7 @@ onBothPlatforms((app) => {
   test('the command imports local files through a server, exports, and imports the export with nothing changed', {
     timeout: 400_000,
   }, async () => {
-    const real = scaled(true, app.isEmbedded) && existsSync(SYNTHEA);
+    const real = scaled(true, app.isEmbedded) && hasData;
     const cwd = folderWith({
       'in/a.ndjson': ndjson(times(300, (n) => patient(`trip-${n}`, 'x'.repeat(15_000)))),
       'in/.hidden': 'x',

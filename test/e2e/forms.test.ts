@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { cleanLines, FORMS } from '../support/forms.ts';
+import { GUIDE } from '../support/packages.ts';
 import { counts, group, ndjson, patient, times, withoutServerMeta } from '../support/resources.ts';
 
 onBothPlatforms((app) => {
@@ -72,6 +73,17 @@ onBothPlatforms((app) => {
     const report = await app.importUpload('batches/nosy/manifest.json', '{"output":[{"url":"../private/a.ndjson"}]}');
 
     expect(report.error).toContain('../private/a.ndjson, which is not in its folder');
+  });
+
+  test("the deployment's package is applied", async () => {
+    const report = await app.load([{ resourceType: 'Device', id: 'nameless' }, patient('unconcerned')], {
+      profile: `${GUIDE}named`,
+    });
+
+    expect(report).toMatchObject({
+      counts: counts({ created: 1, rejected: 1 }),
+      issues: [{ path: 'Device.deviceName' }],
+    });
   });
 
   test('working data is gone once the jobs have ended', async () => {

@@ -1,16 +1,15 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { concurrently } from '../../shared/platform/concurrently.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
+import { DATA, hasData } from '../support/public-data.ts';
 import { group, subscription, times } from '../support/resources.ts';
 import { scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
-import { ROOT } from '../support/synthesize.ts';
 
-const DATA = join(ROOT, '../shared/data');
 const published = (name) => JSON.parse(readFileSync(join(DATA, name), 'utf8'));
 
 /** What a Bundle is made of: its type and profiles, each entry's keys, and each parameter's name and kind of value. */
@@ -41,7 +40,7 @@ onBothPlatforms((app) => {
     );
   });
 
-  test.skipIf(!existsSync(DATA))(
+  test.skipIf(!hasData)(
     "ATR's example Subscription works, and our Bundles have the shape of the Backport's",
     async () => {
       const hook = await startHook();

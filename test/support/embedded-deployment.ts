@@ -3,13 +3,25 @@ import { join } from 'node:path';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { startCli } from './cli.ts';
 import { makeFolder, removeFolder } from './files.ts';
-import { TEST_SETTINGS } from './synthesize.ts';
+import { TEST_PACKAGE, TEST_SETTINGS } from './synthesize.ts';
 
 /** The real `rosterline serve`, with the same face as `deployOnEmulators`. */
 export async function deployEmbedded() {
   const folder = makeFolder();
   const windowSize = String(TEST_SETTINGS.jobDefaults.windowSize);
-  const serve = (port) => startCli(['serve', '--open', '--data', folder, '--port', port, '--window-size', windowSize]);
+  const serve = (port) =>
+    startCli([
+      'serve',
+      '--open',
+      '--data',
+      folder,
+      '--port',
+      port,
+      '--window-size',
+      windowSize,
+      '--package',
+      TEST_PACKAGE,
+    ]);
   let server = serve('0');
   const base = await server.listening();
   const platform = embeddedPlatform(folder, console);

@@ -1,5 +1,5 @@
 import { createApi } from '../../shared/api/router.ts';
-import { validatorCache } from '../../shared/fhir/validation/validator.ts';
+import { validatorCache } from '../../shared/fhir/validation/source.ts';
 import { admitImport } from '../../shared/imports/admit.ts';
 import { readReport } from '../../shared/imports/report.ts';
 import { readJob } from '../../shared/jobs/job.ts';

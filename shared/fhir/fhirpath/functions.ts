@@ -113,9 +113,17 @@ export const FUNCTIONS: Record<string, Builder> = {
   // A number has lost the form in which it was written, and the package's answer would be no better.
   'toString/0': onValue((value) => (typeof value === 'object' ? textOnly(value) : String(value))),
   'toInteger/0': onValue((value) => (/^[+-]?\d+$/.test(String(value)) ? Number(value) : undefined)),
+  'resolve/0': () => needsServer,
+  'memberOf/1': () => needsServer,
+  'conformsTo/1': () => needsServer,
   'substring/1': (start) => substring(start),
   'substring/2': substring,
 };
+
+function needsServer(input: Items): Items {
+  if (input.length > 0) throw new Unsupported('Nothing is fetched.');
+  return EMPTY;
+}
 
 function iif(test: Evaluate, then: Evaluate, otherwise: Evaluate): Apply {
   return (input, _, environment) => {

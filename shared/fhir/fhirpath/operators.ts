@@ -60,11 +60,11 @@ function membership(one: Items, all: Items): Items {
   return item ? fromBoolean(all.some((other) => equal(item, other))) : EMPTY;
 }
 
-function arithmetic(sign: 1 | -1): Operator {
+function arithmetic(calculate: (a: number, b: number) => number, joinsText = false): Operator {
   return onValues(({ value: a }, { value: b }) => {
-    if (sign === 1 && typeof a === 'string' && typeof b === 'string') return [computed(a + b)];
-    if (Number.isInteger(a) && Number.isInteger(b)) return [computed(Number(a) + sign * Number(b))];
-    throw new Unsupported('Only whole numbers and strings are added here.');
+    if (joinsText && typeof a === 'string' && typeof b === 'string') return [computed(a + b)];
+    if (Number.isInteger(a) && Number.isInteger(b)) return [computed(calculate(Number(a), Number(b)))];
+    throw new Unsupported('Only whole numbers and strings are calculated with here.');
   });
 }
 
@@ -83,6 +83,8 @@ export const OPERATORS: Record<string, Operator> = {
   contains: onCollections((all, one) => membership(one, all)),
   '|': onCollections((left, right) => distinct([...left, ...right])),
   '&': onCollections((left, right) => [computed((toText(left) ?? '') + (toText(right) ?? ''))]),
-  '+': arithmetic(1),
-  '-': arithmetic(-1),
+  '+': arithmetic((a, b) => a + b, true),
+  '-': arithmetic((a, b) => a - b),
+  '*': arithmetic((a, b) => a * b),
+  mod: arithmetic((a, b) => a % b),
 };

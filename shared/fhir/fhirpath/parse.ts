@@ -28,6 +28,7 @@ const PRECEDENCE = [
   ['|'],
   ['is', 'as'],
   ['+', '-', '&'],
+  ['*', 'mod'],
 ];
 
 export function parse(expression: string): Syntax {

@@ -1,3 +1,5 @@
+import type { Profile } from '../profiles/constraint.ts';
+
 /** One FHIR version's StructureDefinitions, cut down at build time to what validation needs. */
 export interface Definitions {
   /** By name. A backbone element is a type too, named by its path: `Patient.contact`. */
@@ -6,6 +8,8 @@ export interface Definitions {
   valueSets: Record<string, Expansion>;
   /** Types and elements refer to these by index. */
   invariants: Invariant[];
+  /** The specification's own, such as `actualgroup` and `vitalsigns`. */
+  profiles: Profile[];
 }
 
 export interface TypeDefinition {

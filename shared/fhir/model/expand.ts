@@ -1,11 +1,8 @@
 import type { Expansion } from './definitions.ts';
-import { type CodeSystem, type Concept, type ConceptSet, type ValueSet, withoutVersion } from './source.ts';
+import { type Concept, type ConceptSet, type Conformance, withoutVersion } from './source.ts';
 
 export interface Terminology {
-  valueSet(url: string): ValueSet | undefined;
-  codeSystem(url: string): CodeSystem | undefined;
-  /** A value set that has been expanded already. */
-  expansion?(url: string): Expansion | undefined;
+  find(type: 'ValueSet' | 'CodeSystem', url: string): Conformance | undefined;
 }
 
 type Coded = [system: string, code: string];
@@ -22,11 +19,9 @@ export function expandValueSet(url: string, terminology: Terminology): Expansion
 
 function codesOfValueSet(canonical: string, terminology: Terminology, within: string[]): Coded[] | undefined {
   const url = withoutVersion(canonical);
-  const compose = within.includes(url) ? undefined : terminology.valueSet(url)?.compose;
-  if (!compose) {
-    const known = terminology.expansion?.(url);
-    return known && Object.entries(known).flatMap(([system, codes]) => codes.map((code): Coded => [system, code]));
-  }
+  const found = within.includes(url) ? undefined : terminology.find('ValueSet', url);
+  const compose = found?.resourceType === 'ValueSet' ? found.compose : undefined;
+  if (!compose) return undefined;
   const [included, excluded] = [compose.include, compose.exclude ?? []].map((sets) =>
     allKnown(sets.map((set) => codesOfSet(set, terminology, [...within, url])))?.flat(),
   );
@@ -40,8 +35,9 @@ function codesOfSet(set: ConceptSet, terminology: Terminology, within: string[])
   const { system, concept, filter = [], valueSet = [] } = set;
   const conditions = valueSet.map((url) => codesOfValueSet(url, terminology, within));
   if (system !== undefined) {
-    const source = terminology.codeSystem(system);
-    const all = source?.content === 'complete' ? flatten(source.concept) : undefined;
+    const source = terminology.find('CodeSystem', system);
+    const all =
+      source?.resourceType === 'CodeSystem' && source.content === 'complete' ? flatten(source.concept) : undefined;
     const lists = filter.length > 0 ? filter.map((rule) => all && filtered(all, rule)) : [concept ?? all];
     conditions.push(...lists.map((list) => list?.map(({ code }): Coded => [system, code])));
   }

@@ -1,12 +1,28 @@
 import { readFileSync } from 'node:fs';
+import type { ProfileSet } from '../profiles/constraint.ts';
 import type { Definitions } from './definitions.ts';
+import type { Conformance } from './source.ts';
 
 /** A bundle has the definitions beside it. Source that runs as it is finds them where the build put them. */
-const FOLDER = new URL(
+export const DEFINITIONS_FOLDER = new URL(
   import.meta.url.endsWith('.ts') ? '../../../dist/definitions/' : './definitions/',
   import.meta.url,
 );
+export const BUNDLED_PACKAGES = 'packages.json';
+
+function read<Value>(name: string): Value {
+  return JSON.parse(readFileSync(new URL(name, DEFINITIONS_FOLDER), 'utf8'));
+}
 
 export function loadDefinitions(version: string): Definitions {
-  return JSON.parse(readFileSync(new URL(`${version}.json`, FOLDER), 'utf8'));
+  return read(`${version}.json`);
+}
+
+/** The specification's code systems and value sets, on which those of packages build. */
+export function loadTerminology(version: string): Conformance[] {
+  return version === 'STU3' ? [] : read(`${version === 'R6' ? 'R5' : version}.terminology.json`);
+}
+
+export function loadBundledPackages(): ProfileSet {
+  return read(BUNDLED_PACKAGES);
 }

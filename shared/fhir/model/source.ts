@@ -17,7 +17,7 @@ export interface SourceElement {
   type?: SourceType[];
   contentReference?: string;
   representation?: string[];
-  binding?: { strength: string; valueSet?: string };
+  binding?: { strength: string; valueSet?: string; valueSetUri?: string; valueSetReference?: { reference?: string } };
   constraint?: { key: string; severity: string; human?: string; expression?: string }[];
   slicing?: { discriminator?: { type: string; path: string }[]; rules?: string; ordered?: boolean };
   /** `fixed[x]`, `pattern[x]` and the like. */

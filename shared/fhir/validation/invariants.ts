@@ -1,4 +1,5 @@
 import { isObject, objectsIn, quote } from '../../json/value.ts';
+import { spanOf } from '../dates.ts';
 import { compile } from '../fhirpath/compile.ts';
 import { interpret } from '../fhirpath/interpret.ts';
 import { type Evaluate, type Item, type Scope, toBoolean } from '../fhirpath/item.ts';
@@ -22,6 +23,8 @@ export interface Rule extends Invariant {
   check(item: Item, scope: RuleScope): Verdict;
 }
 
+const NEEDS_SERVER = /\b(resolve|memberOf|conformsTo|subsumes|subsumedBy)\(|%terminologies|^$/;
+
 /** Those whose published expression is very slow, needs a server, or cannot say what is wrong. */
 const BY_HAND: Record<string, (item: Item, scope: RuleScope, model: Model) => Verdict> = {
   'ref-1': ({ value }, scope) => {
@@ -43,9 +46,20 @@ const BY_HAND: Record<string, (item: Item, scope: RuleScope, model: Model) => Ve
     const member = String(value.member.reference).startsWith('#') ? targetType(value.member, scope, model) : undefined;
     return member === undefined || member === 'Practitioner' ? undefined : `The member is a ${member}.`;
   },
+  // From R5 on.
+  'per-1 by bounds': ({ value }) => {
+    const [start, end] = isObject(value) ? [spanOf(value.start), spanOf(value.end)] : [];
+    return start && end && start.from >= end.to + slack(value) ? '' : undefined;
+  },
   'txt-1': ({ value }) => narrativeVerdict(value, 'txt-1'),
   'txt-2': ({ value }) => narrativeVerdict(value, 'txt-2'),
 };
+
+/** A date without a time could be in any zone, which is up to 14 hours from UTC. */
+function slack(period: unknown): number {
+  const timed = (date: unknown): boolean => String(date).includes('T');
+  return isObject(period) && timed(period.start) !== timed(period.end) ? 14 * 60 * 60 * 1000 : 0;
+}
 
 function narrativeVerdict(xhtml: unknown, key: string): Verdict {
   const fault = checkNarrative(String(xhtml));
@@ -54,8 +68,11 @@ function narrativeVerdict(xhtml: unknown, key: string): Verdict {
 
 /** An invariant holds only when it is true. As in HL7's validator, one that comes out empty fails. */
 export function toRule(invariant: Invariant, model: Model): Rule {
-  const byHand = Object.hasOwn(BY_HAND, invariant.key) ? BY_HAND[invariant.key] : undefined;
+  const key =
+    invariant.key === 'per-1' && invariant.expression.includes('Boundary') ? 'per-1 by bounds' : invariant.key;
+  const byHand = Object.hasOwn(BY_HAND, key) ? BY_HAND[key] : undefined;
   if (byHand) return { ...invariant, check: (item, scope) => byHand(item, scope, model) };
+  if (NEEDS_SERVER.test(invariant.expression)) return { ...invariant, check: serverless(invariant, model) };
   const evaluators = [tryToCompile(invariant.expression, model) ?? [], interpret(invariant.expression, model)].flat();
   return {
     ...invariant,
@@ -71,6 +88,19 @@ export function toRule(invariant: Invariant, model: Model): Rule {
       }
       return NOT_CHECKED;
     },
+  };
+}
+
+/** Such an expression may still be settled by its other parts, before it gets to what cannot be done. */
+function serverless({ expression }: Invariant, model: Model): Rule['check'] {
+  const evaluate = tryToCompile(expression, model);
+  return (context, { resource, root }) => {
+    try {
+      const holds = evaluate && toBoolean(evaluate(context, { resource, root, context }));
+      return holds === undefined ? NOT_CHECKED : holds ? undefined : '';
+    } catch {
+      return NOT_CHECKED;
+    }
   };
 }
 

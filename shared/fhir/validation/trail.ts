@@ -16,6 +16,7 @@ export class Trail {
   readonly steps: (string | number)[] = [];
   readonly #type: string;
   readonly #text: string | undefined;
+  #errors = 0;
   #exact: unknown;
   #suspects: Map<string, boolean> | undefined;
 
@@ -39,7 +40,19 @@ export class Trail {
   }
 
   error(code: IssueCode, problem: string, detail: string, child?: string): void {
-    if (this.findings.length < MOST_FINDINGS) this.findings.push(errorFinding(code, this.path(child), problem, detail));
+    if (this.#errors === MOST_FINDINGS) return;
+    const path = this.path(child);
+    // An extension may be reached both through a profile and by its own definition.
+    if (this.findings.some((other) => other.path === path && other.problem === problem)) return;
+    this.#errors++;
+    this.findings.push(errorFinding(code, path, problem, detail));
+  }
+
+  /** Says that something could not be checked. */
+  note(problem: string, detail: string): void {
+    if (this.findings.length - this.#errors === MOST_FINDINGS || this.findings.some((other) => other.detail === detail))
+      return;
+    this.findings.push({ severity: 'warning', code: 'not-supported', problem, detail, once: true });
   }
 
   /** How the number at hand was written, if that was as a decimal. Parsing loses the difference between 1 and 1.0. */

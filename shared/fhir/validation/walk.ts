@@ -1,6 +1,7 @@
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import type { Item } from '../fhirpath/item.ts';
 import type { FhirType } from '../model/model.ts';
+import type { Profiler } from '../profiles/profiler.ts';
 import { NOT_CHECKED, type Rule, type RuleScope } from './invariants.ts';
 import { isValidPrimitive, type Primitive } from './primitives.ts';
 import { targetType } from './references.ts';
@@ -13,9 +14,11 @@ const LEAVE_OUT = 'Leave out an element that has no value.';
 export class Walk {
   readonly #shapes: Shapes;
   readonly #trail: Trail;
+  readonly #profiler: Profiler;
   #scope: RuleScope;
 
-  constructor(shapes: Shapes, trail: Trail, scope: RuleScope) {
+  constructor(shapes: Shapes, trail: Trail, scope: RuleScope, profiler: Profiler) {
+    this.#profiler = profiler;
     this.#shapes = shapes;
     this.#trail = trail;
     this.#scope = scope;
@@ -106,6 +109,8 @@ export class Walk {
     const unbound = slot.binding?.(value);
     if (unbound !== undefined) trail.error('code-invalid', 'is not an allowed code', unbound);
     if (slot.rules.length > 0) this.#rules(slot.rules, value, type);
+    if (type.name === 'Extension')
+      this.#profiler.extension({ value, type, extra: undefined }, { trail, scope: this.#scope });
   }
 
   #primitive(value: unknown, primitive: Primitive): void {
@@ -129,7 +134,10 @@ export class Walk {
     const outer = this.#scope;
     const resource: Item = { value, type, extra: undefined };
     this.#scope = { resource, root: field.name === 'contained' ? outer.root : resource };
+    const { malformed } = this.#trail;
     this.resource(value, type);
+    if (this.#trail.malformed === malformed)
+      this.#profiler.resource(resource, { trail: this.#trail, scope: this.#scope });
     this.#scope = outer;
   }
 
@@ -148,9 +156,9 @@ export class Walk {
     const item: Item = { value, type, extra: undefined };
     for (const rule of rules) {
       const verdict = rule.check(item, this.#scope);
-      // In the base rules, only a comparison of units that cannot be converted goes undecided.
-      if (verdict === undefined || verdict === NOT_CHECKED) continue;
-      this.#trail.error('invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
+      if (verdict === NOT_CHECKED)
+        this.#trail.note('An invariant could not be checked', `It is ${rule.key}: ${rule.human}.`);
+      else if (verdict !== undefined) this.#trail.error('invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
     }
   }
 

@@ -75,7 +75,7 @@ function checkResource(
 ): Checked[] {
   if (rules.deletions) return checkDeletions(value, start, rules);
   const refusal = refuseResource(value, rules);
-  const findings = refusal ? [refusal] : rules.validate(value, { text });
+  const findings = refusal ? [refusal] : rules.validate(value, { text, profiles: rules.options.profile });
   if (findings.some(({ severity }) => severity === 'error')) return [{ start, end, findings }];
   if (value.id !== undefined) return [{ start, end, key: `${value.resourceType}/${value.id}`, findings }];
 

@@ -19,7 +19,7 @@ const OTHER_TYPE = /^\{\s*"resourceType"\s*:\s*"(?!Group")\w+"/;
 /** What a first pass over a long Group finds: all of it but its members. */
 interface Outline extends ByteRange {
   shell: Buffer;
-  referencedByMembers: Set<string>;
+  allMembers: { count: number; references: Set<string> };
 }
 
 export function isLongLine(length: number, { options }: LineRules): boolean {
@@ -57,11 +57,12 @@ function tooLong(length: number, { options }: LineRules): Finding {
 
 /** Undefined as soon as the line shows itself to be no Group, or has a part that is too long to hold. */
 async function readOutline(text: GroupText, length: number, { options }: LineRules): Promise<Outline | undefined> {
-  const referencedByMembers = new Set<string>();
+  const allMembers = { count: 0, references: new Set<string>() };
   const scanner = new GroupScanner((member) => {
+    allMembers.count++;
     if (!member.includes('"#') && !member.includes('\\u0023')) return;
     const parsed = parseObject(member.subarray(skipPadding(member, 0), member.lastIndexOf('}') + 1), options.maxDepth);
-    if (!parsed.fault) collectLocalReferences(parsed.value, referencedByMembers);
+    if (!parsed.fault) collectLocalReferences(parsed.value, allMembers.references);
   });
   let start: number | undefined;
   for await (const chunk of text()) {
@@ -80,15 +81,16 @@ async function readOutline(text: GroupText, length: number, { options }: LineRul
     shell: shell.subarray(start, end),
     start: start ?? 0,
     end: length - (shell.length - end),
-    referencedByMembers,
+    allMembers,
   };
 }
 
 /** Validates the Group again and again, each time with a few of its members, so that every rule applies as usual. */
 async function checkMembers(text: GroupText, outline: Outline, rules: LineRules): Promise<Finding[]> {
-  const { shell, referencedByMembers: referencedElsewhere } = outline;
+  const { shell, allMembers } = outline;
   const gap = (findProperty(shell, 'member')?.valueStart ?? 0) + 1;
   const findings = new Map<string, Finding>();
+  const notes = new Map<string, Finding>();
   let batch: Buffer[] = [];
   let batchBytes = 0;
   let checked = 0;
@@ -105,10 +107,11 @@ async function checkMembers(text: GroupText, outline: Outline, rules: LineRules)
     }
     const found = parsed.fault
       ? [{ ...parsed.fault, path: 'Group.member[0]', problem: `cannot be read. ${parsed.fault.problem}` }]
-      : rules.validate(parsed.value, { text: parsed.text, referencedElsewhere });
+      : rules.validate(parsed.value, { text: parsed.text, profiles: rules.options.profile, allMembers });
     for (const finding of found) {
       const path = finding.path?.replace(/(?<=^Group\.member\[)\d+/, (index) => String(firstIndex + Number(index)));
-      if (findings.size < MOST_FINDINGS) findings.set(`${path} ${finding.problem}`, { ...finding, path });
+      if (finding.once) notes.set(finding.detail, finding);
+      else if (findings.size < MOST_FINDINGS) findings.set(`${path} ${finding.problem}`, { ...finding, path });
     }
   }
 
@@ -130,5 +133,5 @@ async function checkMembers(text: GroupText, outline: Outline, rules: LineRules)
     if (findings.size === MOST_FINDINGS) break;
   }
   if (batch.length > 0 || checked === 0) flush();
-  return [...findings.values()];
+  return [...findings.values(), ...notes.values()];
 }

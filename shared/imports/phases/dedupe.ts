@@ -12,6 +12,7 @@ import {
   rowCount,
   sectionOfRow,
 } from '../duplicates.ts';
+import { MOST_NOTES } from '../piece.ts';
 import { readSummaries } from './sort.ts';
 
 /** What comes before a section: the prefix sums that it needs to number its lines and issues. */
@@ -20,6 +21,8 @@ export interface SectionStart {
   file: number;
   lines: number;
   found: Record<Severity, number>;
+  /** Those of its notes that no earlier section has. */
+  notes: string[];
 }
 
 /** One task for each partition of the keys: find the lines that a later section supersedes, and tell their sections. */
@@ -38,16 +41,19 @@ export const dedupe: Phase = {
     const sizes = await fromEach(context, 'superseded', partitions, (dealt) =>
       readBucketSizes(dealt, summaries.length),
     );
+    const noted = new Set<string>();
     const starts: SectionStart[] = [];
     let [file, lines, error, warning] = [0, 0, 0, 0];
-    for (const [section, { shares, found, superseded }] of summaries.entries()) {
-      starts.push({ file, lines, found: { error, warning } });
+    for (const [section, { shares, found, superseded, ...summary }] of summaries.entries()) {
+      const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MOST_NOTES - noted.size);
+      for (const note of notes) noted.add(note);
+      starts.push({ file, lines, found: { error, warning }, notes });
       for (const share of shares) {
         lines = (share.file === file ? lines : 0) + share.length;
         file = share.file;
       }
       error += found.error;
-      warning += found.warning + superseded + total(sizes.map((bySection) => bySection[section] ?? 0));
+      warning += found.warning + notes.length + superseded + total(sizes.map((bySection) => bySection[section] ?? 0));
     }
     await concurrently(starts, 16, (start, section) => context.scratch.putJson(`start/${section}`, start));
     return {};

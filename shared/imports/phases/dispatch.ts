@@ -2,6 +2,7 @@ import type { Finding } from '../../fhir/finding.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { earlierJobMayWrite } from '../../jobs/ledger.ts';
 import { numbered } from '../../jobs/scratch.ts';
+import { claimVersion } from '../../resources/store-settings.ts';
 import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts } from '../batch.ts';
 import { type Counts, total } from '../counts.ts';
 import { IssueLog, outcomeLine } from '../issue-log.ts';
@@ -14,6 +15,7 @@ export interface Dispatched {
   batches: Record<BatchKind, number>;
   /** Of the lines that are in no batch. */
   counts: Pick<Counts, 'superseded' | 'created' | 'unchanged'>;
+  notes: number;
   outcomes: OutcomeFile[];
 }
 
@@ -31,6 +33,7 @@ export const dispatch: Phase = {
     const load = new BatchWriter(context, 'load', section);
     const roster = new BatchWriter(context, 'roster', section);
     const outcomes: OutcomeFile[] = [];
+    const notes = new Set(start.notes);
     const issues: Issue[] = [];
     let { file: lastFile, lines } = start;
     let place = 0;
@@ -51,6 +54,7 @@ export const dispatch: Phase = {
       counts.superseded += losers.length;
 
       for (const { line, offset, finding } of issuesOf(piece, losers)) {
+        if (finding.once && !notes.delete(finding.detail)) continue;
         const issue = log.add({ file: file.name, line: (file.hasOrigins ? 0 : lines) + line + 1, offset }, finding);
         if (issue && issues.push(issue) === ISSUES_PER_FILE) await saveOutcomes(context, section, issues, outcomes);
       }
@@ -58,7 +62,12 @@ export const dispatch: Phase = {
     }
 
     await Promise.all([load.flush(), roster.flush(), saveOutcomes(context, section, issues, outcomes)]);
-    const dispatched: Dispatched = { batches: { load: load.count, roster: roster.count }, counts, outcomes };
+    const dispatched: Dispatched = {
+      batches: { load: load.count, roster: roster.count },
+      counts,
+      notes: start.notes.length,
+      outcomes,
+    };
     await scratch.putJson(`issues/${section}`, log.digest());
     await scratch.putJson(`dispatched/${section}`, dispatched);
   },
@@ -73,6 +82,9 @@ export const dispatch: Phase = {
         error: `${rejected} of the lines ${rejected === 1 ? 'was' : 'were'} rejected, and --max-errors allows ${maxErrors}. Nothing was stored.`,
       };
     }
+    const { dryRun, fhirVersion } = context.job.options;
+    const conflict = dryRun ? undefined : await claimVersion(context.platform.table, fhirVersion);
+    if (conflict !== undefined) return { error: conflict };
     const sections = await readDispatched(context);
     const load = sections.map(({ batches }) => batches.load);
     const roster = sections.map(({ batches }) => batches.roster);

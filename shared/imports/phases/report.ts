@@ -37,7 +37,10 @@ async function buildReport(context: JobContext): Promise<Report> {
     ...[...dispatched, ...loads, ...rosters].map((tally) => tally.counts),
   ]);
   const { lines, ...accounted } = counts;
-  const found = superseded + total(summaries.map(({ found }) => found.error + found.warning));
+  const found =
+    superseded +
+    total(dispatched.map(({ notes }) => notes)) +
+    total(summaries.map(({ found }) => found.error + found.warning));
   const sharesByInput = Map.groupBy(shares, ({ input }) => input);
   return {
     job: job.id,

@@ -3,7 +3,7 @@ import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { numbered } from '../../jobs/scratch.ts';
 import { total } from '../counts.ts';
 import { dealRows, findSuperseded, keyRows, partitionOfRow } from '../duplicates.ts';
-import { readPieces } from '../piece.ts';
+import { MOST_NOTES, readPieces } from '../piece.ts';
 
 /** A section's share of one file. */
 export interface FileShare {
@@ -19,6 +19,8 @@ export interface FileShare {
 export interface SectionSummary {
   shares: FileShare[];
   found: Record<Severity, number>;
+  /** See `Piece`. */
+  notes: string[];
   /** By later lines of the same section. */
   superseded: number;
 }
@@ -31,6 +33,7 @@ export const sort: Phase = {
   async run(context, section) {
     const shares = new Map<number, FileShare>();
     const found = { error: 0, warning: 0 };
+    const notes = new Set<string>();
     const parts: Buffer[] = [];
     let place = 0;
     for await (const { file, piece } of readPieces(context, section)) {
@@ -41,6 +44,7 @@ export const sort: Phase = {
       share.blank += piece.blank;
       share.rejected += piece.rejected;
       share.valid += piece.entries.length;
+      for (const note of piece.notes) if (notes.size < MOST_NOTES) notes.add(note);
       found.error += piece.found.error;
       found.warning += piece.found.warning;
       const keys = piece.entries.map(([key]) => key);
@@ -52,7 +56,12 @@ export const sort: Phase = {
     const superseded = findSuperseded(rows);
     const partitions = taskCount(context.job, 'dedupe');
     const bucketOf = (row: number): number => (superseded[row] ? partitions : partitionOfRow(rows, row, partitions));
-    const summary: SectionSummary = { shares: [...shares.values()], found, superseded: total(superseded) };
+    const summary: SectionSummary = {
+      shares: [...shares.values()],
+      found,
+      notes: [...notes],
+      superseded: total(superseded),
+    };
     await context.scratch.put(`keys/${section}`, dealRows(rows, partitions + 1, bucketOf));
     await context.scratch.putJson(`summary/${section}`, summary);
   },

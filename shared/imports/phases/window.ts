@@ -1,4 +1,4 @@
-import { validatorCache } from '../../fhir/validation/validator.ts';
+import { validatorCache } from '../../fhir/validation/source.ts';
 import type { JobContext, Phase } from '../../jobs/job.ts';
 import { cutWindow, rangeToRead, type WindowCut } from '../../ndjson/carry-over.ts';
 import { lines } from '../../ndjson/lines.ts';
@@ -26,7 +26,7 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
       const { options } = job;
       const rules = {
         options,
-        validate: validatorFor(options),
+        validate: await validatorFor(platform.blobs, options),
         sender: job.sender,
         type: file.type,
         deletions: file.deletions,

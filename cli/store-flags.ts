@@ -1,0 +1,52 @@
+import { hash } from 'node:crypto';
+import { type Command, Option } from 'commander';
+import { compilePackages } from '../shared/fhir/profiles/packages.ts';
+import { FHIR_VERSIONS, type FhirVersion } from '../shared/fhir/version.ts';
+import { printable } from '../shared/json/value.ts';
+import type { Platform } from '../shared/platform/ports.ts';
+import {
+  readStoreSettings,
+  type StoreSettings,
+  saveStoreSettings,
+  versionConflict,
+} from '../shared/resources/store-settings.ts';
+import { repeated } from './flags.ts';
+
+export interface StoreFlags {
+  fhirVersion?: FhirVersion;
+  /** False for --no-package. */
+  package?: string[] | false;
+}
+
+export function addStoreFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--fhir-version <version>', 'the version that the store holds (default: R4)').choices(FHIR_VERSIONS),
+    )
+    .option('--package <package>', 'a FHIR package: a .tgz, a folder or name#version; can be repeated', repeated)
+    .option('--no-package', 'stop using the packages that the store was given');
+}
+
+/** The store's settings with the flags laid over them. With `keep`, the store remembers them. */
+export async function storeSettings(
+  { table, blobs }: Platform,
+  flags: StoreFlags,
+  keep: boolean,
+): Promise<StoreSettings> {
+  const stored = (await readStoreSettings(table)) ?? { fhirVersion: 'R4' };
+  if (flags.fhirVersion === undefined && flags.package === undefined) return stored;
+  const fhirVersion = flags.fhirVersion ?? stored.fhirVersion;
+  const conflict = await versionConflict(table, fhirVersion);
+  if (conflict !== undefined) throw new Error(conflict);
+
+  let packages = flags.package === false || fhirVersion !== stored.fhirVersion ? undefined : stored.packages;
+  if (flags.package) {
+    const { missing, ...compiled } = compilePackages(flags.package, fhirVersion);
+    for (const sentence of missing) console.error(`rosterline: ${printable(sentence)}`);
+    const content = Buffer.from(JSON.stringify(compiled));
+    packages = `store/v1/packages/${hash('sha256', content)}`;
+    if (!(await blobs.stat(packages))) await blobs.write(packages, content);
+  }
+  if (keep) await saveStoreSettings(table, { fhirVersion, packages });
+  return { fhirVersion, packages };
+}

@@ -1,0 +1,68 @@
+import type { Expansion } from '../model/definitions.ts';
+import type { Model } from '../model/model.ts';
+import { tailOf } from '../model/source.ts';
+import { BUILT_IN, BUILT_IN_VALUE_SETS, INHERITED } from './built-in.ts';
+import { CORE, type Constraint, merged, type Profile, type ProfileSet } from './constraint.ts';
+
+const isOfVersion = (version: string, start: string): boolean =>
+  `${version}.`.startsWith(`${start}.`) || version.startsWith(`${start}-`);
+
+/** Every profile that is known: those of loaded packages first, then the built-in ones and the specification's. */
+export class Catalog {
+  readonly model: Model;
+  readonly #loaded: Map<string, Profile[]>;
+  readonly #own: Map<string, Profile[]>;
+  readonly #valueSets: Map<string, Expansion>;
+
+  constructor(model: Model, packages: ProfileSet = { profiles: [], valueSets: {} }) {
+    this.model = model;
+    this.#loaded = Map.groupBy(packages.profiles, ({ url }) => url);
+    this.#own = Map.groupBy([...BUILT_IN, ...model.definitions.profiles], ({ url }) => url);
+    this.#valueSets = new Map(
+      Object.entries({ ...BUILT_IN_VALUE_SETS, ...model.definitions.valueSets, ...packages.valueSets }),
+    );
+  }
+
+  /** The profile that a line claims. A package's counts only if it is of the version claimed. */
+  claimed(canonical: string): Profile | undefined {
+    const [url = '', version] = canonical.split('|');
+    const loaded = this.#loaded
+      .get(url)
+      ?.find((profile) => version === undefined || isOfVersion(profile.version ?? '', version));
+    const own = this.#own
+      .get(url)
+      ?.find((profile) => profile.version === undefined || isOfVersion(version ?? '', profile.version));
+    const type = url.startsWith(CORE) ? this.model.find(url.slice(CORE.length)) : undefined;
+    return loaded ?? own ?? (type && { url, type: type.name, root: {} });
+  }
+
+  /** The profile that an option names, by its URL or by the end of that. */
+  named(name: string): Profile | undefined {
+    const [tail, version] = name.split('|');
+    const url = [...this.#loaded.keys(), ...this.#own.keys()].find((one) => tailOf(one) === tail);
+    return this.claimed(name) ?? (url === undefined ? undefined : this.claimed(version ? `${url}|${version}` : url));
+  }
+
+  /** The profile that another refers to, in the nearest version that there is. */
+  referenced(canonical: string): Profile | undefined {
+    const [url = ''] = canonical.split('|');
+    return this.claimed(canonical) ?? INHERITED.find((profile) => profile.url === url) ?? this.claimed(url);
+  }
+
+  /** An extension that a loaded package defines. */
+  extension(url: unknown): Profile | undefined {
+    return typeof url === 'string' ? this.#loaded.get(url)?.find(({ type }) => type === 'Extension') : undefined;
+  }
+
+  expansion(url: string): Expansion | undefined {
+    return this.#valueSets.get(url);
+  }
+
+  /** All that a profile says, with what it inherits. */
+  rootOf(profile: Profile, within: Profile[] = []): Constraint {
+    if (profile.base === undefined) return profile.root;
+    const base = this.referenced(profile.base);
+    if (base && !within.includes(base)) return merged(this.rootOf(base, [...within, profile]), profile.root);
+    return { ...profile.root, unsupported: [`the rules of its base ${profile.base}, which is not loaded`] };
+  }
+}

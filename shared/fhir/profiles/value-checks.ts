@@ -1,0 +1,108 @@
+import { isObject, printable, quote } from '../../json/value.ts';
+import type { Invariant } from '../model/definitions.ts';
+import type { FhirType, Field } from '../model/model.ts';
+import { requiredBinding } from '../validation/binding.ts';
+import { NOT_CHECKED, toRule } from '../validation/invariants.ts';
+import { targetType } from '../validation/references.ts';
+import type { Catalog } from './catalog.ts';
+import type { Constraint } from './constraint.ts';
+import { matchesFixed, matchesPattern } from './match.ts';
+import { breach, type Check, notChecked } from './run.ts';
+
+/** The checks of a value itself. Each is left out where the profile only repeats the base specification. */
+export function valueChecks(
+  catalog: Catalog,
+  constraint: Constraint,
+  type: FhirType,
+  field: Field | undefined,
+  strict: boolean,
+): (Check | undefined)[] {
+  const { fixed, pattern, maxLength, valueSet, invariants = [], unsupported = [] } = constraint;
+  const { invariants: own = [], typeInvariants } = field?.element ?? {};
+  const base = catalog.model.invariants([
+    ...own,
+    ...(typeInvariants?.[type.name] ?? []),
+    ...(type.definition.invariants ?? []),
+  ]);
+  const added = strict ? invariants.filter(({ key }) => !base.some((other) => other.key === key)) : [];
+  return [
+    ...unsupported.map(
+      (rule): Check =>
+        (_, run) =>
+          notChecked(run, rule),
+    ),
+    fixed === undefined ? undefined : valueCheck(fixed, matchesFixed, 'is not the fixed value'),
+    pattern === undefined ? undefined : valueCheck(pattern, matchesPattern, 'does not match the pattern'),
+    maxLength === undefined ? undefined : lengthCheck(maxLength),
+    targetCheck(catalog, constraint, type, field),
+    strict && valueSet !== undefined && valueSet !== field?.element.valueSet
+      ? bindingCheck(catalog, valueSet, type)
+      : undefined,
+    ...added.map((invariant) => invariantCheck(invariant, type)),
+  ];
+}
+
+function valueCheck(wanted: unknown, matches: (wanted: unknown, value: unknown) => boolean, problem: string): Check {
+  const shown = printable(JSON.stringify(wanted).slice(0, 400));
+  return ({ value }, run) => {
+    if (!matches(wanted, value))
+      breach(run, 'value', `${problem} ${shown}`, isObject(value) ? '' : `Found ${quote(value)}.`);
+  };
+}
+
+function lengthCheck(most: number): Check {
+  return ({ value }, run) => {
+    if (typeof value === 'string' && [...value].length > most)
+      breach(run, 'value', `is longer than ${most} characters`, '');
+  };
+}
+
+function targetCheck(
+  catalog: Catalog,
+  { types = [] }: Constraint,
+  type: FhirType,
+  field: Field | undefined,
+): Check | undefined {
+  const urls = types.flatMap(({ code, targets = [] }) =>
+    code === type.name && code.endsWith('Reference') ? targets : [],
+  );
+  const allowed = new Set(urls.map((url) => catalog.referenced(url)?.type));
+  if (urls.length === 0 || allowed.has('Resource') || field?.element.targets?.every((target) => allowed.has(target)))
+    return undefined;
+  const unknown = urls.find((url) => !catalog.referenced(url));
+  return ({ value }, run) => {
+    const found = isObject(value)
+      ? targetType(isObject(value.reference) ? value.reference : value, run.scope, catalog.model)
+      : undefined;
+    if (found === undefined || allowed.has(found)) return;
+    if (unknown !== undefined) notChecked(run, `what it may refer to, since ${unknown} is not loaded`);
+    else
+      breach(run, 'value', 'refers to the wrong type', `Found ${found}. It can refer to ${[...allowed].join(', ')}.`);
+  };
+}
+
+function bindingCheck(catalog: Catalog, url: string, type: FhirType): Check | undefined {
+  if (
+    !['code', 'Coding', 'CodeableConcept', 'CodeableReference', 'Quantity', 'string', 'uri'].some((name) =>
+      type.isA(name),
+    )
+  )
+    return undefined;
+  const expansion = catalog.expansion(url);
+  if (!expansion) return (_, run) => notChecked(run, `its binding to ${url}, which the loaded packages cannot expand`);
+  const binding = requiredBinding(url, expansion, type.name);
+  return ({ value }, run) => {
+    const unbound = value === undefined ? undefined : binding(value);
+    if (unbound !== undefined) breach(run, 'code-invalid', 'is not an allowed code', unbound);
+  };
+}
+
+function invariantCheck(invariant: Invariant, type: FhirType): Check {
+  const rule = toRule(invariant, type.model);
+  const spansMembers = type.name === 'Group' && /\bmember\b/.test(invariant.expression);
+  return (item, run) => {
+    const verdict = spansMembers && run.members !== undefined ? NOT_CHECKED : rule.check(item, run.scope);
+    if (verdict === NOT_CHECKED) notChecked(run, `the invariant ${rule.key}`);
+    else if (verdict !== undefined) breach(run, 'invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
+  };
+}

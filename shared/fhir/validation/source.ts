@@ -1,0 +1,30 @@
+import type { Blobs } from '../../platform/ports.ts';
+import { loadBundledPackages } from '../model/load.ts';
+import type { FhirVersion } from '../version.ts';
+import { createValidator, type ValidationLevel, type Validator } from './validator.ts';
+
+/** In place of a blob key: the packages were compiled into the function's bundle. */
+export const BUNDLED = 'bundled';
+
+export interface ValidatorChoice {
+  validation: ValidationLevel;
+  fhirVersion: FhirVersion;
+  /** The blob that holds the compiled packages, if there are any. */
+  packages?: string;
+}
+
+export type ValidatorSource = (blobs: Blobs, choice: ValidatorChoice) => Promise<Validator>;
+
+/** Keeps each validator that it makes, so that a worker compiles a type once for all its jobs. */
+export function validatorCache(): ValidatorSource {
+  const validators = new Map<string, Validator>();
+  return async (blobs, { validation, fhirVersion, packages }) => {
+    const key = `${validation} ${fhirVersion} ${packages}`;
+    const read = async (location: string) =>
+      location === BUNDLED ? loadBundledPackages() : JSON.parse((await blobs.read(location)).toString());
+    const validator =
+      validators.get(key) ?? createValidator(validation, fhirVersion, packages && (await read(packages)));
+    validators.set(key, validator);
+    return validator;
+  };
+}
