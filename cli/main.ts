@@ -1,12 +1,12 @@
 import { Command, CommanderError, Option } from 'commander';
 import { printable } from '../shared/json/value.ts';
-import { errorCode, errorMessage } from '../shared/platform/errors.ts';
+import { errorCode, errorMessage, isDiskFull } from '../shared/platform/errors.ts';
 import { addChanges } from './commands/changes.ts';
 import { addClient } from './commands/client.ts';
 import { addExport } from './commands/export.ts';
 import { addGet } from './commands/get.ts';
 import { addImport, addValidate } from './commands/import.ts';
-import { addCancel, addJobs } from './commands/jobs.ts';
+import { addCancel, addJobs, addResume } from './commands/jobs.ts';
 import { addListen } from './commands/listen.ts';
 import { addServe } from './commands/serve.ts';
 import { EXIT } from './output.ts';
@@ -29,6 +29,7 @@ for (const add of [
   addExport,
   addJobs,
   addCancel,
+  addResume,
   addServe,
   addListen,
   addClient,
@@ -44,6 +45,9 @@ process.stdout.on('error', (error) => {
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof CommanderError)) console.error(`rosterline: ${printable(errorMessage(error))}`);
+  const advice = isDiskFull(error)
+    ? 'The disk is full. Nothing is lost: free some space, and run the same command again. '
+    : '';
+  if (!(error instanceof CommanderError)) console.error(`rosterline: ${advice}${printable(errorMessage(error))}`);
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.done : EXIT.failed;
 }

@@ -4,6 +4,10 @@ import type { Log, LogFields } from '../shared/platform/ports.ts';
 
 export const EXIT = { done: 0, rejectedLines: 1, failed: 2 } as const;
 
+export function exitCodeOf({ status, counts }: { status: string; counts?: { rejected: number } }): number {
+  return status !== 'completed' ? EXIT.failed : counts?.rejected ? EXIT.rejectedLines : EXIT.done;
+}
+
 /** The options that every command takes. */
 export interface GlobalFlags {
   data: string;
@@ -39,5 +43,6 @@ export function stderrLog(verbose: boolean): Log {
   return {
     info: (message, fields) => (verbose ? write('INFO', message, fields) : undefined),
     error: (message, fields) => write('ERROR', message, fields),
+    measure: () => undefined,
   };
 }

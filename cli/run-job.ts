@@ -4,6 +4,7 @@ import { type Report, readReport } from '../shared/imports/report.ts';
 import { type Job, readJob } from '../shared/jobs/job.ts';
 import { type Progress, readProgress } from '../shared/jobs/progress.ts';
 import type { EmbeddedPlatform } from '../shared/platform/embedded/platform.ts';
+import { signatureOf, takeUpUnfinished } from './unfinished-job.ts';
 import { Workers } from './workers.ts';
 
 /** A job that is over sooner than this is not worth starting threads for. */
@@ -17,7 +18,8 @@ export async function runJob(
 ): Promise<{ job: Job; report: Report }> {
   await using workers = new Workers(platform);
   const pause = (milliseconds: number): Promise<void> => Promise.race([sleep(milliseconds), workers.broken]);
-  const id = await admitImport(platform, request);
+  const signature = await signatureOf(platform, request);
+  const id = (await takeUpUnfinished(platform, signature)) ?? (await admitImport(platform, { ...request, signature }));
   workers.useThisThread();
 
   let threaded = false;

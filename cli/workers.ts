@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
-import { extname } from 'node:path';
+import { extname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { EXPIRY_DAYS } from '../shared/jobs/admission.ts';
 import { consume } from '../shared/platform/embedded/consumer.ts';
+import { expireFiles } from '../shared/platform/embedded/expiry.ts';
 import type { EmbeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import { errorFields } from '../shared/platform/errors.ts';
 import type { QueueName } from '../shared/platform/ports.ts';
@@ -16,6 +18,8 @@ export const JOB_QUEUES: readonly QueueName[] = ['finalize', 'plan', 'start', 'l
 export const JOB_LANES = 2;
 /** A delivery mostly waits, and one that hangs must not hold up the rest. */
 const DELIVERY_LANES = 256;
+
+const HOUR_MS = 60 * 60 * 1000;
 
 export interface WorkerData {
   folder: string;
@@ -38,6 +42,10 @@ export class Workers implements AsyncDisposable {
       platform.queue.releaseOrphans();
       platform.table.dropExpired(platform.now());
       await sweep(platform);
+    });
+    this.every(HOUR_MS, async () => {
+      for (const [prefix, days] of Object.entries(EXPIRY_DAYS))
+        await expireFiles(join(platform.folder, prefix), platform.now() - days * 24 * HOUR_MS);
     });
   }
 

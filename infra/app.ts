@@ -1,24 +1,36 @@
-import { App, CfnOutput, Stack } from 'aws-cdk-lib';
+import { App, CfnOutput, Stack, Validations } from 'aws-cdk-lib';
+import { Key } from 'aws-cdk-lib/aws-kms';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
+import { AwsSolutionsChecks, HIPAASecurityChecks } from 'cdk-nag';
 import * as z from 'zod';
 import { settingsSchema } from '../shared/settings.ts';
 import { Rosterline } from './rosterline.ts';
 
+/** The construct's props as JSON can give them. */
+const contextSchema = settingsSchema.omit({ ownBucket: true, allowLoopback: true }).extend({
+  packages: z.array(z.string()).optional(),
+  customerKey: z.boolean().optional(),
+  writeUnitsPerSecond: z.int().positive().optional(),
+  requestsPerSecond: z.int().positive().optional(),
+});
+
 const app = new App();
+Validations.of(app).addPlugins(new AwsSolutionsChecks(app), new HIPAASecurityChecks(app));
 const stack = new Stack(app, 'Rosterline');
 
 // An object from cdk.json, or JSON text from `--context`.
 const context: unknown = app.node.tryGetContext('rosterline') ?? {};
-const { inputBuckets, ...props } = settingsSchema
-  .omit({ ownBucket: true, allowLoopback: true })
-  .extend({ packages: z.array(z.string()).optional() })
-  .parse(typeof context === 'string' ? JSON.parse(context) : context);
+const { inputBuckets, customerKey, ...props } = contextSchema.parse(
+  typeof context === 'string' ? JSON.parse(context) : context,
+);
 
 const rosterline = new Rosterline(stack, 'Rosterline', {
   ...props,
   inputBuckets: inputBuckets.map((name) => Bucket.fromBucketName(stack, `Input-${name}`, name)),
+  encryptionKey: customerKey ? new Key(stack, 'Key', { enableKeyRotation: true }) : undefined,
 });
 
 new CfnOutput(stack, 'BucketName', { value: rosterline.bucket.bucketName });
 new CfnOutput(stack, 'BaseUrl', { value: rosterline.baseUrl });
 new CfnOutput(stack, 'OperatorUrl', { value: rosterline.operatorUrl });
+new CfnOutput(stack, 'AlarmTopic', { value: rosterline.alarmTopic.topicArn });

@@ -2,16 +2,24 @@ import { QUEUES, type QueueName } from '../shared/platform/ports.ts';
 
 export type FunctionName = QueueName | 'api' | 'sweep';
 
+/** Patterns of what may be touched: the partition keys of rows, or the keys of blobs. */
+export interface Access {
+  read: string[];
+  write: string[];
+  remove?: string[];
+}
+
 export interface FunctionSpec {
   seconds: number;
   /** In MB. Lambda gives a whole core at 1,769. */
   memorySize: number;
-  /** A stage sends its job on to the next queue that has work, or to `finalize` for the report of a failure. */
   sendsTo: readonly QueueName[];
+  rows: Access;
+  blobs: Access;
+  /** Whether it reads the input buckets. */
+  readsInputs?: boolean;
   /** Default 1: a task may take most of an invocation's time. */
   batchSize?: number;
-  maxConcurrency?: number;
-  readsInputs?: boolean;
 }
 
 const JOB_QUEUES: QueueName[] = QUEUES.filter((queue) => queue !== 'deliver');
@@ -19,14 +27,108 @@ const JOB_QUEUES: QueueName[] = QUEUES.filter((queue) => queue !== 'deliver');
 /** A message that comes again late may have to send those of any later phase. */
 const from = (queue: QueueName): QueueName[] => JOB_QUEUES.slice(JOB_QUEUES.indexOf(queue));
 
+/** A resource's row is `Type/id`, and no other row starts with a capital. */
+const RESOURCES = Array.from('ABCDEFGHIJKLMNOPQRSTUVWXYZ', (letter) => `${letter}*`);
+const JOB = ['job/*', 'scratch/*'];
+const LEDGER = ['jobs', 'jobs/*', 'jobs-settled'];
+const CHANGE_LOG = ['changes/*', 'types', 'writers'];
+const ROSTERS = ['Group/*', 'outbox', 'events'];
+const SUBSCRIPTIONS = ['subscription/*', 'subscriptions', 'subscriptions/*'];
+const SIGN_IN = ['client/*', 'clients', 'token/*', 'jti/*'];
+const UPLOADS = ['inbox/*', 'batches/*'];
+const STAGING = 'staging/*';
+const GROUPS = 'store/v1/Group/*';
+const LOGGED_GROUPS = 'store/v1/changes/Group-*';
+
+/** Each function's size, and all that its role allows. A test holds every call of the end-to-end suite against this. */
 export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
-  start: { seconds: 900, memorySize: 1769, sendsTo: from('start'), maxConcurrency: 20, readsInputs: true },
-  window: { seconds: 900, memorySize: 3008, sendsTo: from('window'), maxConcurrency: 200, readsInputs: true },
-  plan: { seconds: 900, memorySize: 1769, sendsTo: from('plan'), maxConcurrency: 50 },
-  // A new on-demand table takes 4,000 write units a second, which a few loaders use up.
-  load: { seconds: 900, memorySize: 1769, sendsTo: from('load'), maxConcurrency: 4 },
-  finalize: { seconds: 900, memorySize: 3008, sendsTo: ['finalize', 'deliver'], maxConcurrency: 10 },
-  deliver: { seconds: 300, memorySize: 512, sendsTo: ['deliver'], batchSize: 10 },
-  api: { seconds: 29, memorySize: 1769, sendsTo: QUEUES, readsInputs: true },
-  sweep: { seconds: 300, memorySize: 512, sendsTo: QUEUES },
+  start: {
+    seconds: 900,
+    memorySize: 1769,
+    sendsTo: from('start'),
+    rows: { read: [...JOB, 'jobs'], write: [...JOB, 'jobs'] },
+    blobs: { read: [...UPLOADS, STAGING], write: [STAGING] },
+    readsInputs: true,
+  },
+  window: {
+    seconds: 900,
+    memorySize: 2048,
+    sendsTo: from('window'),
+    rows: { read: JOB, write: JOB },
+    blobs: { read: [...UPLOADS, STAGING], write: [STAGING] },
+    readsInputs: true,
+  },
+  plan: {
+    seconds: 900,
+    memorySize: 1769,
+    sendsTo: from('plan'),
+    rows: { read: [...JOB, ...LEDGER, 'store', 'types', 'changes/*', 'Group/*'], write: [...JOB, 'store'] },
+    blobs: { read: [STAGING, GROUPS], write: [STAGING, 'reports/*'], remove: [STAGING] },
+  },
+  load: {
+    seconds: 900,
+    memorySize: 1769,
+    sendsTo: from('load'),
+    rows: { read: [...JOB, ...RESOURCES], write: [...JOB, ...RESOURCES, ...CHANGE_LOG], remove: ['writers'] },
+    blobs: { read: [STAGING, 'store/*'], write: [STAGING, 'store/*', 'results/*'], remove: [STAGING, 'store/*'] },
+  },
+  finalize: {
+    seconds: 900,
+    memorySize: 2048,
+    sendsTo: ['finalize', 'deliver'],
+    rows: {
+      read: [...JOB, ...ROSTERS],
+      write: [...JOB, ...ROSTERS, ...CHANGE_LOG, 'group-terms/*'],
+      remove: ['outbox', 'writers'],
+    },
+    blobs: {
+      read: [STAGING, GROUPS],
+      write: [STAGING, GROUPS, LOGGED_GROUPS, 'reports/*', 'results/*'],
+      remove: [STAGING, GROUPS],
+    },
+  },
+  deliver: {
+    seconds: 300,
+    memorySize: 512,
+    sendsTo: ['deliver'],
+    rows: { read: [...SUBSCRIPTIONS, 'events', 'client/*', 'Group/*'], write: ['subscription/*'] },
+    blobs: { read: [GROUPS], write: [] },
+    batchSize: 10,
+  },
+  api: {
+    seconds: 29,
+    memorySize: 1769,
+    sendsTo: QUEUES,
+    rows: {
+      read: ['*'],
+      write: [...JOB, ...LEDGER, ...ROSTERS, ...CHANGE_LOG, ...SUBSCRIPTIONS, ...SIGN_IN, 'group-terms/*'],
+      remove: [...SUBSCRIPTIONS, 'client/*', 'clients', 'outbox', 'writers'],
+    },
+    blobs: {
+      read: [...UPLOADS, 'store/*', 'reports/*', 'results/*'],
+      write: [STAGING, GROUPS, 'results/*'],
+      remove: [STAGING, GROUPS, 'results/*'],
+    },
+    readsInputs: true,
+  },
+  sweep: {
+    seconds: 300,
+    memorySize: 512,
+    sendsTo: QUEUES,
+    rows: {
+      read: [...JOB, ...LEDGER, ...ROSTERS, ...SUBSCRIPTIONS],
+      write: ['job/*', ...LEDGER, ...ROSTERS],
+      remove: ['outbox'],
+    },
+    blobs: { read: [], write: [], remove: [STAGING] },
+  },
 };
+
+/** What one load invocation is taken to write in a second: 32 puts at a time, held back by its one core. */
+const UNITS_PER_LOADER = 1500;
+
+/** How many invocations each queue may have at once. Those that write resources follow the table's throughput. */
+export function maxConcurrency(queue: QueueName, writeUnitsPerSecond: number): number {
+  const share = (units: number): number => Math.min(Math.max(Math.floor(writeUnitsPerSecond / units), 2), 1000);
+  return { start: 20, window: 100, plan: 50, load: share(UNITS_PER_LOADER), finalize: share(500), deliver: 200 }[queue];
+}

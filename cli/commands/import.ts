@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,8 +10,9 @@ import { type ChosenOptions, DEFAULT_OPTIONS } from '../../shared/jobs/options.t
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { openBackend } from '../backend.ts';
 import { addJobFlags, givenJobOptions } from '../flags.ts';
+import { interrupted } from '../http-server.ts';
 import { localInputs } from '../local-inputs.ts';
-import { EXIT, type GlobalFlags, jsonLine, print, stderrLog } from '../output.ts';
+import { EXIT, exitCodeOf, type GlobalFlags, jsonLine, print, stderrLog } from '../output.ts';
 import { progressBar } from '../progress-bar.ts';
 import { awaitJob, uploadAndImport } from '../remote-job.ts';
 import { reportText } from '../report-text.ts';
@@ -29,6 +31,11 @@ export function addImport(program: Command): void {
 export function addValidate(program: Command): void {
   jobCommand(program, 'validate', 'check as import does, with no store', async (flags, request) => {
     await using folder = await mkdtempDisposable(join(tmpdir(), 'rosterline-'));
+    // It holds copies of the data, so it must not outlive the command.
+    void interrupted().then(() => {
+      rmSync(folder.path, { recursive: true, force: true, maxRetries: 5 });
+      process.exit(EXIT.failed);
+    });
     const options = { ...request.options, dryRun: true };
     await finish(flags, (await runWithProgress(flags, folder.path, { ...request, options, storeless: true })).report);
   });
@@ -75,6 +82,5 @@ async function runOnServer(flags: Flags, paths: string[], dryRun: boolean): Prom
 
 async function finish({ json }: Flags, report: Report, outcomesFolder?: string): Promise<void> {
   await print(json ? jsonLine(report) : reportText(report, outcomesFolder));
-  if (report.status !== 'completed') process.exitCode = EXIT.failed;
-  else if (report.counts.rejected > 0) process.exitCode = EXIT.rejectedLines;
+  process.exitCode = exitCodeOf(report);
 }

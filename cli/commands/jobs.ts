@@ -3,7 +3,7 @@ import type { JobView } from '../../shared/api/jobs.ts';
 import { printable } from '../../shared/json/value.ts';
 import { ask, askJson, openBackend } from '../backend.ts';
 import { wholeNumber } from '../flags.ts';
-import { type GlobalFlags, jsonLine, print } from '../output.ts';
+import { exitCodeOf, type GlobalFlags, jsonLine, print } from '../output.ts';
 import { awaitJob } from '../remote-job.ts';
 import { reportText } from '../report-text.ts';
 
@@ -31,10 +31,26 @@ export function addCancel(program: Command): void {
       const flags = program.opts<GlobalFlags>();
       const id = encodeURIComponent(given);
       await using backend = await openBackend(flags, { works: true });
-      const { status } = await askJson<JobView>(backend, `$jobs/${id}`);
-      if (status !== 'running') throw new Error(`Job ${id} is ${status} already.`);
+      const { status, resumable } = await askJson<JobView>(backend, `$jobs/${id}`);
+      if (status !== 'running' && !resumable) throw new Error(`Job ${id} is ${status} already.`);
       await ask(backend, `$jobs/${id}`, { method: 'DELETE' });
       await showJob(flags, await awaitJob(backend, id));
+    });
+}
+
+export function addResume(program: Command): void {
+  program
+    .command('resume')
+    .description('take up a job whose retries ran out, and wait for it')
+    .argument('<id>')
+    .action(async (given: string) => {
+      const flags = program.opts<GlobalFlags>();
+      const id = encodeURIComponent(given);
+      await using backend = await openBackend(flags, { works: true });
+      await ask(backend, `$jobs/${id}/resume`, { method: 'POST' });
+      const view = await awaitJob(backend, id);
+      await showJob(flags, view);
+      process.exitCode = exitCodeOf(view.report ?? view);
     });
 }
 

@@ -9,11 +9,11 @@ export type QueueHandler = MiddyfiedHandler<SQSEvent, SQSBatchResponse>;
 
 /** Feeds a queue's messages to a stage. Those that fail or ask for a retry come back alone, when their time is up. */
 export function queueHandler(queue: QueueName, stage: Stage): QueueHandler {
-  async function handleRecord({ body, attributes, receiptHandle }: SQSRecord): Promise<void> {
+  async function handleRecord({ body, attributes, receiptHandle }: SQSRecord, deadline: number): Promise<void> {
     const attempt = Number(attributes.ApproximateReceiveCount);
     let seconds: number | undefined;
     try {
-      seconds = (await stage(platform, { message: JSON.parse(body), attempt }))?.retryInSeconds;
+      seconds = (await stage(platform, { message: JSON.parse(body), attempt, deadline }))?.retryInSeconds;
     } catch (error) {
       platform.log.error('A message failed', { queue, attempt, ...errorFields(error) });
       seconds = backOffSeconds(attempt);
@@ -24,7 +24,9 @@ export function queueHandler(queue: QueueName, stage: Stage): QueueHandler {
   }
 
   const processor = new BatchProcessor(EventType.SQS);
-  return lambda((event: SQSEvent, context) =>
-    processPartialResponse(event, handleRecord, processor, { context, throwOnFullBatchFailure: false }),
-  );
+  return lambda((event: SQSEvent, context) => {
+    const deadline = Date.now() + context.getRemainingTimeInMillis();
+    const handle = (record: SQSRecord): Promise<void> => handleRecord(record, deadline);
+    return processPartialResponse(event, handle, processor, { context, throwOnFullBatchFailure: false });
+  });
 }

@@ -1,9 +1,10 @@
-import { operationOutcome } from '../fhir/operation-outcome.ts';
+import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { type Report, readReport } from '../imports/report.ts';
 import { cancelJob } from '../jobs/cancel.ts';
-import type { Job, JobKind, JobStatus } from '../jobs/job.ts';
+import { isResumable, type Job, type JobKind, type JobStatus, RESUME_DAYS } from '../jobs/job.ts';
 import { latestJobs } from '../jobs/ledger.ts';
 import { type Progress, readProgress } from '../jobs/progress.ts';
+import { resumeJob } from '../jobs/resume.ts';
 import { findJob } from './async.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON } from './http.ts';
 import { cursorIn, linkTo, pageSize, queryOf } from './query.ts';
@@ -17,6 +18,7 @@ export interface JobView {
   admitted: string;
   ended?: string;
   error?: string;
+  resumable?: true;
   progress?: Progress;
   /** Of an import that has ended, when that one job is asked for. */
   report?: Report;
@@ -26,7 +28,12 @@ async function viewOf({ platform }: Call, job: Job): Promise<JobView> {
   const { id, kind, status, owner, error } = job;
   const view = { job: id, kind, status, client: owner, admitted: new Date(job.admitted).toISOString() };
   if (status === 'running') return { ...view, progress: await readProgress(platform, job) };
-  return { ...view, ended: new Date(job.updated).toISOString(), error };
+  return {
+    ...view,
+    ended: new Date(job.updated).toISOString(),
+    error,
+    resumable: isResumable(job, platform.now()) || undefined,
+  };
 }
 
 export const jobList: Handler = async (call) => {
@@ -58,3 +65,14 @@ export function jobCancel(kind?: JobKind): Handler {
     return jsonResponse(202, operationOutcome('information', 'informational', text));
   };
 }
+
+export const jobResume: Handler = async (call, id) => {
+  await findJob(call, id);
+  if (await resumeJob(call.platform, id))
+    return jsonResponse(202, operationOutcome('information', 'informational', `Job ${id} is running.`));
+  throw new RequestError(
+    409,
+    'conflict',
+    `Only a job whose retries ran out can be resumed, and only for ${RESUME_DAYS} days.`,
+  );
+};

@@ -8,7 +8,7 @@ import { GROUP_SEARCH } from './group-search.ts';
 import { type Handler, jsonResponse } from './http.ts';
 import { importKickoff, uploadPart } from './import-kickoff.ts';
 import { importOutcomes, importStatus } from './import-status.ts';
-import { jobCancel, jobList, jobRead } from './jobs.ts';
+import { jobCancel, jobList, jobRead, jobResume } from './jobs.ts';
 import { history, read, vread } from './read.ts';
 import type { Access, Route } from './route.ts';
 import { COMMON_SEARCH, search } from './search.ts';
@@ -71,6 +71,7 @@ export const ROUTES: readonly Route[] = [
   route('GET', '$jobs', 'any.cr', jobList),
   route('GET', '$jobs/:job', 'any.cr', jobRead),
   route('DELETE', '$jobs/:job', 'any.cr', jobCancel()),
+  route('POST', '$jobs/:job/resume', 'operator', jobResume),
 
   route('GET', 'Group', 'Group.s', (call) => search(call, 'Group'), { search: { ...COMMON_SEARCH, ...GROUP_SEARCH } }),
   route('GET', 'Group/:id/$changes', 'Group.r', groupChanges, { definition: '' }),

@@ -7,7 +7,8 @@ import { type Input, saveInputs } from './input.ts';
 export const REPORTS_PREFIX = 'reports/';
 
 /** With an `error` it has no inputs, and is admitted only so that there is a report. */
-export interface ImportRequest extends Pick<Job, 'options' | 'storeless' | 'error' | 'owner' | 'sender' | 'source'> {
+export interface ImportRequest
+  extends Pick<Job, 'options' | 'storeless' | 'error' | 'owner' | 'sender' | 'source' | 'signature'> {
   inputs: Input[];
   /** Admitting the same id again starts no second job. Default: a new one. */
   id?: string;

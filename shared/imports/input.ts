@@ -39,6 +39,8 @@ export interface PinnedFile {
   location: string;
   etag: string;
   size: number;
+  /** Set for a copy in the job's working space, whose `location` is then the name of its segments. */
+  segmentBytes?: number;
 }
 
 /** A job's inputs are kept in pages, so that a task reads its own without reading them all. */
@@ -78,11 +80,38 @@ export async function readPinned(blobs: Blobs, file: PinnedFile, range: ByteRang
   }
 }
 
-export async function* streamPinned(blobs: Blobs, file: PinnedFile, range: ByteRange): AsyncGenerator<Buffer> {
+async function* streamPinned(blobs: Blobs, file: PinnedFile, range: ByteRange): AsyncGenerator<Buffer> {
   try {
     yield* blobs.stream(file.location, { range, etag: file.etag });
   } catch (error) {
     throw asJobFailure(error, file.name);
+  }
+}
+
+/** Like `streamPinned`, for a file that may be a copy. */
+export async function* streamFile(
+  { platform, scratch }: JobContext,
+  file: PinnedFile,
+  range: ByteRange,
+): AsyncGenerator<Buffer> {
+  if (file.segmentBytes === undefined) yield* streamPinned(platform.blobs, file, range);
+  for (const [name, part] of segmentsOf(file, range)) yield* (await scratch.open(name)).stream(part);
+}
+
+export async function readFile({ platform, scratch }: JobContext, file: PinnedFile, range: ByteRange): Promise<Buffer> {
+  if (file.segmentBytes === undefined) return readPinned(platform.blobs, file, range);
+  const parts = await concurrently([...segmentsOf(file, range)], 4, async ([name, part]) =>
+    (await scratch.open(name)).read(part),
+  );
+  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
+}
+
+function* segmentsOf(
+  { location, segmentBytes: size }: PinnedFile,
+  { start, end }: ByteRange,
+): Generator<[string, ByteRange]> {
+  for (let first = size ? start - (start % size) : end; size && Math.max(first, start) < end; first += size) {
+    yield [`${location}/${first / size}`, { start: Math.max(start - first, 0), end: Math.min(end - first, size) }];
   }
 }
 

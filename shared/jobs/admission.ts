@@ -1,12 +1,15 @@
 import type { Platform } from '../platform/ports.ts';
 import { type Job, jobKey, PHASES, readJob } from './job.ts';
 import { takePlace } from './ledger.ts';
-import { type Scratch, scratchOf } from './scratch.ts';
+import { SCRATCH_DAYS, SCRATCH_PREFIX, type Scratch, scratchOf } from './scratch.ts';
 import { announce, updateJob } from './transitions.ts';
 
 /** Where the results of asynchronous requests wait to be fetched, and for how long. */
 export const RESULTS_PREFIX = 'results/';
 export const RESULT_DAYS = 7;
+
+/** How long the blobs under these prefixes are kept, on either platform. */
+export const EXPIRY_DAYS = { [SCRATCH_PREFIX]: SCRATCH_DAYS, [RESULTS_PREFIX]: RESULT_DAYS };
 
 export function resultKey(job: Job): string {
   return `${job.folder}/result.json`;

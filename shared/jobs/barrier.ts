@@ -9,7 +9,9 @@ import { type JobContext, taskCount } from './job.ts';
 const SET_SIZE = 256;
 
 function setKey({ scratch, job }: JobContext, level: number, set: number): RowKey {
-  return scratch.key(`barrier/${job.phase}/${level}/${set}`);
+  // A job that is resumed writes its report again.
+  const round = job.phase === 'report' ? (job.resumes ?? 0) : 0;
+  return scratch.key(`barrier/${job.phase}/${round}/${level}/${set}`);
 }
 
 /** Marks a task finished. True when all of the phase's tasks are. */

@@ -11,6 +11,8 @@ export async function cancelJob(platform: Platform, id: string): Promise<void> {
   const job = await updateRow<Job>(platform.table, jobKey(id), (job) => ({
     ...job,
     dismissed: true,
+    // A job that could have been resumed is given up.
+    stoppedIn: undefined,
     cancelled: job.cancelled || (job.status === 'running' && job.phase !== 'report'),
   }));
   if (job?.status === 'running' && job.phase !== 'report' && !WRITING_PHASES.includes(job.phase))

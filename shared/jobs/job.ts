@@ -67,6 +67,15 @@ export interface Job {
   stamp?: boolean;
   /** Why it failed, in a sentence. It is set while the job still runs, to write its report. */
   error?: string;
+  /** The phase in which a task's retries ran out, and from which the job can be resumed. */
+  stoppedIn?: PhaseName;
+  resumes?: number;
+  /** Tasks that ran out of time at a checkpoint. The sweeper starts them again, which begins a new chain for Lambda. */
+  paused?: number[];
+  /** How many of the phase's tasks were unfinished when the sweeper last saw it move. */
+  left?: number;
+  /** Tells the command line that this is the job that it was running before. */
+  signature?: string;
   /** It is to end as cancelled. */
   cancelled?: boolean;
   /** Its status URL has been deleted. */
@@ -77,9 +86,11 @@ export interface JobContext {
   platform: Platform;
   job: Job;
   scratch: Scratch;
+  /** Whether the task should stop at its next checkpoint. */
+  isOutOfTime?(): boolean;
 }
 
-export type JobChange = Partial<Pick<Job, 'tasks' | 'stamp' | 'error'>>;
+export type JobChange = Partial<Pick<Job, 'tasks' | 'stamp' | 'error' | 'stoppedIn'>>;
 
 /** Both steps must give the same result however often they run, also at the same time. */
 export interface Phase {
@@ -91,6 +102,18 @@ export interface Phase {
 /** Ends a job at once, because trying again cannot help. The message is for the person who sent the data. */
 export class JobFailure extends Error {
   override name = 'JobFailure';
+}
+
+/** Thrown by a task that has just saved its progress, and will go on from there when it is run again. */
+export class OutOfTime extends Error {
+  override name = 'OutOfTime';
+}
+
+/** While a job can be resumed, later jobs have to stamp what they would otherwise skip, so it is not for long. */
+export const RESUME_DAYS = 3;
+
+export function isResumable({ status, stoppedIn, updated }: Job, now: number): boolean {
+  return status === 'failed' && stoppedIn !== undefined && now - updated < RESUME_DAYS * 24 * 60 * 60 * 1000;
 }
 
 export function jobKey(id: string): RowKey {

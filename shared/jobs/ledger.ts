@@ -1,6 +1,6 @@
 import type { Platform, Table } from '../platform/ports.ts';
 import { lastNumber, queryAll, sortable } from '../platform/rows.ts';
-import { type Job, jobKey, readJob, taskCount } from './job.ts';
+import { isResumable, type Job, jobKey, readJob, taskCount } from './job.ts';
 
 /** The ledger lists jobs in the order of their admission. Taking a place in it is what gives a job its order. */
 const LEDGER = 'jobs';
@@ -53,9 +53,9 @@ export async function markSettled(table: Table, place: number): Promise<void> {
 }
 
 export function mayStillWrite(job: Job, now: number): boolean {
-  if (job.status === 'running') return true;
+  if (job.status === 'running' || isResumable(job, now - STRAGGLER_MS)) return true;
   const planned = taskCount(job, 'load') + taskCount(job, 'roster') > 0;
-  return job.error !== undefined && planned && now - job.updated < STRAGGLER_MS;
+  return job.status !== 'completed' && planned && now - job.updated < STRAGGLER_MS;
 }
 
 export async function earlierJobMayWrite({ table, now }: Platform, order: number): Promise<boolean> {

@@ -10,8 +10,16 @@ export const SCRATCH_PREFIX = 'staging/';
 const INLINE_BYTES = 16 * 1024;
 const PARALLEL_READS = 8;
 
+interface Pointer {
+  /** Absent when the content is the row's body. */
+  blob?: string;
+  checksum?: number;
+}
+
 /** Something that one task left for another. */
 export interface Parcel {
+  /** As its writer gave it. */
+  checksum?: number;
   read(range?: ByteRange): Promise<Buffer>;
   stream(range?: ByteRange): AsyncIterable<Buffer> | Iterable<Buffer>;
 }
@@ -20,9 +28,7 @@ export interface Parcel {
 export interface Scratch {
   expires: number;
   key(name: string): RowKey;
-  /** An unused blob key that is cleared with the rest. */
-  newBlobKey(): string;
-  put(name: string, content: Buffer | AsyncIterable<Buffer>): Promise<void>;
+  put(name: string, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void>;
   putJson(name: string, value: unknown): Promise<void>;
   /** Undefined where a name has not been written. */
   findMany(names: readonly string[]): Promise<(Parcel | undefined)[]>;
@@ -38,31 +44,35 @@ export function scratchOf({ table, blobs, now }: Platform, job: string): Scratch
   const folder = `${SCRATCH_PREFIX}v1/${job}`;
   const expires = now() + SCRATCH_DAYS * 24 * 60 * 60 * 1000;
   const key = (name: string): RowKey => ({ pk: `scratch/${job}/${name}`, sk: 'scratch' });
-  const newBlobKey = (): string => `${folder}/${randomUUID()}`;
 
-  function toParcel({ data: { blob }, body = Buffer.alloc(0) }: Row<{ blob?: string }>): Parcel {
-    if (blob) return { read: (range) => blobs.read(blob, { range }), stream: (range) => blobs.stream(blob, { range }) };
+  function toParcel({ data: { blob, checksum }, body = Buffer.alloc(0) }: Row<Pointer>): Parcel {
+    if (blob)
+      return {
+        checksum,
+        read: (range) => blobs.read(blob, { range }),
+        stream: (range) => blobs.stream(blob, { range }),
+      };
     const slice = (range?: ByteRange): Buffer => body.subarray(range?.start, range?.end);
-    return { read: async (range) => slice(range), stream: (range) => [slice(range)] };
+    return { checksum, read: async (range) => slice(range), stream: (range) => [slice(range)] };
   }
 
-  async function put(name: string, content: Buffer | AsyncIterable<Buffer>): Promise<void> {
+  async function put(name: string, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void> {
     const row = { ...key(name), expires, ifRevision: 0 };
     if (Buffer.isBuffer(content) && content.length <= INLINE_BYTES) {
-      await table.put({ ...row, data: {}, body: content });
+      await table.put({ ...row, data: { checksum }, body: content });
     } else {
-      const blob = newBlobKey();
+      const blob = `${folder}/${randomUUID()}`;
       await blobs.write(blob, content);
-      await table.put({ ...row, data: { blob } });
+      await table.put({ ...row, data: { blob, checksum } });
     }
   }
 
   async function findMany(names: readonly string[]): Promise<(Parcel | undefined)[]> {
-    return (await table.getMany<{ blob?: string }>(names.map(key))).map((row) => row && toParcel(row));
+    return (await table.getMany<Pointer>(names.map(key))).map((row) => row && toParcel(row));
   }
 
   async function open(name: string): Promise<Parcel> {
-    const row = await table.get<{ blob?: string }>(key(name));
+    const row = await table.get<Pointer>(key(name));
     if (!row) throw new Error(`The job's working data "${name}" is gone. It is kept for ${SCRATCH_DAYS} days.`);
     return toParcel(row);
   }
@@ -70,7 +80,6 @@ export function scratchOf({ table, blobs, now }: Platform, job: string): Scratch
   return {
     expires,
     key,
-    newBlobKey,
     put,
     findMany,
     open,

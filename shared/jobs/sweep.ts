@@ -3,35 +3,52 @@ import { completeAdmission } from './admission.ts';
 import { unfinishedTasks } from './barrier.ts';
 import type { Job } from './job.ts';
 import { markSettled, mayStillWrite, unsettledJobs } from './ledger.ts';
+import { announceUnfinished } from './resume.ts';
 import { scratchOf } from './scratch.ts';
-import { announce } from './transitions.ts';
+import { announce, updateJob } from './transitions.ts';
 
-const UNANNOUNCED_MS = 60 * 1000;
+const MINUTE = 60 * 1000;
+/** Twice as long as any task may take. */
+const STALLED_MS = 30 * MINUTE;
 /** Longer than any message stays invisible, so that ordinary retries come first. */
-const STALLED_MS = 2 * 60 * 60 * 1000;
+const LOST_MS = 120 * MINUTE;
 
-/** Restarts jobs whose messages were never sent or have been lost, and moves the ledger's mark past ended ones. */
+/** Sends jobs the messages that they lack, and moves the ledger's mark past those that have ended. */
 export async function sweepJobs(platform: Platform): Promise<void> {
   let settled: number | undefined;
   let blocked = false;
+  let stalled = 0;
   for await (const { place, job } of unsettledJobs(platform.table)) {
-    if (job?.status === 'running') await revive(platform, job);
+    if (job?.status === 'running' && (await revive(platform, job))) stalled++;
     blocked ||= job !== undefined && mayStillWrite(job, platform.now());
     if (blocked) continue;
     if (job) await scratchOf(platform, job.id).clear();
     settled = place;
   }
   if (settled !== undefined) await markSettled(platform.table, settled);
+  platform.log.measure('StalledJobs', stalled);
 }
 
-async function revive(platform: Platform, job: Job): Promise<void> {
+/** True if the job has stalled. */
+async function revive(platform: Platform, job: Job): Promise<boolean> {
+  const { paused = [] } = job;
   const quiet = platform.now() - job.updated;
-  if (!job.announced && quiet > UNANNOUNCED_MS) {
+  if (paused.length > 0) {
+    await updateJob(platform, job, (now) => ({ paused: now.paused?.filter((task) => !paused.includes(task)) }));
+    await announce(platform, job, paused);
+  } else if (!job.announced && quiet > MINUTE) {
     await completeAdmission(platform, job.id);
-  } else if (quiet > STALLED_MS) {
-    const tasks = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job.id) });
-    platform.log.info('Sending a quiet job its tasks again', { job: job.id, phase: job.phase, tasks: tasks.length });
-    // With every task finished, only the close is missing, and any task will run that.
-    await announce(platform, job, tasks.length > 0 ? tasks : [0]);
+  } else if (quiet > STALLED_MS / 2) {
+    const { length: left } = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job.id) });
+    if (left < (job.left ?? job.tasks[job.phase] ?? 0)) {
+      await updateJob(platform, job, () => ({ left }));
+      return false;
+    }
+    if (quiet > LOST_MS) {
+      platform.log.info('Sending a quiet job its tasks again', { job: job.id, phase: job.phase, tasks: left });
+      await announceUnfinished(platform, job);
+    }
+    return quiet > STALLED_MS;
   }
+  return false;
 }

@@ -2,16 +2,28 @@ import { isObject } from '../json/value.ts';
 import { errorFields, errorMessage } from '../platform/errors.ts';
 import { MAX_RECEIVES, type Stage } from '../platform/ports.ts';
 import { finishTask, isFinished } from './barrier.ts';
-import { type JobContext, JobFailure, PHASES, type Phase, type PhaseName, readJob } from './job.ts';
+import {
+  type JobContext,
+  JobFailure,
+  OutOfTime,
+  PHASES,
+  type Phase,
+  type PhaseName,
+  RESUME_DAYS,
+  readJob,
+} from './job.ts';
 import { scratchOf } from './scratch.ts';
-import { advance, announce, type TaskMessage } from './transitions.ts';
+import { advance, announce, type TaskMessage, updateJob } from './transitions.ts';
 
 /** The receives after these are kept for failing the job, should every try have died without a word. */
 const MAX_TRIES = MAX_RECEIVES - 2;
 
+/** Enough to get from one checkpoint to the next. */
+const CHECKPOINT_MARGIN_MS = 3 * 60 * 1000;
+
 /** The stage that runs these phases' tasks, and moves each job on when a phase is done. */
 export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
-  return async (platform, { message, attempt }) => {
+  return async (platform, { message, attempt, deadline = Number.POSITIVE_INFINITY }) => {
     const { job: id, phase: name, task } = parseTask(message);
     const phase = phases[name];
     if (!phase) throw new Error(`A ${name} task came on the wrong queue.`);
@@ -25,15 +37,25 @@ export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
 
     try {
       if (attempt > MAX_TRIES) {
-        throw new JobFailure(`The ${name} step was cut off ${MAX_TRIES} times, probably for lack of time or memory.`);
+        throw new Error('it was cut off each time, probably for lack of time or memory');
       }
-      await runTask({ platform, job, scratch: scratchOf(platform, id) }, phase, task, attempt);
+      const isOutOfTime = (): boolean => platform.now() > deadline - CHECKPOINT_MARGIN_MS;
+      await runTask({ platform, job, scratch: scratchOf(platform, id), isOutOfTime }, phase, task, attempt);
     } catch (error) {
+      if (error instanceof OutOfTime) {
+        await updateJob(platform, job, ({ paused = [] }) => ({ paused: [...new Set([...paused, task])] }));
+        return undefined;
+      }
       const hopeless = error instanceof JobFailure;
       if (!hopeless && attempt < MAX_TRIES) throw error;
       platform.log.error('A task failed its job', { job: id, phase: name, task, ...errorFields(error) });
-      const cause = hopeless ? error.message : `The ${name} step failed ${MAX_TRIES} times: ${errorMessage(error)}`;
-      await advance(platform, job, { error: cause.slice(0, 2000) });
+      const cause = errorMessage(error).slice(0, 2000);
+      const advice = `It can be resumed for ${RESUME_DAYS} days: rosterline resume ${id}`;
+      const stopped = {
+        error: `The ${name} step failed ${MAX_TRIES} times: ${cause.replace(/\.$/, '')}. ${advice}`,
+        stoppedIn: name,
+      };
+      await advance(platform, job, hopeless ? { error: cause } : stopped);
     }
     return undefined;
   };

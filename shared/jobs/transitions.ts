@@ -2,6 +2,7 @@ import { upTo } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
 import {
+  isResumable,
   type Job,
   type JobChange,
   type JobStatus,
@@ -22,7 +23,7 @@ export interface TaskMessage {
 /** Changes a job only if it is still running the phase that `seen` was in. */
 export function updateJob(platform: Platform, seen: Job, change: (job: Job) => Partial<Job>): Promise<Job | undefined> {
   return updateRow<Job>(platform.table, jobKey(seen.id), (job) =>
-    job.status === 'running' && job.phase === seen.phase
+    job.status === 'running' && job.phase === seen.phase && job.resumes === seen.resumes
       ? { ...job, ...change(job), updated: platform.now() }
       : undefined,
   );
@@ -39,27 +40,29 @@ export async function announce(
   tasks: number[] = upTo(taskCount(job, job.phase)),
 ): Promise<void> {
   const messages = tasks.map((task): TaskMessage => ({ job: job.id, phase: job.phase, task }));
-  await platform.queue.send(PHASE_QUEUES[job.phase], messages);
+  await platform.queue.send(PHASE_QUEUES[job.phase], messages, job.id);
   await updateJob(platform, job, () => ({ announced: true }));
 }
 
 /** Moves on from the phase that `seen` was in: to the next with any tasks or, given an error, straight to the report. */
 export async function advance(platform: Platform, seen: Job, change: JobChange): Promise<void> {
+  let ended = false;
   const job = await updateJob(platform, seen, (job) => {
-    const error = job.error ?? change.error;
+    const { error, stoppedIn } = job.error === undefined ? change : job;
     const tasks = { ...job.tasks, ...change.tasks };
     const later = PHASES.slice(PHASES.indexOf(job.phase) + 1);
     const phase = later.find(
       (phase) => tasks[phase] && ((error === undefined && !job.cancelled) || phase === 'report'),
     );
-    if (!phase) return { error, status: endingOf({ ...job, error }) };
-    return { ...change, error, tasks, phase, announced: false };
+    ended = !phase;
+    if (!phase) return { error, stoppedIn, status: endingOf({ ...job, error }) };
+    return { ...change, error, stoppedIn, tasks, phase, announced: false, paused: undefined, left: undefined };
   });
-  if (!job) return;
-  if (job.status === 'running') {
-    if (!job.announced) await announce(platform, job);
-  } else {
-    platform.log.info('Job ended', { job: job.id, status: job.status, milliseconds: job.updated - job.admitted });
-    await scratchOf(platform, job.id).clear();
-  }
+  if (job?.status === 'running' && !job.announced) await announce(platform, job);
+  if (!job || !ended || job.status === 'running') return;
+  const { id, status, stoppedIn } = job;
+  platform.log.info('Job ended', { job: id, status, stoppedIn, milliseconds: job.updated - job.admitted });
+  if (status !== 'cancelled')
+    platform.log.measure(status === 'completed' ? 'CompletedJobs' : stoppedIn ? 'StoppedJobs' : 'FailedJobs', 1);
+  if (!isResumable(job, platform.now())) await scratchOf(platform, id).clear();
 }

@@ -31,3 +31,15 @@ export function errorFields(error: unknown): LogFields {
   const frames = error.stack?.slice(error.stack.indexOf(error.message) + error.message.length).trim();
   return { error: error.name, code: errorCode(error), at: frames };
 }
+
+/** No space, no quota, or a file at its size limit, as the file system or SQLite reports it. */
+export function isDiskFull(error: unknown): boolean {
+  const SQLITE_FULL = 13;
+  const SQLITE_IOERR_WRITE = 778;
+  const sqlite = error instanceof Error && 'errcode' in error ? error.errcode : undefined;
+  return (
+    ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(errorCode(error) ?? '') ||
+    sqlite === SQLITE_FULL ||
+    sqlite === SQLITE_IOERR_WRITE
+  );
+}

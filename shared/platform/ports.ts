@@ -87,15 +87,27 @@ export const MAX_RECEIVES = 8;
 
 /** Messages arrive at least once and in any order. They carry ids, never content. */
 export interface Queue {
-  send(queue: QueueName, messages: readonly object[]): Promise<void>;
+  /** Where the platform can, it keeps one `group` with a long backlog from holding up the others. */
+  send(queue: QueueName, messages: readonly object[], group?: string): Promise<void>;
 }
 
 export type LogFields = Record<string, string | number | boolean | undefined>;
+
+export type Metric =
+  | 'CompletedJobs'
+  | 'FailedJobs'
+  | 'StoppedJobs'
+  | 'StalledJobs'
+  | 'Lines'
+  | 'RejectedLines'
+  | 'Notifications'
+  | 'FailingHooks';
 
 /** Fields are ids, counts and error names, never content. */
 export interface Log {
   info(message: string, fields?: LogFields): void;
   error(message: string, fields?: LogFields): void;
+  measure(metric: Metric, value: number): void;
 }
 
 export interface Platform {
@@ -115,6 +127,8 @@ export interface Delivery {
   message: unknown;
   /** 1 the first time. */
   attempt: number;
+  /** When the platform will end the work, if it will, in epoch milliseconds. */
+  deadline?: number;
 }
 
 /** Asks for the same message again later. */

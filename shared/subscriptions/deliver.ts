@@ -70,6 +70,7 @@ async function perform(platform: Platform, seen: Subscription, duty: Duty): Prom
     event: events.at(-1)?.number,
     taken: !refusal,
   });
+  if (!refusal) platform.log.measure('Notifications', 1);
   await updateSubscription(table, seen.id, (stored) => {
     if (stored.lease?.token !== token) return undefined;
     const delivered = refusal ? stored.delivered : (due.at(-1)?.number ?? stored.delivered);

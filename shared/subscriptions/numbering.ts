@@ -4,6 +4,9 @@ import { EVENTS_PER_ENTRY, type RosterEvent, readLog } from '../rosters/events.t
 import { passesFilters } from './filter.ts';
 import { audienceOf, type NumberedEvent, type Subscription, subscriptionKey } from './subscription.ts';
 
+/** The cursor is saved this often while a subscription catches up, however few events are its own. */
+const ENTRIES_AT_ONCE = 1000;
+
 function eventKey(id: string, number: number): RowKey {
   return { pk: subscriptionKey(id).pk, sk: `event/${sortable(number)}` };
 }
@@ -28,7 +31,7 @@ export async function numberEvents(platform: Platform, id: string): Promise<Subs
         const { identifiers: _, ...rest } = event;
         if (await concerns(platform, subscription, event)) fresh.push({ ...rest, number: ++numbered });
       }
-      if (fresh.length >= EVENTS_PER_ENTRY) break;
+      if (fresh.length >= EVENTS_PER_ENTRY || cursor - subscription.cursor >= ENTRIES_AT_ONCE) break;
     }
     if (cursor === subscription.cursor) return subscription;
     await table.putMany(subscription.fresh.map((event) => ({ ...eventKey(id, event.number), data: event })));

@@ -4,6 +4,8 @@ import { nextDuty } from './schedule.ts';
 import { directoryOf, type Subscription, subscriptionKey } from './subscription.ts';
 
 const PAGE = 100;
+/** A shorter outage of an endpoint is not worth an operator's notice. */
+const FAILING_MS = 15 * 60 * 1000;
 
 /** A page of the subscriptions in a directory, and the id to go on after if there may be more. */
 export async function listSubscriptions(
@@ -18,7 +20,7 @@ export async function listSubscriptions(
 }
 
 /** Sends a message for each subscription that has events to number, or something due within `aheadMs`. */
-export async function wakeSubscriptions(platform: Platform, aheadMs = platform.sweepMs): Promise<void> {
+export async function wakeSubscriptions(platform: Platform, aheadMs: number): Promise<{ failing: number }> {
   const end = await logEnd(platform.table);
   const now = platform.now();
   const needsWaking = (subscription: Subscription): boolean => {
@@ -28,11 +30,18 @@ export async function wakeSubscriptions(platform: Platform, aheadMs = platform.s
     if (status === 'active' && cursor < end && !failing && !leased) return true;
     return (nextDuty(subscription, now)?.at ?? Number.POSITIVE_INFINITY) <= now + (leased ? 0 : aheadMs);
   };
+  let failing = 0;
   let after: string | undefined;
   do {
     const { subscriptions, last } = await listSubscriptions(platform, directoryOf(), after);
     const messages = subscriptions.filter(needsWaking).map(({ id }) => ({ subscription: id }));
     if (messages.length > 0) await platform.queue.send('deliver', messages);
+    failing += subscriptions.filter((one) => one.failing && now - one.failing.since > FAILING_MS).length;
     after = last;
   } while (after !== undefined);
+  return { failing };
+}
+
+export async function sweepSubscriptions(platform: Platform): Promise<void> {
+  platform.log.measure('FailingHooks', (await wakeSubscriptions(platform, platform.sweepMs)).failing);
 }

@@ -1,5 +1,9 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { resolvedResources } from '../support/template.ts';
+import { policyOf } from '../support/permissions.ts';
+import { ASSEMBLY } from '../support/synthesize.ts';
+import { readTemplate, resolvedResources } from '../support/template.ts';
 
 const resources = resolvedResources();
 
@@ -30,4 +34,53 @@ test('nothing that Rosterline writes to the bucket triggers a job', () => {
   );
 
   expect(prefixes).toEqual(['inbox/', 'batches/']);
+});
+
+test('data outlives the stack, can be recovered, and moves only over TLS', () => {
+  const stores = Object.values(readTemplate().Resources).filter(({ Type }) =>
+    ['AWS::S3::Bucket', 'AWS::DynamoDB::Table'].includes(Type),
+  );
+  const refusesPlain = ({ PolicyDocument }) =>
+    PolicyDocument.Statement.some(
+      ({ Effect, Condition }) => Effect === 'Deny' && Condition.Bool['aws:SecureTransport'] === 'false',
+    );
+
+  expect(stores.map(({ DeletionPolicy }) => DeletionPolicy)).toEqual(['Retain', 'Retain', 'Retain']);
+  expect(resources('AWS::DynamoDB::Table')).toMatchObject([
+    {
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
+      TimeToLiveSpecification: { Enabled: true },
+    },
+  ]);
+  expect(
+    ['S3::Bucket', 'SQS::Queue'].map((type) => resources(`AWS::${type}Policy`).filter(refusesPlain).length),
+  ).toEqual([2, 12]);
+});
+
+test('each function has its own role, with no wildcard for an action or a whole resource', () => {
+  const functions = resources('AWS::Lambda::Function').filter(({ Environment }) => Environment);
+  const statements = functions.flatMap(({ name }) => policyOf(resources, name).Statement);
+
+  expect(new Set(functions.map(({ Role }) => Role)).size).toBe(8);
+  expect(
+    statements.filter(({ Action, Resource }) => `${Action}`.includes('*') || [Resource].flat().includes('*')),
+  ).toEqual([]);
+});
+
+test('only the functions that validate carry the definitions', () => {
+  const carriers = resources('AWS::Lambda::Function').filter(
+    ({ asset }) => asset && existsSync(join(ASSEMBLY, asset, 'definitions/R4.json')),
+  );
+
+  expect(carriers.map(({ name }) => /pipeline(.*)function/.exec(name)[1]).sort()).toEqual(['api', 'window']);
+});
+
+test('the API is throttled and logged, and every alarm tells someone', () => {
+  expect(resources('AWS::ApiGatewayV2::Stage')).toMatchObject([
+    {
+      DefaultRouteSettings: { ThrottlingRateLimit: 200 },
+      AccessLogSettings: { Format: expect.stringContaining('$context.path') },
+    },
+  ]);
+  expect(resources('AWS::CloudWatch::Alarm').map(({ AlarmActions }) => AlarmActions.length)).toEqual([1, 1, 1, 1]);
 });

@@ -6,6 +6,7 @@ import { dynamoTable } from '../../shared/platform/aws/dynamo-table.ts';
 import { s3Blobs } from '../../shared/platform/aws/s3-blobs.ts';
 import { startEmulators } from './emulators.ts';
 import { lambdaPool } from './lambda-pool.ts';
+import { deniedCalls, distinctCalls, policyOf } from './permissions.ts';
 import { provision } from './provision.ts';
 import { resolvedResources } from './template.ts';
 
@@ -15,9 +16,11 @@ const SCHEDULE_MS = 2000;
 /**
  * The synthesized stack on emulators. Everything is wired from the template, and the code is the bundles that CDK built.
  * This file stands in for what AWS itself does: event source mappings, the schedule, and API Gateway.
+ * When it stops, it checks every call that a function made against that function's policy.
  */
-export async function deployOnEmulators() {
-  const emulators = await startEmulators();
+export async function deployOnEmulators({ sweeps = true } = {}) {
+  const calls = [];
+  const emulators = await startEmulators((call) => void (call.caller?.startsWith('rosterline') && calls.push(call)));
   const resources = resolvedResources();
   await provision(emulators, resources);
   const logs = [];
@@ -71,7 +74,7 @@ export async function deployOnEmulators() {
     ...resources('AWS::Lambda::EventSourceMapping').flatMap((mapping) =>
       Array.from({ length: POLLERS }, () => poll(mapping)),
     ),
-    ...resources('AWS::Events::Rule').map(schedule),
+    ...(sweeps ? resources('AWS::Events::Rule').map(schedule) : []),
   ].map((loop) => loop.catch((error) => faults.push(error)));
 
   const api = pools.get(resources('AWS::ApiGatewayV2::Integration')[0].IntegrationUri);
@@ -105,6 +108,10 @@ export async function deployOnEmulators() {
     base: `${gateway.origin}/operator/fhir`,
     clientBase: async () => `${gateway.origin}/fhir`,
     authorizations,
+    calls,
+    pools,
+    loaders: resources('AWS::Lambda::EventSourceMapping').find(({ FunctionName }) => FunctionName.includes('load'))
+      .ScalingConfig.MaximumConcurrency,
     bucket,
     emulators,
     logs,
@@ -130,6 +137,8 @@ export async function deployOnEmulators() {
       await Promise.all([...pools.values()].map((pool) => pool.stop()));
       await emulators.stop();
       if (faults.length > 0) throw faults[0];
+      const denied = await deniedCalls(distinctCalls(calls), (caller) => policyOf(resources, caller));
+      if (denied.length > 0) throw new Error(`IAM would have denied:\n${denied.join('\n')}`);
     },
   };
 }

@@ -4,12 +4,17 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import dynalite from 'dynalite';
 import { buildApp } from 'fauxqs';
+import { watchDynamo, watchS3AndSqs } from './aws-calls.ts';
 
 /** dynalite for DynamoDB and fauxqs for S3 and SQS, in memory and on loopback. */
-export async function startEmulators() {
+export async function startEmulators(onCall) {
   const dynamoServer = dynalite({ createTableMs: 0 });
   await once(dynamoServer.listen(0, '127.0.0.1'), 'listening');
   const fauxqs = buildApp({ logger: false });
+  if (onCall) {
+    watchDynamo(dynamoServer, onCall);
+    watchS3AndSqs(fauxqs, onCall);
+  }
   const endpoint = await fauxqs.listen({ host: '127.0.0.1', port: 0 });
   const dynamoEndpoint = `http://127.0.0.1:${dynamoServer.address().port}`;
   const config = { region: 'us-east-1', credentials: { accessKeyId: 'test', secretAccessKey: 'test' } };

@@ -9,11 +9,12 @@ import { ASSEMBLY } from './synthesize.ts';
 export function lambdaPool(resource, env, onLog) {
   const threads = [];
   const idle = [];
+  const invocations = [];
   function start() {
     const bundle = pathToFileURL(join(ASSEMBLY, resource.asset, 'index.mjs')).href;
     const thread = new Worker(join(import.meta.dirname, 'lambda-thread.ts'), {
       workerData: { bundle, name: resource.name, seconds: resource.Timeout },
-      env: { ...env, ...resource.Environment.Variables },
+      env: { ...env, ...resource.Environment.Variables, AWS_ACCESS_KEY_ID: resource.name },
       execArgv: [],
       stdout: true,
       stderr: true,
@@ -23,11 +24,14 @@ export function lambdaPool(resource, env, onLog) {
     return thread;
   }
   return {
+    resource,
+    invocations,
     async invoke(event) {
       const thread = idle.pop() ?? start();
       thread.postMessage({ event });
-      const [{ result, error }] = await once(thread, 'message');
+      const [{ result, error, cpuMs }] = await once(thread, 'message');
       idle.push(thread);
+      invocations.push({ cpuMs });
       if (error) throw new Error(error);
       return result;
     },

@@ -12,7 +12,10 @@ parentPort.on('message', async ({ event }) => {
     getRemainingTimeInMillis: () => deadline - Date.now(),
   };
   try {
-    parentPort.postMessage({ result: await handler(event, context) });
+    const before = process.threadCpuUsage();
+    const result = await handler(event, context);
+    const { user, system } = process.threadCpuUsage(before);
+    parentPort.postMessage({ result, cpuMs: (user + system) / 1000 });
   } catch (error) {
     parentPort.postMessage({ error: String(error.stack) });
   }

@@ -34,9 +34,10 @@ export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
   const folder = makeFolder();
   const random = seed === undefined ? () => 0 : seededRandom(seed);
   const waiting = [];
+  const metrics = [];
   const postponed = [];
   const clock = { now: Date.UTC(2026, 0, 1) };
-  const silent = { info() {}, error() {} };
+  const silent = { info() {}, error() {}, measure: (metric, value) => metrics.push([metric, value]) };
   const store = { ...embeddedPlatform(folder, silent, () => clock.now), ...ports };
   const queue = {
     async send(name, messages) {
@@ -57,6 +58,7 @@ export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
   const sim = {
     platform,
     waiting,
+    metrics,
     clock,
     folder,
 
@@ -76,6 +78,8 @@ export function simulation({ seed, duplicates = 0, lanes = 1, ports } = {}) {
       };
       while (waiting.some(filter ?? Boolean)) await Promise.all(Array.from({ length: lanes }, lane));
     },
+
+    sweep: () => sweep(platform),
 
     /** Lets time go by, and then does what is due, with a sweep. */
     async pass(milliseconds) {

@@ -18,6 +18,7 @@ export function resolvedResources(template = readTemplate()) {
   const arn = (id) =>
     ({
       'AWS::SQS::Queue': `arn:aws:sqs:us-east-1:${ACCOUNT}:${name(id)}`,
+      'AWS::Logs::LogGroup': `arn:aws:logs:us-east-1:${ACCOUNT}:log-group:${name(id)}:*`,
       'AWS::S3::Bucket': `arn:aws:s3:::${name(id)}`,
       'AWS::DynamoDB::Table': `arn:aws:dynamodb:us-east-1:${ACCOUNT}:table/${name(id)}`,
     })[template.Resources[id].Type] ?? name(id);

@@ -13,7 +13,7 @@ export const prepare: Phase = {
   async run(context, task) {
     const input = await readInput(context.scratch, task);
     // Kept for the close, so that with several bad inputs the job always names the first.
-    const prepared = await unpack(context, input).catch((error: unknown): Prepared => {
+    const prepared = await unpack(context, task, input).catch((error: unknown): Prepared => {
       if (error instanceof JobFailure) return { files: [], skipped: [], error: error.message };
       throw error;
     });

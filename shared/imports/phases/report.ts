@@ -14,9 +14,12 @@ export const report: Phase = {
   async run(context) {
     const { scratch, platform, job } = context;
     // A late twin of this task would find the working data half cleared, so the first report made is the one filed.
-    await scratch.putJson('report', await buildReport(context));
-    const content = `${JSON.stringify(await scratch.json<Report>('report'), undefined, 2)}\n`;
-    await platform.blobs.write(reportKey(job), Buffer.from(content));
+    const name = `report/${job.resumes ?? 0}`;
+    await scratch.putJson(name, await buildReport(context));
+    const made = await scratch.json<Report>(name);
+    await platform.blobs.write(reportKey(job), Buffer.from(`${JSON.stringify(made, undefined, 2)}\n`));
+    platform.log.measure('Lines', made.counts.lines);
+    platform.log.measure('RejectedLines', made.counts.rejected);
   },
 };
 

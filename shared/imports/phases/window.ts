@@ -7,7 +7,7 @@ import { recordCarryOver } from '../../ndjson/seam.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import { checkLine, type LineRules } from '../check/line.ts';
 import { checkLongLine, isLongLine, LONG_LINE_BYTES } from '../check/long-line.ts';
-import { readPinned, streamPinned } from '../input.ts';
+import { readFile, streamFile } from '../input.ts';
 import { fileOf, type LaidFile, readLayout, sectionOf, windowRange } from '../layout.ts';
 import { bodyPiece, PieceBuilder, savePiece, seamPiece } from '../piece.ts';
 
@@ -33,7 +33,7 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
       };
       const checker = { context, file, rules };
       const range = windowRange(job, file, number);
-      const cut = cutWindow(await readPinned(platform.blobs, file, rangeToRead(range, file.size)), range, file.size);
+      const cut = cutWindow(await readFile(context, file, rangeToRead(range, file.size)), range, file.size);
       if (cut.body.bytes.length > 0) await checkLines(checker, bodyPiece(number), cut.body, lines(cut.body.bytes));
 
       const rows = { table: platform.table, key: (at: number) => scratch.key(`carry/${at}`), expires: scratch.expires };
@@ -41,7 +41,7 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
         if (range.end - range.start > LONG_LINE_BYTES) {
           await checkLongSeam(checker, seamPiece(window), range);
         } else {
-          const bytes = inline ?? (await readPinned(platform.blobs, file, range));
+          const bytes = inline ?? (await readFile(context, file, range));
           await checkLines(checker, seamPiece(window), { bytes, offset: range.start }, [
             { start: 0, end: bytes.length },
           ]);
@@ -76,16 +76,15 @@ async function checkLongSeam(
   piece: number,
   { start, end }: ByteRange,
 ): Promise<void> {
-  const { blobs } = context.platform;
   const origin = file.hasOrigins
-    ? readOrigin(await readPinned(blobs, file, { start, end: start + LONGEST_ORIGIN }))
+    ? readOrigin(await readFile(context, file, { start, end: start + LONGEST_ORIGIN }))
     : undefined;
   const range = { start: start + (origin?.length ?? 0), end };
-  const text = (): AsyncIterable<Buffer> => streamPinned(blobs, file, range);
+  const text = (): AsyncIterable<Buffer> => streamFile(context, file, range);
   const length = range.end - range.start;
   const checked = isLongLine(length, rules)
     ? await checkLongLine(text, length, rules)
-    : checkLine(await readPinned(blobs, file, range), rules);
+    : checkLine(await readFile(context, file, range), rules);
   const builder = new PieceBuilder(rules.options.maxIssues);
   builder.addLine(checked, 0, origin?.offset ?? start, origin?.line);
   await savePiece(context, piece, builder.piece, text());

@@ -2,11 +2,12 @@ import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import { LineCopier, ValueCopier } from '../../ndjson/reframe.ts';
 import { detectUtf16, utf16ToUtf8, utf16Width } from '../../ndjson/utf16.ts';
 import { download } from '../download.ts';
-import { type Input, isHidden, type PinnedFile, pinFile, readPinned, streamParts, streamPinned } from '../input.ts';
+import { type Input, isHidden, type PinnedFile, pinFile, readFile, streamFile, streamParts } from '../input.ts';
 import type { LineFile } from '../layout.ts';
 import type { Skipped } from '../report.ts';
 import { gunzip } from './gzip.ts';
 import { type Form, peek, SAMPLE_BYTES, sniffContainer, sniffText } from './sniff.ts';
+import { fromStart, type Opener, stage } from './stage.ts';
 import { readZip } from './zip.ts';
 
 /** A gzip in a zip in a gzip. */
@@ -28,7 +29,7 @@ interface Source {
 }
 
 /** Turns an input into files of UTF-8 lines. One that is so already is only pinned; any other is streamed into a copy. */
-export async function unpack(context: JobContext, input: Input): Promise<Unpacked> {
+export async function unpack(context: JobContext, task: number, input: Input): Promise<Unpacked> {
   const { blobs } = context.platform;
   const { maxFileBytes, maxUnpackedBytes } = context.job.options;
   const unpacked: Unpacked = { files: [], skipped: [] };
@@ -38,11 +39,8 @@ export async function unpack(context: JobContext, input: Input): Promise<Unpacke
     `${input.name} unpacks to more than ${maxUnpackedBytes} bytes. Split it, or raise --max-unpacked-bytes.`,
   );
 
-  async function stage(name: string, chunks: AsyncIterable<Buffer>): Promise<PinnedFile> {
-    const key = context.scratch.newBlobKey();
-    await blobs.write(key, chunks);
-    return pinFile(blobs, name, key);
-  }
+  let copies = 0;
+  const copy = (name: string, open: Opener): Promise<PinnedFile> => stage(context, `${task}/${copies++}`, name, open);
 
   async function take(source: Source, chunks: AsyncIterable<Buffer>): Promise<void> {
     const { name, named, layers, pinned } = source;
@@ -61,41 +59,44 @@ export async function unpack(context: JobContext, input: Input): Promise<Unpacke
     } else if (form.form === 'gzip') {
       await take({ name, named, layers: layers + 1 }, whileUnpacking(gunzip(name, whole)));
     } else if (form.form === 'zip') {
-      for (const { path, content } of await readZip(blobs, pinned ?? (await stage(name, whole)))) {
+      for (const { path, content } of await readZip(context, pinned ?? (await copy(name, fromStart(whole))))) {
         const inner = `${name}/${path}`;
         if (isHidden(path)) unpacked.skipped.push({ file: inner, reason: 'It is hidden.' });
         else await take({ name: inner, named: false, layers: layers + 1 }, whileUnpacking(content()));
       }
     } else if (form.form === 'values' || order) {
       const copier = new (form.form === 'values' ? ValueCopier : LineCopier)(order && utf16Width);
-      unpacked.files.push({ ...(await stage(name, copier.copy(whole))), hasOrigins: true });
+      unpacked.files.push({ ...(await copy(name, fromStart(copier.copy(whole)))), hasOrigins: true });
     } else {
-      unpacked.files.push(pinned ?? (await stage(name, whole)));
+      unpacked.files.push(pinned ?? (await copy(name, fromStart(whole))));
     }
   }
 
-  const source = { name: input.name, named: !input.found, layers: 0 };
-  if (input.found && isHidden(input.name)) {
-    unpacked.skipped.push({ file: input.name, reason: 'It is hidden.' });
-  } else if (!('location' in input)) {
-    const chunks =
+  async function pin(): Promise<PinnedFile> {
+    if ('location' in input) return pinFile(blobs, input.name, input.location, input.etag);
+    const open =
       'parts' in input
-        ? streamParts(blobs, input.name, input.parts.folder, input.parts.count)
+        ? fromStart(streamParts(blobs, input.name, input.parts.folder, input.parts.count))
         : download(input.name, input);
-    await take(source, capped(maxFileBytes, tooLarge)(chunks));
-  } else {
-    const pinned = await pinFile(blobs, input.name, input.location, input.etag);
-    if (pinned.size > maxFileBytes) throw new JobFailure(tooLarge);
-    await take({ ...source, pinned }, sampleFirst(context, pinned));
+    return copy(input.name, async (...where) => {
+      const source = await open(...where);
+      return { ...source, chunks: capped(maxFileBytes - source.offset, tooLarge)(source.chunks) };
+    });
   }
+
+  if (input.found && isHidden(input.name))
+    return { files: [], skipped: [{ file: input.name, reason: 'It is hidden.' }] };
+  const pinned = await pin();
+  if (pinned.size > maxFileBytes) throw new JobFailure(tooLarge);
+  await take({ name: input.name, named: !input.found, layers: 0, pinned }, sampleFirst(context, pinned));
   return unpacked;
 }
 
 /** Most files need no more than their sample read. */
-async function* sampleFirst({ platform: { blobs } }: JobContext, file: PinnedFile): AsyncGenerator<Buffer> {
+async function* sampleFirst(context: JobContext, file: PinnedFile): AsyncGenerator<Buffer> {
   const end = Math.min(SAMPLE_BYTES, file.size);
-  yield await readPinned(blobs, file, { start: 0, end });
-  yield* streamPinned(blobs, file, { start: end, end: file.size });
+  yield await readFile(context, file, { start: 0, end });
+  yield* streamFile(context, file, { start: end, end: file.size });
 }
 
 /** Passes streams through until, taken together, they are over the limit. */

@@ -1,10 +1,9 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
-import { JobFailure } from '../../jobs/job.ts';
+import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import { errorMessage } from '../../platform/errors.ts';
-import type { Blobs } from '../../platform/ports.ts';
-import { type PinnedFile, streamPinned } from '../input.ts';
+import { type PinnedFile, streamFile } from '../input.ts';
 
 const MOST_ENTRIES = 10_000;
 
@@ -15,7 +14,7 @@ export interface ZipEntry {
 }
 
 /** The files in a zip, in the order of their paths. */
-export async function readZip(blobs: Blobs, file: PinnedFile): Promise<ZipEntry[]> {
+export async function readZip(context: JobContext, file: PinnedFile): Promise<ZipEntry[]> {
   /** A failure to fetch the zip says nothing about the zip, and is passed on as it is. */
   let readFailure: unknown;
   const blame = (error: unknown): unknown =>
@@ -27,7 +26,7 @@ export async function readZip(blobs: Blobs, file: PinnedFile): Promise<ZipEntry[
   class Reader extends yauzl.RandomAccessReader {
     override _readStreamForRange(start: number, end: number): Readable {
       const range = { start: Math.min(start, file.size), end: Math.min(end, file.size) };
-      return Readable.from(streamPinned(blobs, file, range), { objectMode: false }).on('error', (error) => {
+      return Readable.from(streamFile(context, file, range), { objectMode: false }).on('error', (error) => {
         readFailure = error;
       });
     }

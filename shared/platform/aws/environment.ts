@@ -4,6 +4,8 @@ import type { QueueName } from '../ports.ts';
 export const VARIABLES = {
   bucket: 'ROSTERLINE_BUCKET',
   table: 'ROSTERLINE_TABLE',
+  /** Tells this deployment's metrics from another's. */
+  name: 'ROSTERLINE_NAME',
   settings: 'ROSTERLINE_SETTINGS',
   queue: (queue: QueueName): string => `ROSTERLINE_${queue.toUpperCase()}_QUEUE`,
 } as const;
@@ -19,3 +21,5 @@ export function requiredVariable(name: string): string {
 
 /** The API is served twice: here behind IAM, for operators, and at `/fhir` for clients with tokens. */
 export const OPERATOR_PATH = '/operator/fhir';
+
+export const METRICS_NAMESPACE = 'Rosterline';

@@ -19,7 +19,10 @@ export function awsPlatform(log: Log): AwsPlatform {
     requestHandler: { connectionTimeout: 5_000, requestTimeout, throwOnRequestTimeout: true },
   });
   return {
-    blobs: s3Blobs(new S3Client(client(60_000)), requiredVariable(VARIABLES.bucket)),
+    blobs: s3Blobs(
+      new S3Client({ ...client(60_000), followRegionRedirects: true }),
+      requiredVariable(VARIABLES.bucket),
+    ),
     table: dynamoTable(new DynamoDBClient(client(10_000)), requiredVariable(VARIABLES.table)),
     queue: sqsQueue(new SQSClient({ ...client(10_000), useQueueUrlAsEndpoint: false }), (queue) =>
       requiredVariable(VARIABLES.queue(queue)),

@@ -15,7 +15,6 @@ import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../errors.t
 import type { BlobReadOptions, Blobs } from '../ports.ts';
 
 const PART_BYTES = 8 * 1024 * 1024;
-const STALL_MS = 30_000;
 const DOWNLOAD_SECONDS = 60;
 
 export interface S3Blobs extends Blobs {
@@ -23,7 +22,7 @@ export interface S3Blobs extends Blobs {
   downloadUrl(key: string, contentType?: string): Promise<string>;
 }
 
-export function s3Blobs(client: S3Client, bucket: string): S3Blobs {
+export function s3Blobs(client: S3Client, bucket: string, stallMs = 30_000): S3Blobs {
   function address(location: string): { Bucket: string; Key: string } {
     const [, Bucket = bucket, Key = location] = /^s3:\/\/([^/]+)\/(.*)$/s.exec(location) ?? [];
     return { Bucket, Key };
@@ -42,7 +41,7 @@ export function s3Blobs(client: S3Client, bucket: string): S3Blobs {
     });
     if (!(Body instanceof Readable)) throw new Error('S3 answered without a body.');
     let received = 0;
-    for await (const chunk of untilStalled(Body)) {
+    for await (const chunk of untilStalled(Body, stallMs)) {
       received += chunk.length;
       yield chunk;
     }
@@ -102,8 +101,8 @@ export function s3Blobs(client: S3Client, bucket: string): S3Blobs {
 }
 
 /** The SDK's timeouts end with the response headers, so a body needs its own. Time spent by the reader is not counted. */
-async function* untilStalled(body: Readable): AsyncGenerator<Buffer> {
-  const watch = (): NodeJS.Timeout => setTimeout(() => body.destroy(new Error('An S3 download stalled.')), STALL_MS);
+async function* untilStalled(body: Readable, stallMs: number): AsyncGenerator<Buffer> {
+  const watch = (): NodeJS.Timeout => setTimeout(() => body.destroy(new Error('An S3 download stalled.')), stallMs);
   let timer = watch();
   try {
     for await (const chunk of body) {

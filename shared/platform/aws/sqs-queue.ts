@@ -13,8 +13,12 @@ export interface SqsQueue extends Queue {
 
 export function sqsQueue(client: SQSClient, urlOf: (queue: QueueName) => string): SqsQueue {
   return {
-    async send(queue, messages) {
-      const entries = messages.map((message, index) => ({ Id: String(index), MessageBody: JSON.stringify(message) }));
+    async send(queue, messages, MessageGroupId) {
+      const entries = messages.map((message, index) => ({
+        Id: String(index),
+        MessageBody: JSON.stringify(message),
+        MessageGroupId,
+      }));
       await concurrently(inBatches(entries, BATCH_MESSAGES), PARALLEL_BATCHES, (batch) =>
         untilAllDone('SQS', batch, async (Entries) => {
           const { Failed = [] } = await client.send(new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries }));

@@ -1,5 +1,5 @@
 import { setTimeout as sleep, setImmediate as yieldToEvents } from 'node:timers/promises';
-import { errorFields } from '../errors.ts';
+import { errorFields, isDiskFull } from '../errors.ts';
 import { backOffSeconds, type QueueName, type Stage } from '../ports.ts';
 import type { EmbeddedPlatform } from './platform.ts';
 import type { Received } from './sqlite-queue.ts';
@@ -16,7 +16,7 @@ const LONGEST_PAUSE_MS = 40;
 
 /**
  * What an SQS event source does on AWS: feeds messages to their stages. After `signal` it finishes what it holds. It
- * fails only when the queue itself does, as on a full disk.
+ * fails only when the disk is full, or the queue itself fails.
  */
 export async function consume(platform: EmbeddedPlatform, options: ConsumerOptions): Promise<void> {
   const running = new Set<Promise<unknown>>();
@@ -42,6 +42,8 @@ export async function consume(platform: EmbeddedPlatform, options: ConsumerOptio
 
 async function handle(platform: EmbeddedPlatform, stage: Stage, received: Received): Promise<void> {
   const retry = await stage(platform, received).catch((error: unknown) => {
+    // Trying again would only use up the message's retries. It goes to the next process instead.
+    if (isDiskFull(error)) throw error;
     platform.log.error('A message failed', { queue: received.queue, attempt: received.attempt, ...errorFields(error) });
     return { retryInSeconds: backOffSeconds(received.attempt) };
   });

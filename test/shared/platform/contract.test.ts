@@ -6,6 +6,7 @@ import { s3Blobs } from '../../../shared/platform/aws/s3-blobs.ts';
 import { sqsQueue } from '../../../shared/platform/aws/sqs-queue.ts';
 import { embeddedPlatform } from '../../../shared/platform/embedded/platform.ts';
 import { MAX_RECEIVES } from '../../../shared/platform/ports.ts';
+import { memoryBlobs } from '../../faults/memory-blobs.ts';
 import { startEmulators } from '../../support/emulators.ts';
 import { makeFolder, removeFolder } from '../../support/files.ts';
 import { provision } from '../../support/provision.ts';
@@ -71,6 +72,7 @@ async function embedded() {
 describe.each([
   ['AWS', aws],
   ['embedded', embedded],
+  ['simulated', async () => ({ ...(await embedded()), blobs: memoryBlobs() })],
 ])('the %s adapters', (_, start) => {
   const ports = {};
   beforeAll(async () => {

@@ -1,0 +1,59 @@
+import { Stack } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { Construct } from 'constructs';
+import type { Access } from './functions.ts';
+
+export function rowStatements(
+  { tableArn }: ITable,
+  { read, write, remove = [] }: Access,
+  hasBarriers: boolean,
+): PolicyStatement[] {
+  const grants: [string[], string[]][] = [
+    [['GetItem', 'BatchGetItem', 'Query'], read],
+    [['PutItem'], write],
+    [['UpdateItem'], hasBarriers ? ['scratch/*'] : []],
+    [['DeleteItem'], remove],
+  ];
+  return grants
+    .filter(([, keys]) => keys.length > 0)
+    .map(
+      ([actions, keys]) =>
+        new PolicyStatement({
+          actions: actions.map((action) => `dynamodb:${action}`),
+          resources: [tableArn],
+          conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': keys } },
+        }),
+    );
+}
+
+export function blobStatements(bucket: IBucket, { read, write, remove = [] }: Access): PolicyStatement[] {
+  const grants: [string[], string[]][] = [
+    [['s3:GetObject'], read],
+    [['s3:PutObject', 's3:AbortMultipartUpload'], write],
+    [['s3:DeleteObject'], remove],
+  ];
+  const onObjects = grants
+    .filter(([, keys]) => keys.length > 0)
+    .map(
+      ([actions, keys]) => new PolicyStatement({ actions, resources: keys.map((key) => bucket.arnForObjects(key)) }),
+    );
+  // Without this, S3 answers 403 for an object that is merely missing.
+  return [...onObjects, new PolicyStatement({ actions: ['s3:ListBucket'], resources: [bucket.bucketArn] })];
+}
+
+/** Lets S3 send events, CloudWatch send alarms, and Logs store logs under a customer key, for this account only. */
+export function grantServices(scope: Construct, key: IKey): void {
+  const { account, partition, region } = Stack.of(scope);
+  for (const service of ['s3', 'cloudwatch']) {
+    const conditions = { StringEquals: { 'aws:SourceAccount': account } };
+    key.grant(new ServicePrincipal(`${service}.amazonaws.com`, { conditions }), 'kms:Decrypt', 'kms:GenerateDataKey*');
+  }
+  const conditions = {
+    ArnLike: { 'kms:EncryptionContext:aws:logs:arn': `arn:${partition}:logs:${region}:${account}:*` },
+  };
+  const logs = new ServicePrincipal(`logs.${region}.amazonaws.com`, { conditions });
+  key.grant(logs, 'kms:Encrypt', 'kms:Decrypt', 'kms:ReEncrypt*', 'kms:GenerateDataKey*', 'kms:DescribeKey');
+}

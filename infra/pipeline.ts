@@ -1,0 +1,133 @@
+import { Duration, Names, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { Architecture, EventSourceMapping, Function as Lambda, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { VARIABLES } from '../shared/platform/aws/environment.ts';
+import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
+import type { Settings } from '../shared/settings.ts';
+import { bundledHandler, type Definitions } from './bundle.ts';
+import { acknowledge } from './exceptions.ts';
+import { FUNCTIONS, type FunctionName, maxConcurrency } from './functions.ts';
+import { blobStatements, rowStatements } from './grants.ts';
+
+export interface PipelineProps {
+  bucket: IBucket;
+  table: ITable;
+  inputBuckets: IBucket[];
+  encryptionKey: IKey | undefined;
+  writeUnitsPerSecond: number;
+  settings: Settings;
+  definitions: Definitions;
+}
+
+const CONSUME = ['ReceiveMessage', 'DeleteMessage', 'GetQueueAttributes', 'ChangeMessageVisibility'].map(
+  (action) => `sqs:${action}`,
+);
+
+export function createLogGroup(scope: Construct, id: string, encryptionKey: IKey | undefined): LogGroup {
+  const group = new LogGroup(scope, id, {
+    encryptionKey,
+    retention: RetentionDays.ONE_YEAR,
+    removalPolicy: RemovalPolicy.RETAIN,
+  });
+  if (!encryptionKey) acknowledge(group, 'defaultKeys');
+  return group;
+}
+
+/** The queues and the functions, each function with a role of its own. */
+export class Pipeline extends Construct {
+  /** What the functions' metrics are filed under. */
+  readonly name: string;
+  readonly #props: PipelineProps;
+  readonly #queues = new Map<QueueName, Queue>();
+  readonly #functions = new Map<FunctionName, Lambda>();
+
+  constructor(scope: Construct, id: string, props: PipelineProps) {
+    super(scope, id);
+    this.#props = props;
+    this.name = Names.uniqueId(scope);
+    for (const name of QUEUES) {
+      const [target, { queueArn }] = [this.function(name), this.queue(name)];
+      target.addToRolePolicy(new PolicyStatement({ actions: CONSUME, resources: [queueArn] }));
+      new EventSourceMapping(this, `${name}Source`, {
+        target,
+        eventSourceArn: queueArn,
+        batchSize: FUNCTIONS[name].batchSize ?? 1,
+        maxConcurrency: maxConcurrency(name, props.writeUnitsPerSecond),
+        reportBatchItemFailures: true,
+      });
+    }
+  }
+
+  queue(name: QueueName): Queue {
+    const queue = this.#queues.get(name) ?? this.#createQueue(name);
+    this.#queues.set(name, queue);
+    return queue;
+  }
+
+  function(name: FunctionName): Lambda {
+    const lambda = this.#functions.get(name) ?? this.#createFunction(name);
+    this.#functions.set(name, lambda);
+    return lambda;
+  }
+
+  #createQueue(name: QueueName): Queue {
+    const { encryptionKey: encryptionMasterKey } = this.#props;
+    const encryption = encryptionMasterKey ? QueueEncryption.KMS : QueueEncryption.SQS_MANAGED;
+    const common = { encryption, encryptionMasterKey, enforceSSL: true, retentionPeriod: Duration.days(14) };
+    return new Queue(this, `${name}Queue`, {
+      ...common,
+      // As Lambda advises. A stage that fails in an orderly way shortens this itself.
+      visibilityTimeout: Duration.seconds(FUNCTIONS[name].seconds * 6),
+      deadLetterQueue: { queue: new Queue(this, `${name}DeadLetters`, common), maxReceiveCount: MAX_RECEIVES },
+    });
+  }
+
+  #createFunction(name: FunctionName): Lambda {
+    const { bucket, table, inputBuckets, encryptionKey, settings, definitions } = this.#props;
+    const { seconds, memorySize, sendsTo, rows, blobs, readsInputs } = FUNCTIONS[name];
+    const logGroup = createLogGroup(this, `${name}Logs`, encryptionKey);
+    const role = new Role(this, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    const inputs = readsInputs ? inputBuckets : [];
+    const statements = [
+      ...rowStatements(table, rows, !['deliver', 'api', 'sweep'].includes(name)),
+      ...blobStatements(bucket, blobs),
+      ...inputs.flatMap((input) => blobStatements(input, { read: ['*'], write: [] })),
+      new PolicyStatement({
+        actions: ['sqs:SendMessage'],
+        resources: sendsTo.map((queue) => this.queue(queue).queueArn),
+      }),
+    ];
+    for (const statement of statements) role.addToPolicy(statement);
+    logGroup.grantWrite(role);
+    for (const key of new Set([encryptionKey, bucket.encryptionKey]))
+      key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
+    for (const input of inputs) input.encryptionKey?.grantDecrypt(role);
+
+    const lambda = new Lambda(this, `${name}Function`, {
+      runtime: Runtime.NODEJS_24_X,
+      architecture: Architecture.ARM_64,
+      code: bundledHandler(name, definitions),
+      handler: 'index.handler',
+      timeout: Duration.seconds(seconds),
+      memorySize,
+      role,
+      logGroup,
+      environment: {
+        [VARIABLES.bucket]: bucket.bucketName,
+        [VARIABLES.table]: table.tableName,
+        [VARIABLES.name]: this.name,
+        [VARIABLES.settings]: Stack.of(this).toJsonString(settings),
+        ...Object.fromEntries(sendsTo.map((queue) => [VARIABLES.queue(queue), this.queue(queue).queueUrl])),
+      },
+    });
+    acknowledge(lambda, 'function');
+    acknowledge(role, 'role');
+    return lambda;
+  }
+}

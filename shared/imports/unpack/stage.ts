@@ -1,0 +1,72 @@
+import { crc32 } from 'node:zlib';
+import { type JobContext, JobFailure, OutOfTime } from '../../jobs/job.ts';
+import { numbered } from '../../jobs/scratch.ts';
+import type { PinnedFile } from '../input.ts';
+
+const LARGEST_SEGMENT = 32 * 1024 * 1024;
+
+/** Opens some bytes at `offset` if it can, and else at 0. `tag` names their version, as it was given the time before. */
+export type Opener = (
+  offset: number,
+  tag?: string,
+) => Promise<{ chunks: AsyncIterable<Buffer>; offset: number; tag?: string }>;
+
+export const fromStart =
+  (chunks: AsyncIterable<Buffer>): Opener =>
+  async () => ({ chunks, offset: 0 });
+
+/**
+ * Copies a stream into the job's working space, in segments. Each segment is a checkpoint: a task that is cut off or runs
+ * out of time writes none of them again. Where the source has to be read from its start, their checksums show that it is
+ * still the same. `slot` must be the same on each try.
+ */
+export async function stage(context: JobContext, slot: string, name: string, open: Opener): Promise<PinnedFile> {
+  const { scratch, job } = context;
+  const location = `copy/${slot}`;
+  const segmentBytes = Math.min(Math.max(job.options.windowSize * 4, 1024), LARGEST_SEGMENT);
+  const staged = (size: number): PinnedFile => ({ name, location, etag: '', size, segmentBytes });
+  const [size] = await scratch.allJson<number>([`${location}/size`]);
+  if (size !== undefined) return staged(size);
+
+  const done = await checksumsSoFar(context, location);
+  const [earlierTag] = await scratch.allJson<string>([`${location}/tag`]);
+  const source = await open(done.length * segmentBytes, earlierTag);
+  if (source.tag !== undefined) await scratch.putJson(`${location}/tag`, source.tag);
+  const changed = new JobFailure(`${name} changed while it was being read. Nothing was stored.`);
+  let total = source.offset;
+  for await (const segment of inSegments(source.chunks, segmentBytes)) {
+    const number = total / segmentBytes;
+    const checksum = crc32(segment);
+    const isNew = number >= done.length;
+    if (isNew) await scratch.put(`${location}/${number}`, segment, checksum);
+    if (checksum !== (isNew ? (await scratch.open(`${location}/${number}`)).checksum : done[number])) throw changed;
+    total += segment.length;
+    if (isNew && context.isOutOfTime?.()) throw new OutOfTime();
+  }
+  await scratch.putJson(`${location}/size`, total);
+  if (total <= (done.length - 1) * segmentBytes || total !== (await scratch.json<number>(`${location}/size`)))
+    throw changed;
+  return staged(total);
+}
+
+async function checksumsSoFar({ scratch }: JobContext, location: string): Promise<(number | undefined)[]> {
+  for (let count = 1; ; count *= 8) {
+    const parcels = await scratch.findMany(numbered(location, count));
+    const end = parcels.indexOf(undefined);
+    if (end !== -1) return parcels.slice(0, end).map((parcel) => parcel?.checksum);
+  }
+}
+
+async function* inSegments(chunks: AsyncIterable<Buffer>, size: number): AsyncGenerator<Buffer> {
+  let held: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    length += chunk.length;
+    if (length < size) continue;
+    let rest = Buffer.concat(held);
+    for (; rest.length >= size; rest = rest.subarray(size)) yield rest.subarray(0, size);
+    [held, length] = [[rest], rest.length];
+  }
+  if (length > 0) yield Buffer.concat(held);
+}
