@@ -124,8 +124,8 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   },
 };
 
-/** What one load invocation is taken to write in a second: 32 puts at a time, held back by its one core. */
-const UNITS_PER_LOADER = 1500;
+/** What one load invocation writes in a second, by the model of `npm run bench:cost`. Its one core holds it back. */
+const UNITS_PER_LOADER = 750;
 
 /** How many invocations each queue may have at once. Those that write resources follow the table's throughput. */
 export function maxConcurrency(queue: QueueName, writeUnitsPerSecond: number): number {

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { concurrently } from '../../shared/platform/concurrently.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
@@ -9,6 +8,7 @@ import { DATA, hasData } from '../support/public-data.ts';
 import { group, subscription, times } from '../support/resources.ts';
 import { scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
+import { faultsOf } from '../support/validation.ts';
 
 const published = (name) => JSON.parse(readFileSync(join(DATA, name), 'utf8'));
 
@@ -65,7 +65,7 @@ onBothPlatforms((app) => {
         const expected = shapeOf(published(`backport/${name}_bundle.json`));
         // The example has a topic that the specification says an empty notification should not have.
         if (name === 'empty_notification') expected.parameters = expected.parameters.filter(([key]) => key !== 'topic');
-        expect([name, shapeOf(bundle), createValidator('strict')(bundle)]).toEqual([name, expected, []]);
+        expect([name, shapeOf(bundle), faultsOf(bundle)]).toEqual([name, expected, []]);
       }
     },
   );

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { MAX_RECEIVES } from '../../../shared/platform/ports.ts';
 import { STAGES } from '../../../shared/stages.ts';
-import { sweep } from '../../../shared/sweep.ts';
 import { counts, group, ndjson, patient, times, withoutServerMeta } from '../../support/resources.ts';
 import { simulation } from '../../support/simulation.ts';
 
@@ -121,9 +120,7 @@ test('the sweeper finishes a job whose messages were lost', async () => {
   for (let step = 0; step < 4; step++) await sim.step();
   sim.waiting.length = 0;
 
-  sim.clock.now += 3 * 60 * 60 * 1000;
-  await sweep(sim.platform);
-  await sim.drain();
+  for (let hour = 0; hour < 4; hour++) await sim.pass(60 * 60 * 1000);
 
   expect((await sim.report(id)).counts).toEqual(counts({ created: 5 }));
 });

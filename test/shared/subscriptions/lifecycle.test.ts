@@ -1,13 +1,12 @@
 import { Webhook } from 'standardwebhooks';
 import { expect, test } from 'vitest';
-import { createValidator } from '../../../shared/fhir/validation/validator.ts';
 import { SIGNING_SECRET } from '../../../shared/subscriptions/backport.ts';
 import { newSecret, verifySignature } from '../../../shared/subscriptions/signature.ts';
 import { BACKPORT, group, ndjson, subscription, TOPIC, times } from '../../support/resources.ts';
 import { readStatus, startHook } from '../../support/servers.ts';
 import { simulation } from '../../support/simulation.ts';
+import { faultsOf } from '../../support/validation.ts';
 
-const validate = createValidator('strict');
 const HOUR = 60 * 60 * 1000;
 const setting = (name, valueUnsignedInt) => ({ url: `${BACKPORT}backport-${name}`, valueUnsignedInt });
 
@@ -77,7 +76,7 @@ test('each content level and channel sends valid FHIR with just what was asked f
   );
 
   expect(
-    [empty, idOnly, full, message].flatMap(({ taken }) => taken.flatMap(({ bundle }) => validate(bundle))),
+    [empty, idOnly, full, message].flatMap(({ taken }) => taken.flatMap(({ bundle }) => faultsOf(bundle))),
   ).toEqual([]);
   expect(empty.taken[1].body).not.toMatch(/Group|topic|added/);
   const changes = 'https://rosterline.test/fhir/Group/g/$changes?since=0&until=1';
@@ -144,7 +143,7 @@ test('what was missed while off comes in bundles of max-count, and $events gives
   expect(hook.taken.slice(1).map(({ events }) => events.length)).toEqual([40, 40, 40, 40, 40, 30]);
   expect(numbers(hook)).toEqual(times(230, (n) => n + 1));
   const { json } = await sim.request('GET', `${hook.path}/$events?eventsSinceNumber=120&eventsUntilNumber=225`);
-  expect([validate(json), readStatus(json.entry[0].resource).events]).toEqual([[], hook.events().slice(119, 219)]);
+  expect([faultsOf(json), readStatus(json.entry[0].resource).events]).toEqual([[], hook.events().slice(119, 219)]);
   expect(json.link[0].url).toContain('eventsSinceNumber=220&eventsUntilNumber=225');
 });
 
@@ -284,5 +283,5 @@ test('subscriptions can be searched, paged and deleted, and the topic can be fou
   expect((await sim.request('GET', 'Subscription/$status?status=active')).json.total).toBe(1);
   expect((await sim.request('PUT', kept.path, await kept.read(), { 'if-match': 'W/"1"' })).status).toBe(412);
   const topics = (await sim.request('GET', 'Basic?code=http://hl7.org/fhir/fhir-types|SubscriptionTopic')).json;
-  expect([validate(topics), topics.entry[0].resource.extension[0].valueUri]).toEqual([[], TOPIC]);
+  expect([faultsOf(topics), topics.entry[0].resource.extension[0].valueUri]).toEqual([[], TOPIC]);
 });
