@@ -19,6 +19,9 @@ export const JOB_LANES = 2;
 /** A delivery mostly waits, and one that hangs must not hold up the rest. */
 const DELIVERY_LANES = 256;
 
+/** Parsed lines die young. V8's default would hold over 100 MiB more of them in each thread, and gain nothing. */
+const resourceLimits = { maxYoungGenerationSizeMb: 12 };
+
 const HOUR_MS = 60 * 60 * 1000;
 
 export interface WorkerData {
@@ -62,7 +65,10 @@ export class Workers implements AsyncDisposable {
   useThreads(verbose: boolean, spare = 0): void {
     const workerData: WorkerData = { folder: this.#platform.folder, verbose };
     for (let thread = spare; thread < Math.min(availableParallelism(), 8); thread++) {
-      const worker = new Worker(new URL(`./worker-thread${extname(import.meta.url)}`, import.meta.url), { workerData });
+      const worker = new Worker(new URL(`./worker-thread${extname(import.meta.url)}`, import.meta.url), {
+        workerData,
+        resourceLimits,
+      });
       this.#stop.signal.addEventListener('abort', () => worker.postMessage('stop'));
       this.#watch(once(worker, 'exit'));
     }

@@ -1,5 +1,5 @@
 import type { ByteRange } from '../platform/ports.ts';
-import { lineEnds } from './lines.ts';
+import { outerLineEnds } from './lines.ts';
 
 /** A longer fragment is recorded by its offset alone, and read again from the file. */
 const INLINE_FRAGMENT_BYTES = 4096;
@@ -35,9 +35,7 @@ export function cutWindow(bytes: Buffer, window: ByteRange, fileSize: number): W
   const length = window.end - window.start;
   const opensFile = window.start === 0;
   const closesFile = window.end === fileSize;
-  let first: number | undefined;
-  let last = -1;
-  for (last of lineEnds(bytes, length)) first ??= last;
+  const { first, last = -1 } = outerLineEnds(bytes, length) ?? {};
 
   const fragment = (offset: number, from: number, to: number): Fragment => ({
     offset: window.start + offset,

@@ -5,7 +5,7 @@ import type { ByteRange } from '../platform/ports.ts';
  * The offsets of the bytes before `limit` that end a line: each LF, and each CR that no LF follows. The byte at `limit`
  * is looked at only to tell which kind a final CR is. Text is never decoded here, so U+2028 ends nothing.
  */
-export function* lineEnds(bytes: Buffer, limit = bytes.length): Generator<number> {
+function* lineEnds(bytes: Buffer, limit = bytes.length): Generator<number> {
   let lf = bytes.indexOf(LF);
   let cr = bytes.indexOf(CR);
   while (lf !== -1 || cr !== -1) {
@@ -16,6 +16,15 @@ export function* lineEnds(bytes: Buffer, limit = bytes.length): Generator<number
     else lf = bytes.indexOf(LF, at + 1);
     if (!isCr || bytes[at + 1] !== LF) yield at;
   }
+}
+
+/** The first and the last of them. */
+export function outerLineEnds(bytes: Buffer, limit: number): { first: number; last: number } | undefined {
+  const [first] = lineEnds(bytes, limit);
+  if (first === undefined) return undefined;
+  let last = limit - 1;
+  while (bytes[last] !== LF && (bytes[last] !== CR || bytes[last + 1] === LF)) last--;
+  return { first, last };
 }
 
 /** Each line without the byte that ends it. A final line end starts no further line. */

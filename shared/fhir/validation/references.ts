@@ -18,6 +18,16 @@ export function targetType({ reference, type }: JsonObject, scope: Scope, model:
   return (model.resourceType(named) ?? model.resourceType(type))?.name;
 }
 
+/** A quick yes for the usual Reference, `Type/…` or `Type?…`. No says nothing. */
+export function plainlyRefersTo({ reference, type }: JsonObject, targets: readonly string[]): boolean {
+  if (typeof reference !== 'string' || type !== undefined) return false;
+  for (const target of targets) {
+    const next = reference[target.length];
+    if ((next === '/' || next === '?') && reference.startsWith(target)) return true;
+  }
+  return false;
+}
+
 /** Adds every string that could point at a contained resource, those in a narrative's links included. */
 export function collectLocalReferences(value: unknown, found: Set<string>): Set<string> {
   if (typeof value === 'string') {

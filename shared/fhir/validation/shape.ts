@@ -1,3 +1,4 @@
+import { triggerOf } from '../fhirpath/trigger.ts';
 import type { ElementDefinition } from '../model/definitions.ts';
 import type { FhirType, Field, Model } from '../model/model.ts';
 import { type Binding, requiredBinding } from './binding.ts';
@@ -8,14 +9,17 @@ import { PRIMITIVES, type Primitive } from './primitives.ts';
 export interface Slot {
   field: Field;
   repeats: boolean;
-  /** Marks the element as present, if it is required or a choice; otherwise 0. */
+  /** Marks the element as present, if it is required, a choice or a rule's trigger; otherwise 0. */
   bit: number;
+  /** Set where the key holds the primitive's value, and not its `_name` sibling. */
   primitive: Primitive | undefined;
   /** Filled in when the walk first gets here, since types refer to each other in circles. */
   shape: Shape | undefined;
-  targets: ReadonlySet<string> | undefined;
+  targets: readonly string[] | undefined;
   binding: Binding | undefined;
   rules: Rule[];
+  /** For a string with nothing to check but its form, which most values are: that check. */
+  plain: Primitive['test'] | undefined;
 }
 
 export interface Shape {
@@ -23,7 +27,8 @@ export interface Shape {
   slots: Map<string, Slot>;
   requiredBits: number;
   required: { element: ElementDefinition; bit: number }[];
-  rules: Rule[];
+  /** Each with the bit of the element without which it holds; 0 if it must always be checked. */
+  rules: { rule: Rule; trigger: number }[];
 }
 
 /** Compiles each type the first time that a resource has it. */
@@ -45,15 +50,22 @@ export class Shapes {
   }
 
   #compile(type: FhirType): Shape {
-    const marked = type.definition.elements.filter(({ required, name }) => required || name.endsWith('[x]'));
-    const bitOf = (element: ElementDefinition): number => (marked.includes(element) ? 1 << marked.indexOf(element) : 0);
+    const { elements, invariants } = type.definition;
+    const rules = this.#rules(invariants).map((rule) => ({
+      rule,
+      element: type.named(triggerOf(rule.expression) ?? '')?.[0]?.element,
+    }));
+    const needed = elements.filter(({ required, name }) => required || name.endsWith('[x]'));
+    const marked = [...new Set([...needed, ...rules.flatMap(({ element }) => element ?? [])])].slice(0, 32);
+    const bitOf = (element: ElementDefinition | undefined): number =>
+      element && marked.includes(element) ? 1 << marked.indexOf(element) : 0;
     const required = marked.filter((element) => element.required).map((element) => ({ element, bit: bitOf(element) }));
     return {
       type,
       slots: new Map(Array.from(type.fields, ([key, field]) => [key, this.#slot(field, bitOf(field.element))])),
       required,
       requiredBits: required.reduce((bits, { bit }) => bits | bit, 0),
-      rules: this.#rules(type.definition.invariants),
+      rules: rules.map(({ rule, element }) => ({ rule, trigger: bitOf(element) })),
     };
   }
 
@@ -62,16 +74,20 @@ export class Shapes {
     const { valueSet, targets, invariants = [], typeInvariants } = element;
     const expansion = this.#strict && valueSet ? this.model.definitions.valueSets[valueSet] : undefined;
     const bindable = type.name === 'code' || type.name.startsWith('Cod');
-    return {
+    const slot: Slot = {
       field,
       bit,
       repeats: element.repeats ?? false,
-      primitive: PRIMITIVES[type.name],
+      primitive: field.valueKey === undefined ? PRIMITIVES[type.name] : undefined,
+      plain: undefined,
       shape: undefined,
-      targets: targets && type.name.endsWith('Reference') ? new Set(targets) : undefined,
+      targets: type.name.endsWith('Reference') ? targets : undefined,
       binding: valueSet && expansion && bindable ? requiredBinding(valueSet, expansion, type.name) : undefined,
       rules: this.#rules([...invariants, ...(typeInvariants?.[type.name] ?? [])]),
     };
+    const { primitive, repeats, binding, rules } = slot;
+    if (primitive?.json === 'string' && !repeats && !binding && rules.length === 0) slot.plain = primitive.test;
+    return slot;
   }
 
   #rules(indexes: number[] | undefined): Rule[] {

@@ -71,7 +71,8 @@ export class Trail {
 
 /** Whether this key is anywhere followed by a decimal or an array. Nearly always not, which saves parsing again. */
 function mayBeDecimal(text: string, key: string): boolean {
-  const quoted = `"${key}"`;
+  // A search that started with the quote would stop at every string.
+  const quoted = `${key}"`;
   for (let at = text.indexOf(quoted); at !== -1; at = text.indexOf(quoted, at + 1)) {
     DECIMAL_VALUE.lastIndex = at + quoted.length;
     if (DECIMAL_VALUE.test(text)) return true;

@@ -4,7 +4,7 @@ import type { FhirType } from '../model/model.ts';
 import type { Profiler } from '../profiles/profiler.ts';
 import { NOT_CHECKED, type Rule, type RuleScope } from './invariants.ts';
 import { isValidPrimitive, type Primitive } from './primitives.ts';
-import { targetType } from './references.ts';
+import { plainlyRefersTo, targetType } from './references.ts';
 import type { Shape, Shapes, Slot } from './shape.ts';
 import type { Trail } from './trail.ts';
 
@@ -40,8 +40,11 @@ export class Walk {
       }
       if (present & slot.bit) this.#secondChoice(object, shape, slot);
       present |= slot.bit;
+      const value = object[key];
+      // By then the value is known to be the string that `plain` takes.
+      if (slot.plain !== undefined && typeof value === 'string' && value !== '' && slot.plain(value as never)) continue;
       trail.steps.push(key);
-      this.#property(object, object[key], slot);
+      this.#property(object, value, slot);
       trail.steps.pop();
     }
     if ((present & shape.requiredBits) !== shape.requiredBits) {
@@ -49,7 +52,10 @@ export class Walk {
         if (!(present & bit)) trail.error('required', 'is missing', 'It is required.', element.name);
       }
     }
-    if (shape.rules.length > 0 && trail.malformed === malformed) this.#rules(shape.rules, object, shape.type);
+    if (trail.malformed !== malformed) return;
+    for (const { rule, trigger } of shape.rules) {
+      if ((present & trigger) === trigger) this.#rule(rule, object, shape.type);
+    }
   }
 
   #property(holder: JsonObject, value: unknown, slot: Slot): void {
@@ -91,7 +97,7 @@ export class Walk {
       return;
     }
     const malformed = trail.malformed;
-    if (slot.primitive !== undefined && valueKey === undefined) {
+    if (slot.primitive !== undefined) {
       this.#primitive(value, slot.primitive);
     } else if (!isObject(value)) {
       const expected = valueKey === undefined && !type.name.includes('.') ? ` FHIR has a ${type.name} here.` : '';
@@ -108,7 +114,7 @@ export class Walk {
     if (trail.malformed !== malformed) return;
     const unbound = slot.binding?.(value);
     if (unbound !== undefined) trail.error('code-invalid', 'is not an allowed code', unbound);
-    if (slot.rules.length > 0) this.#rules(slot.rules, value, type);
+    for (const rule of slot.rules) this.#rule(rule, value, type);
     if (type.name === 'Extension')
       this.#profiler.extension({ value, type, extra: undefined }, { trail, scope: this.#scope });
   }
@@ -141,25 +147,20 @@ export class Walk {
     this.#scope = outer;
   }
 
-  #target(value: JsonObject, targets: ReadonlySet<string>): void {
+  #target(value: JsonObject, targets: readonly string[]): void {
+    if (plainlyRefersTo(value, targets)) return;
     // A CodeableReference has its Reference one level down.
     const type = targetType(isObject(value.reference) ? value.reference : value, this.#scope, this.#shapes.model);
-    if (type === undefined || targets.has(type)) return;
-    this.#trail.error(
-      'value',
-      'refers to the wrong type',
-      `Found ${type}. It can refer to ${[...targets].join(', ')}.`,
-    );
+    if (type === undefined || targets.includes(type)) return;
+    this.#trail.error('value', 'refers to the wrong type', `Found ${type}. It can refer to ${targets.join(', ')}.`);
   }
 
-  #rules(rules: Rule[], value: unknown, type: FhirType): void {
-    const item: Item = { value, type, extra: undefined };
-    for (const rule of rules) {
-      const verdict = rule.check(item, this.#scope);
-      if (verdict === NOT_CHECKED)
-        this.#trail.note('An invariant could not be checked', `It is ${rule.key}: ${rule.human}.`);
-      else if (verdict !== undefined) this.#trail.error('invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
-    }
+  #rule(rule: Rule, value: unknown, type: FhirType): void {
+    const verdict = rule.check({ value, type, extra: undefined }, this.#scope);
+    if (verdict === undefined) return;
+    if (verdict === NOT_CHECKED)
+      this.#trail.note('An invariant could not be checked', `It is ${rule.key}: ${rule.human}.`);
+    else this.#trail.error('invariant', `breaks ${rule.key}: ${rule.human}`, verdict);
   }
 
   #unknown(key: string, { type }: Shape): void {

@@ -51,7 +51,16 @@ function switchToWal(database: DatabaseSync): void {
 }
 
 export function inTransaction<Result>(database: DatabaseSync, work: () => Result): Result {
-  database.exec('BEGIN IMMEDIATE');
+  return between(database, 'BEGIN IMMEDIATE', work);
+}
+
+/** For many reads, each of which would otherwise spend most of its time on file locks. */
+export function inSnapshot<Result>(database: DatabaseSync, work: () => Result): Result {
+  return between(database, 'BEGIN', work);
+}
+
+function between<Result>(database: DatabaseSync, begin: string, work: () => Result): Result {
+  database.exec(begin);
   try {
     const result = work();
     database.exec('COMMIT');

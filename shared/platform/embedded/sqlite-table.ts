@@ -1,7 +1,7 @@
-import type { DatabaseSync, SQLOutputValue } from 'node:sqlite';
+import type { DatabaseSync, SQLOutputValue, StatementSync } from 'node:sqlite';
 import type { Row, RowKey, RowQuery, RowWrite, Table } from '../ports.ts';
 import { decodeRowData, ROW_FORMAT } from '../row-format.ts';
-import { inDurableTransaction, inTransaction } from './database.ts';
+import { inDurableTransaction, inSnapshot, inTransaction } from './database.ts';
 
 export interface SqliteTable extends Table {
   dropExpired(now: number): void;
@@ -12,10 +12,11 @@ const INSERT = `INSERT INTO records (pk, sk, revision, format, expires, data, bo
 const PAST_EVERY_KEY = '\u{10FFFF}';
 
 export function sqliteTable(database: DatabaseSync): SqliteTable {
-  const select = database.prepare(`SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk = ?`);
+  const reading = (sql: string): StatementSync => database.prepare(sql, { returnArrays: true });
+  const select = reading(`SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk = ?`);
   const between = `SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk >= ? AND sk < ? ORDER BY sk`;
-  const ascending = database.prepare(`${between} LIMIT ?`);
-  const descending = database.prepare(`${between} DESC LIMIT ?`);
+  const ascending = reading(`${between} LIMIT ?`);
+  const descending = reading(`${between} DESC LIMIT ?`);
   const create = database.prepare(`${INSERT} ON CONFLICT DO NOTHING`);
   const overwrite = database.prepare(
     `${INSERT} ON CONFLICT DO UPDATE SET revision = 1, format = excluded.format, expires = excluded.expires,
@@ -50,7 +51,7 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
 
   return {
     get: async (key) => get(key),
-    getMany: async <Data>(keys: readonly RowKey[]) => keys.map((key) => get<Data>(key)),
+    getMany: async <Data>(keys: readonly RowKey[]) => inSnapshot(database, () => keys.map((key) => get<Data>(key))),
     put: async (write) => putMany([write]).every(Boolean),
     putMany: async (writes) => putMany(writes),
 
@@ -77,7 +78,10 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
   };
 }
 
-function toRow<Data>(pk: string, { sk, revision, format, data, body }: Record<string, SQLOutputValue>): Row<Data> {
+function toRow<Data>(
+  pk: string,
+  { 0: sk, 1: revision, 2: format, 3: data, 4: body }: Record<string, SQLOutputValue>,
+): Row<Data> {
   return {
     pk,
     sk: String(sk),

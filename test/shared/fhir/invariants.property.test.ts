@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { compile } from '../../../shared/fhir/fhirpath/compile.ts';
 import { interpret } from '../../../shared/fhir/fhirpath/interpret.ts';
 import { toBoolean } from '../../../shared/fhir/fhirpath/item.ts';
+import { triggerOf } from '../../../shared/fhir/fhirpath/trigger.ts';
 import { loadDefinitions } from '../../../shared/fhir/model/load.ts';
 import { Model } from '../../../shared/fhir/model/model.ts';
 import { toRule } from '../../../shared/fhir/validation/invariants.ts';
@@ -104,6 +105,27 @@ test('compiled invariants agree with the fhirpath package on random resources', 
   expect(disagreements.slice(0, 12)).toEqual([]);
   expect(uncompiled).toEqual(['sdf-8a']);
   expect(seenBothWays / sites.size).toBeGreaterThan(0.85);
+});
+
+test('an invariant that is skipped for want of its trigger would have been true', () => {
+  const wronglySkipped = new Set();
+  let triggered = 0;
+  for (const [index, typeName] of sites) {
+    const { key, expression } = model.definitions.invariants[index];
+    const type = model.type(typeName);
+    const fields = type.named(triggerOf(expression) ?? '');
+    if (!fields?.length || ['dom-3', 'ref-1', 'ctm-1', 'sdf-8a'].includes(key)) continue;
+    triggered++;
+    const evaluate = compile(expression, model);
+    for (let round = 0; round < 40; round++) {
+      const context = { value: sample(type, expression), type };
+      for (const field of fields) delete context.value[field.key];
+      if (outcome(evaluate, context, context) === 'false') wronglySkipped.add(key);
+    }
+  }
+
+  expect([...wronglySkipped]).toEqual([]);
+  expect(triggered).toBeGreaterThan(50);
 });
 
 test('an expression that is not compiled is still evaluated', () => {
