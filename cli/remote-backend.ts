@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OPERATOR_PATH } from '../shared/platform/aws/environment.ts';
-import type { Signer } from '../shared/platform/aws/sign.ts';
+import { gatewaySigner, type Signer } from '../shared/platform/aws/sign.ts';
 import { errorMessage } from '../shared/platform/errors.ts';
 import type { Backend, BackendRequest } from './backend.ts';
 import type { GlobalFlags } from './output.ts';
@@ -56,7 +56,6 @@ async function signerFor(base: string, { token, client, key }: GlobalFlags): Pro
   if (Boolean(client) !== Boolean(key)) throw new Error('--client and --key go together.');
   if (client && key) return smartSigner(base, client, key);
   if (token) return async () => ({ authorization: `Bearer ${token}` });
-  if (base.endsWith(OPERATOR_PATH))
-    return (await import('../shared/platform/aws/sign.ts')).gatewaySigner(new URL(base));
+  if (base.endsWith(OPERATOR_PATH)) return gatewaySigner(new URL(base));
   return async () => ({});
 }

@@ -5,10 +5,10 @@ import { total } from './counts.ts';
 import type { Contents, PinnedFile } from './input.ts';
 
 /**
- * A job's windows are numbered through all its files. They are planned in sections of this many, so that no task ever
- * has to hold the whole job.
+ * A job's windows are numbered through all its files, and planned in sections, so that no task ever has to hold the
+ * whole job. A job of middling size is cut in eight, to keep as many workers busy.
  */
-const SECTION_WINDOWS = 64;
+const windowsPerSection = (windows: number): number => Math.min(Math.max(Math.ceil(windows / 8), 16), 64);
 
 /** More would take too long to send out. */
 const MOST_WINDOWS = 2_000_000;
@@ -33,15 +33,18 @@ export interface LaidFile extends JobFile {
 /** Numbers the windows, tells each section which files it has windows of, and gives the number of tasks to come. */
 export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Promise<Job['tasks']> {
   const { windowSize } = job.options;
+  const windowsIn = ({ size }: JobFile): number => Math.ceil(size / windowSize);
+  const windows = total(files.map(windowsIn));
+  if (windows > MOST_WINDOWS)
+    throw new JobFailure(`The job would have over ${MOST_WINDOWS} windows. Raise --window-size.`);
+  const perSection = windowsPerSection(windows);
   const sections: LaidFile[][] = [];
-  let windows = 0;
+  let next = 0;
   for (const [number, file] of files.entries()) {
     if (file.size === 0) continue;
-    const firstWindow = windows;
-    windows += Math.ceil(file.size / windowSize);
-    if (windows > MOST_WINDOWS)
-      throw new JobFailure(`The job would have over ${MOST_WINDOWS} windows. Raise --window-size.`);
-    for (let section = sectionOf(firstWindow); section <= sectionOf(windows - 1); section++) {
+    const firstWindow = next;
+    next += windowsIn(file);
+    for (let section = Math.floor(firstWindow / perSection); section * perSection < next; section++) {
       sections[section] ??= [];
       sections[section]?.push({ ...file, number, firstWindow });
     }
@@ -54,13 +57,14 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
   return { window: windows, sort: length, dedupe: Math.min(length, partitions), dispatch: length };
 }
 
-export function sectionOf(window: number): number {
-  return Math.floor(window / SECTION_WINDOWS);
+export function sectionOf({ tasks }: Job, window: number): number {
+  return Math.floor(window / windowsPerSection(tasks.window ?? 0));
 }
 
-export function windowsOf(job: Job, section: number): number[] {
-  const first = section * SECTION_WINDOWS;
-  return upTo(Math.min(SECTION_WINDOWS, (job.tasks.window ?? 0) - first)).map((index) => first + index);
+export function windowsOf({ tasks: { window: windows = 0 } }: Job, section: number): number[] {
+  const perSection = windowsPerSection(windows);
+  const first = section * perSection;
+  return upTo(Math.min(perSection, windows - first)).map((index) => first + index);
 }
 
 export function readLayout({ scratch }: JobContext, section: number): Promise<LaidFile[]> {

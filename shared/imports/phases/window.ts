@@ -22,7 +22,7 @@ export function windowPhase(validatorFor = validatorCache()): Phase {
   return {
     async run(context, number) {
       const { platform, job, scratch } = context;
-      const file = fileOf(await readLayout(context, sectionOf(number)), number);
+      const file = fileOf(await readLayout(context, sectionOf(job, number)), number);
       const { options } = job;
       const rules = {
         options,

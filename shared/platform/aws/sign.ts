@@ -1,6 +1,4 @@
 import { createHash, createHmac, type Hash, type Hmac } from 'node:crypto';
-import { defaultProvider } from '@aws-sdk/credential-provider-node';
-import { SignatureV4 } from '@smithy/signature-v4';
 
 type Bytes = string | ArrayBuffer | ArrayBufferView;
 
@@ -30,9 +28,12 @@ class Sha256 {
 export type Signer = (url: URL, method: string, body?: string | Buffer) => Promise<Record<string, string>>;
 
 /** Gives the headers that sign a request to API Gateway with the usual AWS credentials of this machine. */
-export function gatewaySigner(base: URL): Signer {
+export async function gatewaySigner(base: URL): Promise<Signer> {
   const region = /\.execute-api\.([^.]+)\./.exec(base.hostname)?.[1] ?? process.env.AWS_REGION;
   if (!region) throw new Error('Set AWS_REGION to the region of the stack.');
+  // In a bundle, an import at the top would be loaded for every command.
+  const { defaultProvider } = await import('@aws-sdk/credential-provider-node');
+  const { SignatureV4 } = await import('@smithy/signature-v4');
   const signer = new SignatureV4({
     service: 'execute-api',
     region,

@@ -4,6 +4,12 @@ import { NewerFormatError } from '../errors.ts';
 const SCHEMA_VERSION = 1;
 const BUSY_MS = 120_000;
 
+/** Each new key dirties an index page of its own, so small pages write less. */
+const PAGE_BYTES = 4096;
+/** The write-ahead log is copied back once it is this long, by when many batches have shared those pages. */
+const LOG_BYTES = 256 * 2 ** 20;
+const CACHE_KIB = 32 * 1024;
+
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS records (
     pk TEXT NOT NULL, sk TEXT NOT NULL, revision INTEGER NOT NULL, format INTEGER NOT NULL,
@@ -29,11 +35,16 @@ export function openDatabase(path: string): DatabaseSync {
     throw new NewerFormatError(`${path} was written by a newer Rosterline (schema ${version}). Upgrade Rosterline.`);
   }
   if (version === 0) {
-    database.exec('PRAGMA page_size = 8192');
+    database.exec(`PRAGMA page_size = ${PAGE_BYTES}`);
     switchToWal(database);
     inTransaction(database, () => database.exec(SCHEMA));
   }
-  database.exec('PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 67108864');
+  database.exec(`
+    PRAGMA synchronous = NORMAL;
+    PRAGMA cache_size = -${CACHE_KIB};
+    PRAGMA wal_autocheckpoint = ${LOG_BYTES / PAGE_BYTES};
+    PRAGMA journal_size_limit = ${2 * LOG_BYTES};
+  `);
   return database;
 }
 

@@ -46,12 +46,12 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
     if (writes.length === 0) return [];
     // Rows that expire are a job's working state. Losing the last of them to a power cut only repeats some work.
     const commit = writes.every((write) => write.expires !== undefined) ? inTransaction : inDurableTransaction;
-    return commit(database, () => writes.map(put));
+    return commit(database, () => inKeyOrder(writes, put));
   }
 
   return {
     get: async (key) => get(key),
-    getMany: async <Data>(keys: readonly RowKey[]) => inSnapshot(database, () => keys.map((key) => get<Data>(key))),
+    getMany: async <Data>(keys: readonly RowKey[]) => inSnapshot(database, () => inKeyOrder(keys, get<Data>)),
     put: async (write) => putMany([write]).every(Boolean),
     putMany: async (writes) => putMany(writes),
 
@@ -76,6 +76,16 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
       dropExpired.run(now);
     },
   };
+}
+
+/** Like `map`, but it goes through the index from one end to the other, where the page that it needs is still at hand. */
+function inKeyOrder<Key extends RowKey, Result>(keys: readonly Key[], visit: (key: Key) => Result): Result[] {
+  const results = new Array<Result>(keys.length);
+  const sorted = keys
+    .map((key, index) => ({ key, index, pk: key.pk }))
+    .sort((a, b) => (a.pk < b.pk ? -1 : a.pk > b.pk ? 1 : 0));
+  for (const { key, index } of sorted) results[index] = visit(key);
+  return results;
 }
 
 function toRow<Data>(
