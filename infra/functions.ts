@@ -18,6 +18,8 @@ export interface FunctionSpec {
   blobs: Access;
   /** Whether it reads the input buckets. */
   readsInputs?: boolean;
+  /** Whether it carries the FHIR definitions. */
+  validates?: boolean;
   /** Default 1: a task may take most of an invocation's time. */
   batchSize?: number;
 }
@@ -57,6 +59,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     rows: { read: JOB, write: JOB },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING] },
     readsInputs: true,
+    validates: true,
   },
   plan: {
     seconds: 900,
@@ -110,6 +113,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
       remove: [STAGING, GROUPS, 'results/*'],
     },
     readsInputs: true,
+    validates: true,
   },
   sweep: {
     seconds: 300,

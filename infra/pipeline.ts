@@ -10,10 +10,10 @@ import { Construct } from 'constructs';
 import { VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import type { Settings } from '../shared/settings.ts';
-import { bundledHandler, type Definitions } from './bundle.ts';
 import { acknowledge } from './exceptions.ts';
 import { FUNCTIONS, type FunctionName, maxConcurrency } from './functions.ts';
 import { blobStatements, rowStatements } from './grants.ts';
+import { type Definitions, handlerCode } from './handler-code.ts';
 
 export interface PipelineProps {
   bucket: IBucket;
@@ -112,7 +112,7 @@ export class Pipeline extends Construct {
     const lambda = new Lambda(this, `${name}Function`, {
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
-      code: bundledHandler(name, definitions),
+      code: handlerCode(name, definitions),
       handler: 'index.handler',
       timeout: Duration.seconds(seconds),
       memorySize,

@@ -3,6 +3,9 @@ import { join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
 
+/** The file that a build writes last. */
+export const BUILD_MARK = 'dist/THIRD-PARTY-NOTICES.txt';
+
 /**
  * Whether something that was built is missing, or older than any of its sources. One from the future would always be.
  * @param {string} built

@@ -1,4 +1,6 @@
 import * as z from 'zod';
+import { VALIDATION_LEVELS } from '../fhir/validation/level.ts';
+import { DEFAULT_MAX_DEPTH } from '../json/limits.ts';
 import type { StoreSettings } from '../resources/store-settings.ts';
 
 const MIB = 2 ** 20;
@@ -10,7 +12,7 @@ export const senderOptionsSchema = z.strictObject({
     .int()
     .min(16)
     .max(256 * MIB),
-  validation: z.enum(['strict', 'structure', 'minimal']),
+  validation: z.enum(VALIDATION_LEVELS),
   /** The most resources that one task writes. */
   batchSize: z.int().min(1),
   /** Checked where the type fits, beside those that a line claims. */
@@ -53,7 +55,7 @@ export const DEFAULT_OPTIONS: JobOptions = {
   dryRun: false,
   maxLineBytes: 64 * MIB,
   maxGroupBytes: 2 * GIB,
-  maxDepth: 128,
+  maxDepth: DEFAULT_MAX_DEPTH,
   maxFileBytes: 1024 * GIB,
   maxUnpackedBytes: 32 * GIB,
   maxIssues: 1_000_000,

@@ -55,3 +55,5 @@ export async function loadPeer() {
   for (const name of ['types', 'resources']) indexStructureDefinitionBundle(readJson(`fhir/r4/profiles-${name}.json`));
   return validateResource;
 }
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];

@@ -1,4 +1,4 @@
-// `node read-loop.ts floor|peer FILE…`: reads and parses every line on one thread, and prints its lines and seconds.
+// `node read-loop.ts floor|peer LINES FILE…`: reads and parses every line on one thread, and prints its lines and seconds.
 import { closeSync, openSync, readSync } from 'node:fs';
 import { loadPeer } from './measure.ts';
 

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { policyOf } from '../support/permissions.ts';
@@ -72,6 +72,12 @@ test('only the functions that validate carry the definitions', () => {
     ({ asset }) => asset && existsSync(join(ASSEMBLY, asset, 'definitions/R4.json')),
   );
 
+  const readers = resources('AWS::Lambda::Function').filter(
+    ({ Environment, asset }) =>
+      Environment && readFileSync(join(ASSEMBLY, asset, 'index.mjs'), 'utf8').includes('./definitions/'),
+  );
+
+  expect(readers).toEqual(carriers);
   expect(carriers.map(({ name }) => /pipeline(.*)function/.exec(name)[1]).sort()).toEqual(['api', 'window']);
 });
 

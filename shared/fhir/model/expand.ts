@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.ts';
 import type { Expansion } from './definitions.ts';
 import { type Concept, type ConceptSet, type Conformance, withoutVersion } from './source.ts';
 
@@ -11,7 +12,7 @@ type Coded = [system: string, code: string];
 export function expandValueSet(url: string, terminology: Terminology): Expansion | undefined {
   const codes = codesOfValueSet(url, terminology, []);
   if (!codes) return undefined;
-  const bySystem = Map.groupBy(codes, ([system]) => system);
+  const bySystem = groupBy(codes, ([system]) => system);
   return Object.fromEntries(
     Array.from(bySystem, ([system, all]) => [system, [...new Set(all.map(([, code]) => code))]]),
   );

@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.ts';
 import type { Definitions, ElementDefinition, Invariant, TypeDefinition } from './definitions.ts';
 
 /** One JSON key of a type. A choice has a field for each of its types, and a primitive one more for its `_name`. */
@@ -37,8 +38,8 @@ export class FhirType {
 
   /** The value fields of the element with this name. */
   named(name: string): Field[] | undefined {
-    this.#byName ??= Map.groupBy(
-      this.fields.values().filter(({ valueKey }) => !valueKey),
+    this.#byName ??= groupBy(
+      [...this.fields.values()].filter(({ valueKey }) => !valueKey),
       (field) => field.name,
     );
     return this.#byName.get(name);

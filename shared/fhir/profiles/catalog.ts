@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.ts';
 import type { Expansion } from '../model/definitions.ts';
 import type { Model } from '../model/model.ts';
 import { tailOf } from '../model/source.ts';
@@ -16,8 +17,8 @@ export class Catalog {
 
   constructor(model: Model, packages: ProfileSet = { profiles: [], valueSets: {} }) {
     this.model = model;
-    this.#loaded = Map.groupBy(packages.profiles, ({ url }) => url);
-    this.#own = Map.groupBy([...BUILT_IN, ...model.definitions.profiles], ({ url }) => url);
+    this.#loaded = groupBy(packages.profiles, ({ url }) => url);
+    this.#own = groupBy([...BUILT_IN, ...model.definitions.profiles], ({ url }) => url);
     this.#valueSets = new Map(
       Object.entries({ ...BUILT_IN_VALUE_SETS, ...model.definitions.valueSets, ...packages.valueSets }),
     );

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { errorMessage } from '../../platform/errors.ts';
+import { groupBy } from '../group-by.ts';
 import { expandValueSet, type Terminology } from '../model/expand.ts';
 import { loadTerminology } from '../model/load.ts';
 import type { Conformance } from '../model/source.ts';
@@ -66,7 +67,7 @@ export function compilePackages(
         ? toProfile(one)
         : [],
     );
-  const byUrl = Map.groupBy(entries, ({ resourceType, url }) => `${resourceType} ${url}`);
+  const byUrl = groupBy(entries, ({ resourceType, url }) => `${resourceType} ${url}`);
   const core = loadTerminology(version);
   const find = (type: string, url: string): Conformance | undefined =>
     byUrl.get(`${type} ${url}`)?.[0]?.read() ?? core.find((one) => one.url === url && one.resourceType === type);

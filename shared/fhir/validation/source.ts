@@ -1,7 +1,8 @@
 import type { Blobs } from '../../platform/ports.ts';
 import { loadBundledPackages } from '../model/load.ts';
 import type { FhirVersion } from '../version.ts';
-import { createValidator, type ValidationLevel, type Validator } from './validator.ts';
+import type { ValidationLevel } from './level.ts';
+import { createValidator, type Validator } from './validator.ts';
 
 /** In place of a blob key: the packages were compiled into the function's bundle. */
 export const BUNDLED = 'bundled';

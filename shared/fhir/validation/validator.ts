@@ -6,12 +6,11 @@ import { Catalog } from '../profiles/catalog.ts';
 import type { ProfileSet } from '../profiles/constraint.ts';
 import { Profiler } from '../profiles/profiler.ts';
 import { type FhirVersion, otherVersionsGroup } from '../version.ts';
+import type { ValidationLevel } from './level.ts';
 import { checkIdentity } from './minimal.ts';
 import { Shapes } from './shape.ts';
 import { Trail } from './trail.ts';
 import { Walk } from './walk.ts';
-
-export type ValidationLevel = 'strict' | 'structure' | 'minimal';
 
 export interface ValidationContext {
   /** What the resource was parsed from. Without it, an integer that was written as 1.0 passes. */

@@ -1,5 +1,6 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { diffGroups } from '../../../shared/library/index.ts';
 import { compareVersions, readChanges } from '../../../shared/rosters/changes.ts';
 import { ATR, group, member, ndjson } from '../../support/resources.ts';
 import { simulation } from '../../support/simulation.ts';
@@ -60,7 +61,7 @@ function naiveDiff(before, after) {
   return { kinds: [...kinds, ...come.map((is) => `added ${keyOf(is)}`)].sort(), leftovers };
 }
 
-test('the diff is the naive one, in pages of any size', async () => {
+test('the diff is the naive one, in pages of any size and from the library', async () => {
   using sim = simulation();
   let run = 0;
   await fc.assert(
@@ -83,16 +84,19 @@ test('the diff is the naive one, in pages of any size', async () => {
       }
 
       const expected = naiveDiff(before, after);
-      expect(changes.map(({ change, member }) => `${change} ${keyOf(member)}`).sort()).toEqual(expected.kinds);
-      const olds = changes.flatMap(({ change, member, previous }) =>
-        change === 'removed' ? member : (previous ?? []),
-      );
-      const news = changes.flatMap(({ change, member }) => (change === 'removed' ? [] : member));
-      expect([olds, news].map((entries) => entries.map(contentOf).sort())).toEqual(expected.leftovers);
+      const direct = diffGroups(group(id, before), group(id, after));
+      for (const found of [changes, direct.changes]) {
+        expect(found.map(({ change, member }) => `${change} ${keyOf(member)}`).sort()).toEqual(expected.kinds);
+        const olds = found.flatMap(({ change, member, previous }) =>
+          change === 'removed' ? member : (previous ?? []),
+        );
+        const news = found.flatMap(({ change, member }) => (change === 'removed' ? [] : member));
+        expect([olds, news].map((entries) => entries.map(contentOf).sort())).toEqual(expected.leftovers);
+      }
       const counted = (kind) => expected.kinds.filter((line) => line.startsWith(kind)).length;
-      expect(report.groups).toEqual([
-        { id, version: '2', added: counted('added'), removed: counted('removed'), changed: counted('changed') },
-      ]);
+      const counts = { added: counted('added'), removed: counted('removed'), changed: counted('changed') };
+      expect(report.groups).toEqual([{ id, version: '2', ...counts }]);
+      expect(direct).toMatchObject(counts);
     }),
     { seed: 20261220, numRuns: 150 },
   );

@@ -1,0 +1,21 @@
+import { compact } from '../definitions/compact.ts';
+import { readCorePackage } from '../definitions/core-package.ts';
+import { r4, readR4 } from '../definitions/r4.ts';
+import { r6 } from '../definitions/r6.ts';
+import { stu3 } from '../definitions/stu3.ts';
+import { bareTerminology } from '../definitions/terminology.ts';
+import { replace } from './dist.ts';
+
+/** Compiles each FHIR version's definitions to the form that the validator loads. STU3 comes last, and marks the time. */
+export function buildDefinitions(): void {
+  const save = (name: string, value: unknown): void => replace(`dist/definitions/${name}.json`, JSON.stringify(value));
+  const sources = { R4: readR4(), R4B: readCorePackage('hl7.fhir.r4b.core'), R5: readCorePackage('hl7.fhir.r5.core') };
+  for (const [version, resources] of Object.entries(sources))
+    save(`${version}.terminology`, bareTerminology(resources));
+  const R5 = compact(sources.R5);
+  save('R4', r4(sources.R4));
+  save('R4B', compact(sources.R4B));
+  save('R5', R5);
+  save('R6', r6(R5));
+  save('STU3', stu3());
+}

@@ -1,0 +1,13 @@
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+
+export const ROOT = join(import.meta.dirname, '../..');
+
+/** Another command may be reading the file, or building it too. */
+export function replace(name: string, content: string): void {
+  const path = join(ROOT, name);
+  const draft = join(ROOT, 'dist', `.${process.pid}.part`);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(draft, content);
+  renameSync(draft, path);
+}

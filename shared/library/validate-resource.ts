@@ -1,0 +1,67 @@
+import { findingMessage, type IssueCode, type Severity } from '../fhir/finding.ts';
+import { compilePackages } from '../fhir/profiles/packages.ts';
+import { VALIDATION_LEVELS, type ValidationLevel } from '../fhir/validation/level.ts';
+import { createValidator, type Validator } from '../fhir/validation/validator.ts';
+import { FHIR_VERSIONS, type FhirVersion } from '../fhir/version.ts';
+import { quote } from '../json/value.ts';
+import { parseInput, type ResourceInput } from './input.ts';
+
+export interface ValidateOptions {
+  /** Default: strict. */
+  validation?: ValidationLevel;
+  /** Default: R4. */
+  fhirVersion?: FhirVersion;
+  /** Profile URLs, checked where the type fits. Default: only those that the resource claims. */
+  profiles?: readonly string[];
+  /** Each a .tgz, a folder or `name#version`, read once in a process. Default: only the built-in profiles. */
+  packages?: readonly string[];
+}
+
+export interface ValidationIssue {
+  severity: Severity;
+  code: IssueCode;
+  /** FHIRPath, with indexes: `Patient.name[0].given`. */
+  path?: string;
+  message: string;
+}
+
+export interface ValidationResult {
+  /** False when any issue is an error. */
+  valid: boolean;
+  issues: ValidationIssue[];
+}
+
+/** Loading the definitions takes as long as checking thousands of resources, so the library keeps what it has loaded. */
+const validators = new Map<string, Validator>();
+
+/** Checks one resource as an import does. It throws for wrong options, never for a wrong resource. */
+export function validateResource(resource: ResourceInput, options: ValidateOptions = {}): ValidationResult {
+  const validate = validatorFor(options);
+  const parsed = parseInput(resource);
+  const findings = parsed.fault
+    ? [parsed.fault]
+    : validate(parsed.value, { text: parsed.text, profiles: options.profiles });
+  const issues = findings.map((finding) => {
+    const { severity, code, path } = finding;
+    return { severity, code, ...(path && { path }), message: findingMessage(finding) };
+  });
+  return { valid: issues.every(({ severity }) => severity !== 'error'), issues };
+}
+
+function validatorFor({ validation = 'strict', fhirVersion = 'R4', packages = [] }: ValidateOptions): Validator {
+  requireOneOf('validation', validation, VALIDATION_LEVELS);
+  requireOneOf('fhirVersion', fhirVersion, FHIR_VERSIONS);
+  const key = [validation, fhirVersion, ...packages].join('\n');
+  let validator = validators.get(key);
+  if (!validator) {
+    const compiled = packages.length > 0 ? compilePackages([...packages], fhirVersion) : undefined;
+    for (const sentence of compiled?.missing ?? []) process.emitWarning(sentence);
+    validator = createValidator(validation, fhirVersion, compiled);
+    validators.set(key, validator);
+  }
+  return validator;
+}
+
+function requireOneOf(option: string, value: string, allowed: readonly string[]): void {
+  if (!allowed.includes(value)) throw new RangeError(`${option} is ${quote(value)}. Use one of ${allowed.join(', ')}.`);
+}
