@@ -1,8 +1,8 @@
+import { edit } from '../shared/edits/edit-job.ts';
 import { manifest } from '../shared/exports/write.ts';
 import { report } from '../shared/imports/phases/report.ts';
 import { roster } from '../shared/imports/phases/roster.ts';
 import { jobStage } from '../shared/jobs/task-runner.ts';
-import { edit } from '../shared/rosters/edit-job.ts';
 import { type QueueHandler, queueHandler } from './lambda/queue-handler.ts';
 
 /** Commits Group versions with their events, and writes the report. Also does large edits, and lists an export's files. */

@@ -1,3 +1,4 @@
+import { edit } from './edits/edit-job.ts';
 import { select } from './exports/select.ts';
 import { exportShare, manifest } from './exports/write.ts';
 import { dedupe } from './imports/phases/dedupe.ts';
@@ -11,7 +12,6 @@ import { sort } from './imports/phases/sort.ts';
 import { windowPhase } from './imports/phases/window.ts';
 import { jobStage } from './jobs/task-runner.ts';
 import type { QueueName, Stage } from './platform/ports.ts';
-import { edit } from './rosters/edit-job.ts';
 import { deliverStage } from './subscriptions/deliver.ts';
 
 /** Every stage in one place, for running embedded. On AWS each function bundles only its own. */

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { hasGroup, notGranted } from '../auth/principal.ts';
+import { applyEdit, type Edit, versionConflict } from '../edits/edit.ts';
+import { admitEdit } from '../edits/edit-job.ts';
 import { findingMessage } from '../fhir/finding.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { findProperty, itemsOf } from '../json/spans.ts';
 import { isObject, objectsIn } from '../json/value.ts';
-import { applyEdit, type Edit, versionConflict } from '../rosters/edit.ts';
-import { admitEdit } from '../rosters/edit-job.ts';
 import { namesNobody } from '../rosters/probes.ts';
 import { type GroupVersion, readShellObject, requireGroup } from '../rosters/versions.ts';
 import { jobOptions } from '../settings.ts';

@@ -4,7 +4,7 @@ import type { Job } from '../jobs/job.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Input, saveInputs } from './input.ts';
 
-export const REPORTS_PREFIX = 'reports/';
+const REPORTS_PREFIX = 'reports/';
 
 /** With an `error` it has no inputs, and is admitted only so that there is a report. */
 export interface ImportRequest

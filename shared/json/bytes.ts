@@ -1,5 +1,5 @@
 /** The bytes that give JSON its shape. None of them occurs inside a multi-byte UTF-8 character. */
-export const TAB = 0x09;
+const TAB = 0x09;
 export const LF = 0x0a;
 export const CR = 0x0d;
 export const SPACE = 0x20;

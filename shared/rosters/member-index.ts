@@ -14,7 +14,7 @@ import { memberKey, targetOf, withoutChangeType } from './member.ts';
  *   28  4  length of that text
  */
 export const ROW_BYTES = 32;
-export const ENTITY_END = 4;
+const ENTITY_END = 4;
 export const KEY_END = 16;
 export const CONTENT_END = 24;
 

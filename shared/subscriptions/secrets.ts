@@ -4,7 +4,7 @@ import { SIGNING_SECRET } from './backport.ts';
 import { isSecret } from './signature.ts';
 
 /** Stands for a secret in every answer. Sent back in an update, it keeps the value that is stored. */
-export const MASK = '***';
+const MASK = '***';
 
 const HEADER = /^([!#$%&'*+.^_`|~0-9A-Za-z-]+):[ ]*([ -~]*?)[ ]*$/;
 /** Those that frame the request, or that Rosterline sets itself. */

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { applyEdit } from '../../../shared/edits/edit.ts';
 import { compareVersions, readChanges } from '../../../shared/rosters/changes.ts';
-import { applyEdit } from '../../../shared/rosters/edit.ts';
 import { covers, entriesOf } from '../../../shared/rosters/membership.ts';
 import { readCurrentGroup } from '../../../shared/rosters/versions.ts';
 import { counts, group, member, ndjson, patient, times, withoutServerMeta } from '../../support/resources.ts';

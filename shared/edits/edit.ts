@@ -4,12 +4,12 @@ import { properties } from '../json/spans.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import type { ByteRange, Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
-import { tryCommit } from './commit.ts';
-import { streamMembers } from './member-texts.ts';
-import { type Session, withOutbox } from './outbox.ts';
-import { probeFinder } from './probes.ts';
-import { type GroupText, readRoster } from './roster.ts';
-import { subsetGroup } from './subset.ts';
+import { tryCommit } from '../rosters/commit.ts';
+import { streamMembers } from '../rosters/member-texts.ts';
+import { type Session, withOutbox } from '../rosters/outbox.ts';
+import { probeFinder } from '../rosters/probes.ts';
+import { type GroupText, readRoster } from '../rosters/roster.ts';
+import { subsetGroup } from '../rosters/subset.ts';
 import {
   type CurrentGroup,
   type GroupVersion,
@@ -17,7 +17,7 @@ import {
   readShellObject,
   readVersion,
   requireGroup,
-} from './versions.ts';
+} from '../rosters/versions.ts';
 
 /** The answer is built in memory. */
 const MOST_MATCHED_BYTES = 128 * 1024 * 1024;
