@@ -1,4 +1,5 @@
 import { Command, CommanderError, Option } from 'commander';
+import manifest from '../package.json' with { type: 'json' };
 import { printable } from '../shared/json/value.ts';
 import { errorCode, errorMessage, isDiskFull } from '../shared/platform/errors.ts';
 import { addChanges } from './commands/changes.ts';
@@ -13,6 +14,7 @@ import { EXIT } from './output.ts';
 
 const program = new Command('rosterline')
   .description('Imports FHIR NDJSON of any size, and tells subscribers when a roster has changed.')
+  .version(manifest.version)
   .option('--data <dir>', 'the embedded store', '.rosterline')
   .option('--server <url>', 'the FHIR base URL of a server to use instead of the embedded store')
   .addOption(new Option('--token <token>', 'a bearer token for --server').env('ROSTERLINE_TOKEN'))
