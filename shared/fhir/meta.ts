@@ -1,6 +1,6 @@
 import { canonical, parseExact } from '../json/canonical.ts';
-import { findProperty, properties, splice } from '../json/spans.ts';
-import { isObject } from '../json/value.ts';
+import { findProperty, type Property, properties, splice } from '../json/spans.ts';
+import { isObject, sameValue } from '../json/value.ts';
 
 /** The two elements of a resource that are the server's. */
 export interface ServerMeta {
@@ -30,10 +30,34 @@ export function withId(resource: Buffer, id: string): Buffer {
 
 /** The same text for any two resources whose difference is not a change. */
 export function canonicalContent(resource: Buffer): string {
-  const value = parseExact(resource.toString());
+  return canonical(withoutServerMeta(parseExact(resource.toString())));
+}
+
+/** Whether two resources have the same `canonicalContent`, which the usual cases show without making it. */
+export function sameContent(a: Buffer, b: Buffer): boolean {
+  if (a.equals(b)) return true;
+  const [left, right] = metasIfRestIsSame(a, b) ?? [a, b];
+  const roughly = (resource: Buffer): unknown => withoutServerMeta(JSON.parse(resource.toString()));
+  return sameValue(roughly(left), roughly(right)) && canonicalContent(left) === canonicalContent(right);
+}
+
+/** Two exports of an unchanged resource often differ in `meta` alone. This gives each one's, as an object of its own. */
+function metasIfRestIsSame(a: Buffer, b: Buffer): [Buffer, Buffer] | undefined {
+  const inA = a.includes('"meta"') && findProperty(a, 'meta');
+  const inB = inA && findProperty(b, 'meta');
+  if (!inA || !inB) return undefined;
+  if (a.compare(b, 0, inB.start, 0, inA.start) !== 0 || a.compare(b, inB.end, b.length, inA.end) !== 0)
+    return undefined;
+  const alone = (resource: Buffer, { start, end }: Property): Buffer =>
+    Buffer.from(`{${resource.toString('utf8', start, end)}}`);
+  return [alone(a, inA), alone(b, inB)];
+}
+
+/** Takes them out of the value itself, with a `meta` that has nothing else. */
+function withoutServerMeta(value: unknown): unknown {
   if (isObject(value) && isObject(value.meta)) {
     const { versionId: _versionId, lastUpdated: _lastUpdated, ...theirs } = value.meta;
     value.meta = Object.keys(theirs).length > 0 ? theirs : undefined;
   }
-  return canonical(value);
+  return value;
 }

@@ -9,6 +9,16 @@ export function objectsIn(value: unknown): JsonObject[] {
   return Array.isArray(value) ? value.filter(isObject) : [];
 }
 
+/** Whether two parsed values are equal, in any key order. A key whose value is undefined is not there. */
+export function sameValue(a: unknown, b: unknown): boolean {
+  if (Array.isArray(a))
+    return Array.isArray(b) && a.length === b.length && a.every((item, at) => sameValue(item, b[at]));
+  if (!isObject(a) || !isObject(b)) return a === b;
+  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
+  for (const key in a) if (!sameValue(a[key], Object.hasOwn(b, key) ? b[key] : undefined)) return false;
+  return true;
+}
+
 const LONGEST_QUOTE = 60;
 
 /** A value as a message may show it: short, and with nothing that a terminal would act on. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { canonicalContent, withServerMeta } from '../fhir/meta.ts';
+import { sameContent, withServerMeta } from '../fhir/meta.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
 import { type Stamp, withChangeLog } from './change-log.ts';
@@ -67,8 +67,7 @@ export function writeResources(platform: Platform, writer: Writer, changes: Chan
 async function compare(platform: Platform, row: Row<Current> | undefined, { body }: Change): Promise<Outcome> {
   if (!body || !isLive(row?.data)) return outcomeOfChange(row?.data, !body);
   const stored = row.data.blob ? await readUnlessReplaced(platform, row.data.blob.key) : row.body;
-  const same = stored && (stored.equals(body) || canonicalContent(stored) === canonicalContent(body));
-  return same ? 'unchanged' : 'updated';
+  return stored && sameContent(stored, body) ? 'unchanged' : 'updated';
 }
 
 /** A missing blob means that the row has changed since it was read, so the write that follows will be refused. */

@@ -1,10 +1,10 @@
-import { isObject } from '../../json/value.ts';
+import { isObject, sameValue } from '../../json/value.ts';
 import { childrenNamed, type Item, type Items } from '../fhirpath/item.ts';
 import { withoutVersion } from '../model/source.ts';
 import { requiredBinding } from '../validation/binding.ts';
 import type { Catalog } from './catalog.ts';
 import type { Constraint, Slicing } from './constraint.ts';
-import { matchesFixed, matchesPattern } from './match.ts';
+import { matchesPattern } from './match.ts';
 
 export type Test = (item: Item) => boolean;
 
@@ -102,7 +102,7 @@ function valueTests(catalog: Catalog, slice: Constraint, steps: Step[]): (Test |
     );
     if (given.length > 0)
       return given.map((wanted) =>
-        some(({ value }) => (fixed === undefined ? matchesPattern : matchesFixed)(wanted, value)),
+        some(({ value }) => (fixed === undefined ? matchesPattern : sameValue)(wanted, value)),
       );
     const [step, ...further] = rest;
     if (step) return below(catalog, constraint, step).flatMap((child) => from(child, further));

@@ -1,4 +1,4 @@
-import { isObject, printable, quote } from '../../json/value.ts';
+import { isObject, printable, quote, sameValue } from '../../json/value.ts';
 import type { Invariant } from '../model/definitions.ts';
 import type { FhirType, Field } from '../model/model.ts';
 import { requiredBinding } from '../validation/binding.ts';
@@ -6,7 +6,7 @@ import { NOT_CHECKED, toRule } from '../validation/invariants.ts';
 import { targetType } from '../validation/references.ts';
 import type { Catalog } from './catalog.ts';
 import type { Constraint } from './constraint.ts';
-import { matchesFixed, matchesPattern } from './match.ts';
+import { matchesPattern } from './match.ts';
 import { breach, type Check, notChecked } from './run.ts';
 
 /** The checks of a value itself. Each is left out where the profile only repeats the base specification. */
@@ -31,7 +31,7 @@ export function valueChecks(
         (_, run) =>
           notChecked(run, rule),
     ),
-    fixed === undefined ? undefined : valueCheck(fixed, matchesFixed, 'is not the fixed value'),
+    fixed === undefined ? undefined : valueCheck(fixed, sameValue, 'is not the fixed value'),
     pattern === undefined ? undefined : valueCheck(pattern, matchesPattern, 'does not match the pattern'),
     maxLength === undefined ? undefined : lengthCheck(maxLength),
     targetCheck(catalog, constraint, type, field),

@@ -1,4 +1,6 @@
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { canonicalContent, sameContent } from '../../../shared/fhir/meta.ts';
 import { counts } from '../../support/resources.ts';
 import { simulation } from '../../support/simulation.ts';
 
@@ -39,4 +41,47 @@ test.each([
   await sim.import(measured('1.50'));
 
   expect((await sim.import(line)).counts).toEqual(counts({ [outcome]: 1 }));
+});
+
+test('the shortcuts of a comparison agree with the canonical form', () => {
+  const meta = fc.constantFrom(
+    ...[
+      '{}',
+      '{"versionId":"1"}',
+      '{"versionId":"22"}',
+      '{"versionId":"1","source":"a"}',
+      '{"source":"\\u0061"}',
+      '{"x":1.0}',
+      '{"x":1}',
+      '[]',
+    ].map((value) => `"meta":${value}`),
+    '"m\\u0065ta":{"versionId":"3"}',
+    '',
+  );
+  const rest = fc.constantFrom(
+    '"a":1.50',
+    '"a":1.5',
+    '"a" : 1.5',
+    '"a":[1.5]',
+    '"a":{"meta":{"versionId":"1"}}',
+    '"a":{"meta":{}}',
+    '"__proto__":{}',
+    '',
+  );
+  const resource = fc
+    .tuple(meta, rest, fc.boolean())
+    .map(([one, other, swap]) =>
+      Buffer.from(`{${(swap ? [other, '"id":"a"', one] : ['"id":"a"', one, other]).filter(Boolean)}}`),
+    );
+  const seen = new Set();
+
+  fc.assert(
+    fc.property(resource, resource, (a, b) => {
+      const same = canonicalContent(a) === canonicalContent(b);
+      if (!a.equals(b)) seen.add(same);
+      return sameContent(a, b) === same;
+    }),
+    { seed: 20261220, numRuns: 20_000 },
+  );
+  expect(seen.size).toBe(2);
 });
