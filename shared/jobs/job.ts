@@ -69,6 +69,8 @@ export interface Job {
   error?: string;
   /** The phase in which a task's retries ran out, and from which the job can be resumed. */
   stoppedIn?: PhaseName;
+  /** Why it had failed before it stopped, which resuming does not undo. */
+  earlierError?: string;
   resumes?: number;
   /** Tasks that ran out of time at a checkpoint. The sweeper starts them again, which begins a new chain for Lambda. */
   paused?: number[];

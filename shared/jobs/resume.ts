@@ -10,7 +10,13 @@ export async function resumeJob(platform: Platform, id: string): Promise<boolean
   const now = platform.now();
   const job = await updateRow<Job>(platform.table, jobKey(id), (job) => {
     if (!job.stoppedIn || !isResumable(job, now)) return undefined;
-    const fresh = { error: undefined, stoppedIn: undefined, announced: false, updated: now };
+    const fresh = {
+      error: job.earlierError,
+      earlierError: undefined,
+      stoppedIn: undefined,
+      announced: false,
+      updated: now,
+    };
     return { ...job, ...fresh, status: 'running', phase: job.stoppedIn, resumes: (job.resumes ?? 0) + 1 };
   });
   if (job?.status !== 'running') return false;

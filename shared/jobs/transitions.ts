@@ -44,19 +44,27 @@ export async function announce(
   await updateJob(platform, job, () => ({ announced: true }));
 }
 
+/** The first error stands. But a failed job whose report then stops must be resumable, or its issues would be lost. */
+function failureAfter(job: Job, change: JobChange): Pick<Job, 'error' | 'stoppedIn' | 'earlierError'> {
+  if (job.error === undefined) return { error: change.error, stoppedIn: change.stoppedIn };
+  if (job.stoppedIn || !change.stoppedIn) return { error: job.error, stoppedIn: job.stoppedIn };
+  return { error: `${job.error} ${change.error}`, stoppedIn: change.stoppedIn, earlierError: job.error };
+}
+
 /** Moves on from the phase that `seen` was in: to the next with any tasks or, given an error, straight to the report. */
 export async function advance(platform: Platform, seen: Job, change: JobChange): Promise<void> {
   let ended = false;
   const job = await updateJob(platform, seen, (job) => {
-    const { error, stoppedIn } = job.error === undefined ? change : job;
+    const failure = failureAfter(job, change);
+    const { error } = failure;
     const tasks = { ...job.tasks, ...change.tasks };
     const later = PHASES.slice(PHASES.indexOf(job.phase) + 1);
     const phase = later.find(
       (phase) => tasks[phase] && ((error === undefined && !job.cancelled) || phase === 'report'),
     );
     ended = !phase;
-    if (!phase) return { error, stoppedIn, status: endingOf({ ...job, error }) };
-    return { ...change, error, stoppedIn, tasks, phase, announced: false, paused: undefined, left: undefined };
+    if (!phase) return { ...failure, status: endingOf({ ...job, error }) };
+    return { ...change, ...failure, tasks, phase, announced: false, paused: undefined, left: undefined };
   });
   if (job?.status === 'running' && !job.announced) await announce(platform, job);
   if (!job || !ended || job.status === 'running') return;

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { resumeJob } from '../../../shared/jobs/resume.ts';
 import { MAX_RECEIVES } from '../../../shared/platform/ports.ts';
 import { STAGES } from '../../../shared/stages.ts';
 import { counts, group, ndjson, patient, times, withoutServerMeta } from '../../support/resources.ts';
@@ -123,4 +124,24 @@ test('the sweeper finishes a job whose messages were lost', async () => {
   for (let hour = 0; hour < 4; hour++) await sim.pass(60 * 60 * 1000);
 
   expect((await sim.report(id)).counts).toEqual(counts({ created: 5 }));
+});
+
+test('a failed job whose report runs out of retries can be resumed, and then has its issues and its own cause', async () => {
+  using sim = simulation();
+  const id = await sim.admit(ndjson([patient('a'), '{oops']), { maxErrors: 0 });
+  await sim.drain(({ message }) => message.phase !== 'report');
+  sim.waiting[0].attempt = MAX_RECEIVES;
+  await sim.drain();
+  expect((await sim.report(id)).error).toMatch(/--max-errors allows 0.*rosterline resume/);
+
+  await resumeJob(sim.platform, id);
+  await sim.drain();
+
+  expect(await sim.report(id)).toMatchObject({
+    status: 'failed',
+    error: expect.stringMatching(/Nothing was stored\.$/),
+    counts: { lines: 2, rejected: 1 },
+    issues: [{ line: 2 }],
+  });
+  expect(await sim.get('Patient/a')).toBeUndefined();
 });
