@@ -24,7 +24,7 @@ test(`${SCHEDULES} fault schedules break no guarantee`, { timeout: SCHEDULES * 2
   expect(await firstViolation(FROM, SCHEDULES, { faults })).toBeUndefined();
 
   console.info('Faults:', faults);
-  expect(Object.keys(faults)).toHaveLength(8);
+  expect(Object.keys(faults)).toHaveLength(9);
 });
 
 const changingWrites = (change) => (table) => ({
@@ -60,6 +60,6 @@ test.each([
   ],
   ['the condition on appending an event', unconditional(({ pk }) => pk === 'events')],
   ['the outbox', withoutOutbox],
-])('without %s, some schedule does', async (_, sabotage) => {
-  expect(await firstViolation(1, 600, { sabotage })).toMatch(/Guarantee|diffs/);
+])('without %s, one of the first 200 does', async (_, sabotage) => {
+  expect(await firstViolation(1, 200, { sabotage })).toMatch(/Guarantee|diffs/);
 });

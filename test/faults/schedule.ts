@@ -13,6 +13,7 @@ import { sweep } from '../../shared/sweep.ts';
 import { subscription } from '../support/resources.ts';
 import { seededRandom } from '../support/simulation.ts';
 import { faultyPorts } from './faulty-ports.ts';
+import { freezer } from './freezer.ts';
 import { checkGuarantees, watchWrites } from './guarantees.ts';
 import { memoryBlobs } from './memory-blobs.ts';
 import { randomJobs } from './workload.ts';
@@ -63,14 +64,15 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
   run.blobs = memoryBlobs();
   const platform = platformAt(0);
   const rate = pick([0, 0.002, 0.01, 0.02]);
+  const slow = freezer({ random, rate: pick([0, 0.1, 0.3, 0.5]), count });
 
   async function pause() {
     for (let turns = random() < 0.02 ? random() * 3000 : random() * 6; turns > 1; turns--) await undefined;
   }
 
   /** False if it failed. Its stragglers cannot act afterwards, as when Lambda freezes an environment. */
-  async function invoke(chain, faulty, work) {
-    const { ports, life } = faultyPorts(platformAt(chain), { random, rate: faulty ? rate : 0, pause, count });
+  async function invoke(chain, faulty, work, freeze) {
+    const { ports, life } = faultyPorts(platformAt(chain), { random, rate: faulty ? rate : 0, pause, count, freeze });
     const result = await work(ports).then(
       (value) => ({ value }),
       () => undefined,
@@ -80,7 +82,7 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
     return succeeded;
   }
 
-  async function deliver(delivery) {
+  async function deliver(delivery, freeze) {
     const again = { ...delivery, attempt: delivery.attempt + 1 };
     if (delivery.attempt < 3 && random() < 0.15 && count('duplicate')) waiting.push(again);
     if (rate > 0 && random() < 0.003 && count('retries run out'))
@@ -88,8 +90,11 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
         STAGES[delivery.queue](ports, { ...delivery, attempt: MAX_RECEIVES - 1 }),
       );
     // A wake-up that is lost, or asks to come back later, is left to the sweeper.
-    const succeeded = await invoke(delivery.chain, delivery.attempt < 5, (ports) =>
-      STAGES[delivery.queue](ports, delivery),
+    const succeeded = await invoke(
+      delivery.chain,
+      delivery.attempt < 5,
+      (ports) => STAGES[delivery.queue](ports, delivery),
+      freeze,
     );
     if (!succeeded && delivery.queue !== 'deliver' && again.attempt <= MAX_RECEIVES) waiting.push(again);
   }
@@ -99,7 +104,9 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
     const lane = async () => {
       while (waiting.length > 0 && left-- > 0) {
         if (random() < 0.02) await invoke(0, true, sweep);
-        if (waiting.length > 0) await deliver(waiting.splice(Math.floor(random() * waiting.length), 1)[0]);
+        if (random() < 0.05) await slow.thawOne();
+        const [delivery] = waiting.splice(Math.floor(random() * waiting.length), 1);
+        if (delivery) await slow.run((freeze) => deliver(delivery, freeze));
       }
     };
     while (waiting.length > 0 && left > 0) await Promise.all(Array.from({ length: pick([1, 2, 5]) }, lane));
@@ -108,7 +115,9 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
   async function settle() {
     for (let round = 0, quiet = 0; quiet < 2; round++) {
       if (round === 60) throw new Error('Guarantee 8: the work never ends.');
-      await work();
+      // No invocation outlives the hours that pass next.
+      do await work();
+      while (await slow.thawOne());
       now += 3 * HOUR;
       await sweep(platform);
       for (const id of run.ids) if ((await readJob(table, id)).stoppedIn) await resumeJob(platform, id);
@@ -139,7 +148,7 @@ export async function runSchedule(seed, { hook, faults = {}, sabotage = (table) 
     run.ids.push(request.id);
     // Like an upload's event, it comes again until it has been taken.
     while (!(await invoke(1, true, (ports) => admitImport(ports, request))));
-    await (run.overlap ? work(pick([0, 3, 10, 25])) : settle());
+    await (run.overlap ? work(pick([0, 3, 10, 25, 100])) : settle());
   }
   await settle();
   await checkGuarantees(platform, run);
