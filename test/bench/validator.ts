@@ -1,5 +1,5 @@
 // `npm run bench:validator -- FOLDER [PACKAGE]`: one core, every NDJSON line of the folder, from bytes to a verdict.
-import { mkdtempDisposableSync, symlinkSync } from 'node:fs';
+import { mkdtempDisposableSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
@@ -7,7 +7,7 @@ import { compilePackages } from '../../shared/fhir/profiles/packages.ts';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { checkLine } from '../../shared/imports/check/line.ts';
 import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
-import { bestOf, dataFiles, linesOf, loadPeer, machine, ROOT, runCommand, runNode } from './measure.ts';
+import { bestOf, dataFiles, linesOf, loadPeer, machine, median, ROOT, runCommand, runNode } from './measure.ts';
 
 const [data, guide] = process.argv.slice(2);
 const lines = linesOf(dataFiles(data));
@@ -70,5 +70,9 @@ buildSync({
   outfile,
 });
 symlinkSync(join(ROOT, 'dist/definitions'), join(folder.path, 'definitions'));
-const starts = Array.from({ length: 9 }, () => Number(runNode(outfile).stdout)).sort((a, b) => a - b);
-console.log(`first verdict ${Math.round(starts[4])} ms after the process starts (median of 9)`);
+// Most of that time is Node's own start, which varies with the machine's load.
+const empty = join(folder.path, 'empty.mjs');
+writeFileSync(empty, 'console.log(performance.now());');
+const starts = Array.from({ length: 25 }, () => [outfile, empty].map((file) => Number(runNode(file).stdout)));
+const [ready, bare] = [0, 1].map((which) => Math.round(median(starts.map((pair) => pair[which]))));
+console.log(`first verdict ${ready} ms after the process starts; an empty module runs at ${bare} ms (median of 25)`);
