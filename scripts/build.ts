@@ -6,7 +6,14 @@ import { licenceNotices } from './build/notices.ts';
 import { buildTypes } from './build/types.ts';
 import { BUILD_MARK, isStale } from './stale.js';
 
-if (isStale('dist/definitions/STU3.json', ['scripts/definitions', 'shared/fhir', 'package-lock.json'])) {
+if (
+  isStale('dist/definitions/STU3.json', [
+    'scripts/build/definitions.ts',
+    'scripts/definitions',
+    'shared/fhir',
+    'package-lock.json',
+  ])
+) {
   buildDefinitions();
 }
 const [bundled] = await Promise.all([buildBundles(), buildTypes()]);

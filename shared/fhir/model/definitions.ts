@@ -12,6 +12,15 @@ export interface Definitions {
   profiles: Profile[];
 }
 
+/** The form on disk. Most types are never met, so a type's elements are parsed on first use, for a quicker start. */
+export interface PackedDefinitions extends Omit<Definitions, 'types'> {
+  types: Record<string, PackedType>;
+}
+
+export interface PackedType extends Omit<TypeDefinition, 'elements'> {
+  elementsJson: string;
+}
+
 export interface TypeDefinition {
   kind: 'primitive' | 'complex' | 'resource';
   base?: string;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { ProfileSet } from '../profiles/constraint.ts';
-import type { Definitions } from './definitions.ts';
+import type { PackedDefinitions } from './definitions.ts';
 import type { Conformance } from './source.ts';
 
 /** A bundle has the definitions beside it. Source that runs as it is finds them where the build put them. */
@@ -14,7 +14,7 @@ function read<Value>(name: string): Value {
   return JSON.parse(readFileSync(new URL(name, DEFINITIONS_FOLDER), 'utf8'));
 }
 
-export function loadDefinitions(version: string): Definitions {
+export function loadDefinitions(version: string): PackedDefinitions {
   return read(`${version}.json`);
 }
 

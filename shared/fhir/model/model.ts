@@ -1,5 +1,5 @@
 import { groupBy } from '../group-by.ts';
-import type { Definitions, ElementDefinition, Invariant, TypeDefinition } from './definitions.ts';
+import type { ElementDefinition, Invariant, PackedDefinitions, PackedType } from './definitions.ts';
 
 /** One JSON key of a type. A choice has a field for each of its types, and a primitive one more for its `_name`. */
 export interface Field {
@@ -19,19 +19,25 @@ export interface Field {
 export class FhirType {
   readonly model: Model;
   readonly name: string;
-  readonly definition: TypeDefinition;
+  readonly definition: PackedType;
+  #elements: ElementDefinition[] | undefined;
   #byKey: Map<string, Field> | undefined;
   #byName: Map<string, Field[]> | undefined;
 
-  constructor(model: Model, name: string, definition: TypeDefinition) {
+  constructor(model: Model, name: string, definition: PackedType) {
     this.model = model;
     this.name = name;
     this.definition = definition;
   }
 
+  get elements(): ElementDefinition[] {
+    this.#elements ??= JSON.parse(this.definition.elementsJson) as ElementDefinition[];
+    return this.#elements;
+  }
+
   get fields(): Map<string, Field> {
     this.#byKey ??= new Map(
-      this.definition.elements.flatMap((element) => this.#fieldsOf(element)).map((field) => [field.key, field]),
+      this.elements.flatMap((element) => this.#fieldsOf(element)).map((field) => [field.key, field]),
     );
     return this.#byKey;
   }
@@ -73,10 +79,10 @@ export function choiceKey(name: string, type: string): string {
 /** The types of one FHIR version. */
 export class Model {
   readonly version: string;
-  readonly definitions: Definitions;
+  readonly definitions: PackedDefinitions;
   readonly #types = new Map<string, FhirType>();
 
-  constructor(version: string, definitions: Definitions) {
+  constructor(version: string, definitions: PackedDefinitions) {
     this.version = version;
     this.definitions = definitions;
     for (const [name, definition] of Object.entries(definitions.types)) {

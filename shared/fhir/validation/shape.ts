@@ -50,12 +50,12 @@ export class Shapes {
   }
 
   #compile(type: FhirType): Shape {
-    const { elements, invariants } = type.definition;
+    const { invariants } = type.definition;
     const rules = this.#rules(invariants).map((rule) => ({
       rule,
       element: type.named(triggerOf(rule.expression) ?? '')?.[0]?.element,
     }));
-    const needed = elements.filter(({ required, name }) => required || name.endsWith('[x]'));
+    const needed = type.elements.filter(({ required, name }) => required || name.endsWith('[x]'));
     const marked = [...new Set([...needed, ...rules.flatMap(({ element }) => element ?? [])])].slice(0, 32);
     const bitOf = (element: ElementDefinition | undefined): number =>
       element && marked.includes(element) ? 1 << marked.indexOf(element) : 0;

@@ -43,7 +43,7 @@ function sample(type, expression, depth = 0) {
   if (/low <= high/.test(expression) && type.name === 'Quantity')
     Object.assign(value, { system: 'http://unitsofmeasure.org', code: 'g' });
   const density = pick([0.3, 0.6, 0.95]);
-  for (const { name, repeats } of actual.definition.elements) {
+  for (const { name, repeats } of actual.elements) {
     const bare = name.replace('[x]', '');
     if (depth > 3 || !new RegExp(`\\b${bare}\\b`).test(expression) || random() > density) continue;
     const field = pick(actual.named(bare).slice(0, 8));
@@ -55,7 +55,8 @@ function sample(type, expression, depth = 0) {
 
 /** Each invariant once, with a type that it stands on. */
 const sites = new Map();
-for (const [name, { invariants = [], elements, abstract }] of Object.entries(model.definitions.types)) {
+for (const [name, { invariants = [], abstract }] of Object.entries(model.definitions.types)) {
+  const { elements } = model.type(name);
   for (const index of abstract ? [] : invariants) sites.set(index, name);
   for (const element of elements) {
     for (const index of element.invariants ?? []) sites.set(index, element.types.at(-1));
