@@ -5,7 +5,7 @@ const JOB_FLAGS: Record<keyof ChosenOptions, [flags: string, description: string
   windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
   validation: ['--validation <level>', 'strict, structure (no bindings or invariants) or minimal (JSON, type and id)'],
   profile: ['--profile <url>', 'a profile to check where the type fits; can be repeated'],
-  batchSize: ['--batch-size <n>', 'the most resources that one task writes, up to 5000'],
+  batchSize: ['--batch-size <n>', 'the most resources that one task writes, up to 20000'],
   dryRun: ['--dry-run', 'report what would change, and store nothing'],
   maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
   maxDrop: ['--max-drop <percent>', 'fail, with nothing stored, if a roster would lose more of its listed members'],

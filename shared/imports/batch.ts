@@ -13,8 +13,22 @@ export type BatchKind = 'load' | 'roster';
 /** A line that won, and where its bytes are in a piece's content. */
 export type BatchItem = [key: string, piece: number, start: number, end: number, action?: Action];
 
-const MOST_ITEMS: Record<BatchKind, number> = { load: 5000, roster: EVENTS_PER_ENTRY };
-const MOST_BYTES = 8 * 1024 * 1024;
+interface BatchLimits {
+  items: number;
+  bytes: number;
+}
+
+const BATCH_BYTES = 8 * 1024 * 1024;
+
+/**
+ * Once the embedded index is large, nearly each key of a small batch rewrites a page of its own. So batches grow with
+ * the job's valid lines, as far as memory allows, and still leave a job of millions 200 tasks or more to share out.
+ */
+export function batchLimits(kind: BatchKind, lines: number, batchSize: number): BatchLimits {
+  if (kind === 'roster') return { items: Math.min(EVENTS_PER_ENTRY, batchSize), bytes: BATCH_BYTES };
+  const scale = Math.min(Math.max(Math.floor(lines / 1_000_000), 1), 4);
+  return { items: Math.min(5000 * scale, batchSize), bytes: BATCH_BYTES * scale };
+}
 
 /** What came of a batch. */
 export interface Tally {
@@ -32,17 +46,17 @@ export class BatchWriter {
   #items: BatchItem[] = [];
   #bytes = 0;
   readonly #save: (number: number, items: BatchItem[]) => Promise<void>;
-  readonly #mostItems: number;
+  readonly #most: BatchLimits;
 
-  constructor({ scratch, job }: JobContext, kind: BatchKind, section: number) {
+  constructor({ scratch, job }: JobContext, kind: BatchKind, section: number, jobLines: number) {
     this.#save = (number, items) => scratch.putJson(`batch/${kind}/${section}/${number}`, items);
-    this.#mostItems = Math.min(MOST_ITEMS[kind], job.options.batchSize);
+    this.#most = batchLimits(kind, jobLines, job.options.batchSize);
   }
 
   async add(items: BatchItem[]): Promise<void> {
     for (const item of items) {
       const bytes = item[3] - item[2];
-      if (this.#items.length === this.#mostItems || this.#bytes + bytes > MOST_BYTES) await this.flush();
+      if (this.#items.length === this.#most.items || this.#bytes + bytes > this.#most.bytes) await this.flush();
       this.#items.push(item);
       this.#bytes += bytes;
     }

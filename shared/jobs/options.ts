@@ -49,7 +49,7 @@ export type JobOptions = ChosenOptions & StoreSettings;
 export const DEFAULT_OPTIONS: JobOptions = {
   windowSize: 8 * MIB,
   validation: 'strict',
-  batchSize: 5000,
+  batchSize: 20_000,
   profile: [],
   fhirVersion: 'R4',
   dryRun: false,

@@ -14,6 +14,8 @@ const WRITERS = 'writers';
 /** Readers stop waiting for a writer after this, and the writer stops a minute before. */
 const LEASE_MS = 16 * 60 * 1000;
 const INLINE_BYTES = 4096;
+/** The most to record at once: a page of a search reads all the ids of its entry. */
+export const KEYS_PER_ENTRY = 5000;
 
 /** What a batch's resources carry: their `lastUpdated`, and which log entry is the one that counts for them. */
 export interface Stamp {

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { sameContent, withServerMeta } from '../fhir/meta.ts';
+import { inBatches } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
-import { type Stamp, withChangeLog } from './change-log.ts';
+import { KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
 import {
   bodyKey,
   type Current,
@@ -18,6 +19,8 @@ import {
 
 /** Leaves room under DynamoDB's 400 KB an item, even for content that does not compress. */
 const INLINE_BYTES = 300 * 1024;
+/** Stored bodies are compared and let go this many at a time, so that a batch is not in memory twice. */
+const ROWS_PER_READ = 1200;
 
 export interface Change {
   /** `Type/id`, of any type but Group. */
@@ -36,21 +39,26 @@ interface Decision {
 export function writeResources(platform: Platform, writer: Writer, changes: Change[]): Promise<Outcome[]> {
   return withChangeLog(platform, async (log) => {
     const outcomes: Outcome[] = [];
-    for (let waiting = changes; waiting.length > 0; ) {
-      const rows = await platform.table.getMany<Current>(waiting.map(({ key }) => currentKey(key)));
+    // In this order, each read needs only its own stretch of the embedded index.
+    for (let waiting = changes.toSorted((a, b) => (a.key < b.key ? -1 : 1)); waiting.length > 0; ) {
       const decisions: Decision[] = [];
-      for (const [index, change] of waiting.entries()) {
-        const row = rows[index];
-        const known = earlierOutcome(row?.data, writer);
-        const outcome = known ?? (await compare(platform, row, change));
-        if (known || writer.dryRun || (outcome === 'unchanged' && !writer.stamp)) outcomes.push(outcome);
-        else decisions.push({ change, row, outcome });
+      for (const some of inBatches(waiting, ROWS_PER_READ)) {
+        const rows = await platform.table.getMany<Current>(some.map(({ key }) => currentKey(key)));
+        for (const [index, change] of some.entries()) {
+          const row = rows[index];
+          const known = earlierOutcome(row?.data, writer);
+          const outcome = known ?? (await compare(platform, row, change));
+          if (known || writer.dryRun || (outcome === 'unchanged' && !writer.stamp)) outcomes.push(outcome);
+          else decisions.push({ change, row: outcome === 'unchanged' ? row : withoutBody(row), outcome });
+        }
       }
 
-      const changed = decisions.flatMap(({ change, outcome }) => (outcome === 'unchanged' ? [] : change.key));
-      const stamp = changed.length > 0 ? await log.record(changed) : undefined;
       const writes: RowWrite<Current>[] = [];
-      for (const decision of decisions) writes.push(await prepare(platform, writer, decision, stamp));
+      for (const some of inBatches(decisions, KEYS_PER_ENTRY)) {
+        const changed = some.flatMap(({ change, outcome }) => (outcome === 'unchanged' ? [] : change.key));
+        const stamp = changed.length > 0 ? await log.record(changed) : undefined;
+        for (const decision of some) writes.push(await prepare(platform, writer, decision, stamp));
+      }
       log.checkLease();
       const written = await platform.table.putMany(writes);
       waiting = [];
@@ -63,6 +71,8 @@ export function writeResources(platform: Platform, writer: Writer, changes: Chan
     return outcomes;
   });
 }
+
+const withoutBody = (row: Row<Current> | undefined): Row<Current> | undefined => row && { ...row, body: undefined };
 
 async function compare(platform: Platform, row: Row<Current> | undefined, { body }: Change): Promise<Outcome> {
   if (!body || !isLive(row?.data)) return outcomeOfChange(row?.data, !body);

@@ -23,6 +23,8 @@ export interface SectionStart {
   found: Record<Severity, number>;
   /** Those of its notes that no earlier section has. */
   notes: string[];
+  /** The valid lines of all sections. */
+  validInJob: number;
 }
 
 /** One task for each partition of the keys: find the lines that a later section supersedes, and tell their sections. */
@@ -41,13 +43,14 @@ export const dedupe: Phase = {
     const sizes = await fromEach(context, 'superseded', partitions, (dealt) =>
       readBucketSizes(dealt, summaries.length),
     );
+    const validInJob = total(summaries.flatMap(({ shares }) => shares.map(({ valid }) => valid)));
     const noted = new Set<string>();
     const starts: SectionStart[] = [];
     let [file, lines, error, warning] = [0, 0, 0, 0];
     for (const [section, { shares, found, superseded, ...summary }] of summaries.entries()) {
       const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MOST_NOTES - noted.size);
       for (const note of notes) noted.add(note);
-      starts.push({ file, lines, found: { error, warning }, notes });
+      starts.push({ file, lines, found: { error, warning }, notes, validInJob });
       for (const share of shares) {
         lines = (share.file === file ? lines : 0) + share.length;
         file = share.file;

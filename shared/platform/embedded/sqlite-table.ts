@@ -7,14 +7,14 @@ export interface SqliteTable extends Table {
   dropExpired(now: number): void;
 }
 
-const COLUMNS = 'sk, revision, format, data, body';
+const COLUMNS = 'revision, format, data, body';
 const INSERT = `INSERT INTO records (pk, sk, revision, format, expires, data, body) VALUES (?, ?, 1, ${ROW_FORMAT}, ?, ?, ?)`;
 const PAST_EVERY_KEY = '\u{10FFFF}';
 
 export function sqliteTable(database: DatabaseSync): SqliteTable {
   const reading = (sql: string): StatementSync => database.prepare(sql, { returnArrays: true });
   const select = reading(`SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk = ?`);
-  const between = `SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk >= ? AND sk < ? ORDER BY sk`;
+  const between = `SELECT ${COLUMNS}, sk FROM records WHERE pk = ? AND sk >= ? AND sk < ? ORDER BY sk`;
   const ascending = reading(`${between} LIMIT ?`);
   const descending = reading(`${between} DESC LIMIT ?`);
   const create = database.prepare(`${INSERT} ON CONFLICT DO NOTHING`);
@@ -31,7 +31,7 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
 
   function get<Data>({ pk, sk }: RowKey): Row<Data> | undefined {
     const columns = select.get(pk, sk);
-    return columns && toRow<Data>(pk, columns);
+    return columns && toRow<Data>(pk, sk, columns);
   }
 
   function put({ pk, sk, data, body, expires, ifRevision }: RowWrite): boolean {
@@ -65,7 +65,8 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
     async query<Data>({ pk, prefix = '', after, descending: backwards, limit }: RowQuery) {
       const from = after !== undefined && !backwards ? `${after}\u0001` : prefix;
       const to = after !== undefined && backwards ? after : prefix + PAST_EVERY_KEY;
-      return (backwards ? descending : ascending).all(pk, from, to, limit).map((columns) => toRow<Data>(pk, columns));
+      const found = (backwards ? descending : ascending).all(pk, from, to, limit);
+      return found.map((columns) => toRow<Data>(pk, String(columns[4]), columns));
     },
 
     async remove({ pk, sk }) {
@@ -90,11 +91,12 @@ function inKeyOrder<Key extends RowKey, Result>(keys: readonly Key[], visit: (ke
 
 function toRow<Data>(
   pk: string,
-  { 0: sk, 1: revision, 2: format, 3: data, 4: body }: Record<string, SQLOutputValue>,
+  sk: string,
+  { 0: revision, 1: format, 2: data, 3: body }: Record<string, SQLOutputValue>,
 ): Row<Data> {
   return {
     pk,
-    sk: String(sk),
+    sk,
     revision: Number(revision),
     data: decodeRowData<Data>(Number(format), String(data)),
     body: body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.byteLength) : undefined,
