@@ -8,7 +8,10 @@ const JOB_FLAGS: Record<keyof ChosenOptions, [flags: string, description: string
     'pedantic, strict, structure (no bindings or invariants) or minimal (JSON, type and id)',
   ],
   profile: ['--profile <url>', 'a profile to check where the type fits; can be repeated'],
-  allow: ['--allow <rule>', 'load lines that break this rule, with a warning; can be repeated; "all" for every rule'],
+  allow: [
+    '--allow <rule>',
+    'load lines that break this rule, with a warning; can be repeated; "all" for all but patient-replaced',
+  ],
   unpackBundles: [
     '--unpack-bundles',
     'store the entries of searchset, collection and history Bundles, not the Bundles',

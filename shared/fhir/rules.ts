@@ -48,6 +48,7 @@ const ALLOWABLE = {
   'request-missing': 'required',
   'request-url': 'value',
   'request-condition': 'not-supported',
+  'patient-replaced': 'duplicate',
 } as const satisfies Record<string, IssueCode>;
 
 /** Without these, a line could not be stored, found again, or trusted in a diff or a grant. */
@@ -82,12 +83,16 @@ const WARNINGS = {
   'unread-file': 'incomplete',
   'empty-file': 'incomplete',
   'unresolved-member': 'incomplete',
+  'member-conflict': 'value',
   'roster-quantity': 'incomplete',
   'split-roster': 'duplicate',
   'sheet-cell': 'value',
   'sheet-zeros': 'value',
   'sheet-cut': 'incomplete',
 } as const satisfies Record<string, IssueCode>;
+
+/** `--allow all` is for loading untidy data, and must not also turn one person into another. */
+const ALLOWED_ONLY_BY_NAME: readonly string[] = ['patient-replaced'];
 
 const CODES = { ...ALLOWABLE, ...FIXED, ...WARNINGS };
 
@@ -115,5 +120,7 @@ export function isAllowable(rule: string): boolean {
 }
 
 export function isAllowed(rule: string, allow: readonly string[] = []): boolean {
-  return isAllowable(rule) && (allow.includes(rule) || allow.includes('all'));
+  if (!isAllowable(rule)) return false;
+  if (allow.includes(rule)) return true;
+  return allow.includes('all') && !ALLOWED_ONLY_BY_NAME.includes(rule);
 }
