@@ -10,7 +10,10 @@ import { folderWith } from '../support/files.ts';
 import { simulation } from '../support/simulation.ts';
 import { BUCKET, emptyAws, TABLE } from './empty-aws.ts';
 
-export const FIXTURES = ['format-1-embedded', 'format-1-aws'];
+/** Made by scenarios/store.ts. */
+export const FIXTURES = ['format-1-embedded', 'format-1-aws', 'format-2-embedded', 'format-2-aws'];
+/** Made by scenarios/rosters.ts, which needs what format 1 did not have. */
+export const ROSTER_FIXTURES = ['format-2-rosters-embedded', 'format-2-rosters-aws'];
 
 /** Today's code on what a release stored, a moment later, with the messages that it left waiting. */
 export async function openFixture(name) {

@@ -15,8 +15,9 @@ describe.each(FIXTURES)('%s', (name) => {
 
       for (const { path, headers, status, text } of answers) {
         const answer = await sim.request('GET', path, '', headers);
-        // A job now tells its options too.
-        const released = path.startsWith('$jobs/') ? answer.text.replace(/,"options":\{[^{}]*\}\}$/, '}') : answer.text;
+        // Since format 2, a job tells its options too.
+        const lacksOptions = path.startsWith('$jobs/') && name.startsWith('format-1');
+        const released = lacksOptions ? answer.text.replace(/,"options":\{[^{}]*\}\}$/, '}') : answer.text;
         expect([path, answer.status, released]).toEqual([path, status, text]);
       }
       expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([200, 403, 410]));
@@ -83,22 +84,6 @@ describe.each(FIXTURES)('%s', (name) => {
     ]);
   });
 
-  test('identifiers are found, wherever their indexing is cut off', async () => {
-    const { sim } = await openFixture(name);
-    const { table } = sim.platform;
-    let tries = 0;
-    for (let isDone = false; !isDone; tries++) {
-      let left = tries;
-      const cut = (write) => async (rows) => (left-- > 0 ? write(rows) : Promise.reject(new Error('cut off')));
-      const platform = { ...sim.platform, table: { ...table, put: cut(table.put), putMany: cut(table.putMany) } };
-      isDone = await indexOldResources(platform, 'Patient', () => true).catch(() => false);
-    }
-
-    const found = await sim.read('Patient?identifier=M-a,urn:x:member|M-one-of-many-399,M-gone');
-
-    expect([tries > 3, found.json.entry.map(({ resource }) => resource.id)]).toEqual([true, ['a', 'one-of-many-399']]);
-  });
-
   test("a search by identifier or patient, and a roster's data, need no sweep before them", async () => {
     const { sim } = await openFixture(name);
 
@@ -125,6 +110,25 @@ describe.each(FIXTURES)('%s', (name) => {
     expect([again.counts, again.groups]).toEqual([counts({ unchanged: 419 }), []]);
   });
 });
+
+test.each(['format-1-embedded', 'format-1-aws'])(
+  '%s: identifiers are found, wherever their indexing is cut off',
+  async (name) => {
+    const { sim } = await openFixture(name);
+    const { table } = sim.platform;
+    let tries = 0;
+    for (let isDone = false; !isDone; tries++) {
+      let left = tries;
+      const cut = (write) => async (rows) => (left-- > 0 ? write(rows) : Promise.reject(new Error('cut off')));
+      const platform = { ...sim.platform, table: { ...table, put: cut(table.put), putMany: cut(table.putMany) } };
+      isDone = await indexOldResources(platform, 'Patient', () => true).catch(() => false);
+    }
+
+    const found = await sim.read('Patient?identifier=M-a,urn:x:member|M-one-of-many-399,M-gone');
+
+    expect([tries > 3, found.json.entry.map(({ resource }) => resource.id)]).toEqual([true, ['a', 'one-of-many-399']]);
+  },
+);
 
 test('the table, buckets and queues keep their logical ids, so that no upgrade replaces them', () => {
   const kept = Object.entries(readTemplate().Resources).filter(([, { Type }]) => /::(Bucket|Table|Queue)$/.test(Type));
