@@ -122,13 +122,16 @@ test('the guide to partners works as shown, on the emulated stack', async () => 
 test("the README's three ways in work as shown, on the emulated stack", async () => {
   const app = Object.setPrototypeOf(clientOf(false), await deployOnEmulators({ warm: true }));
   onTestFinished(() => app.stop());
-  const { base, token } = await app.client('plan', { groups: 'all' });
   const hook = await startHook();
   const Body = read('examples/february.ndjson');
   await app.emulators.s3.send(new PutObjectCommand({ Bucket: 'partner-drop', Key: 'february.ndjson', Body }));
+  const [, register, upload, call, subscribe] = stepsOf(read('README.md'));
+  await (await terminal({ ...DUMMY_AWS, OPERATOR_URL: app.base }))([register]);
+  // The client keeps the README's rights, and gets a key that this test has.
+  const { scopes, groups } = await app.json('$clients/plan');
+  const { base, token } = await app.client('plan', { scopes, groups });
   const env = { BUCKET: app.bucket, BASE_URL: base, TOKEN: token, HOOK_URL: hook.url };
   const follow = await terminal({ ...env, S3: app.emulators.env.AWS_ENDPOINT_URL });
-  const [, upload, call, subscribe] = stepsOf(read('README.md'));
   const heard = () => expect.poll(() => hook.requests.length, { timeout: 60_000 });
 
   await follow([subscribe]);

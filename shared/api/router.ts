@@ -1,4 +1,5 @@
 import { hasGroup, NOBODY, notGranted, OPERATOR, type Principal } from '../auth/principal.ts';
+import { dataTypes, mayImport, permits } from '../auth/scopes.ts';
 import { authenticate } from '../auth/tokens.ts';
 import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { validatorCache } from '../fhir/validation/source.ts';
@@ -99,16 +100,25 @@ function withoutBody({ status, headers, body }: ApiResponse): ApiResponse {
 function authorize(principal: Principal, { access }: Route, [first = '', second = '']: string[]): void {
   if (access === 'public' || principal.client === undefined) return;
   if (access === 'operator') throw new RequestError(403, 'forbidden', 'Only an operator may do this.');
-  const [type = '', letters = ''] = access.replace(':type', first).split('.');
-  const scopes = principal.scopes.filter((scope) => type === 'any' || scope.type === '*' || scope.type === type);
-  if (!scopes.some(({ permissions }) => [...letters].some((letter) => permissions.includes(letter)))) {
-    throw new RequestError(
-      403,
-      'forbidden',
-      `The token lacks a scope such as system/${type === 'any' ? '*' : type}.${letters[0]}.`,
-    );
-  }
+  if (access === 'importer') requireImportScope(principal);
+  else requireOneOf(principal, access.replace(':type', first));
   if (first === 'Group' && second !== '' && !hasGroup(principal, second)) throw notGranted(groupKey(second));
+}
+
+function requireImportScope({ scopes }: Principal): void {
+  if (mayImport(scopes)) return;
+  const advice =
+    'An import needs create and update on the types in its files, and a Subscription scope does not count.';
+  throw new RequestError(403, 'forbidden', `The token lacks a scope such as system/*.write. ${advice}`);
+}
+
+/** `needed` is a type and some letters, as in `Access`. */
+function requireOneOf({ scopes }: Principal, needed: string): void {
+  const [type = '', letters = ''] = needed.split('.');
+  const types = type === 'any' ? dataTypes(scopes) : [type];
+  if (types.some((one) => [...letters].some((letter) => permits(scopes, one, letter)))) return;
+  const example = `system/${type === 'any' ? '*' : type}.${letters[0]}`;
+  throw new RequestError(403, 'forbidden', `The token lacks a scope such as ${example}.`);
 }
 
 export function errorResponse(log: Log, error: unknown): ApiResponse {

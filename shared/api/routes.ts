@@ -64,13 +64,13 @@ export const ROUTES: readonly Route[] = [
   route('PUT', '$clients/:client', 'operator', clientSave),
   route('DELETE', '$clients/:client', 'operator', clientDelete),
 
-  route('PUT', '$uploads/:upload/:part', 'any.c', uploadPart),
-  route('DELETE', '$uploads/:upload', 'any.c', uploadDelete),
-  route('POST', '$sheet', 'any.c', sheetGlimpse, QUERY),
-  route('POST', '$import', 'any.c', importKickoff, { definition: '' }),
-  route('GET', '$import-status/:job', 'any.c', importStatus),
-  route('DELETE', '$import-status/:job', 'any.c', jobCancel('import')),
-  route('GET', '$import-status/:job/:file', 'any.c', importOutcomes),
+  route('PUT', '$uploads/:upload/:part', 'importer', uploadPart),
+  route('DELETE', '$uploads/:upload', 'importer', uploadDelete),
+  route('POST', '$sheet', 'importer', sheetGlimpse, QUERY),
+  route('POST', '$import', 'importer', importKickoff, { definition: '' }),
+  route('GET', '$import-status/:job', 'importer', importStatus),
+  route('DELETE', '$import-status/:job', 'importer', jobCancel('import')),
+  route('GET', '$import-status/:job/:file', 'importer', importOutcomes),
 
   ...getOrPost('$export', 'any.r', systemExport, `${BULK}export`),
   ...getOrPost('Patient/$export', 'any.r', patientExport, `${BULK}patient-export`),
@@ -80,9 +80,9 @@ export const ROUTES: readonly Route[] = [
   route('DELETE', '$export-status/:job', 'any.r', jobCancel('export')),
   route('GET', '$export-status/:job/:file', 'any.r', exportFile),
 
-  route('GET', '$jobs', 'any.cr', jobList, QUERY),
-  route('GET', '$jobs/:job', 'any.cr', jobRead),
-  route('DELETE', '$jobs/:job', 'any.cr', jobCancel()),
+  route('GET', '$jobs', 'any.rc', jobList, QUERY),
+  route('GET', '$jobs/:job', 'any.rc', jobRead),
+  route('DELETE', '$jobs/:job', 'any.rc', jobCancel()),
   route('POST', '$jobs/:job/resume', 'operator', jobResume),
 
   route('GET', 'Group', 'Group.s', (call) => search(call, 'Group'), { search: { ...COMMON_SEARCH, ...GROUP_SEARCH } }),

@@ -24,6 +24,18 @@ export function permits(scopes: readonly Scope[], type: string, permission: stri
   return scopes.some((scope) => (scope.type === '*' || scope.type === type) && scope.permissions.includes(permission));
 }
 
+/** The types that the scopes name. A Subscription scope is for a client's own hooks, and starts no job. */
+export function dataTypes(scopes: readonly Scope[]): string[] {
+  return scopes.map(({ type }) => type).filter((type) => type !== 'Subscription');
+}
+
+/** Whether an import could take any line at all. A resource needs create and update, and a deletion needs delete. */
+export function mayImport(scopes: readonly Scope[]): boolean {
+  return dataTypes(scopes).some(
+    (type) => permits(scopes, type, 'c') && (permits(scopes, type, 'u') || permits(scopes, type, 'd')),
+  );
+}
+
 /** As much of what was requested as is allowed, in the requester's own words where all of a scope is. */
 export function grantScopes(requested: readonly string[], allowed: readonly Scope[]): string[] {
   const granted = requested.flatMap((text) => {

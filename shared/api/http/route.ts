@@ -1,10 +1,11 @@
 import type { Handler } from './http.ts';
 
 /**
- * Who may use a route: anyone, operators alone, or a token with a scope such as `Group.r`. In a scope, `:type` is the
- * type in the path and `any` is any type; with several letters, one of them is enough.
+ * Who may use a route: anyone, operators alone, a token that may import some data, or one with a scope such as
+ * `Group.r`. In a scope, `:type` is the type in the path and `any` is any type of data; with several letters, one of
+ * them is enough.
  */
-export type Access = 'public' | 'operator' | `${string}.${string}`;
+export type Access = 'public' | 'operator' | 'importer' | `${string}.${string}`;
 
 export interface Route {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE';
