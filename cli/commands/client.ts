@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { readFile, rm } from 'node:fs/promises';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { ClientView } from '../../shared/api/access/clients.ts';
 import { groupIdOf, ID_PATTERN } from '../../shared/fhir/values/identity.ts';
 import { printable, quote } from '../../shared/json/value.ts';
@@ -38,7 +38,7 @@ export function addClient(program: Command): void {
     .argument('<id>')
     .option('--scope <scopes>', `SMART scopes; can be repeated (default: ${DEFAULT_SCOPES.join(' ')})`, repeated)
     .option('--group <id>', 'a Group that it may see; can be repeated', repeated)
-    .option('--all-groups', 'let it see every Group and resource')
+    .addOption(new Option('--all-groups', 'let it see every Group and resource').conflicts('group'))
     .option(
       '--jwks <file>',
       'its public keys, as a JWKS, a JWK or PEM (default: make a key pair, and write ID.key.json)',
@@ -81,6 +81,7 @@ async function add(backend: Backend, flags: Flags, id: string): Promise<void> {
     throw error;
   });
   await show(flags, client);
+  for (const sentence of client.warnings ?? []) console.error(`rosterline: ${printable(sentence)}`);
   if (keyFile) console.error(`Its private key is in ${keyFile}, and nowhere else. Give it to the client.`);
 }
 

@@ -2,8 +2,9 @@ import * as z from 'zod';
 import { type Client, type Keys, listClients, readClient, removeClient, saveClient } from '../../auth/clients.ts';
 import { parseScope } from '../../auth/scopes.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
-import { STORED_ID_PATTERN } from '../../fhir/values/identity.ts';
+import { groupKey, STORED_ID_PATTERN } from '../../fhir/values/identity.ts';
 import { AddressRefusedError, acceptEndpoint } from '../../outbound/address-guard.ts';
+import { readCurrentGroups } from '../../rosters/versions/versions.ts';
 import { deleteSubscriptionsOf } from '../../subscriptions/registry.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON, resourceBody } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
@@ -24,6 +25,8 @@ const clientSchema = z.strictObject({
   ]),
   jwks: z.object({ keys: z.array(publicKey).min(1).max(20) }).optional(),
   jwksUrl: z.string().optional(),
+  /** Only the answer to a PUT has them. They are passed over here, so that it can be sent back. */
+  warnings: z.array(z.string()).optional(),
 });
 
 /** A client as `$clients` and the command line show it. */
@@ -48,15 +51,30 @@ export const clientRead: Handler = async (call, id) =>
 export const clientSave: Handler = async (call, id) => {
   const { data, error } = clientSchema.safeParse(resourceBody(call).value);
   if (!data) throw invalid(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}.`).join(' '));
-  const { scopes, groups } = data;
-  const client = await saveClient(call.platform, {
-    id,
-    scopes,
-    groups: groups === 'all' ? groups : [...new Set(groups)],
-    keys: keysIn(call, data),
-  });
-  return jsonResponse(200, viewOf(client), PLAIN_JSON);
+  const { scopes } = data;
+  const groups = data.groups === 'all' ? data.groups : [...new Set(data.groups)];
+  const keys = keysIn(call, data);
+  const warnings = [...(await groupWarnings(call, groups)), ...(await scopeWarnings(call, scopes))];
+  const client = await saveClient(call.platform, { id, scopes, groups, keys });
+  return jsonResponse(200, { ...viewOf(client), ...(warnings.length > 0 && { warnings }) }, PLAIN_JSON);
 };
+
+/** A Group may be granted before its first import, so one that is not there is no error. */
+async function groupWarnings({ platform }: Call, groups: Client['groups']): Promise<string[]> {
+  if (groups === 'all') return [];
+  const stored = await readCurrentGroups(platform.table, groups);
+  return groups
+    .filter((id) => !stored.has(id))
+    .map((id) => `There is no ${groupKey(id)}. Check the id: the grant will hold for whatever is imported under it.`);
+}
+
+async function scopeWarnings(call: Call, scopes: string[]): Promise<string[]> {
+  const { model } = await call.validator();
+  return scopes.flatMap((scope) => {
+    const type = parseScope(scope)?.type;
+    return type === '*' || model.resourceType(type) ? [] : `${scope} grants nothing: ${type} is not a resource type.`;
+  });
+}
 
 function keysIn({ settings }: Call, { jwks, jwksUrl }: ClientView): Keys {
   if (jwks && jwksUrl === undefined) return { jwks };
