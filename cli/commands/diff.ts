@@ -15,7 +15,7 @@ import { privateFolder } from '../files/private-folder.ts';
 import { addJobFlags, givenJobOptions } from '../options/flags.ts';
 import { addStoreFlags, type StoreFlags, storeSettings } from '../options/store-flags.ts';
 import { csvOption, type ListingFlags, peopleOption, printChanges } from '../text/listing.ts';
-import { EXIT, exitCodeOf, stderrLog } from '../text/output.ts';
+import { compareNaturally, EXIT, exitCodeOf, stderrLog } from '../text/output.ts';
 import { progressBar } from '../text/progress-bar.ts';
 import { reportText } from '../text/report.ts';
 
@@ -81,7 +81,7 @@ export function addDiff(program: Command): void {
     const [only = ''] = was.keys();
     const against = was.size === 1 && is.size === 1 && !is.has(only) ? groupKey(only) : undefined;
     await using backend = await openBackend({ data: folder.path });
-    for (const [place, id] of [...is.keys()].sort().entries()) {
+    for (const [place, id] of [...is.keys()].sort(compareNaturally).entries()) {
       const edit = (page: string): string => {
         if (flags.csv) return place > 0 ? page.replace(/^\ufeff.*\r\n/, '') : page;
         return is.size > 1 && !flags.people ? page.replace(/(?<=^|\n)\{/g, `{"group":"${groupKey(id)}",`) : page;

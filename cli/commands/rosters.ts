@@ -65,14 +65,14 @@ export function addRosters(program: Command): void {
 export function addVersions(program: Command): void {
   const command = program
     .command('versions')
-    .description("list a roster's versions, with the size and the change of each")
+    .description("list a roster's versions, the newest first, with the size and the change of each")
     .argument('<Group/id>')
     .addOption(csvOption())
     .action(async (key: string) => {
       const flags = command.optsWithGlobals<ListingFlags>();
       const path = `${pathOf('Group', key)}/$versions`;
       await using backend = await openBackend(flags);
-      await printListing(backend, flags, { path, query: { _count: 1000 }, columns: VERSION_TABLE });
+      await printListing(backend, flags, { path, query: { _count: 1000 }, columns: VERSION_TABLE, keepsOrder: true });
     });
 }
 

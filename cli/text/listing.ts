@@ -20,6 +20,8 @@ interface Listing<Line> {
   path: string;
   query: Record<string, string | number | boolean | undefined>;
   columns: Columns<Line>;
+  /** Whether the table shows the lines in the API's order. */
+  keepsOrder?: boolean;
   /** Is given each page of a table. */
   see?(lines: Line[]): void;
   /** Rewrites a page of JSON or CSV. */
@@ -33,11 +35,11 @@ export async function printListing<Line>(
   listing: Listing<Line>,
 ): Promise<boolean> {
   if (json && csv) throw new Error('Give --json or --csv, and not both.');
-  const { path, query, columns, see, edit = (page) => page } = listing;
+  const { path, query, columns, keepsOrder, see, edit = (page) => page } = listing;
   const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
     value === undefined ? [] : [[name, String(value)]],
   );
-  const table = new Table(columns);
+  const table = new Table(columns, { keepsOrder });
   for await (const page of pagesOf(backend, `${path}?${new URLSearchParams(given)}`, csv ? 'text/csv' : undefined)) {
     // A file gets its cells as they are. Only a terminal acts on what is in them.
     if (csv) await print(process.stdout.isTTY ? edit(page).replace(/[^\r\n]+/g, printable) : edit(page));

@@ -34,6 +34,15 @@ export function number(value: number): string {
   return value.toLocaleString('en-US');
 }
 
+let collator: Intl.Collator | undefined;
+
+/** Orders text as people do, with 2 before 10. */
+export function compareNaturally(a: string, b: string): number {
+  // Making one takes some milliseconds, which most commands need not spend.
+  collator ??= new Intl.Collator('en', { numeric: true });
+  return collator.compare(a, b);
+}
+
 export function plural(count: number, noun: string): string {
   return `${number(count)} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -1,4 +1,5 @@
 import { printable } from '../../shared/json/value.ts';
+import { compareNaturally } from './output.ts';
 
 const WIDEST = 60;
 
@@ -7,17 +8,18 @@ export type Columns<Line> = Record<string, (line: Line) => string | undefined>;
 /** Lines for people, a page at a time. The first page sets the widths of the columns. */
 export class Table<Line> {
   readonly #columns: Columns<Line>;
+  readonly #keepsOrder: boolean;
   #widths: number[] | undefined;
 
-  constructor(columns: Columns<Line>) {
+  /** Each page is sorted by its cells, unless the table keeps the order that the lines come in. */
+  constructor(columns: Columns<Line>, { keepsOrder = false }: { keepsOrder?: boolean } = {}) {
     this.#columns = columns;
+    this.#keepsOrder = keepsOrder;
   }
 
-  /** Each page is sorted by its cells. */
   rows(lines: Line[]): string {
-    const rows = lines
-      .map((line) => Object.values(this.#columns).map((cell) => printable(cell(line) || '-')))
-      .sort((a, b) => `${a}`.localeCompare(`${b}`));
+    const rows = lines.map((line) => Object.values(this.#columns).map((cell) => printable(cell(line) || '-')));
+    if (!this.#keepsOrder) rows.sort((a, b) => compareNaturally(`${a}`, `${b}`));
     if (!this.#widths && rows.length > 0) {
       const headings = Object.keys(this.#columns);
       rows.unshift(headings);

@@ -120,7 +120,12 @@ function Toolbar({
     <div class="toolbar">
       {children}
       <Filter name="search" value={query.search} hint="Name or id" />
-      <Filter name="provider" value={query.provider} hint="Any" options={[...providers].sort()} />
+      <Filter
+        name="provider"
+        value={query.provider}
+        hint="Any"
+        options={[...providers].sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))}
+      />
       <ActionButton does={save}>Download CSV</ActionButton>
     </div>
   );
