@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OPERATOR_PATH } from '../../shared/platform/aws/environment.ts';
 import { gatewaySigner, type Signer } from '../../shared/platform/aws/sign.ts';
-import { errorMessage } from '../../shared/platform/errors.ts';
 import type { GlobalFlags } from '../text/output.ts';
 import type { Backend, BackendRequest } from './backend.ts';
+import { reach } from './reach.ts';
 import { smartSigner } from './smart-client.ts';
 
 const TRIES = 6;
@@ -21,15 +21,11 @@ export async function remoteBackend(server: string, flags: GlobalFlags): Promise
       body === undefined
         ? undefined
         : { 'content-type': typeof body === 'string' ? 'application/fhir+json' : 'application/octet-stream' };
-    const response = await fetch(url, {
+    const response = await reach(url, {
       method,
       body,
       headers: { ...type, ...headers, ...credentials },
       redirect: 'manual',
-    }).catch((error: unknown) => {
-      throw new Error(
-        `${url.origin} could not be reached: ${errorMessage(error instanceof Error ? (error.cause ?? error) : error)}`,
-      );
     });
     const location = [303, 307].includes(response.status) && response.headers.get('location');
     if (!location) return response;
@@ -53,7 +49,6 @@ export async function remoteBackend(server: string, flags: GlobalFlags): Promise
 }
 
 async function signerFor(base: string, { token, client, key }: GlobalFlags): Promise<Signer> {
-  if (Boolean(client) !== Boolean(key)) throw new Error('--client and --key go together.');
   if (client && key) return smartSigner(base, client, key);
   if (token) return async () => ({ authorization: `Bearer ${token}` });
   if (base.endsWith(OPERATOR_PATH)) return gatewaySigner(new URL(base));

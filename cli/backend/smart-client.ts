@@ -4,6 +4,7 @@ import { SignJWT } from 'jose';
 import { ASSERTION_TYPE, TOKEN_PATH } from '../../shared/api/access/smart.ts';
 import type { JsonObject } from '../../shared/json/value.ts';
 import type { Signer } from '../../shared/platform/aws/sign.ts';
+import { reach } from './reach.ts';
 
 /** Writes a new ES384 private key as a JWK that only this user can read, and gives its public half. */
 export async function createKeyFile(path: string): Promise<JsonObject> {
@@ -33,7 +34,7 @@ export async function smartSigner(base: string, client: string, keyPath: string)
       client_assertion_type: ASSERTION_TYPE,
       client_assertion: assertion,
     });
-    const response = await fetch(url, { method: 'POST', body });
+    const response = await reach(new URL(url), { method: 'POST', body });
     const { access_token: token, error_description: reason = `HTTP ${response.status}` } = Object(
       await response.json().catch(() => ({})),
     );
@@ -43,7 +44,14 @@ export async function smartSigner(base: string, client: string, keyPath: string)
 
   return async () => {
     if (!current || Date.now() > current.until) current = { token: signIn(), until: Date.now() + 3 * 60 * 1000 };
-    return { authorization: `Bearer ${await current.token}` };
+    const attempt = current;
+    try {
+      return { authorization: `Bearer ${await attempt.token}` };
+    } catch (error) {
+      // The server may be back, or know the client, by the next request.
+      if (current === attempt) current = undefined;
+      throw error;
+    }
   };
 }
 
