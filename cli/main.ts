@@ -14,6 +14,7 @@ import { addListen } from './commands/listen.ts';
 import { addPackage } from './commands/package.ts';
 import { addChanges, addMembers, addRosters, addTimeline, addVersions } from './commands/rosters.ts';
 import { addServe } from './commands/serve.ts';
+import { checkIdleFlags } from './options/idle-flags.ts';
 import { EXIT } from './text/output.ts';
 
 // On a large machine, V8 lets a heap grow to four times what is alive in it.
@@ -35,6 +36,7 @@ const program = new Command('rosterline')
   .configureOutput({
     outputError: (text, write) => write(text.replace(/^.*?(?=(\n\(Did you mean [\w ,-]+\?\))?\n$)/s, printable)),
   })
+  .hook('preAction', (_, command) => checkIdleFlags(command))
   .exitOverride();
 for (const add of [
   addImport,

@@ -81,7 +81,8 @@ async function runWithProgress(flags: Flags, folder: string, request: ImportRequ
 }
 
 async function runOnServer(flags: Flags, inputs: Input[], dryRun: boolean): Promise<void> {
-  if (flags.fhirVersion ?? flags.package) throw new Error('--fhir-version and --package are for the server to set.');
+  if (flags.fhirVersion !== undefined || flags.package !== undefined)
+    throw new Error('--fhir-version, --package and --no-package are for the server to set.');
   await using backend = await openBackend(flags);
   const options = { ...givenJobOptions(flags), ...(dryRun && { dryRun }) };
   async function run(): Promise<JobView> {
