@@ -26,11 +26,13 @@ export const settingsSchema = z.strictObject({
 export type Settings = z.infer<typeof settingsSchema>;
 
 export function jobOptions(settings: Settings, given: Partial<JobOptions> = {}): JobOptions {
+  const senderBases = given.sourceBase ?? settings.jobDefaults.sourceBase ?? [];
   return {
     ...DEFAULT_OPTIONS,
     ...settings.jobDefaults,
     ...given,
-    sourceBase: [...settings.ownBases, ...(given.sourceBase ?? settings.jobDefaults.sourceBase ?? [])],
+    sourceBase: [...settings.ownBases, ...senderBases],
+    senderBases,
     fhirVersion: settings.fhirVersion,
     packages: settings.packages,
   };

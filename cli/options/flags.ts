@@ -21,6 +21,10 @@ const JOB_FLAGS: Record<keyof ChosenOptions, [flags: string, description: string
     '--source-base <url>',
     'absolute references under this base mean resources of this store; can be repeated',
   ],
+  namespace: [
+    '--namespace <name>',
+    "store the job's ids as name.id, and its references to match, to keep senders apart",
+  ],
   keepRejected: ['--keep-rejected', 'write the rejected lines to rejected.ndjson, to be mended and imported'],
   roster: ['--roster <id>', 'the spreadsheet is the next version of Group/id'],
   column: ['--column <field=header>', "a spreadsheet's column for member, name, provider and so on; can be repeated"],
@@ -60,8 +64,11 @@ export function addJobFlags(command: Command, except: (keyof ChosenOptions)[] = 
   return command;
 }
 
+/** These are text even when they are all digits. */
+const NAMES: (keyof ChosenOptions)[] = ['roster', 'sheet', 'namespace'];
+
 function parseJobFlag(name: keyof ChosenOptions, text: string): unknown {
-  const isNumber = /^\d+(\.\d+)?%?$/.test(text) && name !== 'roster' && name !== 'sheet';
+  const isNumber = /^\d+(\.\d+)?%?$/.test(text) && !NAMES.includes(name);
   const parsed = jobOptionsSchema.shape[name].safeParse(isNumber ? Number.parseFloat(text) : text);
   if (!parsed.success) throw new InvalidArgumentError(`${parsed.error.issues[0]?.message}.`);
   return parsed.data;

@@ -50,6 +50,11 @@ export const senderOptionsSchema = z.strictObject({
   sourceBase: list
     .refine((urls) => urls.every((url) => /^https?:\/\/[^\s?#]{1,500}$/.test(url)), 'Give the URL of a FHIR base')
     .optional(),
+  /** The job's ids, and its references to them, are stored under this prefix. See `storedId`. */
+  namespace: z
+    .string()
+    .regex(/^[A-Za-z0-9][A-Za-z0-9-]{0,31}$/, 'Give a name of up to 32 letters, digits and "-", with no "."')
+    .optional(),
   /** Write the rejected lines to a file beside the report. */
   keepRejected: z.boolean().optional(),
   /** The id of the Group that a spreadsheet is the next version of. */
@@ -100,7 +105,10 @@ export function sendersPart(fields: object): Partial<ChosenOptions> {
 }
 
 /** With the store's settings as they were when the job was admitted. */
-export type JobOptions = ChosenOptions & StoreSettings;
+export interface JobOptions extends ChosenOptions, StoreSettings {
+  /** `sourceBase` as it was chosen, before the server's own bases were added. Absent where none were. */
+  senderBases?: string[];
+}
 
 export const DEFAULT_OPTIONS: JobOptions = {
   windowSize: 8 * MIB,

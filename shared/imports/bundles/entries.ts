@@ -6,6 +6,7 @@ import type { JobOptions } from '../../jobs/options.ts';
 import { findProperty } from '../../json/spans.ts';
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import { type Rank, rankOf } from '../check/rank.ts';
+import { storedId } from '../namespace/ids.ts';
 import { keyInUrl, type Request, requestOf } from './request.ts';
 
 /** Bundles that are requests, and those that only hold resources. */
@@ -21,7 +22,7 @@ export interface Envelope extends Request {
 }
 
 export interface OpenedEntry {
-  /** Its resource as it is to be stored or, if it has none that could be, a Bundle of the entry alone. */
+  /** Its resource with its id and its references resolved or, if it has none that could be, a Bundle of the entry alone. */
   text: Buffer;
   envelope?: Envelope;
 }
@@ -52,7 +53,13 @@ export class BundleEntries {
   /** What each `urn:uuid` stands for: a key, a type whose id is yet to be made, or nothing if it stands for several. */
   readonly #keys = new Map<string, string>();
   readonly #content = createHash('sha256');
+  readonly #namespace: string | undefined;
   #digest: string | undefined;
+
+  /** The namespace is only for what warnings say. An entry is put into it when it is checked, as any line is. */
+  constructor(namespace: string | undefined) {
+    this.#namespace = namespace;
+  }
 
   add(bytes: Buffer): void {
     this.#content.update(bytes);
@@ -93,7 +100,8 @@ export class BundleEntries {
     if (made !== undefined) text = withId(text, made);
     if (made !== undefined && id === undefined) {
       const problem = "is missing, so one was made from the entry's fullUrl";
-      findings.push(warningFinding('derived-id', `${resource.resourceType}.id`, problem, `It is ${made}.`));
+      const detail = `It is ${storedId(this.#namespace, made)}.`;
+      findings.push(warningFinding('derived-id', `${resource.resourceType}.id`, problem, detail));
     }
     // A Bundle inside has its own fullUrls.
     if (resource.resourceType !== 'Bundle' && text.includes('urn:uuid:')) text = this.#resolved(text, findings);

@@ -76,7 +76,7 @@ export async function* unpackBundles(
 
 async function* unpackValue({ job: { options } }: JobContext, value: Held): AsyncGenerator<Buffer> {
   const most = options.maxLineBytes;
-  const entries = new BundleEntries();
+  const entries = new BundleEntries(options.namespace);
   const rest: Buffer[] = [];
   let [count, restBytes] = [0, 0];
   for await (const some of fragmentsOf(value, most)) {

@@ -4,7 +4,7 @@ import type { Permission } from '../../auth/scopes.ts';
 import { errorFinding, type Finding, isError, warningFinding } from '../../fhir/finding.ts';
 import { allowing } from '../../fhir/validation/allow.ts';
 import type { Validator } from '../../fhir/validation/validator.ts';
-import { idFromDigest, isResourceKey, TYPE_PATTERN } from '../../fhir/values/identity.ts';
+import { idFromDigest, isResourceKey, splitKey, TYPE_PATTERN } from '../../fhir/values/identity.ts';
 import { canonicalContent } from '../../fhir/values/meta.ts';
 import { patientOffset } from '../../fhir/values/subject.ts';
 import type { JobOptions } from '../../jobs/options.ts';
@@ -15,6 +15,10 @@ import { parseObject } from '../../ndjson/parse-line.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import { BundleEntries, type Envelope, entryFault, isUnpacked, packedWarning } from '../bundles/entries.ts';
 import type { Contents } from '../inputs/input.ts';
+import { storedId, storedKey } from '../namespace/ids.ts';
+import type { LongText } from '../namespace/long-group.ts';
+import type { Namespace } from '../namespace/namespace.ts';
+import { renameResource } from '../namespace/rename.ts';
 import { isSoftDeleted, type Rank, rankOf } from './rank.ts';
 import { traitsOf } from './traits.ts';
 
@@ -23,7 +27,7 @@ export type Action = 'add-id' | 'delete';
 
 /** One resource or deletion found on a line, and where in the line it is. */
 export interface Checked extends ByteRange {
-  /** `Type/id`. Absent when it is rejected or, with no error, counts as blank. */
+  /** `Type/id`, as it is stored. Absent when it is rejected or, with no error, counts as blank. */
   key?: string;
   action?: Action;
   rank?: Rank;
@@ -35,6 +39,8 @@ export interface Checked extends ByteRange {
   entry?: number;
   /** Its text, where that is not in the line as it is. `start` and `end` are then in this. */
   text?: Buffer;
+  /** What is stored in place of its text, in a namespace. */
+  renamed?: Buffer | LongText;
   findings: Finding[];
 }
 
@@ -43,6 +49,8 @@ export interface LineRules extends Contents {
   validate: Validator;
   /** Absent for an operator. */
   sender?: Principal;
+  /** Absent where ids are stored as they are. A request that names its Group has none, whatever `options` say. */
+  namespace?: Namespace;
 }
 
 /** What `copy` on Windows leaves at the end of joined files. */
@@ -98,9 +106,9 @@ function checkResource(
       : checkDeletions(value, start, rules);
   if (isUnpacked(value, rules.options)) return checkBundle(value, line.subarray(start, end), rules);
   const rank = rankOf(value.meta);
-  const key =
-    typeof value.resourceType === 'string' && typeof value.id === 'string' ? `${value.resourceType}/${value.id}` : '';
   if (isSoftDeleted(value)) {
+    const key =
+      typeof value.resourceType === 'string' && typeof value.id === 'string' ? `${value.resourceType}/${value.id}` : '';
     // Such a line has none of its resource's required elements.
     const usable = known.length === 0 && isResourceKey(key);
     const unusable = errorFinding(
@@ -118,13 +126,20 @@ function checkResource(
     rules.options.allow,
   );
   if (findings.some(isError)) return [{ start, end, findings }];
-  const traits = traitsOf(value, rules.options);
-  if (value.id !== undefined) {
-    const patient = rules.options.dryRun ? undefined : patientOffset(value, text, end - start);
-    return [{ start, end, key, rank, traits, patient, findings }];
+
+  const renamed = rules.namespace && renameResource(rules.namespace, line.subarray(start, end));
+  const storedText = renamed ? renamed.toString() : text;
+  const stored: JsonObject = renamed ? JSON.parse(storedText) : value;
+  const traits = traitsOf(stored, rules.options);
+  if (stored.id !== undefined) {
+    const key = `${stored.resourceType}/${stored.id}`;
+    const storedBytes = renamed ? renamed.length : end - start;
+    const patient = rules.options.dryRun ? undefined : patientOffset(stored, storedText, storedBytes);
+    return [{ start, end, key, rank, traits, patient, renamed, findings }];
   }
 
-  const id = idFromDigest(hash('sha256', canonicalContent(line.subarray(start, end))));
+  const digest = hash('sha256', canonicalContent(line.subarray(start, end)));
+  const id = storedId(rules.namespace?.name, idFromDigest(digest));
   const detail = `It is ${id}. Any change to the content will make a new resource.`;
   const warning = warningFinding(
     'derived-id',
@@ -140,6 +155,7 @@ function checkResource(
       action: 'add-id',
       rank,
       traits,
+      renamed,
       findings: [...findings, warning],
     },
   ];
@@ -148,7 +164,7 @@ function checkResource(
 function checkBundle({ type, entry = [] }: JsonObject, bundle: Buffer, rules: LineRules): Checked[] {
   if (!Array.isArray(entry)) return rejected([entryFault(`Its entry is ${quote(entry)}, and must be an array.`)]);
   const items = itemsOf(bundle, 'entry');
-  const entries = new BundleEntries();
+  const entries = new BundleEntries(rules.namespace?.name);
   for (const item of items) entries.add(item);
   return items.flatMap((item, index) => {
     const { text, envelope } = entries.open(item, `${type}`);
@@ -195,11 +211,11 @@ export function refuseResource({ resourceType, id }: JsonObject, rules: LineRule
     );
   }
   return rules.sender && typeof resourceType === 'string' && TYPE_PATTERN.test(resourceType)
-    ? forbidden(rules.sender, resourceType, id, ['c', 'u'])
+    ? forbidden(rules.sender, resourceType, storedId(rules.namespace?.name, `${id}`), ['c', 'u'])
     : undefined;
 }
 
-function forbidden(sender: Principal, type: string, id: unknown, needed: Permission[]): Finding | undefined {
+function forbidden(sender: Principal, type: string, id: string, needed: Permission[]): Finding | undefined {
   if (!needed.every((permission) => can(sender, type, permission))) {
     return errorFinding(
       'forbidden',
@@ -208,7 +224,7 @@ function forbidden(sender: Principal, type: string, id: unknown, needed: Permiss
       `Its token needs system/${type}.${needed.join('')}.`,
     );
   }
-  if (type !== 'Group' || hasGroup(sender, `${id}`)) return undefined;
+  if (type !== 'Group' || hasGroup(sender, id)) return undefined;
   return errorFinding(
     'forbidden',
     undefined,
@@ -217,8 +233,9 @@ function forbidden(sender: Principal, type: string, id: unknown, needed: Permiss
   );
 }
 
-function deletion(key: string, { sender }: LineRules): Omit<Checked, keyof ByteRange> {
-  const [type = '', id] = key.split('/');
+function deletion(sendersKey: string, { sender, namespace }: LineRules): Omit<Checked, keyof ByteRange> {
+  const key = storedKey(namespace?.name, sendersKey);
+  const [type, id] = splitKey(key);
   const refusal = sender && forbidden(sender, type, id, ['d']);
   return refusal ? { findings: [refusal] } : { key, action: 'delete', findings: [] };
 }

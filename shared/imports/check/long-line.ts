@@ -3,6 +3,8 @@ import { allowing } from '../../fhir/validation/allow.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import { parseObject } from '../../ndjson/parse-line.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
+import { storedId } from '../namespace/ids.ts';
+import { renameLongGroup } from '../namespace/long-group.ts';
 import { type Checked, checkLine, type LineRules, misfiled, refuseResource, rejected } from './line.ts';
 import { type Outline, readOutline, type Stretch } from './outline.ts';
 import { isSoftDeleted, rankOf } from './rank.ts';
@@ -32,7 +34,7 @@ export async function checkText(text: GroupText, length: number, rules: LineRule
 
 export async function finishText(text: GroupText, opened: Checked[] | OpenGroup, rules: LineRules): Promise<Checked[]> {
   if (Array.isArray(opened)) return opened;
-  return closeGroup(opened, rules, (stretch) => checkStretch(text, opened.outline, stretch, rules));
+  return closeGroup(text, opened, rules, (stretch) => checkStretch(text, opened.outline, stretch, rules));
 }
 
 /** Checks all of a line but the items of a long Group. */
@@ -57,30 +59,37 @@ export async function openText(text: GroupText, length: number, rules: LineRules
   const checked = {
     start,
     end,
-    key: groupKey(`${shell.value.id}`),
+    key: groupKey(storedId(rules.namespace?.name, `${shell.value.id}`)),
     rank: rankOf(shell.value.meta),
     findings: misfiled(shell.value, rules),
   };
   const refusal = refuseResource(shell.value, rules);
-  return refusal ? verdict(checked, [refusal], rules) : { outline, checked };
+  return refusal ? [verdict(checked, [refusal], rules)] : { outline, checked };
 }
 
 export async function closeGroup(
-  { outline: { stretches }, checked }: OpenGroup,
+  text: GroupText,
+  { outline, checked }: OpenGroup,
   rules: LineRules,
   findingsOf: (stretch: Stretch, number: number) => Promise<Finding[]>,
 ): Promise<Checked[]> {
+  const { stretches } = outline;
   const findings = new GroupFindings();
   for (const [number, stretch] of (stretches.length > 0 ? stretches : [NO_ITEMS]).entries()) {
     findings.add(await findingsOf(stretch, number));
     if (findings.isEnough(rules)) break;
   }
-  return verdict(checked, findings.list(), rules);
+  const closed = verdict(checked, findings.list(), rules);
+  if (closed.key === undefined || !rules.namespace) return [closed];
+  const renamed = await renameLongGroup(rules.namespace, text, outline);
+  if (renamed.length > rules.options.maxGroupBytes)
+    return [verdict(closed, [tooLong(renamed.length, rules.options)], rules)];
+  return [{ ...closed, renamed }];
 }
 
-function verdict(checked: Checked, found: Finding[], { options }: LineRules): Checked[] {
+function verdict(checked: Checked, found: Finding[], { options }: LineRules): Checked {
   const findings = allowing([...checked.findings, ...found], options.allow);
-  return [{ ...checked, key: findings.some(isError) ? undefined : checked.key, findings }];
+  return { ...checked, key: findings.some(isError) ? undefined : checked.key, findings };
 }
 
 async function wholeText(text: GroupText): Promise<Buffer> {

@@ -11,6 +11,7 @@ import type { Envelope } from '../bundles/entries.ts';
 import { type Checked, checkEnvelope, checkLine, entryRules, type LineRules, withEnvelope } from '../check/line.ts';
 import { checkText, finishText, isLongLine, LONG_LINE_BYTES, openText } from '../check/long-line.ts';
 import { readFile, textOf } from '../inputs/input.ts';
+import { namespaceOf } from '../namespace/namespace.ts';
 import { fileOf, type LaidFile, labelOf, readLayout, sectionOf, windowRange } from '../plan/layout.ts';
 import { bodyPiece, PieceBuilder, savePiece, seamPiece } from '../plan/piece.ts';
 import { isWorthSharing, listStretches, shareGroup } from '../plan/shared-group.ts';
@@ -28,9 +29,11 @@ export function windowPhase(validatorFor: ReturnType<typeof validatorCache>): Ph
       const { platform, job, scratch } = context;
       const file = fileOf(await readLayout(context, sectionOf(job, number)), number);
       const { options } = job;
+      const validate = await validatorFor(platform.blobs, options);
       const rules = {
         options,
-        validate: await validatorFor(platform.blobs, options),
+        validate,
+        namespace: namespaceOf(job, file, validate.model),
         sender: job.sender,
         type: file.type,
         deletions: file.deletions,

@@ -18,6 +18,8 @@ export interface Label extends Contents {
   name: string;
   /** Which of the job's inputs it is, or came from. */
   input: number;
+  /** Its lines were made here, from a spreadsheet, and so are in the job's namespace already. */
+  hasStoredIds?: boolean;
 }
 
 /** A file of UTF-8 lines, ready to be cut into windows. */

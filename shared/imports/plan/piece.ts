@@ -10,6 +10,7 @@ import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
 import type { Action, Checked } from '../check/line.ts';
 import type { Rank } from '../check/rank.ts';
+import type { LongText } from '../namespace/long-group.ts';
 import { type Reject, saveRejects } from '../reports/rejected.ts';
 import { joinRemedies, type Remedy } from '../reports/report.ts';
 import { fileOf, type LaidFile, readLayout, windowsOf } from './layout.ts';
@@ -74,7 +75,7 @@ export class PieceBuilder {
   };
   readonly #findings = new Map<string, number>();
   /** The texts that are not in the piece's bytes as they are. In its content, they follow those. */
-  readonly texts: Buffer[] = [];
+  readonly texts: (Buffer | LongText)[] = [];
   readonly rejects: Reject[] = [];
   readonly #maxIssues: number;
   #contentBytes: number;
@@ -90,28 +91,24 @@ export class PieceBuilder {
     const { line = piece.length, part } = origin;
     piece.length++;
     if (checked.length === 0) piece.blank++;
-    for (const { key, action, rank, traits, patient, start, end, findings, text, entry = origin.entry } of checked) {
+    for (const one of checked) {
+      const { key, action, rank, traits, patient, start, end, findings, text, entry = origin.entry } = one;
       const offset = text || start === checked[0]?.start ? origin.offset : origin.offset + start;
       const within = (part ?? entry) === undefined ? undefined : { part, entry };
-      const position = text ? this.#append(text) : range.start;
       if (key === undefined && findings.some(isError)) {
         // Of resources that were joined on a line, only this one. Of a line of deletions, the line once.
-        const own = checked.length > 1 && end > start ? { start: position + start, end: position + end } : range;
+        const own = checked.length > 1 && end > start ? { start: range.start + start, end: range.start + end } : range;
         if (text || this.rejects.at(-1) !== own) this.rejects.push(text ?? own);
         this.#reject(findings, part);
-      } else if (key === undefined) piece.blank++;
-      else if (action || rank || within || traits || patient)
-        piece.entries.push([
-          key,
-          line,
-          offset,
-          position + start,
-          position + end,
-          action,
-          (rank || within || traits) && { ...rank, ...within, traits },
-          patient,
-        ]);
-      else piece.entries.push([key, line, offset, position + start, position + end]);
+      } else if (key === undefined) {
+        piece.blank++;
+      } else {
+        const stored = this.#place(one, range);
+        const more = (rank || within || traits) && { ...rank, ...within, traits };
+        if (action || more || patient)
+          piece.entries.push([key, line, offset, stored.start, stored.end, action, more, patient]);
+        else piece.entries.push([key, line, offset, stored.start, stored.end]);
+      }
       for (const finding of findings) {
         if (finding.once ? this.#isNewNote(finding) : ++piece.found[finding.severity] <= this.#maxIssues)
           piece.issues.push(
@@ -121,7 +118,14 @@ export class PieceBuilder {
     }
   }
 
-  #append(text: Buffer): number {
+  /** Where in the piece's content the text to be stored is. */
+  #place({ start, end, text, renamed }: Checked, line: ByteRange): ByteRange {
+    if (renamed) return { start: this.#append(renamed), end: this.#contentBytes };
+    const position = text ? this.#append(text) : line.start;
+    return { start: position + start, end: position + end };
+  }
+
+  #append(text: Buffer | LongText): number {
     this.texts.push(text);
     this.#contentBytes += text.length;
     return this.#contentBytes - text.length;
@@ -166,7 +170,17 @@ export async function savePiece(
   const { scratch, job } = context;
   async function* streamed(): AsyncGenerator<Buffer> {
     yield* Buffer.isBuffer(bytes) ? [bytes] : bytes();
-    yield Buffer.concat(texts);
+    let short: Buffer[] = [];
+    for (const text of texts) {
+      if (Buffer.isBuffer(text)) {
+        short.push(text);
+      } else {
+        yield Buffer.concat(short);
+        short = [];
+        yield* text.chunks();
+      }
+    }
+    yield Buffer.concat(short);
   }
   const needed = !hasContent && piece.entries.some(([key]) => !job.storeless || groupIdOf(key) !== undefined);
   await Promise.all([

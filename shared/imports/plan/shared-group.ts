@@ -1,4 +1,4 @@
-import type { JobContext } from '../../jobs/job.ts';
+import type { Job, JobContext } from '../../jobs/job.ts';
 import { readJson } from '../../jobs/scratch.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import { ahead } from '../../platform/streams.ts';
@@ -66,9 +66,15 @@ export async function listStretches(context: JobContext): Promise<[piece: number
   return lists.flat();
 }
 
+/** Whether those tasks also read the members. In a namespace, the text that they check is not the one that is stored. */
+export function readsAhead({ options }: Job): boolean {
+  return options.namespace === undefined;
+}
+
 /** What those tasks have read of the Group of this length in a piece, if they have. */
 export async function readAhead(context: JobContext, piece: number, length: number): Promise<ReadAhead | undefined> {
-  const { outline } = (length >= LEAST_BYTES && (await readShared(context, piece))) || {};
+  if (length < LEAST_BYTES || !readsAhead(context.job)) return undefined;
+  const { outline } = (await readShared(context, piece)) ?? {};
   if (!outline?.members) return undefined;
   const { shell, start, members, stretches, whole } = outline;
   return {

@@ -1,7 +1,9 @@
 import { hasGroup } from '../../auth/principal.ts';
 import { type JobContext, JobFailure } from '../../jobs/job.ts';
+import type { JobOptions } from '../../jobs/options.ts';
 import { LF } from '../../json/bytes.ts';
 import { type PinnedFile, streamFile } from '../inputs/input.ts';
+import { storedId } from '../namespace/ids.ts';
 import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
@@ -24,10 +26,15 @@ export interface PreparedSheet {
   choices: Remembered;
 }
 
+/** The id that the Group is stored under. The ids of its people follow from it, so they need no prefix of their own. */
+function rosterOf({ roster = UNNAMED_ROSTER, namespace }: JobOptions): string {
+  return storedId(namespace, roster);
+}
+
 /** What is chosen for the job's roster, by its flags or from before. */
 export async function choicesOf(context: JobContext): Promise<Remembered> {
   const { options, sender } = context.job;
-  const { roster = UNNAMED_ROSTER } = options;
+  const roster = rosterOf(options);
   if (sender && !hasGroup(sender, roster)) throw new JobFailure(`The sender has not been granted Group/${roster}.`);
   const earlier = await rememberedChoices(context, roster);
   return { ...laidOver(earlier, flaggedChoices(options)), zeroLed: earlier.zeroLed };
@@ -41,7 +48,8 @@ export async function prepareSheet(
   workbook: Workbook,
 ): Promise<PreparedSheet & { notices: Notice[] }> {
   const { options, admitted } = context.job;
-  const [file, roster] = [label.name, options.roster ?? UNNAMED_ROSTER];
+  const file = label.name;
+  const roster = rosterOf(options);
   const [choices, flagged] = [await choicesOf(context), flaggedChoices(options)];
   const copy = await copies.stage(file, fromStart(inLines(readTable(file, workbook, choices, flagged))));
   const head = await readHead(context, copy);
@@ -66,7 +74,7 @@ export async function prepareSheet(
   const { rows: count, notices, zeroLed } = await checkRows(table, choices.zeroLed ?? []);
   const idSystem = choices.idSystem || undefined;
   const resources = new RosterResources(roster, options.fhirVersion, idSystem);
-  await copies.add({ ...label, hasOrigins: true }, () => convertRows(table, resources));
+  await copies.add({ ...label, hasOrigins: true, hasStoredIds: true }, () => convertRows(table, resources));
 
   const found = Object.entries(head.places).map(([field, place]) => [field, head.headers[place]]);
   const columns: Choices['columns'] = Object.fromEntries(found);
