@@ -8,7 +8,12 @@ import { cleanCell, HEAD_ROWS, type SheetRow, type Workbook } from './table.ts';
 
 const DELIMITERS = [',', '\t', '|', ';'];
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
-const windows1252 = new TextDecoder('windows-1252');
+
+/** What Windows-1252 has from 0x80 to 0x9f, where it differs from Latin-1. Before Node 24.13.1, TextDecoder lacks them. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+const fromWindows1252 = (latin1: string): string =>
+  latin1.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
 
 const optionsFor = (delimiter: string): Options => ({
   delimiter,
@@ -26,7 +31,7 @@ const withoutMark = (start: Buffer): Buffer => start.subarray(start.subarray(0, 
 /** Text in Windows-1252 is hardly ever valid UTF-8. */
 function decoded(cell: string): string {
   const bytes = /[\x80-\xff]/.test(cell) ? Buffer.from(cell, 'latin1') : undefined;
-  const text = !bytes ? cell : isUtf8(bytes) ? bytes.toString() : windows1252.decode(bytes);
+  const text = !bytes ? cell : isUtf8(bytes) ? bytes.toString() : fromWindows1252(cell);
   // The quotes of a cell with padding after them are left on.
   return cleanCell(text.replace(/^"(.*)"\s+$/s, '$1'));
 }

@@ -2,6 +2,7 @@ import { pipeline } from 'node:stream';
 import { createGunzip, createZstdDecompress } from 'node:zlib';
 import { JobFailure } from '../../jobs/job.ts';
 import { errorCode, errorMessage } from '../../platform/errors.ts';
+import { inWholeFrames } from './zstd-frames.ts';
 
 /** Every member of a gzip file, or every frame of a zstd file. */
 export async function* inflate(
@@ -14,7 +15,7 @@ export async function* inflate(
   const inflater = (form === 'gzip' ? createGunzip : createZstdDecompress)({ chunkSize: 1024 * 1024 });
   let fed = 0;
   async function* counted(): AsyncGenerator<Buffer> {
-    for await (const chunk of chunks) {
+    for await (const chunk of form === 'zstd' ? inWholeFrames(chunks, failure) : chunks) {
       fed += chunk.length;
       yield chunk;
     }
