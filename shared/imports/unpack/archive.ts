@@ -27,7 +27,8 @@ export function rangeReader(context: JobContext, file: PinnedFile): RangeReader 
         (await readFile(context, file, { start: first, end: Math.min(first + BLOCK_BYTES, file.size) }));
       blocks.delete(first);
       blocks.set(first, block);
-      for (const oldest of blocks.keys().take(blocks.size > MOST_BLOCKS ? 1 : 0)) blocks.delete(oldest);
+      const [oldest = first] = blocks.keys();
+      if (blocks.size > MOST_BLOCKS) blocks.delete(oldest);
       // Its reader may change it, as one of UTF-16 does.
       yield Buffer.from(block.subarray(Math.max(start - first, 0), end - first));
     }
