@@ -16,6 +16,7 @@ import { checkIdentity } from './minimal.ts';
 import { versionHinter } from './other-version.ts';
 import { checkPedantically } from './pedantic/check.ts';
 import { checkRosterForm } from './roster-form.ts';
+import { checkRosterMeaning } from './roster-meaning.ts';
 import { Trail } from './trail.ts';
 
 export interface ValidationContext {
@@ -58,7 +59,12 @@ function oneVersion(level: ValidationLevel, version: FhirVersion, packages?: Pro
   const profiler = new Profiler(catalog, level, packages);
   let rules: Set<string> | undefined;
 
-  function validate(value: JsonObject, { text, profiles, whole }: ValidationContext = {}): Finding[] {
+  function validate(value: JsonObject, context: ValidationContext = {}): Finding[] {
+    const findings = checkContent(value, context);
+    return value.resourceType === 'Group' ? [...checkRosterMeaning(value, context.text), ...findings] : findings;
+  }
+
+  function checkContent(value: JsonObject, { text, profiles, whole }: ValidationContext): Finding[] {
     const type = model.resourceType(value.resourceType);
     const misfit = type?.name === 'Group' && otherVersionsGroup(value, version);
     if (misfit) return [misfit];

@@ -1,7 +1,7 @@
 import { OPEN_OBJECT } from '../../json/bytes.ts';
 import { canonical, parseExact } from '../../json/canonical.ts';
 import { findProperty, type Property, properties, splice } from '../../json/spans.ts';
-import { isObject, sameValue } from '../../json/value.ts';
+import { isObject, type JsonObject, sameValue } from '../../json/value.ts';
 
 /** The two elements of a resource that are the server's. */
 export interface ServerMeta {
@@ -23,6 +23,12 @@ export function withServerMeta(resource: Buffer, { version, updated }: ServerMet
     .filter(({ key }) => key !== 'versionId' && key !== 'lastUpdated')
     .map(({ start, end }) => resource.toString('utf8', start, end));
   return splice(resource, { start: meta.valueStart, end: meta.end }, `{${[ours, ...theirs].join(',')}}`);
+}
+
+/** Whether its sender says that elements were left out. The code's system differs between FHIR versions. */
+export function isSubsetted({ meta }: JsonObject): boolean {
+  if (!isObject(meta) || (meta.tag === undefined && meta.security === undefined)) return false;
+  return [meta.tag, meta.security].flat().some((coding) => isObject(coding) && coding.code === 'SUBSETTED');
 }
 
 export function withId(resource: Buffer, id: string): Buffer {

@@ -5,7 +5,7 @@ import { errorFinding, type Finding, isError, warningFinding } from '../../fhir/
 import { allowing } from '../../fhir/validation/allow.ts';
 import type { Validator } from '../../fhir/validation/validator.ts';
 import { idFromDigest, isResourceKey, splitKey, TYPE_PATTERN } from '../../fhir/values/identity.ts';
-import { canonicalContent } from '../../fhir/values/meta.ts';
+import { canonicalContent, isSubsetted } from '../../fhir/values/meta.ts';
 import { patientOffset } from '../../fhir/values/subject.ts';
 import type { JobOptions } from '../../jobs/options.ts';
 import { CLOSE_OBJECT, isSpace, OPEN_OBJECT, skipPadding } from '../../json/bytes.ts';
@@ -122,7 +122,7 @@ function checkResource(
   const refusal = refuseResource(value, rules);
   const found = refusal ? [refusal] : rules.validate(value, { text, profiles: rules.options.profile });
   const findings = allowing(
-    [...known, ...misfiled(value, rules), ...found, ...packedWarning(value)],
+    [...known, ...misfiled(value, rules), ...found, ...packedWarning(value), ...subsettedWarning(value)],
     rules.options.allow,
   );
   if (findings.some(isError)) return [{ start, end, findings }];
@@ -198,6 +198,14 @@ export function misfiled({ resourceType }: JsonObject, { type }: LineRules): Fin
   if (type === undefined || typeof resourceType !== 'string' || resourceType === type) return [];
   const problem = `The line is not a ${type}, which its file was declared to hold`;
   return [errorFinding('file-type', undefined, problem, `Found ${quote(resourceType)}. Move it, or declare no type.`)];
+}
+
+/** An export with `_elements` has only such resources, and is worth loading. A Group with the tag is rejected. */
+function subsettedWarning(resource: JsonObject): Finding[] {
+  if (resource.resourceType === 'Group' || !isSubsetted(resource)) return [];
+  const detail =
+    'It takes the place of any whole one that is stored. To have every element, get it with no _summary or _elements.';
+  return [warningFinding('subsetted', undefined, 'The resource has the tag SUBSETTED, so it is not whole', detail)];
 }
 
 /** Why a resource cannot be imported here, however valid it may be. */
