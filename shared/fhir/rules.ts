@@ -9,7 +9,8 @@ export type IssueCode =
   | 'forbidden'
   | 'not-supported'
   | 'too-long'
-  | 'incomplete';
+  | 'incomplete'
+  | 'informational';
 
 /** Rules that `--allow` can turn into warnings. So are `invalid-date` and its like, and the keys of invariants. */
 const ALLOWABLE = {
@@ -46,6 +47,7 @@ const ALLOWABLE = {
   'bundle-outside': 'value',
   'implicit-rules': 'not-supported',
   'file-type': 'value',
+  'binary-ndjson': 'not-supported',
   'request-missing': 'required',
   'request-url': 'value',
   'request-condition': 'not-supported',
@@ -81,6 +83,8 @@ const WARNINGS = {
   'bundle-reference': 'value',
   subsetted: 'incomplete',
   'search-outcome': 'incomplete',
+  'binary-unwrapped': 'informational',
+  'block-header': 'informational',
   'export-error': 'incomplete',
   'export-count': 'incomplete',
   'missing-file': 'incomplete',

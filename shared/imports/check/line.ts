@@ -19,6 +19,8 @@ import { storedId, storedKey } from '../namespace/ids.ts';
 import type { LongText } from '../namespace/long-group.ts';
 import type { Namespace } from '../namespace/namespace.ts';
 import { renameResource } from '../namespace/rename.ts';
+import { wrappedFault } from '../unpack/binary.ts';
+import { isBlockHeader } from './block-header.ts';
 import { isSoftDeleted, type Rank, rankOf } from './rank.ts';
 import { traitsOf } from './traits.ts';
 
@@ -30,6 +32,8 @@ export interface Checked extends ByteRange {
   /** `Type/id`, as it is stored. Absent when it is rejected or, with no error, counts as blank. */
   key?: string;
   action?: Action;
+  /** See `isBlockHeader`. It counts as blank. */
+  isHeader?: true;
   rank?: Rank;
   /** See `traitsOf`. */
   traits?: JsonObject;
@@ -105,6 +109,7 @@ function checkResource(
       ? rejected(known.map((one) => ({ ...one, rule: 'deletion' })))
       : checkDeletions(value, start, rules);
   if (isUnpacked(value, rules.options)) return checkBundle(value, line.subarray(start, end), rules);
+  if (known.length === 0 && isBlockHeader(value)) return [{ start, end, isHeader: true, findings: [] }];
   const rank = rankOf(value.meta);
   if (isSoftDeleted(value)) {
     const key =
@@ -122,7 +127,14 @@ function checkResource(
   const refusal = refuseResource(value, rules);
   const found = refusal ? [refusal] : rules.validate(value, { text, profiles: rules.options.profile });
   const findings = allowing(
-    [...known, ...misfiled(value, rules), ...found, ...packedWarning(value), ...subsettedWarning(value)],
+    [
+      ...known,
+      ...misfiled(value, rules),
+      ...wrappedFault(value, rules),
+      ...found,
+      ...packedWarning(value),
+      ...subsettedWarning(value),
+    ],
     rules.options.allow,
   );
   if (findings.some(isError)) return [{ start, end, findings }];

@@ -19,6 +19,8 @@ export interface FileShare {
   blank: number;
   rejected: number;
   valid: number;
+  /** How many block headers it has, which are counted among the blank lines. Absent for none. */
+  headers?: number;
 }
 
 export interface SectionSummary {
@@ -69,6 +71,10 @@ export const sort: Phase = {
       } else {
         whole.rejected += piece.rejected;
         whole.valid += piece.entries.length;
+      }
+      for (const [part, count] of Object.entries(piece.headers ?? {})) {
+        const share = file.parts ? shareOf(Number(part)) : whole;
+        share.headers = (share.headers ?? 0) + count;
       }
       for (const note of piece.notes) if (notes.size < MOST_NOTES) notes.add(note);
       remedy = joinRemedies([remedy, piece.remedy]);

@@ -51,6 +51,8 @@ export interface Piece {
   rejected: number;
   /** In a copy of several files, the part of each rejected line. */
   rejectedParts?: number[];
+  /** How many of the blank lines are block headers, by their part, or under 0. Absent if none are. */
+  headers?: Record<number, number>;
   entries: Entry[];
   issues: PieceIssue[];
   findings: Finding[];
@@ -102,6 +104,7 @@ export class PieceBuilder {
         this.#reject(findings, part);
       } else if (key === undefined) {
         piece.blank++;
+        if (one.isHeader) this.#countHeader(part);
       } else {
         const stored = this.#place(one, range);
         const more = (rank || within || traits) && { ...rank, ...within, traits };
@@ -142,6 +145,12 @@ export class PieceBuilder {
       .filter(isError)
       .map(({ rule, flag }) => flag ?? (isAllowable(rule) ? `--allow ${rule}` : ''));
     if (!flags.includes('')) piece.remedy = joinRemedies([piece.remedy, { lines: 1, flags }]);
+  }
+
+  #countHeader(part = 0): void {
+    const headers = this.piece.headers ?? {};
+    headers[part] = (headers[part] ?? 0) + 1;
+    this.piece.headers = headers;
   }
 
   #isNewNote({ detail }: Finding): boolean {

@@ -116,6 +116,8 @@ function parseOrNothing(text: string): JsonObject | undefined {
 
 export interface Peeked extends AsyncDisposable {
   sample: Buffer;
+  /** All that was looked at, which may be more than the sample. */
+  start: Buffer;
   /** The stream as if the sample had not been read. */
   whole: AsyncIterable<Buffer>;
   /** Whether it ended within the bytes that were looked at. */
@@ -139,6 +141,7 @@ export async function peek(chunks: AsyncIterable<Buffer>, bytes = SAMPLE_BYTES):
   }
   return {
     sample: start.subarray(0, SAMPLE_BYTES),
+    start,
     whole: whole(),
     isAll: length < bytes,
     async [Symbol.asyncDispose]() {

@@ -21,6 +21,7 @@ import { choicesOf, type PreparedSheet, prepareSheet } from '../sheets/sheet.ts'
 import type { Workbook } from '../sheets/table.ts';
 import { isWorkbook, openXlsx } from '../sheets/xlsx.ts';
 import { rangeReader, whole as wholeOf } from './archive.ts';
+import { mayBeWrapped, UNWRAPPED, unwrap } from './binary.ts';
 import { Copies, SMALL_BYTES } from './copies.ts';
 import { inflate } from './inflate.ts';
 import { errorNotices, missingNotice, type Notice, noticeOf } from './notices.ts';
@@ -133,14 +134,23 @@ export class Unpacker {
     const container = sniffContainer(raw.sample);
     const order = container ? undefined : detectUtf16(raw.sample);
     await using decoded = order && (await peek(utf16ToUtf8(raw.whole, order)));
-    const { sample, whole } = decoded ?? raw;
+    const text = decoded ?? raw;
+    const { options } = this.#context.job;
+    const mayUnwrap = !container && mayBeWrapped(text.sample, label, options);
+    await using held = mayUnwrap ? await peek(text.whole, options.maxLineBytes) : undefined;
+    const unwrapped = held?.isAll ? unwrap(held.start, options) : undefined;
+    if (unwrapped) {
+      this.notices.push(noticeOf(name, UNWRAPPED));
+      return await this.#read({ ...source, pinned: undefined }, streamOf(unwrapped));
+    }
+    const { sample, whole } = held ?? text;
     const form: Form = container ?? sniffText(sample);
     const width = order && utf16Width;
 
     if (form.form === 'other' && form.isText) {
       const takes = this.#takesSheet(source);
       const { delimiter, score } = findDelimiter(sample, takes ? (await choicesOf(this.#context)).columns : {});
-      const isSurely = named && (form.whenNamed === 'fail' || this.#context.job.options.roster !== undefined);
+      const isSurely = named && (form.whenNamed === 'fail' || options.roster !== undefined);
       if (takes && (score > 0 || isSurely)) return await this.#readSheet(source, openCsv(name, whole, delimiter));
       if (score > 1) return this.#skip(source, A_SHEET, sample);
     }
@@ -226,6 +236,10 @@ async function* sampleFirst(context: JobContext, file: PinnedFile): AsyncGenerat
   const end = Math.min(SAMPLE_BYTES, file.size);
   yield await readFile(context, file, { start: 0, end });
   if (end < file.size) yield* streamFile(context, file, { start: end, end: file.size });
+}
+
+async function* streamOf(bytes: Buffer): AsyncGenerator<Buffer> {
+  yield bytes;
 }
 
 /** Passes streams through until, taken together, they are over the limit. */
