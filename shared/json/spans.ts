@@ -88,6 +88,21 @@ export function findProperty(bytes: Buffer, key: string): Property | undefined {
   return undefined;
 }
 
+/** The text with no whitespace between its tokens. It must be valid JSON. */
+export function compact(bytes: Buffer): Buffer {
+  const parts: Buffer[] = [];
+  let start = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] === QUOTE) {
+      at = stringEnd(bytes, at) - 1;
+    } else if (isSpace(bytes[at])) {
+      parts.push(bytes.subarray(start, at));
+      start = at + 1;
+    }
+  }
+  return Buffer.concat([...parts, bytes.subarray(start)]);
+}
+
 export function splice(bytes: Buffer, { start, end }: ByteRange, text: string): Buffer {
   return Buffer.concat([bytes.subarray(0, start), Buffer.from(text), bytes.subarray(end)]);
 }

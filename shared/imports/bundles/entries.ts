@@ -3,7 +3,7 @@ import { errorFinding, type Finding, warningFinding } from '../../fhir/finding.t
 import { idFromDigest, isResourceKey } from '../../fhir/values/identity.ts';
 import { withId } from '../../fhir/values/meta.ts';
 import type { JobOptions } from '../../jobs/options.ts';
-import { findProperty } from '../../json/spans.ts';
+import { compact, findProperty } from '../../json/spans.ts';
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import { type Rank, rankOf } from '../check/rank.ts';
 import { storedId } from '../namespace/ids.ts';
@@ -73,6 +73,11 @@ export class BundleEntries {
     this.#keys.set(fullUrl, known === undefined || (known === key && !lacksId) ? key : '');
   }
 
+  /** Whether ids are made from the text of the entries that were added. */
+  hasStandIns(): boolean {
+    return [...this.#keys.values()].some((key) => key.endsWith('/'));
+  }
+
   open(bytes: Buffer, bundleType: string): OpenedEntry {
     const entry = parseEntry(bytes);
     // The check of the line will say what is wrong with it.
@@ -137,6 +142,18 @@ export class BundleEntries {
     const [type, id] = key?.split('/') ?? [];
     return type === resource.resourceType ? id : undefined;
   }
+}
+
+/** Those of a Bundle on a line, where they may have whitespace. A Bundle that is copied has lost that already. */
+export function entriesOf(items: Buffer[], namespace: string | undefined): BundleEntries {
+  function added(texts: Buffer[]): BundleEntries {
+    const entries = new BundleEntries(namespace);
+    for (const text of texts) entries.add(text);
+    return entries;
+  }
+  const entries = added(items);
+  // Whitespace is no change, so no id may rest on it.
+  return entries.hasStandIns() ? added(items.map(compact)) : entries;
 }
 
 /** An entry that is too long to hold, or a Bundle that cannot be read, as a line that is rejected for this. */

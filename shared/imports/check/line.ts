@@ -13,7 +13,7 @@ import { itemsOf, valueEnd } from '../../json/spans.ts';
 import { isObject, type JsonObject, objectsIn, quote } from '../../json/value.ts';
 import { parseObject } from '../../ndjson/parse-line.ts';
 import type { ByteRange } from '../../platform/ports.ts';
-import { BundleEntries, type Envelope, entryFault, isUnpacked, packedWarning } from '../bundles/entries.ts';
+import { type Envelope, entriesOf, entryFault, isUnpacked, packedWarning } from '../bundles/entries.ts';
 import type { Contents } from '../inputs/input.ts';
 import { storedId, storedKey } from '../namespace/ids.ts';
 import type { LongText } from '../namespace/long-group.ts';
@@ -176,8 +176,7 @@ function checkResource(
 function checkBundle({ type, entry = [] }: JsonObject, bundle: Buffer, rules: LineRules): Checked[] {
   if (!Array.isArray(entry)) return rejected([entryFault(`Its entry is ${quote(entry)}, and must be an array.`)]);
   const items = itemsOf(bundle, 'entry');
-  const entries = new BundleEntries(rules.namespace?.name);
-  for (const item of items) entries.add(item);
+  const entries = entriesOf(items, rules.namespace?.name);
   return items.flatMap((item, index) => {
     const { text, envelope } = entries.open(item, `${type}`);
     const checked = checkEnvelope(envelope, rules) ?? withEnvelope(checkLine(text, entryRules(rules)), envelope, rules);
