@@ -2,6 +2,7 @@ import { compactChanges } from './jobs/upkeep/compact.ts';
 import { sweepEndedJobs, sweepJobs } from './jobs/upkeep/sweep.ts';
 import type { Platform } from './platform/ports.ts';
 import { storedTypes } from './resources/change-log.ts';
+import { linkOldResources } from './resources/link-old.ts';
 import { sweepLooseBlobs } from './resources/loose-blobs.ts';
 import { indexOldResources } from './resources/upgrade.ts';
 import { sweepOutbox } from './rosters/events/outbox.ts';
@@ -26,16 +27,17 @@ export async function sweep(platform: Platform): Promise<void> {
     if (result.status === 'rejected') throw result.reason;
 }
 
-/** Goes on for a while with what format 1 left, so that no request has to. */
+/** Goes on for a while with what earlier formats left, so that no request has to. */
 async function upgradeStore(platform: Platform): Promise<void> {
   const deadline = platform.now() + platform.sweepMs / 2;
   const isOutOfTime = (): boolean => platform.now() > deadline;
-  for (const type of await storedTypes(platform.table)) {
-    if (
-      !(await (type === 'Group'
-        ? upgradeGroups(platform, isOutOfTime)
-        : indexOldResources(platform, type, isOutOfTime)))
-    )
-      return;
+  const types = await storedTypes(platform.table);
+  for (const type of types) {
+    const upgrade =
+      type === 'Group' ? upgradeGroups(platform, isOutOfTime) : indexOldResources(platform, type, isOutOfTime);
+    if (!(await upgrade)) return;
+  }
+  for (const type of types) {
+    if (!(await linkOldResources(platform, type, isOutOfTime))) return;
   }
 }

@@ -1,7 +1,8 @@
 import { groupIdOf } from '../fhir/values/identity.ts';
 import { inBatches, pacer } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
-import { patientOfStored, type StoredRow } from '../resources/read.ts';
+import { patientsOfStored, type StoredRow } from '../resources/read.ts';
+import { lastRevealed } from '../resources/revealed.ts';
 import { audienceDigest } from '../rosters/grants/audience.ts';
 import { audienceFinder, lastGain } from '../rosters/grants/stored-audience.ts';
 import { PROVIDER_KEY } from '../rosters/reading/member.ts';
@@ -22,7 +23,7 @@ export interface Sight {
 }
 
 /**
- * A client sees its Groups, their audiences, and the resources whose subject is in one. Whoever wants to know what has
+ * A client sees its Groups, their audiences, and the resources whose patients are all in one. Whoever wants to know what has
  * come into sight from some moment on gives it as `from`, having asked for the horizon first: `since` is then before
  * `from` whenever it can be. A sight remembers its answers, so use one for a request.
  */
@@ -33,7 +34,13 @@ export async function sightOf(platform: Platform, principal: Principal, from?: n
   const rights = { ...principal, groups: client?.groups ?? principal.groups };
   const { groups } = rights;
   const granted = (id: string): number => (client ? grantTime(client, id) : 0);
-  if (groups === 'all') return { since: async () => granted('*'), lastGain: async () => granted('*') };
+  const revealed = async (type: string): Promise<number> => (type === 'Group' ? 0 : lastRevealed(platform.table, type));
+  if (groups === 'all') {
+    return {
+      since: async () => granted('*'),
+      lastGain: async (type) => Math.max(granted('*'), await revealed(type)),
+    };
+  }
 
   const rosters = once(async () =>
     Array.from(await readCurrentGroups(platform.table, groups), ([id, version]) => ({
@@ -65,12 +72,22 @@ export async function sightOf(platform: Platform, principal: Principal, from?: n
     return answer;
   }
 
+  async function patientsListedSince(row: StoredRow | undefined): Promise<number> {
+    const patients = await patientsOfStored(platform, row);
+    if (patients.length === 0) return NEVER;
+    let latest = row?.data.linked ?? 0;
+    for (const patient of patients) {
+      latest = Math.max(latest, await listedSince(patient));
+      if (latest === NEVER) break;
+    }
+    return latest;
+  }
+
   async function earliest(key: string, row: StoredRow | undefined): Promise<number> {
     const group = groupIdOf(key);
     if (group !== undefined) return hasGroup(rights, group) ? granted(group) : NEVER;
     if (key.startsWith('Patient/') || PROVIDER_KEY.test(key)) return listedSince(key);
-    const patient = await patientOfStored(platform, row);
-    const bySubject = patient === undefined ? NEVER : await listedSince(patient);
+    const bySubject = await patientsListedSince(row);
     return bySubject < (from ?? NEVER) ? bySubject : Math.min(bySubject, await listedSince(key));
   }
 
@@ -81,7 +98,7 @@ export async function sightOf(platform: Platform, principal: Principal, from?: n
     },
     async lastGain(type) {
       const gains = type === 'Group' ? [] : (await rosters()).map(({ version }) => lastGain(version));
-      return Math.max(0, ...groups.map(granted), ...gains);
+      return Math.max(await revealed(type), ...groups.map(granted), ...gains);
     },
   };
 }

@@ -2,6 +2,7 @@ import { concurrently } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { keysOf, type LoggedBatch, readBatches, sizeOf } from '../resources/change-log.ts';
 import { type Current, currentKey } from '../resources/current.ts';
+import { lastRevealed } from '../resources/revealed.ts';
 import type { LogShare, RunningExport } from './request.ts';
 
 const KEYS_PER_SHARE = 5000;
@@ -34,7 +35,8 @@ export async function logShares(
 ): Promise<LogShare[]> {
   const shares: LogShare[] = [];
   for (const type of request.types) {
-    const start = { updated: request.from ?? 0, entry: 0 };
+    const from = request.from && (await lastRevealed(platform.table, type)) >= request.from ? 0 : request.from;
+    const start = { updated: from ?? 0, entry: 0 };
     const all = await Array.fromAsync(readBatches(platform.table, type, start, Number.POSITIVE_INFINITY));
     const ended = all.flatMap((batch) =>
       batch.updated > request.transactionTime && isWhole(batch) ? batch.entry : [],
@@ -51,7 +53,7 @@ export async function logShares(
     for (const [at, batch] of all.entries()) {
       if (weight >= KEYS_PER_SHARE) {
         [batches, weight] = [[], 0];
-        shares.push({ type, batches, ended, from: request.from });
+        shares.push({ type, batches, ended, from });
       }
       batches.push(batch);
       weight += weights[at] ?? 0;

@@ -1,4 +1,5 @@
 import { isResourceKey, splitKey } from '../fhir/values/identity.ts';
+import { SHARED_TYPES } from '../fhir/values/subject.ts';
 import { isObject } from '../json/value.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
@@ -105,23 +106,53 @@ export async function* dataShares(
 ): AsyncGenerator<Share> {
   for (const type of types.filter((one) => one !== 'Group' && one !== 'Patient')) {
     await indexed(type);
-    for (const joined of [true, false]) {
-      const patients = [...members.keys()].filter((key) => key.startsWith('Patient/') && members.get(key) === joined);
-      const listed: [key: string, patient: string][] = [];
-      const share = (): Share => {
-        const some = listed.splice(0, KEYS_PER_SHARE);
-        return { type, keys: some.map(([key]) => key), patients: some.map(([, patient]) => patient), joined };
-      };
-      for (const some of inBatches(patients, 400)) {
-        const found = await readIds(
-          storeIndex(platform),
-          some.map((patient) => patientTerm(type, patient)),
-        );
-        for (const [at, patient] of some.entries())
-          for (const id of found[at] ?? []) listed.push([`${type}/${id}`, patient]);
-        while (listed.length >= KEYS_PER_SHARE) yield share();
-      }
-      if (listed.length > 0) yield share();
+    yield* (SHARED_TYPES.includes(type) ? sharesOfSharedType : sharesOfType)(platform, type, members);
+  }
+}
+
+interface Listed {
+  key: string;
+  patient: string;
+}
+
+async function* listedUnder(platform: Platform, type: string, members: string[]): AsyncGenerator<Listed[]> {
+  const patients = members.filter((key) => key.startsWith('Patient/'));
+  for (const some of inBatches(patients, 400)) {
+    const terms = some.map((patient) => patientTerm(type, patient));
+    const found = await readIds(storeIndex(platform), terms);
+    yield some.flatMap((patient, at) => (found[at] ?? []).map((id) => ({ key: `${type}/${id}`, patient })));
+  }
+}
+
+async function* sharesOfType(platform: Platform, type: string, members: Joined): AsyncGenerator<Share> {
+  for (const joined of [true, false]) {
+    const patients = [...members.keys()].filter((key) => members.get(key) === joined);
+    const waiting: Listed[] = [];
+    const share = (): Share => {
+      const some = waiting.splice(0, KEYS_PER_SHARE);
+      return { type, keys: some.map(({ key }) => key), patients: some.map(({ patient }) => patient), joined };
+    };
+    for await (const listed of listedUnder(platform, type, patients)) {
+      for (const one of listed) waiting.push(one);
+      while (waiting.length >= KEYS_PER_SHARE) yield share();
     }
+    if (waiting.length > 0) yield share();
+  }
+}
+
+/** One that is about several members is listed under each, and must go out once. So all are gathered first. */
+async function* sharesOfSharedType(platform: Platform, type: string, members: Joined): AsyncGenerator<Share> {
+  const patientsByKey = new Map<string, string[]>();
+  for await (const listed of listedUnder(platform, type, [...members.keys()])) {
+    for (const { key, patient } of listed) {
+      const patients = patientsByKey.get(key) ?? [];
+      patients.push(patient);
+      patientsByKey.set(key, patients);
+    }
+  }
+  const byJoined = Map.groupBy(patientsByKey, ([, patients]) => patients.some((patient) => members.get(patient)));
+  for (const [joined, all] of byJoined) {
+    for (const some of inBatches(all, KEYS_PER_SHARE))
+      yield { type, keys: some.map(([key]) => key), patients: some.map(([, patients]) => patients), joined };
   }
 }

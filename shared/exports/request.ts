@@ -46,11 +46,16 @@ export interface ExportRequest {
 }
 
 /** What one task exports, all of one type. */
-export type Share =
-  | LogShare
-  /** `joined` are new to the roster, so they are wanted however long ago they changed. Each must be about its `patients`. */
-  | { type: string; keys: string[]; patients?: string[]; joined: boolean }
-  | { type: 'Group'; id?: string; roster: GroupVersion };
+export type Share = LogShare | KeyShare | { type: 'Group'; id?: string; roster: GroupVersion };
+
+export interface KeyShare {
+  type: string;
+  keys: string[];
+  /** For each key, the patient whom it must be about, or several of whom any will do. */
+  patients?: (string | string[])[];
+  /** They are new to the roster, so they are wanted however long ago they changed. */
+  joined: boolean;
+}
 
 export interface LogShare {
   type: string;

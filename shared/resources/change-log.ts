@@ -43,6 +43,11 @@ export interface LoggedBatch extends Stamp {
   /** How many ids it has, and how many of those may have put one in the log out of date. See `upgradeLog`. */
   size?: number;
   replacing?: number;
+  /**
+   * Formats 1 and 2 knew fewer ways in which a resource is about a patient, and their batches lack this. Where that
+   * matters, they are `listed` in the term index anew, and then `linked`. See `linkOldResources`.
+   */
+  subjects?: 'listed' | 'linked';
 }
 
 const placeOf = ({ updated, entry }: Stamp): string =>
@@ -79,7 +84,8 @@ export async function withChangeLog<Result>(
     const stamp = { updated: now(), entry: randomInt(1, 2 ** 40) };
     const byType = Map.groupBy(keys, (key) => key.slice(0, key.indexOf('/')));
     await concurrently([...byType], 8, async ([type, ofType]) => {
-      const batch = { ...stamp, type, writer: marker.sk, replacing: ofType.filter((key) => !isNew(key)).length };
+      const replacing = ofType.filter((key) => !isNew(key)).length;
+      const batch: LoggedBatch = { ...stamp, type, writer: marker.sk, replacing, subjects: 'linked' };
       await storeBatch(
         platform,
         batch,

@@ -19,8 +19,15 @@ export interface Current extends ServerMeta {
   updatedBefore?: number;
   /** Version 0 marks the deletion of something that never existed. */
   deleted?: true;
-  /** Whom it is about, where its text does not tell: it is deleted, or names them under a base that its job had. */
+  /**
+   * Whom it is about, where its text does not tell: it is deleted, names them under a base that its job had, or is a
+   * Coverage that was made with an identifier as its beneficiary.
+   */
   patient?: string;
+  /** In place of `patient`, when there are several. */
+  patients?: string[];
+  /** When it was found out whom it is about, if that was after this version was made. */
+  linked?: number;
   /** It was made from a spreadsheet, and did not come as FHIR. */
   made?: true;
   /** Where a resource that is not inline is kept, with its `meta` already set. */
@@ -56,6 +63,16 @@ export function bodyKey(key: string, token: string): string {
 
 export function isLive(current: Current | undefined): current is Current {
   return current !== undefined && !current.deleted;
+}
+
+/** The patients that a row keeps. Undefined if its text tells. */
+export function keptPatients(current: Current | undefined): string[] | undefined {
+  return current?.patient === undefined ? current?.patients : [current.patient];
+}
+
+export function keepPatients(current: Current, patients: string[]): void {
+  current.patient = patients.length === 1 ? patients[0] : undefined;
+  current.patients = patients.length > 1 ? patients : undefined;
 }
 
 /** The outcome when this job, or one admitted after it, has been here already. */

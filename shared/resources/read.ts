@@ -1,8 +1,8 @@
 import { type ServerMeta, withServerMeta } from '../fhir/values/meta.ts';
-import { patientOf } from '../fhir/values/subject.ts';
+import { patientsOf } from '../fhir/values/subject.ts';
 import type { JsonObject } from '../json/value.ts';
 import type { Platform, Row } from '../platform/ports.ts';
-import { type Current, currentKey } from './current.ts';
+import { type Current, currentKey, keptPatients } from './current.ts';
 
 export interface StoredResource extends ServerMeta {
   /** The JSON itself, or the blob that holds it. Absent when the resource has been deleted. */
@@ -35,9 +35,15 @@ export async function parseStored({ blobs }: Platform, row: StoredRow | undefine
   return text ? JSON.parse(text.toString()) : {};
 }
 
-/** The `Patient/id` that a stored resource is about, or was when it was deleted. */
+/** The patients whom a stored resource is about, or was when it was deleted. See `patientsOf`. */
+export async function patientsOfStored(platform: Platform, row: StoredRow | undefined): Promise<string[]> {
+  return keptPatients(row?.data) ?? patientsOf(await parseStored(platform, row));
+}
+
+/** The `Patient/id` of a stored resource that is about just one. */
 export async function patientOfStored(platform: Platform, row: StoredRow | undefined): Promise<string | undefined> {
-  return row?.data.patient ?? patientOf(await parseStored(platform, row));
+  const patients = await patientsOfStored(platform, row);
+  return patients.length === 1 ? patients[0] : undefined;
 }
 
 export interface Found {

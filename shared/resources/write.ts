@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { splitKey } from '../fhir/values/identity.ts';
 import { sameContent, withServerMeta } from '../fhir/values/meta.ts';
-import { patientOf } from '../fhir/values/subject.ts';
-import type { JsonObject } from '../json/value.ts';
 import { inBatches } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
-import { KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
+import { findBeneficiaries } from './beneficiaries.ts';
+import { type ChangeLog, KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
 import {
   bodyKey,
   type Current,
@@ -13,38 +13,31 @@ import {
   earlierOutcome,
   isLive,
   isMade,
+  keepPatients,
   nextVersion,
   type Outcome,
   outcomeOfChange,
   stamped,
   type Writer,
 } from './current.ts';
+import { type Change, type Lesson, learnFromChange, learnFromRepeat, parseText } from './learn.ts';
 import { noteLooseBlobs } from './loose-blobs.ts';
+import { noteRevealed } from './revealed.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
-import { indexEntries, isIdentified } from './terms.ts';
 
 /** Leaves room under DynamoDB's 400 KB an item, even for content that does not compress. */
 const INLINE_BYTES = 300 * 1024;
 /** Stored bodies are compared and let go this many at a time, so that a batch is not in memory twice. */
 const ROWS_PER_READ = 5000;
 
-export interface Change {
-  /** `Type/id`, of any type but Group. */
-  key: string;
-  /** Absent for a deletion. */
-  body?: Buffer;
-  /** Whom it is about, if that is known already and no base has a part in it. */
-  patient?: string;
-}
+export type { Change };
 
 interface Decision {
   change: Change;
   row: Row<Current> | undefined;
   outcome: Outcome;
-  /** See `Current`. */
-  patient?: string;
-  /** What the term index does not have yet. */
-  entries?: [term: string, id: string][];
+  /** Absent where the row only gets the job's order. */
+  lesson?: Lesson;
 }
 
 interface PreparedWrite extends RowWrite<Current> {
@@ -56,88 +49,96 @@ interface PreparedWrite extends RowWrite<Current> {
 export function writeResources(platform: Platform, writer: Writer, changes: Change[]): Promise<Outcome[]> {
   return withChangeLog(platform, async (log) => {
     const outcomes: Outcome[] = [];
-    for (let waiting = changes; waiting.length > 0; ) {
-      const decisions = await decide(platform, writer, waiting, outcomes);
-      await addToIndex(
-        storeIndex(platform),
-        decisions.flatMap(({ entries = [] }) => entries),
-      );
-      const writes: PreparedWrite[] = [];
-      for (const some of inBatches(decisions, KEYS_PER_ENTRY)) {
-        const changed = some.filter(({ outcome }) => outcome !== 'unchanged');
-        const known = new Set(changed.filter(({ row }) => row).map(({ change }) => change.key));
-        const keys = changed.map(({ change }) => change.key);
-        const stamp = keys.length > 0 ? await log.record(keys, (key) => !known.has(key)) : undefined;
-        for (const decision of some) {
-          const { change, row, outcome } = decision;
-          const write = toWrite(writer, decision, stamp);
-          const hasBlobs = outcome !== 'unchanged' && (row?.data.blob || (change.body?.length ?? 0) > INLINE_BYTES);
-          writes.push(hasBlobs ? await withBlobs(platform, write, row?.data) : write);
+    // A beneficiary may be among the other changes.
+    const { first = [], last = [] } = Object.groupBy(changes, (change) =>
+      needsBeneficiary(writer, change) ? 'last' : 'first',
+    );
+    for (let waiting of [first, last]) {
+      while (waiting.length > 0) {
+        const decisions = await decide(platform, writer, waiting, outcomes);
+        const written = await carryOut(platform, writer, log, decisions);
+        waiting = [];
+        for (const [index, { change, outcome }] of decisions.entries()) {
+          if (written[index]) outcomes.push(outcome);
+          else waiting.push(change);
         }
       }
-      log.checkLease();
-      const written = await platform.table.putMany(writes);
-      waiting = [];
-      for (const [index, { change, outcome }] of decisions.entries()) {
-        if (written[index]) outcomes.push(outcome);
-        else waiting.push(change);
-      }
-      for (const { settle } of writes) if (settle) await settle();
     }
     return outcomes;
   });
 }
 
+function needsBeneficiary(writer: Writer, { key, body, patient }: Change): boolean {
+  return isMade(key, writer) && key.startsWith('Coverage/') && body !== undefined && patient === undefined;
+}
+
 /** Gives the changes that need a write, and adds the outcomes of the others to `outcomes`. */
 async function decide(platform: Platform, writer: Writer, changes: Change[], outcomes: Outcome[]): Promise<Decision[]> {
+  const { bases = [] } = writer;
   const decisions: Decision[] = [];
   for (const some of inBatches(changes, ROWS_PER_READ)) {
     const keys = some.map(({ key }) => currentKey(key));
     const rows = await platform.table.getMany<Current>(keys, { likelyBodies: some.map(({ body }) => body) });
+    const coverages = writer.dryRun ? [] : some.filter((change) => needsBeneficiary(writer, change));
+    const beneficiaries = await findBeneficiaries(
+      platform,
+      new Map(coverages.map(({ key, body }) => [key, parseText(body)])),
+    );
     for (const [index, change] of some.entries()) {
+      const { key, body, patient } = change;
       const row = rows[index];
-      const yields = isMade(change.key, writer) && isLive(row?.data) && !row.data.made;
+      const yields = isMade(key, writer) && isLive(row?.data) && !row.data.made;
       const known = earlierOutcome(row?.data, writer) ?? (yields ? 'superseded' : undefined);
       const stored = row?.data.blob && !known ? await readBlob(platform, row.data.blob.key) : row?.body;
       const outcome = known ?? compare(row?.data, stored, change);
-      const learnt = known || writer.dryRun ? undefined : learn(writer, row?.data, stored, change, outcome);
-      if (!learnt || (outcome === 'unchanged' && !writer.stamp && !learnt.patient)) outcomes.push(outcome);
-      else
-        decisions.push({
-          change,
-          row: row && outcome !== 'unchanged' ? { ...row, body: undefined } : row,
-          outcome,
-          patient: learnt.patient,
-          entries: learnt.entries,
-        });
+      if (known || writer.dryRun) {
+        outcomes.push(outcome);
+        continue;
+      }
+      const evidence = { key, body, patient, beneficiary: beneficiaries.get(key), bases, current: row?.data, stored };
+      if (outcome !== 'unchanged') {
+        decisions.push({ change, row: row && { ...row, body: undefined }, outcome, lesson: learnFromChange(evidence) });
+        continue;
+      }
+      const lesson = learnFromRepeat(evidence);
+      if (lesson || writer.stamp) decisions.push({ change, row, outcome, lesson });
+      else outcomes.push(outcome);
     }
   }
   return decisions;
 }
 
-const parse = (text: Buffer | undefined): JsonObject => (text ? JSON.parse(text.toString()) : {});
+/** Says of each decision whether it was written. One is not if its row has changed since it was read. */
+async function carryOut(platform: Platform, writer: Writer, log: ChangeLog, decisions: Decision[]): Promise<boolean[]> {
+  await addToIndex(
+    storeIndex(platform),
+    decisions.flatMap(({ lesson }) => lesson?.entries ?? []),
+  );
+  const revealed = decisions.filter(({ outcome, lesson }) => outcome === 'unchanged' && lesson);
+  const revealedTypes = revealed.map(({ change }) => splitKey(change.key)[0]);
+  const revealedAt = revealed.length > 0 ? await noteRevealed(platform.table, log, revealedTypes) : undefined;
 
-/** What a change tells of whose the resource is, and of how it is found. */
-function learn(
-  { bases = [] }: Writer,
-  current: Current | undefined,
-  stored: Buffer | undefined,
-  { key, body, patient: given }: Change,
-  outcome: Outcome,
-): Pick<Decision, 'patient' | 'entries'> {
-  // The same text may come again with the base that it lacked.
-  if (outcome === 'unchanged' && (given || current?.patient || !bases.some((base) => body?.includes(base)))) return {};
-  const before = parse(stored);
-  const patientBefore = current?.patient ?? patientOf(before);
-  if (!body) return { patient: patientBefore };
-  const resource = given && !isIdentified(key) ? {} : parse(body);
-  const patient = given ?? patientOf(resource, bases);
-  const entries = indexEntries(key, resource, patient);
-  const listed = current && new Set(indexEntries(key, before, patientBefore).map(([term]) => term));
-  return {
-    patient: !given && bases.length > 0 && patient !== patientOf(resource) ? patient : undefined,
-    entries: listed ? entries.filter(([term]) => !listed.has(term)) : entries,
-  };
+  const writes: PreparedWrite[] = [];
+  for (const some of inBatches(decisions, KEYS_PER_ENTRY)) {
+    const changed = some.filter(({ outcome }) => outcome !== 'unchanged');
+    const known = new Set(changed.filter(({ row }) => row).map(({ change }) => change.key));
+    const keys = changed.map(({ change }) => change.key);
+    const stamp = keys.length > 0 ? await log.record(keys, (key) => !known.has(key)) : undefined;
+    for (const decision of some) {
+      const { change, row, outcome } = decision;
+      if (outcome === 'unchanged' || !stamp) {
+        writes.push(sameVersionWrite(writer, decision, revealedAt));
+        continue;
+      }
+      const write = nextVersionWrite(writer, decision, stamp);
+      const hasBlobs = row?.data.blob || (change.body?.length ?? 0) > INLINE_BYTES;
+      writes.push(hasBlobs ? await withBlobs(platform, write, row?.data) : write);
+    }
+  }
+  log.checkLease();
+  const written = await platform.table.putMany(writes);
+  for (const { settle } of writes) if (settle) await settle();
+  return written;
 }
 
 function compare(current: Current | undefined, stored: Buffer | undefined, { body }: Change): Outcome {
@@ -155,14 +156,28 @@ async function readBlob({ blobs }: Platform, key: string): Promise<Buffer | unde
   }
 }
 
-function toWrite(writer: Writer, { change, row, outcome, patient }: Decision, stamp: Stamp | undefined): PreparedWrite {
+function sameVersionWrite(writer: Writer, decision: Decision, revealedAt: number | undefined): PreparedWrite {
+  const { row, lesson } = decision;
+  const data = stamped(row?.data, writer);
+  if (lesson?.patients) {
+    keepPatients(data, lesson.patients);
+    data.linked = revealedAt;
+  }
+  return rowWrite(decision, data, row?.body);
+}
+
+function nextVersionWrite(writer: Writer, decision: Decision, stamp: Stamp): PreparedWrite {
+  const { change, row, outcome, lesson } = decision;
+  const data = nextVersion(row?.data, stamp, writer, outcome);
+  if (lesson?.patients) keepPatients(data, lesson.patients);
+  if (isMade(change.key, writer)) data.made = true;
+  if (!change.body) data.deleted = true;
+  return rowWrite(decision, data, change.body);
+}
+
+function rowWrite({ change, row }: Decision, data: Current, body: Buffer | undefined): PreparedWrite {
   const { pk, sk } = currentKey(change.key);
-  const isSame = outcome === 'unchanged' || !stamp;
-  const data = isSame ? stamped(row?.data, writer) : nextVersion(row?.data, stamp, writer, outcome);
-  if (patient) data.patient = patient;
-  if (!isSame && isMade(change.key, writer)) data.made = true;
-  if (!isSame && !change.body) data.deleted = true;
-  return { pk, sk, data, body: isSame ? row?.body : change.body, ifRevision: row?.revision ?? 0, isBulk: true };
+  return { pk, sk, data, body, ifRevision: row?.revision ?? 0, isBulk: true };
 }
 
 /** For a new version whose text is too long for its row, or whose last one's was. */

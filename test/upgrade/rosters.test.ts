@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { byIdentifier, counts, group } from '../support/data/resources.ts';
-import { allLines, allPages } from '../support/requester.ts';
+import { LEASE_MS } from '../../shared/resources/change-log.ts';
+import { byIdentifier, counts, group, person } from '../support/data/resources.ts';
+import { pauseNextWriter, poller } from '../support/polling.ts';
+import { allLines, allPages, keyOf } from '../support/requester.ts';
 import { openFixture, ROSTER_FIXTURES } from './fixtures.ts';
 
 async function membersOf(sim, id: string): Promise<string[]> {
@@ -79,6 +81,38 @@ describe.each(ROSTER_FIXTURES)('%s', (name) => {
     expect(await sim.events()).toEqual(events);
   });
 
+  test('an Account is found by its patient with no sweep before', async () => {
+    const { sim } = await openFixture(name);
+
+    const { resources } = await allPages(sim.read, 'Account?patient=c');
+
+    expect(resources.map(keyOf)).toEqual(['Account/of-a-and-c']);
+  });
+
+  test("the sweeper makes Accounts and made Coverages their members' data, as news to a chain of exports", async () => {
+    const { sim, authorization } = await openFixture(name);
+    const get = (url: string) => sim.request('GET', url, '', { authorization });
+    const path = `Group/by-system/$export?_type=Account,Coverage&_since=${new Date(sim.clock.now - 1).toISOString()}`;
+
+    await sim.pass(2000);
+
+    const { resources } = await sim.export(path, get);
+    const found = resources.map((resource) => resource.beneficiary?.identifier.value ?? keyOf(resource));
+    expect(found.sort()).toEqual(['Account/of-a', 'M-a', 'M-b']);
+    expect(resources.map(({ meta }) => meta.versionId)).toEqual(['1', '1', '1']);
+  });
+
+  test('an old Coverage whose identifier has moved is given to nobody', async () => {
+    const { sim } = await openFixture(name);
+    await sim.drain();
+    await sim.load([person('a', { identifier: undefined }), person('heir', { identifier: person('a').identifier })]);
+
+    await sim.pass(2000);
+
+    expect((await sim.read('Coverage?patient=a,heir')).json.total).toBe(0);
+    expect((await sim.read('Coverage?patient=b')).json.total).toBe(1);
+  });
+
   test('the next version is compared with the people whom the release had found', async () => {
     const { sim } = await openFixture(name);
     await sim.drain();
@@ -90,4 +124,23 @@ describe.each(ROSTER_FIXTURES)('%s', (name) => {
     expect(changes.map(({ change, name }) => `${name} ${change}`).sort()).toEqual(['Family d left', 'Family e joined']);
     expect(await allLines(sim.read, 'Group/taken-in/$changes?people=true')).toEqual([]);
   });
+});
+
+test('a poller that has given up on a slow sweeper still gets the old Account', async () => {
+  const { sim } = await openFixture('format-2-rosters-embedded');
+  // A token does not outlast the pause.
+  const poll = poller(async (url: string) => (await sim.client('aco', ['by-system']))(url), 'Account');
+  await poll();
+  sim.clock.now += 10;
+  async function pause(): Promise<void> {
+    sim.clock.now += LEASE_MS + 1000;
+    await poll();
+  }
+  pauseNextWriter(sim, pause, 'changes/revealed');
+
+  await expect(sim.sweep()).rejects.toThrow('more than 15 minutes');
+  await sim.sweep();
+  sim.clock.now += 10;
+
+  expect(await poll()).toEqual(['Account/of-a']);
 });

@@ -4,7 +4,7 @@ import { asBase, relativeTo, STORED_ID_PATTERN } from '../../fhir/values/identit
 import { subjectElementsOf } from '../../fhir/values/subject.ts';
 import { matchesToken, parseTokens, parseValues } from '../../fhir/values/token.ts';
 import { quote } from '../../json/value.ts';
-import { parseStored, patientOfStored, type StoredRow } from '../../resources/read.ts';
+import { parseStored, patientsOfStored, type StoredRow } from '../../resources/read.ts';
 import { readIds, storeIndex } from '../../resources/term-index.ts';
 import { IDENTIFIED_TYPES, identifierTerm, patientTerm } from '../../resources/terms.ts';
 import { indexWaitOfRequest } from '../../resources/upgrade.ts';
@@ -64,6 +64,6 @@ function byPatient({ platform, base }: Call, type: string, text: string): Criter
   const patients = ids.map((id) => `Patient/${id}`);
   return {
     terms: patients.map((patient) => patientTerm(type, patient)),
-    matches: async (row) => patients.includes(`${await patientOfStored(platform, row)}`),
+    matches: async (row) => (await patientsOfStored(platform, row)).some((patient) => patients.includes(patient)),
   };
 }

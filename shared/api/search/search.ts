@@ -38,6 +38,7 @@ export const search: Handler = async (call, type) => {
   const period = periodIn(query);
   const given = idsIn(query);
   const isNarrowed = given || indexedNames.some((name) => query.has(name));
+  const isByPatient = query.has('patient') || query.has('subject');
   const byTime = query.has('_lastUpdated') || query.has('_sort') || (!isGroup && !isNarrowed);
   const settled = byTime ? (await horizon(call.platform)).time : undefined;
   const indexed = await indexedCandidates(call, type, indexedNames);
@@ -66,8 +67,10 @@ export const search: Handler = async (call, type) => {
     const isAsked = asked?.has(key.slice(type.length + 1)) ?? true;
     if (deleted || (entry ?? row.data.entry) !== row.data.entry || updated >= before || !isAsked) return false;
     if (indexed && !(await indexed.matches(row))) return false;
-    const since = await sight.since(key, row);
-    return since !== undefined && (updated >= period.from || (since >= period.from && since < before));
+    const seen = await sight.since(key, row);
+    if (seen === undefined) return false;
+    const since = isByPatient ? Math.max(seen, row.data.linked ?? 0) : seen;
+    return updated >= period.from || (since >= period.from && since < before);
   }
 
   const count = criteria.countOnly ? Number.POSITIVE_INFINITY : pageSize(query);

@@ -9,23 +9,54 @@ const SUBJECT_ELEMENTS = ['subject', 'patient', 'beneficiary', 'for'];
 const PATIENT = /^(Patient\/[^/]{1,255})(\/_history\/[^/]*)?$/;
 const PLAIN_PATIENT = /^Patient\/[A-Za-z0-9.-]{1,255}$/;
 
-/** Those that a type has, as one Reference that may be to a Patient. */
+/** The types in which such an element repeats, in some version of FHIR. */
+export const SHARED_TYPES = ['Account', 'Composition', 'Contract', 'List'];
+
+/** Stands among a resource's patients for any further subject who may be a patient, but cannot be named. No id is like it. */
+export const UNKNOWN_PATIENT = 'Patient/?';
+
+const TYPE_IN_REFERENCE = /^(?:https?:\/\/[^?]*\/)?([A-Z][A-Za-z]+)(?:\/[^/?]+(?:\/_history\/[^/]*)?|\?.*)$/;
+
+/** Those that a type has, as References that may be to a Patient. */
 export function subjectElementsOf(type: FhirType | undefined): string[] {
   return SUBJECT_ELEMENTS.filter((name) => {
     const { element, type: held } = type?.fields.get(name) ?? {};
-    return held?.name === 'Reference' && !element?.repeats && element?.targets?.includes('Patient') !== false;
+    return held?.name === 'Reference' && element?.targets?.includes('Patient') !== false;
   });
 }
 
-/** The `Patient/id` that a resource is about, if it names one by a relative reference or under one of these bases. */
-export function patientOf(resource: JsonObject, bases: readonly string[] = []): string | undefined {
+export function hasRepeatedSubject(resource: JsonObject): boolean {
+  return SUBJECT_ELEMENTS.some((name) => Array.isArray(resource[name]));
+}
+
+/**
+ * Each `Patient/id` that a resource is about, and names by a relative reference or under one of these bases. If it is
+ * about others too, `UNKNOWN_PATIENT` is among them.
+ */
+export function patientsOf(resource: JsonObject, bases: readonly string[] = []): string[] {
   for (const name of SUBJECT_ELEMENTS) {
-    const subject = resource[name];
-    const reference = isObject(subject) && subject.reference;
-    const key = typeof reference === 'string' && PATIENT.exec(relativeTo(bases, reference))?.[1];
-    if (key) return key;
+    if (resource[name] === undefined) continue;
+    const patients = new Set([resource[name]].flat().flatMap((subject) => patientMeantBy(subject, bases) ?? []));
+    if ([...patients].some((patient) => patient !== UNKNOWN_PATIENT)) return [...patients];
   }
-  return undefined;
+  return [];
+}
+
+/** The patient of a resource that is about just one. */
+export function patientOf(resource: JsonObject): string | undefined {
+  const patients = patientsOf(resource);
+  return patients.length === 1 ? patients[0] : undefined;
+}
+
+/** Undefined for a Reference that is plainly to something else, such as an Organization. */
+function patientMeantBy(subject: unknown, bases: readonly string[]): string | undefined {
+  if (!isObject(subject)) return UNKNOWN_PATIENT;
+  const reference = typeof subject.reference === 'string' ? subject.reference : '';
+  const key = PATIENT.exec(relativeTo(bases, reference))?.[1];
+  if (key) return key;
+  const declared = typeof subject.type === 'string' ? subject.type.split('/').at(-1) : undefined;
+  const type = TYPE_IN_REFERENCE.exec(reference)?.[1] ?? declared;
+  return type === undefined || type === 'Patient' || type === 'Group' ? UNKNOWN_PATIENT : undefined;
 }
 
 /**

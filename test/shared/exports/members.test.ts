@@ -261,6 +261,6 @@ test('?patient= and ?subject= follow a resource to its patient, in pages and wit
     'Observation/reading-0',
   ]);
   expect(await found('Coverage?patient=Patient/a')).toEqual(['Coverage/c']);
-  for (const path of ['Observation?subject=Group/g', 'Account?subject=Patient/a'])
+  for (const path of ['Observation?subject=Group/g', 'Location?subject=Patient/a'])
     expect((await sim.read(path)).status).toBe(400);
 });
