@@ -1,5 +1,6 @@
 import { childrenNamed, type Item } from '../fhirpath/item.ts';
 import { choiceKey, type FhirType, type Field } from '../model/model.ts';
+import type { Invariant } from '../model/rules.ts';
 import type { Catalog } from './catalog.ts';
 import { sliceTest } from './checks/discriminator.ts';
 import { type ValueChecks, valueChecks } from './checks/value-checks.ts';
@@ -45,11 +46,27 @@ export class ProfileCompiler {
   }
 
   #value(constraint: Constraint, type: FhirType, field: Field | undefined): Check | undefined {
-    return all([
-      ...this.#valueChecks(constraint, type, field),
+    const inside = all([
       this.#typeProfiles(constraint, type, field),
       ...Object.entries(constraint.children ?? {}).map(([name, child]) => this.#element(type, name, child)),
     ]);
+    const holdsResource = field !== undefined && type.definition.kind === 'resource';
+    if (!holdsResource) return all([...this.#valueChecks(constraint, type, field), inside]);
+    // The element belongs to the outer resource, so that is the `%resource` of its own invariants.
+    return all([
+      ...this.#valueChecks(this.#withoutRepeatedInvariants(constraint), type, field),
+      inside && ((item, run) => inside(item, within(run, item, field.name === 'contained'))),
+    ]);
+  }
+
+  /** A snapshot repeats on an element the invariants of its type's profiles. They are checked with those profiles. */
+  #withoutRepeatedInvariants(constraint: Constraint): Constraint {
+    const urls = constraint.types?.flatMap(({ profiles = [] }) => profiles) ?? [];
+    const profiles = urls.flatMap((url) => this.#catalog.referenced(url) ?? []);
+    const theirs = profiles.flatMap((profile) => this.#catalog.rootOf(profile).invariants ?? []);
+    const isTheirs = ({ key, expression }: Invariant): boolean =>
+      theirs.some((one) => one.key === key && one.expression === expression);
+    return { ...constraint, invariants: constraint.invariants?.filter((invariant) => !isTheirs(invariant)) };
   }
 
   /** They are compiled when they are first needed, since profiles can refer to each other in circles. */
@@ -247,6 +264,6 @@ function at(run: Run, { name, isChoice, element }: Field, [item, index]: Placed,
   const depth = steps.length;
   steps.push(isChoice ? choiceKey(name, item.type?.name ?? '') : name);
   if (element.repeats) steps.push(index);
-  check(item, within(run, item, name === 'contained'));
+  check(item, run);
   steps.length = depth;
 }

@@ -13,6 +13,11 @@ type Context = Omit<Run, 'profile' | 'meets'>;
 
 const MOST_REMEMBERED = 1000;
 
+function isContained({ value }: Item, { scope }: Run): boolean {
+  const contained = isObject(scope.root.value) ? scope.root.value.contained : undefined;
+  return Array.isArray(contained) && contained.includes(value);
+}
+
 /** Decides which profiles apply, and runs them. */
 export class Profiler {
   readonly #catalog: Catalog;
@@ -63,7 +68,10 @@ export class Profiler {
 
   readonly #meets: Run['meets'] = (item, profile, run) =>
     (item.type?.isA(profile.type) ?? false) &&
-    passes(this.#compiler.checkOf(profile), item, { ...within(run, item, false), profile: profile.url });
+    passes(this.#compiler.checkOf(profile), item, {
+      ...within(run, item, isContained(item, run)),
+      profile: profile.url,
+    });
 
   #run(profile: Profile, item: Item, context: Context): void {
     this.#compiler.checkOf(profile)?.(item, { ...context, profile: profile.url, meets: this.#meets });
