@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../json/value.ts';
-import type { Finding } from '../finding.ts';
+import { type Finding, isError } from '../finding.ts';
 import type { FhirVersion } from '../version.ts';
 
 /** The versions that a misfit is tried against, the likeliest first. */
@@ -19,7 +19,10 @@ export function versionHinter(
   const others = LIKELY_VERSIONS.filter((version) => version !== own);
   return (resource, findings) => {
     const sign = findings.find(({ rule }) => SIGNS.test(rule));
-    const fits = (version: FhirVersion): boolean => !check(version, resource).some(({ rule }) => SIGNS.test(rule));
+    // Any fault that is new in a version may have ended its check before the elements that did not fit here.
+    const isFaultInBoth = ({ rule, path }: Finding): boolean =>
+      !SIGNS.test(rule) && findings.some((own) => own.rule === rule && own.path === path);
+    const fits = (version: FhirVersion): boolean => check(version, resource).filter(isError).every(isFaultInBoth);
     const version = sign && findings.some(({ rule }) => rule.startsWith('unknown-')) && others.find(fits);
     if (!sign || !version) return;
     sign.detail += ` The resource looks like FHIR ${version}: if it is, import it with --fhir-version ${version} into a store of its own.`;
