@@ -162,7 +162,7 @@ test('changes prints a table, or a line of JSON for each entry', async () => {
   const json = await runCli(['changes', 'Group/aco-1', '--since', '0', '--until', '1', '--json'], cwd);
 
   expect(table.stdout).toMatch(/^removed +Member 3 Example +1960-07-23 +- +Patient\/member-3 +Doctor 2 Example /m);
-  expect(table.stdout).toContain('to 2026-06-30 (was from 2026-01-01 to 2026-12-31)');
+  expect(table.stdout).toContain('to 2026-06-30 (was from 2026-01-01)');
   expect(table.stdout).toContain('Group/aco-1: 2 added, 1 removed, 1 changed');
   expect(
     json.stdout
