@@ -46,8 +46,9 @@ export function wrappedFault(resource: JsonObject, { type }: Contents): Finding[
 }
 
 function wrapsResources(resource: JsonObject): boolean {
-  const { resourceType, contentType } = resource;
-  if (resourceType !== 'Binary' || typeof contentType !== 'string' || !/ndjson/i.test(contentType)) return false;
+  if (resource.resourceType !== 'Binary') return false;
+  const { contentType } = resource;
+  if (typeof contentType !== 'string' || !/ndjson/i.test(contentType)) return false;
   if (/fhir\+ndjson/i.test(contentType)) return true;
   return Buffer.from(base64Of(resource)?.slice(0, HEAD_BYTES) ?? '', 'base64').includes('"resourceType"');
 }
