@@ -75,3 +75,22 @@ test('an export has every resource, though all of them change and the log is com
   expect(idsBefore).toHaveLength(1);
   expect(sim.files('store/v1/changes')).not.toContain(idsBefore[0]);
 });
+
+test('a compaction of old batches under a running export keeps what has changed since it began', async () => {
+  using sim = simulation();
+  const patients = (count: number, family: string): object[] => times(count, (n) => patient(`patient-${n}`, family));
+  await sim.load(patients(1200, 'First'));
+  const [firstIds] = sim.files('store/v1/changes');
+  // This makes the first batch due, and no sweep comes before the export.
+  await sim.load(patients(600, 'Second'));
+  sim.clock.now += 2 * LEASE_MS;
+  expect(sim.files('store/v1/changes')).toContain(firstIds);
+
+  const { keys } = await sim.export('$export', sim.read, async () => {
+    await sim.load(patients(1200, 'Third').slice(600));
+    await sim.sweep();
+  });
+
+  expect(sim.files('store/v1/changes')).not.toContain(firstIds);
+  expect(keys).toEqual(patients(1200, 'Any').map(keyOf).sort());
+});
