@@ -34,7 +34,7 @@ export const vread: Handler = async (call, type, id, versionId) => {
     type === 'Group' && /^\d{1,12}$/.test(versionId)
       ? await readVersion(call.platform.table, id, Number(versionId))
       : undefined;
-  const resource = versionId === String(current.version) ? current : older && toStored({ data: older });
+  const resource = versionId === String(current.version) ? current : older && toStored({ pk: key, data: older });
   if (resource) return resourceResponse(call, key, resource);
   const kept = type === 'Group' ? '' : ' Only Groups keep their earlier versions.';
   throw new RequestError(404, 'not-found', `${key} has no version ${versionId}.${kept}`);

@@ -12,10 +12,8 @@ import type { RunningExport, Share } from './request.ts';
 
 const ROWS_AT_ONCE = 500;
 
-export type Selected = StoredRow & { pk: string };
-
 interface Candidate {
-  row: Selected;
+  row: StoredRow;
   /** If it came from the term index: the members under whom it was listed. */
   listedUnder?: string[];
 }
@@ -25,7 +23,7 @@ export async function* visibleRows(
   { platform, job }: JobContext,
   request: RunningExport,
   share: Share,
-): AsyncGenerator<Selected[]> {
+): AsyncGenerator<StoredRow[]> {
   const { until = Number.POSITIVE_INFINITY } = request;
   const sight = await sightOf(platform, await currentRights(platform.table, job.owner), request.from);
   const about = 'batches' in share ? share.about : undefined;
@@ -67,7 +65,7 @@ async function firstListed(rosters: Sight, patients: string[]): Promise<number |
 }
 
 async function* candidatesOf(platform: Platform, request: RunningExport, share: Share): AsyncGenerator<Candidate[]> {
-  const read = (keys: string[]): Promise<(Selected | undefined)[]> =>
+  const read = (keys: string[]): Promise<(StoredRow | undefined)[]> =>
     platform.table.getMany<Current>(keys.map(currentKey));
   if ('roster' in share) {
     yield [{ row: { pk: groupKey(`${share.id ?? request.roster?.id}`), data: share.roster } }];
@@ -84,7 +82,7 @@ async function* candidatesOf(platform: Platform, request: RunningExport, share: 
     );
     const batchesOf = Map.groupBy(listed.flat(), ([key]) => key);
     const [ended, walk] = [new Set(share.ended), { ...request, from: share.from ?? request.from }];
-    const isHere = ({ pk, data }: Selected): boolean =>
+    const isHere = ({ pk, data }: StoredRow): boolean =>
       batchesOf.get(pk)?.some(([, batch]) => goesWith(walk, ended, batch, data)) ?? false;
     for (const some of inBatches([...batchesOf.keys()], ROWS_AT_ONCE))
       yield (await read(some)).flatMap((row) => (row && isHere(row) ? { row } : []));

@@ -9,6 +9,7 @@ import { horizon, type LoggedBatch, storedTypes } from '../resources/change-log.
 import { indexWait } from '../resources/upgrade.ts';
 import { PROVIDER_KEY } from '../rosters/reading/member.ts';
 import { readCurrentGroup, readCurrentGroups } from '../rosters/versions/versions.ts';
+import { failingOnDamage } from './damage.ts';
 import { logShares } from './log-shares.ts';
 import { addSubscribers, dataShares, keyShares, readRosters } from './member-shares.ts';
 import { type AcceptedExport, ROSTER_TYPES, type RunningExport, type Share } from './request.ts';
@@ -29,7 +30,7 @@ interface Moment {
 }
 
 /** One task: decide what is to be exported, and share it out. */
-export const select: Phase = {
+export const select: Phase = failingOnDamage({
   async run(context) {
     const { platform, scratch, job } = context;
     const accepted = await scratch.json<AcceptedExport>('export');
@@ -62,7 +63,7 @@ export const select: Phase = {
   async close({ scratch }) {
     return { tasks: { export: (await scratch.json<Selection>('shares')).count } };
   },
-};
+});
 
 export async function readRunningExport({ scratch }: JobContext): Promise<RunningExport & Selection> {
   return { ...(await scratch.json<RunningExport>('export')), ...(await scratch.json<Selection>('shares')) };

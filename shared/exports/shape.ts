@@ -3,12 +3,11 @@ import { Model } from '../fhir/model/model.ts';
 import { resourceFilter } from '../fhir/search/criteria.ts';
 import { keptKeys, withKeys } from '../fhir/search/elements.ts';
 import type { JobContext } from '../jobs/job.ts';
-import { type StoredResource, textOfStored, toStored } from '../resources/read.ts';
+import { type StoredResource, type StoredRow, textOfStored, toStored } from '../resources/read.ts';
 import { readShell } from '../rosters/versions/versions.ts';
 import type { RunningExport } from './request.ts';
-import type { Selected } from './rows.ts';
 
-type Shaper = (row: Selected) => Promise<StoredResource['content']>;
+type Shaper = (row: StoredRow) => Promise<StoredResource['content']>;
 
 const models = new Map<string, Model>();
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { JobContext, Phase } from '../jobs/job.ts';
 import { type StoredResource, toStored } from '../resources/read.ts';
+import { failingOnDamage } from './damage.ts';
 import type { ExportFile } from './request.ts';
 import { visibleRows } from './rows.ts';
 import { readRunningExport, readShare } from './select.ts';
@@ -14,7 +15,7 @@ const WRITE_BYTES = 1024 * 1024;
 type Content = NonNullable<StoredResource['content']>;
 
 /** One task for each share: write its resources to files. */
-export const exportFiles: Phase = {
+export const exportFiles: Phase = failingOnDamage({
   async run(context, task) {
     const { platform, scratch, job } = context;
     const request = await readRunningExport(context);
@@ -42,7 +43,7 @@ export const exportFiles: Phase = {
     }
     await scratch.putJson(`files/${task}`, files);
   },
-};
+});
 
 async function writeFiles(
   { platform: { blobs }, job }: JobContext,

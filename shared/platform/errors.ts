@@ -49,3 +49,11 @@ export function isDiskFull(error: unknown): boolean {
     sqlite === SQLITE_IOERR_WRITE
   );
 }
+
+/** SQLite has found its file to be damaged. */
+export function isCorruptDatabase(error: unknown): boolean {
+  const SQLITE_CORRUPT = 11;
+  const SQLITE_NOTADB = 26;
+  const code = error instanceof Error && 'errcode' in error ? Number(error.errcode) % 256 : undefined;
+  return code === SQLITE_CORRUPT || code === SQLITE_NOTADB;
+}

@@ -47,6 +47,8 @@ export interface Row<Data> extends RowKey {
   revision: number;
   data: Data;
   body?: Buffer;
+  /** The table has lost the body. `body` is then absent, unless the reader's `likelyBodies` had the very one. */
+  isDamaged?: true;
 }
 
 export interface RowWrite<Data = unknown> extends RowKey {
@@ -76,6 +78,12 @@ export interface RowQuery {
   limit: number;
 }
 
+/** What a table finds when it reads all that it holds. */
+export type Inspected =
+  | (RowKey & { kind: 'row'; data: unknown; hasBody: boolean })
+  | (RowKey & { kind: 'bad-row' | 'bad-body' })
+  | { kind: 'bad-table'; problem: string };
+
 /** Every read is strongly consistent. A row's `Data` is whatever the module that owns its key wrote. */
 export interface Table {
   get<Data>(key: RowKey): Promise<Row<Data> | undefined>;
@@ -90,6 +98,8 @@ export interface Table {
   /** In sort key order. Fewer rows than `limit` means that there are no more. */
   query<Data>(query: RowQuery): Promise<Row<Data>[]>;
   remove(key: RowKey): Promise<void>;
+  /** Every row, and all that is damaged. Absent where the platform guards the table itself. */
+  inspect?(): AsyncIterable<Inspected>;
 }
 
 export const QUEUES = ['start', 'window', 'plan', 'load', 'finalize', 'deliver'] as const;

@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from '../json/value.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Current, currentKey } from './current.ts';
-import { parseStored } from './read.ts';
+import { isUnreadable, parseStored } from './read.ts';
 import { readIds, storeIndex } from './term-index.ts';
 import { identifierTerm } from './terms.ts';
 import { indexOldResources } from './upgrade.ts';
@@ -17,6 +17,8 @@ export interface Beneficiary {
   patient?: string;
   /** Another Patient may have had it before. */
   mayHaveMoved: boolean;
+  /** A Patient who may have it, and whose text is lost. Then nobody is chosen. */
+  damaged?: string;
 }
 
 /** Takes Coverages by their keys. Those whose beneficiary is not given by an identifier are left out of the result. */
@@ -43,11 +45,12 @@ export async function findBeneficiaries(
   return found;
 }
 
+/** Patients who are damaged are left out. */
 async function readIdentifiers(platform: Platform, ids: string[]): Promise<Map<string, Coded[]>> {
   const rows = await platform.table.getMany<Current>(ids.map((id) => currentKey(`Patient/${id}`)));
   const identifiersById = new Map<string, Coded[]>();
   await concurrently(ids, 8, async (id, at) => {
-    identifiersById.set(id, identifiersOf(await parseStored(platform, rows[at])));
+    if (!isUnreadable(rows[at])) identifiersById.set(id, identifiersOf(await parseStored(platform, rows[at])));
   });
   return identifiersById;
 }
@@ -57,7 +60,9 @@ function chooseHolder([system, value]: Coded, listed: string[], identifiersById:
   const holders: string[] = [];
   let mayHaveMoved = false;
   for (const id of listed) {
-    const withValue = identifiersById.get(id)?.filter((one) => one[1] === value) ?? [];
+    const identifiers = identifiersById.get(id);
+    if (!identifiers) return { damaged: `Patient/${id}`, mayHaveMoved: true };
+    const withValue = identifiers.filter((one) => one[1] === value);
     if (withValue.length === 0) mayHaveMoved = true;
     if (withValue.some((one) => one[0] === system)) holders.push(`Patient/${id}`);
   }

@@ -32,6 +32,8 @@ export interface Current extends ServerMeta {
   made?: true;
   /** Where a resource that is not inline is kept, with its `meta` already set. */
   blob?: { key: string; size: number };
+  /** Of that blob, so that damage can be found. Absent in formats 1 and 2, and for Groups. */
+  blobDigest?: string;
 }
 
 /** The job on whose behalf resources are written. */
@@ -59,6 +61,10 @@ export function currentKey(key: string): RowKey {
 /** Ids go into blob keys as digests: `..` is a valid id, and some file systems ignore case. */
 export function bodyKey(key: string, token: string): string {
   return `store/v1/${key.split('/')[0]}/${hash('sha256', key).slice(0, 32)}-${token}`;
+}
+
+export function blobDigestOf(content: Buffer): string {
+  return hash('sha256', content, 'base64url').slice(0, 22);
 }
 
 export function isLive(current: Current | undefined): current is Current {

@@ -3,6 +3,7 @@ import { patientsOf, SHARED_TYPES, UNKNOWN_PATIENT } from '../fhir/values/subjec
 import { type JsonObject, sameValue } from '../json/value.ts';
 import type { Beneficiary } from './beneficiaries.ts';
 import { type Current, keptPatients } from './current.ts';
+import { DamagedError } from './damage.ts';
 import { allEntries, type IndexEntry, patientEntries } from './index-entries.ts';
 import { isIdentified } from './terms.ts';
 
@@ -21,7 +22,7 @@ export interface Evidence extends Change {
   beneficiary?: Beneficiary;
   bases: string[];
   current?: Current;
-  /** The text of the current version. */
+  /** The text of the current version, unless that is damaged. */
   stored?: Buffer;
 }
 
@@ -48,7 +49,7 @@ export function learnFromChange(evidence: Evidence): Lesson {
 
   const entries = allEntries(key, resource, patients);
   // An earlier format may have left the version before out of the index.
-  if (!current || SHARED_TYPES.includes(splitKey(key)[0])) return { patients: kept, entries };
+  if (!stored || SHARED_TYPES.includes(splitKey(key)[0])) return { patients: kept, entries };
   const listed = new Set(allEntries(key, before, patientsBefore).map(([term]) => term));
   return { patients: kept, entries: entries.filter(([term]) => !listed.has(term)) };
 }
@@ -69,7 +70,16 @@ export function learnFromRepeat(evidence: Evidence): Lesson | undefined {
   return isNews ? { patients, entries: patientEntries(key, patients) } : undefined;
 }
 
+/** The same text has come for a row that has lost it. An upgrade may have had to leave it out of the index. */
+export function learnFromMending(evidence: Evidence): Lesson {
+  const { key, body, current } = evidence;
+  const resource = parseText(body);
+  const patients = learnFromRepeat(evidence)?.patients;
+  return { patients, entries: allEntries(key, resource, patients ?? keptPatients(current) ?? patientsOf(resource)) };
+}
+
 function patientsIn(resource: JsonObject, { beneficiary, bases }: Evidence): string[] {
+  if (beneficiary?.damaged) throw new DamagedError(beneficiary.damaged);
   return beneficiary?.patient ? [beneficiary.patient] : patientsOf(resource, bases);
 }
 

@@ -39,7 +39,9 @@ async function linkAll(platform: Platform, type: string, keys: string[]): Promis
     let waiting = some;
     while (waiting.length > 0) {
       const rows = await platform.table.getMany<Current>(waiting.map(currentKey));
-      const unlinked = rows.filter((row) => row !== undefined).filter(({ data }) => data.linked === undefined);
+      const unlinked = rows
+        .filter((row) => row !== undefined)
+        .filter((row) => row.data.linked === undefined && !row.isDamaged);
       const links = await (type === 'Coverage' ? madeCoverages : sharedResources)(platform, unlinked);
       waiting = await writeLinks(platform, type, links);
     }

@@ -3,6 +3,7 @@ import { patientsOf } from '../fhir/values/subject.ts';
 import type { JsonObject } from '../json/value.ts';
 import type { Platform, Row } from '../platform/ports.ts';
 import { type Current, currentKey, keptPatients } from './current.ts';
+import { DamagedError } from './damage.ts';
 
 export interface StoredResource extends ServerMeta {
   /** The JSON itself, or the blob that holds it. Absent when the resource has been deleted. */
@@ -13,12 +14,32 @@ export async function readResource(platform: Platform, key: string): Promise<Sto
   return toStored(await platform.table.get<Current>(currentKey(key)));
 }
 
-export type StoredRow = Pick<Row<Current>, 'data' | 'body'>;
+export type StoredRow = Pick<Row<Current>, 'pk' | 'data' | 'body' | 'isDamaged'>;
+
+/** Whether the text is lost. `toStored` and `parseStored` then throw a `DamagedError`. */
+export function isUnreadable(row: StoredRow | undefined): boolean {
+  return row?.isDamaged === true && row.body === undefined;
+}
+
+function bodyOf(row: StoredRow | undefined): Buffer | undefined {
+  if (row && isUnreadable(row)) throw new DamagedError(row.pk);
+  return row?.body;
+}
+
+export function isJson(text: Buffer): boolean {
+  try {
+    JSON.parse(text.toString());
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 export function toStored(row: StoredRow | undefined): StoredResource | undefined {
   if (!row || row.data.version === 0) return undefined;
   const { version, updated, blob } = row.data;
-  return { version, updated, content: blob ?? (row.body && withServerMeta(row.body, row.data)) };
+  const body = bodyOf(row);
+  return { version, updated, content: blob ?? (body && withServerMeta(body, row.data)) };
 }
 
 export async function textOfStored(
@@ -31,8 +52,13 @@ export async function textOfStored(
 
 /** Empty for a resource that is deleted or unknown. */
 export async function parseStored({ blobs }: Platform, row: StoredRow | undefined): Promise<JsonObject> {
-  const text = row?.data.blob ? await blobs.read(row.data.blob.key) : row?.body;
-  return text ? JSON.parse(text.toString()) : {};
+  const text = row?.data.blob ? await blobs.read(row.data.blob.key) : bodyOf(row);
+  if (!row || !text) return {};
+  try {
+    return JSON.parse(text.toString());
+  } catch {
+    throw new DamagedError(row.pk);
+  }
 }
 
 /** The patients whom a stored resource is about, or was when it was deleted. See `patientsOf`. */

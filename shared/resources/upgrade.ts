@@ -6,7 +6,7 @@ import { queryAll } from '../platform/rows.ts';
 import { keysOf, type LoggedBatch, logOf } from './change-log.ts';
 import { type Current, currentKey, keptPatients } from './current.ts';
 import { allEntries } from './index-entries.ts';
-import { parseStored } from './read.ts';
+import { isUnreadable, parseStored } from './read.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
 
 const ROWS_PER_READ = 1000;
@@ -59,7 +59,9 @@ export function indexOldResources(platform: Platform, type: string, isOutOfTime:
   async function index(keys: string[]): Promise<void> {
     for (const some of inBatches(keys, ROWS_PER_READ)) {
       const rows = (await platform.table.getMany<Current>(some.map(currentKey))).filter((row) => row !== undefined);
-      const entries = await concurrently(rows, 8, async (row) => {
+      // The import that mends a damaged resource indexes it too.
+      const readable = rows.filter((row) => !isUnreadable(row));
+      const entries = await concurrently(readable, 8, async (row) => {
         const resource = await parseStored(platform, row);
         return allEntries(row.pk, resource, keptPatients(row.data) ?? patientsOf(resource));
       });

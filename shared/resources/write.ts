@@ -7,6 +7,7 @@ import type { Platform, Row, RowWrite } from '../platform/ports.ts';
 import { findBeneficiaries } from './beneficiaries.ts';
 import { type ChangeLog, KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
 import {
+  blobDigestOf,
   bodyKey,
   type Current,
   currentKey,
@@ -20,8 +21,9 @@ import {
   stamped,
   type Writer,
 } from './current.ts';
-import { type Change, type Lesson, learnFromChange, learnFromRepeat, parseText } from './learn.ts';
+import { type Change, type Lesson, learnFromChange, learnFromMending, learnFromRepeat, parseText } from './learn.ts';
 import { noteLooseBlobs } from './loose-blobs.ts';
+import { isJson } from './read.ts';
 import { noteRevealed } from './revealed.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
 
@@ -89,7 +91,8 @@ async function decide(platform: Platform, writer: Writer, changes: Change[], out
       const row = rows[index];
       const yields = isMade(key, writer) && isLive(row?.data) && !row.data.made;
       const known = earlierOutcome(row?.data, writer) ?? (yields ? 'superseded' : undefined);
-      const stored = row?.data.blob && !known ? await readBlob(platform, row.data.blob.key) : row?.body;
+      const stored =
+        row?.data.blob && !known ? await readBlob(platform, row.data.blob.key, row.data.blobDigest) : row?.body;
       const outcome = known ?? compare(row?.data, stored, change);
       if (known || writer.dryRun) {
         outcomes.push(outcome);
@@ -100,7 +103,7 @@ async function decide(platform: Platform, writer: Writer, changes: Change[], out
         decisions.push({ change, row: row && { ...row, body: undefined }, outcome, lesson: learnFromChange(evidence) });
         continue;
       }
-      const lesson = learnFromRepeat(evidence);
+      const lesson = row?.isDamaged ? learnFromMending(evidence) : learnFromRepeat(evidence);
       if (lesson || writer.stamp) decisions.push({ change, row, outcome, lesson });
       else outcomes.push(outcome);
     }
@@ -114,7 +117,7 @@ async function carryOut(platform: Platform, writer: Writer, log: ChangeLog, deci
     storeIndex(platform),
     decisions.flatMap(({ lesson }) => lesson?.entries ?? []),
   );
-  const revealed = decisions.filter(({ outcome, lesson }) => outcome === 'unchanged' && lesson);
+  const revealed = decisions.filter(({ outcome, lesson }) => outcome === 'unchanged' && lesson?.patients);
   const revealedTypes = revealed.map(({ change }) => splitKey(change.key)[0]);
   const revealedAt = revealed.length > 0 ? await noteRevealed(platform.table, log, revealedTypes) : undefined;
 
@@ -146,10 +149,15 @@ function compare(current: Current | undefined, stored: Buffer | undefined, { bod
   return stored && (stored === body || sameContent(stored, body)) ? 'unchanged' : 'updated';
 }
 
-/** A missing blob means that the row has changed since it was read, so the write that follows will be refused. */
-async function readBlob({ blobs }: Platform, key: string): Promise<Buffer | undefined> {
+/**
+ * Undefined if the blob is damaged or missing, so that the change replaces it. Mostly a missing one means that the row has
+ * changed since it was read, and then that write is refused.
+ */
+async function readBlob({ blobs }: Platform, key: string, digest: string | undefined): Promise<Buffer | undefined> {
   try {
-    return await blobs.read(key);
+    const text = await blobs.read(key);
+    const isWhole = digest === undefined ? isJson(text) : blobDigestOf(text) === digest;
+    return isWhole ? text : undefined;
   } catch (error) {
     if (error instanceof BlobMissingError) return undefined;
     throw error;
@@ -192,5 +200,10 @@ async function withBlobs(
   const blobs = [blob?.key ?? [], before?.blob?.key ?? []].flat();
   const settle = await noteLooseBlobs(platform, { blobs, rows: [{ pk, sk }] });
   if (content && blob) await platform.blobs.write(blob.key, content);
-  return { ...write, data: { ...data, blob }, body: blob ? undefined : body, settle };
+  return {
+    ...write,
+    data: { ...data, blob, blobDigest: content && blobDigestOf(content) },
+    body: blob ? undefined : body,
+    settle,
+  };
 }

@@ -5,6 +5,7 @@ import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import type { Row } from '../../platform/ports.ts';
 import { horizon, keysOf, readBatches } from '../../resources/change-log.ts';
 import { type Current, currentKey } from '../../resources/current.ts';
+import { DamagedError } from '../../resources/damage.ts';
 import { type Found, textOfStored, toStored } from '../../resources/read.ts';
 import { searchset } from '../http/bundle.ts';
 import type { Call, Handler } from '../http/http.ts';
@@ -22,7 +23,15 @@ const PAGE_BYTES = 3 * 1024 * 1024;
 
 export const search: Handler = async (call, type) => {
   const { searchParams } = call.url;
-  if (searchParams.has('_in') || searchParams.has('_in:not')) return searchMembers(call, type);
+  const isByGroup = searchParams.has('_in') || searchParams.has('_in:not');
+  try {
+    return await (isByGroup ? searchMembers : searchStore)(call, type);
+  } catch (error) {
+    throw error instanceof DamagedError ? error.toldTo(call.principal.client) : error;
+  }
+};
+
+const searchStore: Handler = async (call, type) => {
   const isGroup = type === 'Group';
   const indexedNames = Object.keys(indexedParameters(type, (await call.validator()).model));
   const query = queryOf(call, [

@@ -2,7 +2,7 @@ import { DatabaseSync } from 'node:sqlite';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NewerFormatError } from '../errors.ts';
 
-const SCHEMA_VERSION = 2;
+const SCHEMA_VERSION = 3;
 const BUSY_MS = 120_000;
 const SQLITE_BUSY = 5;
 
@@ -23,7 +23,7 @@ const RECORDS_OF_SCHEMA_1 = 'ALTER TABLE records ADD COLUMN place INTEGER; ALTER
 
 const ABANDON = 'ON records WHEN old.place IS NOT NULL BEGIN INSERT INTO abandoned VALUES (old.place); END';
 
-const SCHEMA = `
+const SCHEMA_2 = `
   CREATE TABLE frames (last INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
   CREATE TABLE abandoned (place INTEGER PRIMARY KEY);
   CREATE TRIGGER replaced AFTER UPDATE ${ABANDON};
@@ -35,7 +35,14 @@ const SCHEMA = `
   );
   CREATE INDEX IF NOT EXISTS messages_by_time ON messages (queue, visible);
   CREATE INDEX IF NOT EXISTS messages_by_owner ON messages (owner) WHERE owner IS NOT NULL;
-  PRAGMA user_version = ${SCHEMA_VERSION};
+`;
+
+/** See `Frame`. `places` has the last place that was given out. */
+const SCHEMA_3 = `
+  ALTER TABLE frames ADD COLUMN checksum INTEGER;
+  ALTER TABLE frames ADD COLUMN bitmap BLOB;
+  CREATE TABLE places (last INTEGER NOT NULL);
+  INSERT INTO places SELECT coalesce(max(last), 0) FROM frames;
 `;
 
 /** The table and the queue share one file, so that after a crash neither is ahead of the other. */
@@ -54,8 +61,9 @@ export function openDatabase(path: string): DatabaseSync {
   if (version < SCHEMA_VERSION)
     between(database, 'BEGIN IMMEDIATE', () => {
       // Another command may have got there first.
-      const records = [RECORDS, RECORDS_OF_SCHEMA_1][readVersion()];
-      if (records) database.exec(`${records}; ${SCHEMA}`);
+      const found = readVersion();
+      if (found < 2) database.exec(`${found === 0 ? RECORDS : RECORDS_OF_SCHEMA_1}; ${SCHEMA_2}`);
+      if (found < 3) database.exec(`${SCHEMA_3}; PRAGMA user_version = 3`);
     });
   database.exec(`
     PRAGMA synchronous = NORMAL;

@@ -1,78 +1,41 @@
 import { hash } from 'node:crypto';
 import type { DatabaseSync } from 'node:sqlite';
-import { constants, zstdCompressSync, zstdDecompressSync } from 'node:zlib';
-
-/**
- * Bodies are compressed together, in frames. Each has a place: a number that it keeps wherever it moves. A frame is a row
- * under its last place, so frames can be rewritten and joined without touching the rows that point into them.
- * Unpacked, a frame has 32-bit numbers and then the bodies:
- *
- *   how many bodies; then for each, how far its place is before the frame's, and its length
- */
-const FRAME_BYTES = 64 * 1024;
-const COMPRESSION = {
-  chunkSize: FRAME_BYTES / 4,
-  params: { [constants.ZSTD_c_compressionLevel]: 1, [constants.ZSTD_c_checksumFlag]: 1 },
-};
-
-type Placed = [place: number, body: Buffer];
-
-export type Packed = { last: number; bytes: Buffer }[];
-
-/** Used for every frame that fits, since a new buffer for each would keep the garbage collector busy. */
-const workspace = Buffer.allocUnsafe(FRAME_BYTES * 2);
-
-function encode(last: number, bodies: Placed[]): Buffer {
-  const length = bodies.reduce((sum, { 1: body }) => sum + 8 + body.length, 4);
-  const frame = length <= workspace.length ? workspace.subarray(0, length) : Buffer.allocUnsafe(length);
-  let [at, start] = [frame.writeUInt32BE(bodies.length), 4 + bodies.length * 8];
-  for (const { 0: place, 1: body } of bodies) {
-    at = frame.writeUInt32BE(body.length, frame.writeUInt32BE(last - place, at));
-    frame.set(body, start);
-    start += body.length;
-  }
-  return zstdCompressSync(frame, { ...COMPRESSION, pledgedSrcSize: length });
-}
-
-function decode(last: number, bytes: Uint8Array): Placed[] {
-  const frame = zstdDecompressSync(bytes, { chunkSize: FRAME_BYTES * 1.25 });
-  const bodies: Placed[] = [];
-  for (let at = 0, count = frame.readUInt32BE(0), start = 4 + count * 8; at < count; at++) {
-    const end = start + frame.readUInt32BE(8 + at * 8);
-    bodies.push([last - frame.readUInt32BE(4 + at * 8), frame.subarray(start, end)]);
-    start = end;
-  }
-  return bodies;
-}
+import { decode, encode, FRAME_BYTES, type Frame, type Placed, placesIn, wholePlacesIn } from './frame-format.ts';
 
 /** Kept in a body's row, so that it can be known again without its frame. It is 132 bits of SHA-256. */
 export function digestOf(body: Buffer): string {
   return hash('sha256', body, 'base64url').slice(0, 22);
 }
 
-function inFrames(bodies: Placed[]): Packed {
-  const frames: Packed = [];
+function inFrames(bodies: Placed[]): Frame[] {
+  const frames: Frame[] = [];
   let [from, bytes] = [0, 0];
   for (const [at, [last, body]] of bodies.entries()) {
     bytes += body.length;
     if (bytes < FRAME_BYTES && at + 1 < bodies.length) continue;
-    frames.push({ last, bytes: encode(last, bodies.slice(from, at + 1)) });
+    frames.push(encode(last, bodies.slice(from, at + 1)));
     [from, bytes] = [at + 1, 0];
   }
   return frames;
 }
 
 /** The slow part of storing bodies, which needs no lock. Their places count from 0 until they are added. */
-export function pack(bodies: Buffer[]): Packed {
+export function pack(bodies: Buffer[]): Frame[] {
   return inFrames([...bodies.entries()]);
 }
 
-/** Each of these must be called in a transaction. */
+/**
+ * Bodies are compressed together, in frames. Each has a place: a number that it keeps wherever it moves, and that no other
+ * body ever gets. A frame is a row under its last place, so frames can be rewritten and joined without touching the rows
+ * that point into them. Each of these must be called in a transaction.
+ */
 export interface Frames {
   /** Gives the place of the first body. The others follow it. */
-  add(packed: Packed): number;
-  /** Quickest when the places are asked for in order. */
-  reader(): (place: number) => Buffer;
+  add(packed: Frame[]): number;
+  /** Gives a body, or undefined if it is lost or does not have this digest. Ask for the places in order. */
+  reader(): (place: number, digest: unknown) => Buffer | undefined;
+  /** Says whether a body could be read, at far less cost. Ask for the places in order. */
+  prober(): (place: number) => boolean;
   /** No row points at this place. Triggers note that of any place that a row leaves. */
   abandon(place: number): void;
   /** Takes the abandoned bodies out of the next frames past a place. Gives how far it got, or undefined at the end. */
@@ -83,56 +46,107 @@ export interface Frames {
 const FRAMES_PER_ERASE = 32;
 
 export function framesIn(database: DatabaseSync): Frames {
-  const end = database.prepare('SELECT coalesce(max(last), 0) AS last FROM frames');
-  const insert = database.prepare('INSERT INTO frames (last, bytes) VALUES (?, ?)');
-  const holding = database.prepare('SELECT last, bytes FROM frames WHERE last >= ? ORDER BY last LIMIT 1');
+  // A command of schema 2 that is still running adds frames without counting their places.
+  const takePlaces = database.prepare(
+    'UPDATE places SET last = max(last, (SELECT coalesce(max(last), 0) FROM frames)) + ? RETURNING last',
+  );
+  const insert = database.prepare('INSERT INTO frames (last, bytes, checksum, bitmap) VALUES (?, ?, ?, ?)');
+  const holding = database.prepare(
+    'SELECT last, bytes, checksum, bitmap FROM frames WHERE last >= ? ORDER BY last LIMIT 1',
+  );
+  const lastBefore = database.prepare('SELECT coalesce(max(last), 0) AS last FROM frames WHERE last < ?');
   const remove = database.prepare('DELETE FROM frames WHERE last = ?');
   const abandon = database.prepare('INSERT INTO abandoned (place) VALUES (?)');
   const firstAbandoned = database.prepare('SELECT min(place) AS place FROM abandoned WHERE place > ?');
+  const abandonedAmong = database.prepare('SELECT place FROM abandoned WHERE place BETWEEN ? AND ?');
   const takeAbandoned = database.prepare('DELETE FROM abandoned WHERE place BETWEEN ? AND ? RETURNING place');
+  const rowAmong = database.prepare('SELECT 1 FROM records WHERE place BETWEEN ? AND ? LIMIT 1');
 
-  function frameAt(place: number): { last: number; bodies: Placed[] } | undefined {
-    const { last, bytes } = holding.get(place) ?? {};
-    return bytes instanceof Uint8Array ? { last: Number(last), bodies: decode(Number(last), bytes) } : undefined;
+  /** The only one that can have this place. */
+  function frameAt(place: number): Frame | undefined {
+    const row = holding.get(place);
+    if (!row) return undefined;
+    return {
+      last: Number(row.last),
+      bytes: row.bytes instanceof Uint8Array ? row.bytes : new Uint8Array(),
+      checksum: typeof row.checksum === 'number' ? row.checksum : null,
+      bitmap: row.bitmap instanceof Uint8Array ? row.bitmap : null,
+    };
+  }
+
+  /** For places that come in order: opens each frame once. */
+  function opener<Opened>(open: (frame: Frame) => Opened): (place: number) => Opened | undefined {
+    let reach = Number.NEGATIVE_INFINITY;
+    let opened: Opened | undefined;
+    return (place) => {
+      if (place > reach) {
+        const frame = frameAt(place);
+        reach = frame?.last ?? Number.POSITIVE_INFINITY;
+        opened = frame && open(frame);
+      }
+      return opened;
+    };
+  }
+
+  /** A damaged frame cannot be rewritten. It stays as it is until no row needs it. */
+  function removeIfUnused(frame: Frame): void {
+    const first = Number(lastBefore.get(frame.last)?.last) + 1;
+    const gone = new Set(abandonedAmong.all(first, frame.last).map((row) => row.place));
+    const isNeeded =
+      placesIn(frame)?.some((place) => !gone.has(place)) ?? rowAmong.get(first, frame.last) !== undefined;
+    if (isNeeded) return;
+    takeAbandoned.all(first, frame.last);
+    remove.run(frame.last);
   }
 
   /** Rewrites the frame that has a place, joined with those after it while it is under half full. Gives how far that reaches. */
   function rewrite(place: number): number {
+    let frame = frameAt(place);
+    let bodies = frame && decode(frame);
+    if (!frame) takeAbandoned.all(place, place);
+    if (frame && !bodies) {
+      removeIfUnused(frame);
+      return frame.last;
+    }
+
     const kept: Placed[] = [];
-    let [last, bytes] = [place - 1, 0];
-    for (
-      let frame = frameAt(place);
-      frame;
-      frame = bytes > 0 && bytes < FRAME_BYTES / 2 ? frameAt(last + 1) : undefined
-    ) {
-      last = frame.last;
-      const gone = new Set(takeAbandoned.all(frame.bodies[0]?.[0] ?? last, last).map((row) => row.place));
-      for (const placed of frame.bodies.filter(([at]) => !gone.has(at))) {
+    let reached = place;
+    let bytes = 0;
+    while (frame && bodies) {
+      const gone = new Set(takeAbandoned.all(reached, frame.last).map((row) => row.place));
+      for (const placed of bodies.filter(([at]) => !gone.has(at))) {
         kept.push(placed);
         bytes += placed[1].length;
       }
-      remove.run(last);
+      remove.run(frame.last);
+      reached = frame.last;
+      frame = bytes > 0 && bytes < FRAME_BYTES / 2 ? frameAt(reached + 1) : undefined;
+      bodies = frame && decode(frame);
     }
-    for (const frame of inFrames(kept)) insert.run(frame.last, frame.bytes);
-    return Math.max(last, place);
+    for (const made of inFrames(kept)) insert.run(made.last, made.bytes, made.checksum, made.bitmap);
+    return reached;
   }
 
   return {
     add(packed) {
-      const first = Number(end.get()?.last) + 1;
-      for (const { last, bytes } of packed) insert.run(first + last, bytes);
+      const count = (packed.at(-1)?.last ?? -1) + 1;
+      const first = Number(takePlaces.get(count)?.last) - count + 1;
+      for (const { last, bytes, checksum, bitmap } of packed) insert.run(first + last, bytes, checksum, bitmap);
       return first;
     },
 
     reader() {
-      let bodies = new Map<number, Buffer>();
-      return (place) => {
-        if (!bodies.has(place)) bodies = new Map(frameAt(place)?.bodies);
-        const body = bodies.get(place);
-        if (!body) throw new Error(`The store is damaged: body ${place} is in no frame.`);
+      const bodiesAt = opener((frame) => new Map(decode(frame)));
+      return (place, digest) => {
+        const body = bodiesAt(place)?.get(place);
         // A copy, so that it does not keep its whole frame in memory.
-        return Buffer.from(body);
+        return body && digestOf(body) === digest ? Buffer.from(body) : undefined;
       };
+    },
+
+    prober() {
+      const placesAt = opener((frame) => new Set(wholePlacesIn(frame)));
+      return (place) => placesAt(place)?.has(place) ?? false;
     },
 
     abandon: (place) => void abandon.run(place),

@@ -4,6 +4,7 @@ import type { ReadHints, Row, RowKey, RowQuery, RowWrite, Table } from '../ports
 import { decodeRowData, ROW_FORMAT } from '../row-format.ts';
 import { inSnapshot, inTransaction } from './database.ts';
 import { digestOf, framesIn, pack } from './frames.ts';
+import { inspect } from './inspect.ts';
 import { restore, shorten } from './short-json.ts';
 import { tidy } from './tidy.ts';
 
@@ -53,18 +54,26 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
     found: (Columns | undefined)[],
     { withoutBodies, likelyBodies }: ReadHints = {},
   ): (Row<Data> | undefined)[] {
-    const packed: { row: Row<Data>; place: number }[] = [];
+    const packed: { row: Row<Data>; place: number; digest: unknown }[] = [];
     const rows = keys.map((key, at) => {
       const columns = found[at];
       if (!columns) return undefined;
-      const [row, place, likely] = [toRow<Data>(key, columns), columns[4], likelyBodies?.[at]];
+      const row = toRow<Data>(key, columns);
+      const { 4: place, 5: digest } = columns;
       if (typeof place !== 'number' || withoutBodies) return row;
-      if (likely && digestOf(likely) === columns[5]) row.body = likely;
-      else packed.push({ row, place });
+      const likely = likelyBodies?.[at];
+      if (likely && digestOf(likely) === digest) row.body = likely;
+      packed.push({ row, place, digest });
       return row;
     });
     const read = frames.reader();
-    for (const { row, place } of packed.sort((a, b) => a.place - b.place)) row.body = read(place);
+    const isWhole = frames.prober();
+    for (const { row, place, digest } of packed.sort((a, b) => a.place - b.place)) {
+      if (row.body && isWhole(place)) continue;
+      const body = read(place, digest);
+      if (body) row.body = body;
+      else row.isDamaged = true;
+    }
     return rows;
   }
 
@@ -153,6 +162,7 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
       await inTransaction(database, () => dropExpired.run(now));
     },
 
+    inspect: () => inspect(String(database.location())),
     tidy: () => tidy(database, frames),
   };
 }

@@ -18,10 +18,14 @@ export async function storeAudience(
   next: { key: string; updated: number },
   current: GroupVersion | undefined,
 ): Promise<GroupVersion['audience']> {
-  const gained = dateAudience(rows, await (await openAudience(platform, current)).read(), next.updated);
+  const gained = dateAudience(rows, await readAudience(platform, current), next.updated);
   if (rows.length <= INLINE_BYTES) return { gained, inline: rows.toString('base64') };
   await platform.blobs.write(audienceKey(next.key), rows);
   return { gained, size: rows.length };
+}
+
+export async function readAudience(platform: Platform, version: GroupVersion | undefined): Promise<Buffer> {
+  return (await openAudience(platform, version)).read();
 }
 
 /** The last time at which someone came into the audience. */
