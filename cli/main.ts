@@ -3,6 +3,7 @@ import { Command, CommanderError, Option } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { printable } from '../shared/json/value.ts';
 import { errorCode, errorMessage, isDiskFull } from '../shared/platform/errors.ts';
+import { addCheck } from './commands/check.ts';
 import { addClient } from './commands/client.ts';
 import { addConsole } from './commands/console.ts';
 import { addDiff } from './commands/diff.ts';
@@ -52,6 +53,7 @@ for (const add of [
   addJobs,
   addCancel,
   addResume,
+  addCheck,
   addServe,
   addConsole,
   addListen,

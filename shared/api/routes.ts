@@ -2,6 +2,7 @@ import { TOPIC_ID } from '../subscriptions/definition/topic.ts';
 import { clientDelete, clientList, clientRead, clientSave } from './access/clients.ts';
 import { smartConfiguration, TOKEN_PATH, token } from './access/smart.ts';
 import { capabilityStatement } from './capability.ts';
+import { storeCheck } from './check/check.ts';
 import { groupExport, patientExport, rosterExport, systemExport } from './exports/kickoff.ts';
 import { exportFile, exportStatus } from './exports/result.ts';
 import { type Handler, jsonResponse } from './http/http.ts';
@@ -63,6 +64,8 @@ export const ROUTES: readonly Route[] = [
   route('GET', '$clients/:client', 'operator', clientRead),
   route('PUT', '$clients/:client', 'operator', clientSave),
   route('DELETE', '$clients/:client', 'operator', clientDelete),
+
+  route('GET', '$check', 'operator', storeCheck),
 
   route('PUT', '$uploads/:upload/:part', 'importer', uploadPart),
   route('DELETE', '$uploads/:upload', 'importer', uploadDelete),

@@ -4,7 +4,7 @@ import { readTemplate } from '../support/aws/template.ts';
 import { counts, group, ndjson, subscription, times, withoutServerMeta } from '../support/data/resources.ts';
 import { allLines, allPages, keyOf, readExport } from '../support/requester.ts';
 import { startHook } from '../support/servers.ts';
-import { FIXTURES, openFixture } from './fixtures.ts';
+import { FIXTURES, openFixture, ROSTER_FIXTURES } from './fixtures.ts';
 
 describe.each(FIXTURES)('%s', (name) => {
   test.each(['as it is', 'tidied'])(
@@ -150,4 +150,18 @@ test('the table, buckets and queues keep their logical ids, so that no upgrade r
     'RosterlinePipelinewindowQueue9B496542',
     'RosterlineTable56524484',
   ]);
+});
+
+test.each([...FIXTURES, ...ROSTER_FIXTURES])('%s: the check finds no damage, or does not apply', async (name) => {
+  const { sim } = await openFixture(name);
+
+  const { status, json } = await sim.read('$check');
+
+  if (name.endsWith('aws')) {
+    expect(status).toBe(501);
+    expect(json.issue[0].diagnostics).toContain('Only an embedded store');
+  } else {
+    expect(json.damaged).toEqual([]);
+    expect(json.checked.groupVersions).toBeGreaterThan(5);
+  }
 });

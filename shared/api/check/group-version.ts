@@ -1,0 +1,89 @@
+import type { Platform } from '../../platform/ports.ts';
+import { AUDIENCE_ROW_BYTES, audienceDigest, findInAudience } from '../../rosters/grants/audience.ts';
+import { audienceKey, readAudience } from '../../rosters/grants/stored-audience.ts';
+import { CONTENT_END, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
+import { hasIndexBlob, indexKey, openView, readIndex, streamLinks } from '../../rosters/members/view.ts';
+import { type Roster, readRoster } from '../../rosters/reading/roster.ts';
+import { type GroupVersion, textOfVersion } from '../../rosters/versions/versions.ts';
+import { type Fault, sizeFault } from './files.ts';
+
+/** Reads a version's text anew, and holds its fingerprint, its member index and its audience against that. */
+export async function versionFault(platform: Platform, version: GroupVersion): Promise<Fault | undefined> {
+  const { blob, people, audience, listed = 0 } = version;
+  if (!blob) return { problem: 'Its row names no file.' };
+  const wrongSize = await sizeFault(platform, blob.key, blob.size);
+  if (wrongSize) return wrongSize;
+  const roster = await unlessGarbled(readRoster(textOfVersion(platform, version)));
+  if (!roster || roster.fingerprint !== version.fingerprint)
+    return { problem: 'Its text is not as it was written.', file: blob.key };
+  // Format 1 kept nothing beside the text.
+  if (!people) return undefined;
+
+  const stem = version.stem ?? blob.key;
+  if (hasIndexBlob(version)) {
+    const file = indexKey(stem);
+    const fault = await sizeFault(platform, file, listed * ROW_BYTES + people.linkBytes + people.renameBytes);
+    if (fault) return fault;
+    if (!(await unlessGarbled(indexFits(platform, version, roster))))
+      return { problem: 'Its member index does not fit its text.', file };
+  }
+
+  const file = audience?.size === undefined ? undefined : audienceKey(stem);
+  const fault = file && (await sizeFault(platform, file, audience?.size ?? 0));
+  if (fault) return fault;
+  if (!(await audienceFits(platform, version, roster)))
+    return { problem: 'Its audience does not fit its members.', file };
+  return undefined;
+}
+
+/** Undefined if what was read makes no sense. An error of the system is no answer to that. */
+async function unlessGarbled<Result>(reading: Promise<Result>): Promise<Result | undefined> {
+  try {
+    return await reading;
+  } catch (error) {
+    if (error instanceof Error && 'syscall' in error) throw error;
+    return undefined;
+  }
+}
+
+/** Whom a link was found to mean cannot be worked out again, so where there are links, only the rest is compared. */
+async function indexFits(platform: Platform, version: GroupVersion, roster: Roster): Promise<boolean> {
+  const view = await openView(platform, version);
+  const { rows } = await readIndex(view);
+  if (view.linkBytes === 0) return rows.equals(roster.index.rows);
+  for await (const lines of streamLinks(view)) {
+    if (!lines.every(Array.isArray)) return false;
+  }
+  return isSorted(rows) && textOffsets(rows).equals(textOffsets(roster.index.rows));
+}
+
+function isSorted(rows: Buffer): boolean {
+  for (let at = ROW_BYTES; at < rows.length; at += ROW_BYTES) {
+    const before = at - ROW_BYTES;
+    if (rows.compare(rows, at, at + PERSON_END, before, before + PERSON_END) > 0) return false;
+  }
+  return true;
+}
+
+/** Where the rows say that their entries are, in the order of the text. */
+function textOffsets(rows: Buffer): Buffer {
+  const ranges = new BigUint64Array(rows.length / ROW_BYTES);
+  for (let row = 0; row < ranges.length; row++) ranges[row] = rows.readBigUInt64BE(row * ROW_BYTES + CONTENT_END);
+  return Buffer.from(ranges.sort().buffer);
+}
+
+/** Whether everyone whom the version names is in its audience. */
+async function audienceFits(platform: Platform, version: GroupVersion, roster: Roster): Promise<boolean> {
+  const stored = await readAudience(platform, version);
+  const has = (digest: Buffer): boolean => typeof findInAudience(stored, digest) === 'number';
+  if (!version.people?.linkBytes) {
+    for (let at = 0; at < roster.audience.length; at += AUDIENCE_ROW_BYTES) {
+      if (!has(roster.audience.subarray(at))) return false;
+    }
+    return true;
+  }
+  for await (const lines of streamLinks(await openView(platform, version))) {
+    if (lines.some(([{ key }]) => key !== undefined && !has(audienceDigest(key)))) return false;
+  }
+  return true;
+}
