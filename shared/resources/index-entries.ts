@@ -11,7 +11,9 @@ export function patientEntries(key: string, patients: string[]): IndexEntry[] {
   return known.map((patient) => [patientTerm(type, patient), id]);
 }
 
-/** What a resource is listed under in the term index: its identifiers, and each of the patients whom it is about. */
-export function allEntries(key: string, { identifier }: JsonObject, patients: string[]): IndexEntry[] {
-  return [...indexEntries(key, { identifier }), ...patientEntries(key, patients)];
+/** What a resource is listed under in the term index, each term once, given all the patients whom it is about. */
+export function allEntries(key: string, resource: JsonObject, patients: string[]): IndexEntry[] {
+  const entries = indexEntries(key, resource);
+  const further = patientEntries(key, patients).filter(([term]) => !entries.some(([listed]) => listed === term));
+  return [...entries, ...further];
 }

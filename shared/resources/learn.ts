@@ -50,8 +50,8 @@ export function learnFromChange(evidence: Evidence): Lesson {
   const entries = allEntries(key, resource, patients);
   // An earlier format may have left the version before out of the index.
   if (!stored || SHARED_TYPES.includes(splitKey(key)[0])) return { patients: kept, entries };
-  const listed = new Set(allEntries(key, before, patientsBefore).map(([term]) => term));
-  return { patients: kept, entries: entries.filter(([term]) => !listed.has(term)) };
+  const listed = new Set(allEntries(key, before, patientsBefore).map((entry) => entry.join(' ')));
+  return { patients: kept, entries: entries.filter((entry) => !listed.has(entry.join(' '))) };
 }
 
 /**
