@@ -6,10 +6,11 @@ import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
 import { type Session, withOutbox } from '../rosters/events/outbox.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { openView } from '../rosters/members/view.ts';
-import { finderOfRequest } from '../rosters/people/directory.ts';
-import { keysFoundIn } from '../rosters/people/follow.ts';
+import { censusWarnings } from '../rosters/people/census.ts';
+import { finderOfRequest } from '../rosters/people/finder.ts';
+import { keptIn } from '../rosters/people/follow.ts';
 import { readRoster } from '../rosters/reading/roster.ts';
-import { type Attempt, tryCommit, warningsOf } from '../rosters/versions/commit.ts';
+import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
 import {
   type CurrentGroup,
   type GroupVersion,
@@ -70,9 +71,9 @@ async function tryChange(platform: Platform, edit: Edit, attempt: Try): Promise<
     throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
   // An edit changes no one else.
   const lookup = {
-    finder: finderOfRequest(platform),
+    finder: finderOfRequest(platform, current.people?.namespace),
     bases: [...new Set([...(current.people?.bases ?? []), ...(edit.bases ?? [])])],
-    kept: changes && (await keysFoundIn(await openView(platform, current))),
+    kept: changes && (await keptIn(await openView(platform, current))),
   };
   const roster = changes && (await readRoster(await editedText(platform, current, changes), lookup));
   const result = await tryCommit(platform, { ...attempt, roster, lookup });
@@ -107,7 +108,7 @@ async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<Edi
     result && {
       version: result.made?.version ?? version,
       created: result.outcome === 'created',
-      warnings: warningsOf(edit.group, roster),
+      warnings: censusWarnings(edit.group, roster),
     }
   );
 }

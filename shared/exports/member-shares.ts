@@ -58,16 +58,22 @@ async function* attributionsOf(
   // The line of a managing entity has no member.
   const wanted = (lines: Links[]): Attribution[] =>
     lines.filter(([entity]) => patients?.has(nameOf(entity)) !== false || nameOf(entity) === '').map(attributionOf);
+  const view = await openView(platform, version);
+  const merges = await view.merges();
+  const listedSince = await audienceFinder(platform, version);
+  /** An entry that looks plain means nobody if it gives another Patient's identifier. */
+  async function* granted(attributions: Attribution[]): AsyncGenerator<Attribution> {
+    for (const attribution of attributions)
+      if ((await listedSince(audienceDigest(attribution[0]))) !== undefined) yield attribution;
+  }
+  const plainOnes = version.people?.doubted ? granted : (attributions: Attribution[]): Attribution[] => attributions;
   for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
     const entries = items.map(({ bytes }): unknown => JSON.parse(bytes.toString())).filter(isObject);
-    yield* wanted(
-      entries
-        .filter(isListed)
-        .map(plainLinks)
-        .filter((links) => links !== undefined),
-    );
+    const lines = entries.filter(isListed).map(plainLinks);
+    yield* plainOnes(wanted(lines.filter((links) => links !== undefined)));
   }
-  for await (const lines of streamLinks(await openView(platform, version))) yield* wanted(lines);
+  for await (const lines of streamLinks(view)) yield* wanted(lines);
+  yield* granted(wanted(Array.from(merges.values(), (key): Links => [{ key }])));
 }
 
 /** Adds the subscriber of each Coverage. A Coverage that has changed may have a new one. */

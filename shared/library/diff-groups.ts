@@ -5,6 +5,7 @@ import { isObject, type JsonObject, objectsIn, quote } from '../json/value.ts';
 import { type ChangeCounts, diffMembers } from '../rosters/diff/member-diff.ts';
 import { type MemberIndex, MemberIndexBuilder, textRange } from '../rosters/members/member-index.ts';
 import { containedLink, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
+import { Relatives } from '../rosters/people/relatives.ts';
 import { matchOpenLinks, renamed } from '../rosters/people/renames.ts';
 import { isListed } from '../rosters/reading/member.ts';
 import { parseInput, type ResourceInput } from './input.ts';
@@ -58,9 +59,11 @@ function indexGroup(name: string, input: ResourceInput = { resourceType: 'Group'
 
   const exact = parseExact(parsed.text);
   const byId = groupBy(objectsIn(isObject(exact) && exact.contained), ({ id }) => `#${id}`);
+  const relatives = new Relatives();
+  for (const [resource] of byId.values()) if (resource) relatives.add(containedLink(resource));
   function contained(reference: string): Link | undefined {
     const [resource, twin] = byId.get(reference) ?? [];
-    return resource && !twin ? containedLink(resource) : undefined;
+    return resource && !twin ? relatives.toldApart(containedLink(resource)) : undefined;
   }
   const around = { entityTypes: entityTypesOf(parsed.value), bases: [], contained };
   const builder = new MemberIndexBuilder();

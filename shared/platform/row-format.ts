@@ -1,7 +1,7 @@
 import { NewerFormatError } from './errors.ts';
 
 /** Stored on every row, and raised whenever a row or a blob that it points to changes its layout. */
-export const ROW_FORMAT = 2;
+export const ROW_FORMAT = 3;
 
 export function decodeRowData<Data>(format: number, json: string): Data {
   if (format > ROW_FORMAT) {

@@ -44,6 +44,8 @@ export interface Writer {
   dryRun: boolean;
   /** Absolute references under these mean resources of this store. */
   bases?: string[];
+  /** The job's `--namespace`. */
+  namespace?: string;
   /** The job may make resources from a spreadsheet. */
   makes?: boolean;
 }

@@ -4,8 +4,7 @@ import { type JsonObject, sameValue } from '../json/value.ts';
 import type { Beneficiary } from './beneficiaries.ts';
 import { type Current, keptPatients } from './current.ts';
 import { DamagedError } from './damage.ts';
-import { allEntries, type IndexEntry, patientEntries } from './index-entries.ts';
-import { isIdentified } from './terms.ts';
+import { allEntries, type IndexEntry, isIdentified, patientEntries } from './terms.ts';
 
 export interface Change {
   /** `Type/id`, of any type but Group. */

@@ -5,10 +5,10 @@ import type { Platform, Row } from '../platform/ports.ts';
 import { findBeneficiaries } from './beneficiaries.ts';
 import { withChangeLog } from './change-log.ts';
 import { type Current, currentKey } from './current.ts';
-import { patientEntries } from './index-entries.ts';
 import { parseStored } from './read.ts';
 import { noteRevealed } from './revealed.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
+import { patientEntries } from './terms.ts';
 import { type LogUpgrade, upgradeLog } from './upgrade.ts';
 
 const ROWS_PER_READ = 1000;

@@ -15,6 +15,12 @@ export interface LooseBlobs {
   rows: RowKey[];
 }
 
+/** How a row may point at blobs. */
+interface Pointers {
+  blob?: string | { key: string };
+  stem?: string;
+}
+
 /**
  * To be called before writing a blob for a row, or a row that lets go of one. Call the result once the row's write has
  * answered, either way: it removes the blobs that no row points at. If it is never called, the sweeper does that.
@@ -35,9 +41,9 @@ export async function sweepLooseBlobs(platform: Platform): Promise<void> {
 async function settle({ table, blobs }: Platform, note: RowKey, loose: LooseBlobs): Promise<void> {
   let unused = loose.blobs;
   for (const key of loose.rows) {
-    const blob = unused.length > 0 ? (await table.get<{ blob?: string | { key: string } }>(key))?.data.blob : undefined;
-    const held = typeof blob === 'object' ? blob.key : blob;
-    unused = unused.filter((one) => one !== held && !one.startsWith(`${held}.`));
+    const { blob, stem } = (unused.length > 0 && (await table.get<Pointers>(key))?.data) || {};
+    for (const held of [typeof blob === 'object' ? blob.key : blob, stem])
+      unused = unused.filter((one) => one !== held && !one.startsWith(`${held}.`));
   }
   for (const key of unused) await blobs.remove(key);
   await table.remove(note);

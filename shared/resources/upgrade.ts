@@ -5,9 +5,9 @@ import type { Platform } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import { keysOf, type LoggedBatch, logOf } from './change-log.ts';
 import { type Current, currentKey, keptPatients } from './current.ts';
-import { allEntries } from './index-entries.ts';
 import { isUnreadable, parseStored } from './read.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
+import { allEntries } from './terms.ts';
 
 const ROWS_PER_READ = 1000;
 /** What a request may spend on an upgrade before it is told to come back. */
@@ -54,7 +54,7 @@ export async function upgradeLog(
   return true;
 }
 
-/** Puts into the term index what earlier formats left out of it: all of format 1, and the subjects that repeat. */
+/** Puts into the term index what earlier formats left out of it: all of format 1, subjects that repeat, and merges. */
 export function indexOldResources(platform: Platform, type: string, isOutOfTime: () => boolean): Promise<boolean> {
   async function index(keys: string[]): Promise<void> {
     for (const some of inBatches(keys, ROWS_PER_READ)) {
@@ -68,7 +68,7 @@ export function indexOldResources(platform: Platform, type: string, isOutOfTime:
       await addToIndex(storeIndex(platform), entries.flat());
     }
   }
-  const upgrade = SHARED_TYPES.includes(type) ? LISTING_OF_SUBJECTS : FROM_FORMAT_1;
+  const upgrade = type === 'Patient' || SHARED_TYPES.includes(type) ? LISTING_OF_SUBJECTS : FROM_FORMAT_1;
   return upgradeLog(platform, type, isOutOfTime, index, upgrade);
 }
 

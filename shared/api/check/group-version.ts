@@ -22,7 +22,11 @@ export async function versionFault(platform: Platform, version: GroupVersion): P
   const stem = version.stem ?? blob.key;
   if (hasIndexBlob(version)) {
     const file = indexKey(stem);
-    const fault = await sizeFault(platform, file, listed * ROW_BYTES + people.linkBytes + people.renameBytes);
+    const fault = await sizeFault(
+      platform,
+      file,
+      listed * ROW_BYTES + people.linkBytes + people.renameBytes + (people.mergeBytes ?? 0),
+    );
     if (fault) return fault;
     if (!(await unlessGarbled(indexFits(platform, version, roster))))
       return { problem: 'Its member index does not fit its text.', file };
@@ -46,11 +50,11 @@ async function unlessGarbled<Result>(reading: Promise<Result>): Promise<Result |
   }
 }
 
-/** Whom a link was found to mean cannot be worked out again, so where there are links, only the rest is compared. */
+/** Whom a link was found to mean cannot be worked out again, so where there are links or merges, only the rest is compared. */
 async function indexFits(platform: Platform, version: GroupVersion, roster: Roster): Promise<boolean> {
   const view = await openView(platform, version);
   const { rows } = await readIndex(view);
-  if (view.linkBytes === 0) return rows.equals(roster.index.rows);
+  if (view.linkBytes === 0 && (await view.merges()).size === 0) return rows.equals(roster.index.rows);
   for await (const lines of streamLinks(view)) {
     if (!lines.every(Array.isArray)) return false;
   }

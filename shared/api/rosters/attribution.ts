@@ -10,7 +10,7 @@ import { patientOfStored } from '../../resources/read.ts';
 import { entriesOf } from '../../rosters/members/membership.ts';
 import { containedIn, subsetGroup } from '../../rosters/members/subset.ts';
 import { openView } from '../../rosters/members/view.ts';
-import { finderOfRequest } from '../../rosters/people/directory.ts';
+import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { type Link, linkOf, nameOf, openName, ROLE_TYPES } from '../../rosters/people/link.ts';
 import { readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
 import { visibleResources } from '../access/visible.ts';

@@ -16,15 +16,16 @@ import {
 import { containedIn, subsetGroup } from '../../rosters/members/subset.ts';
 import { type ListedEntry, openView, type RosterView, viewInMemory } from '../../rosters/members/view.ts';
 import { describer, type ResourceReader } from '../../rosters/people/describe.ts';
-import { finderOfRequest } from '../../rosters/people/directory.ts';
+import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { countPeople } from '../../rosters/people/people-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
-import { readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
+import { type GroupVersion, readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
 import { type ApiResponse, type Call, type Handler, resourceBody, textResponse } from '../http/http.ts';
 import { cursorIn, flagIn, invalid, linkTo, pageSize, queryOf, wholeNumberIn } from '../http/query.ts';
 import { kindsIn, LINE_FILTERS, lineFilter } from './filter.ts';
 import { CHANGE_COLUMNS, changeLine } from './lines.ts';
 import { formatOf, listingResponse, nextHeader, readerFor, toParameters } from './listing.ts';
+import { reopenComparison, saveComparison } from './saved-comparison.ts';
 
 const PAGE_BYTES = 2 * 1024 * 1024;
 
@@ -56,37 +57,45 @@ export const groupChanges: Handler = async (call, id) => {
   const { since, until, before, after } = versions;
   const other = query.has('against') && (await otherRoster(call));
   const lookup = {
-    finder: finderOfRequest(platform),
+    finder: finderOfRequest(platform, after?.people?.namespace),
     bases: after?.people?.bases,
   };
-  const comparison = other
-    ? await compareRosters(other, await openView(platform, after), lookup)
-    : await compareVersions(platform, id, versions, lookup);
-  const [b = 0, a = 0, given = 0] = cursorIn(query);
+  const sides = { before: other || before, after };
+  const [b = 0, a = 0, given = 0, saved] = cursorIn(query);
+  const reopened = saved === undefined ? undefined : await reopenComparison(platform, sides, saved);
+  const comparison =
+    reopened ??
+    (other
+      ? await compareRosters(
+          { before: await openView(platform, other), after: await openView(platform, after) },
+          lookup,
+        )
+      : await compareVersions(platform, id, versions, lookup));
   const most = { count: pageSize(query, 1000, 10_000), bytes: PAGE_BYTES };
   const byPerson = flagIn(query, 'people');
   const kinds = kindsIn(query, changeKinds(byPerson));
   const { changes, next } = await readChanges(comparison, byPerson, [b, a, given], most, kinds);
   const counted = !other && since === until - 1 ? after?.changes?.people : undefined;
   const people = query.has('_cursor') ? undefined : await peopleCounts(call, comparison, counted);
+  const ticket = next && (reopened ? saved : await saveComparison(platform, sides, comparison));
   return changesResponse(call, {
     id,
     changes,
     // The link names both versions, so that a new one cannot shift the pages.
-    next: next && linkTo(call, { ...(!other && { since }), until, _cursor: next.join('-') }),
+    next: next && linkTo(call, { ...(!other && { since }), until, _cursor: [...next, ticket].join('-') }),
     head: { since: other ? undefined : String(since), until: String(until), people },
     shell: () => readShellObject(platform, after?.blob ? after : before),
     read: readerFor(call),
   });
 };
 
-async function otherRoster({ platform, principal, url: { searchParams: query } }: Call): Promise<RosterView> {
+async function otherRoster({ platform, principal, url: { searchParams: query } }: Call): Promise<GroupVersion> {
   const key = query.get('against') ?? '';
   const id = groupIdOf(key);
   if (!id || !isResourceKey(key) || query.has('since'))
     throw invalid('against takes another Group/id, in place of since.');
   if (!hasGroup(principal, id)) throw notGranted(key);
-  return openView(platform, await requireGroup(platform.table, id));
+  return requireGroup(platform.table, id);
 }
 
 /** Only Parameters have a place for them. */
@@ -121,7 +130,7 @@ export const groupDiff: Handler = async (call) => {
     };
   }
   const [was, is] = [await given('old'), await given('new')];
-  const comparison = await compareRosters(was.view, is.view, { bases });
+  const comparison = await compareRosters({ before: was.view, after: is.view }, { bases });
   const all = { count: Number.POSITIVE_INFINITY, bytes: Number.POSITIVE_INFINITY };
   return changesResponse(call, {
     id: `${is.group.id ?? 'new'}`,

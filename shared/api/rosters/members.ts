@@ -7,7 +7,7 @@ import { currentKey } from '../../resources/current.ts';
 import { covers, entriesFrom } from '../../rosters/members/membership.ts';
 import { openView } from '../../rosters/members/view.ts';
 import { describer } from '../../rosters/people/describe.ts';
-import { finderOfRequest } from '../../rosters/people/directory.ts';
+import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { namesOfPatient, timelineIn } from '../../rosters/people/timeline.ts';
 import {
   type GroupVersion,

@@ -38,3 +38,8 @@ export function relativeTo(bases: readonly string[], reference: string): string 
 export function asBase(url: string): string {
   return url.replace(/\/*$/, '/');
 }
+
+/** Whether a key's id is one that `--namespace` makes with this name. With no name, every key counts. */
+export function isInNamespace(key: string, namespace: string | undefined): boolean {
+  return namespace === undefined || splitKey(key)[1].startsWith(`${namespace}.`);
+}

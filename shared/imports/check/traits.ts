@@ -2,6 +2,7 @@ import { identifiersOf } from '../../fhir/values/identifiers.ts';
 import type { JobOptions } from '../../jobs/options.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { IDENTIFIED_TYPES } from '../../resources/terms.ts';
+import { displayName } from '../../rosters/people/names.ts';
 
 /** Whether a job reads its Groups before its other resources are stored. */
 export const previews = ({ dryRun, maxDrop }: JobOptions): boolean => dryRun || maxDrop !== undefined;
@@ -12,5 +13,7 @@ export function traitsOf(resource: JsonObject, options: JobOptions): JsonObject 
   return {
     identifier: identifiersOf(resource).map(([system, value]) => ({ system, value })),
     birthDate: resource.birthDate,
+    name: displayName(resource),
+    link: resource.link,
   };
 }

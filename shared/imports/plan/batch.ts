@@ -115,6 +115,7 @@ export function writerOf({ order, stamp = true, options, bases = [] }: Job): Wri
     order,
     stamp,
     dryRun: options.dryRun,
+    namespace: options.namespace,
     makes: options.roster !== undefined,
     bases: [...new Set([...bases, ...(options.sourceBase ?? [])].map(asBase))],
   };

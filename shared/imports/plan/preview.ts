@@ -2,7 +2,7 @@ import { splitKey } from '../../fhir/values/identity.ts';
 import { type JobContext, OutOfTime } from '../../jobs/job.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { addToIndex, readListings, type TermIndex, termDigest } from '../../resources/term-index.ts';
-import { IDENTIFIED_TYPES, identifierTerm, indexEntries } from '../../resources/terms.ts';
+import { allEntries, MEMBER_TYPES } from '../../resources/terms.ts';
 import { indexWait } from '../../resources/upgrade.ts';
 import { type Directory, storeDirectory } from '../../rosters/people/directory.ts';
 import type { Entry } from './piece.ts';
@@ -11,19 +11,9 @@ import type { Entry } from './piece.ts';
  * A dry run and `--max-drop` read a job's Groups while its other resources are not stored. Such a job keeps what it takes
  * to find its people in its working space, and looks there first.
  */
-const MEMBER_TYPES = new Set([
-  ...IDENTIFIED_TYPES,
-  'RelatedPerson',
-  'Device',
-  'Medication',
-  'Substance',
-  'CareTeam',
-  'HealthcareService',
-  'Location',
-  'Specimen',
-]);
 
-function indexOf({ platform: { table, now }, scratch }: JobContext): TermIndex {
+/** A term index of the job's own. */
+export function indexOfJob({ platform: { table, now }, scratch }: JobContext): TermIndex {
   return { table, now, expires: scratch.expires, key: (term) => scratch.key(`index/${termDigest(term)}`) };
 }
 
@@ -34,8 +24,8 @@ export async function stagePeople(context: JobContext, winners: Entry[]): Promis
     .filter(([key]) => MEMBER_TYPES.has(splitKey(key)[0]))
     .map(([key, , , , , action, more]) => ({ key, traits: action === 'delete' ? null : (more?.traits ?? {}) }));
   await addToIndex(
-    indexOf(context),
-    people.flatMap(({ key, traits }) => indexEntries(key, traits ?? {})),
+    indexOfJob(context),
+    people.flatMap(({ key, traits }) => allEntries(key, traits ?? {}, [])),
   );
   await platform.table.putMany(
     people.map(({ key, traits }) => ({
@@ -66,12 +56,9 @@ export function directoryOf(context: JobContext, isPreview: boolean): Directory 
         return traits === undefined ? stored[at] : traits ? async () => traits : undefined;
       });
     },
-    async listings(type, values) {
-      const own = await readListings(
-        indexOf(context),
-        values.map((value) => identifierTerm(type, value)),
-      );
-      return (await store.listings(type, values)).map((stored, at) => {
+    async listings(type, terms) {
+      const own = await readListings(indexOfJob(context), terms);
+      return (await store.listings(type, terms)).map((stored, at) => {
         async function* rest(): AsyncGenerator<string[]> {
           for (const listing of [own[at], stored]) yield* listing?.rest?.() ?? [];
         }

@@ -4,6 +4,7 @@ import type { Platform } from '../../platform/ports.ts';
 import { compareRows } from '../members/digest-rows.ts';
 import { PERSON_END, ROW_BYTES, textRange } from '../members/member-index.ts';
 import {
+  inMemory,
   type ListedEntry,
   openView,
   type RosterView,
@@ -26,6 +27,8 @@ const SLAB_ROWS = 65_536;
 export interface Comparison {
   before: RosterView;
   after: RosterView;
+  /** The rows of `before`, if they are not as they are stored. */
+  renamedRows?: Buffer;
 }
 
 /** Of an entry, or of a person with all their entries. */
@@ -80,19 +83,22 @@ export async function compareVersions(
     versions.until,
   ))
     if (version.people?.renameBytes) renames = joinRenames(renames, await readRenames(platform, version));
-  const followed = renames.size > 0 ? withRows(before, renamed(await before.rows(), renames)) : before;
+  const followed = await withRenames({ before, after }, renames);
   // Someone may have left under one name and come back under another.
-  return versions.until > versions.since + 1 ? compareRosters(followed, after, lookup) : { before: followed, after };
+  return versions.until > versions.since + 1 ? compareRosters(followed, lookup) : followed;
 }
 
 /** For two that do not follow each other, and so have no renames stored. */
-export async function compareRosters(before: RosterView, after: RosterView, lookup: Lookup): Promise<Comparison> {
-  if (before.linkBytes === 0) return { before, after };
-  const index = await readIndex(before);
-  return {
-    before: withRows(before, renamed(index.rows, await findRenames(index, await readIndex(after), lookup))),
-    after,
-  };
+export async function compareRosters(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
+  const { before, after } = rosters;
+  if (before.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
+  return withRenames(rosters, await findRenames(await readIndex(before), await readIndex(after), lookup));
+}
+
+async function withRenames(rosters: Comparison, renames: Renames): Promise<Comparison> {
+  if (renames.size === 0) return rosters;
+  const renamedRows = renamed(await rosters.before.rows(), renames);
+  return { before: withRows(rosters.before, inMemory(renamedRows)), after: rosters.after, renamedRows };
 }
 
 function* diffEntries(before: Buffer, after: Buffer): Generator<Change<Buffer>> {
@@ -126,7 +132,7 @@ export async function readChanges(
       for (let at = 0; at < rows.length; at += ROW_BYTES) bytes += textRange(rows, at).end - textRange(rows, at).start;
   }
 
-  async function entriesOn(side: keyof Comparison): Promise<(rows: Buffer) => ListedEntry[]> {
+  async function entriesOn(side: 'before' | 'after'): Promise<(rows: Buffer) => ListedEntry[]> {
     const entries = await readEntries(comparison[side], Buffer.concat(picked.map((change) => change[side])));
     let taken = 0;
     return ({ length }) => {

@@ -7,7 +7,9 @@ export interface Drop {
 }
 
 /** Takes the result of a dry run, and a percentage. */
-export function dropBeyond(maxDrop: number, { id, made, listedBefore: listed = 0 }: GroupResult): Drop | undefined {
+export function dropBeyond(maxDrop: number, { id, made, listedBefore: listed }: GroupResult): Drop | undefined {
+  // It had no members, or an earlier try of the job has made this version already.
+  if (!listed) return undefined;
   const removed = made?.removed ?? 0;
   return (removed * 100) / listed > maxDrop ? { id, removed, listed } : undefined;
 }

@@ -58,7 +58,10 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
   });
   if (pending.length === 0) return;
 
-  await table.putMany(pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version })));
+  // Only the first to come writes it, since the version may have taken in more people by the time that another does.
+  await table.putMany(
+    pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version, ifRevision: 0 })),
+  );
   const events = pending.map(({ id, version }) => toEvent(id, version));
   await appendEvents(table, events, Math.min(...pending.map(({ owedAfter }) => owedAfter)));
   await queue.send('deliver', [{}]);

@@ -28,9 +28,10 @@ export async function rowsOf(view: RosterView, person: string): Promise<Buffer> 
   }
 }
 
-/** The listed entries that mean one resource. */
+/** The listed entries that mean one resource, or another record of the same person. */
 export async function entriesOf(view: RosterView, key: string): Promise<ListedEntry[]> {
-  return readEntries(view, await rowsOf(view, nameDigest(key)));
+  const survivor = (await view.merges()).get(key) ?? key;
+  return readEntries(view, await rowsOf(view, nameDigest(survivor)));
 }
 
 /** The listed entries of about `count` rows from `firstRow`, never splitting one person's. */

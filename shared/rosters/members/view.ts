@@ -1,30 +1,28 @@
 import type { JsonObject } from '../../json/value.ts';
-import { concurrently } from '../../platform/concurrently.ts';
-import type { ByteRange, Platform } from '../../platform/ports.ts';
+import type { Platform } from '../../platform/ports.ts';
+import { LONGEST_READ, type RangeReader, readRanges } from '../../platform/ranges.ts';
 import { type Links, plainLinks } from '../people/link.ts';
+import { type Merges, mergesFromBytes } from '../people/merges.ts';
 import { type Renames, renamesFromBytes } from '../people/renames.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import { type GroupVersion, textOfVersion } from '../versions/versions.ts';
 import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, textRange } from './member-index.ts';
 
-/** A Group up to this size has no index blob unless it has links or renames: working it out again is cheaper. */
+/** A Group up to this size has no index blob unless it has links, renames or merges: working it out again is cheaper. */
 const LARGEST_UNINDEXED = 16 * 1024;
-/** Ranges this close together are fetched in one read, of at most this length. */
-const NEAR_BYTES = 32 * 1024;
-const LONGEST_READ = 4 * 1024 * 1024;
 const NOTHING = Buffer.alloc(0);
 
-type Reader = (range: ByteRange) => Promise<Buffer>;
-
-/** One version's members, read in parts. Its index blob has the rows, then the lines of links, then the renames. */
+/** One version's members, read in parts. Its index blob has the rows, the lines of links, the renames and the merges. */
 export interface RosterView {
   listed: number;
   /** Up to `count` rows of the member index. By default, all of them. */
   rows(first?: number, count?: number): Promise<Buffer>;
   linkBytes: number;
-  links: Reader;
+  links: RangeReader;
+  /** Its rows have these members under their survivors' names. */
+  merges(): Promise<Merges>;
   /** From the start of the members. */
-  text: Reader;
+  text: RangeReader;
 }
 
 /** A listed entry, with whom it means. */
@@ -37,25 +35,26 @@ export interface ListedEntry {
 export const indexKey = (stem: string): string => `${stem}.people`;
 
 export function hasIndexBlob({ blob, people }: Pick<GroupVersion, 'blob' | 'people'>): boolean {
-  return (blob?.size ?? 0) > LARGEST_UNINDEXED || (people?.linkBytes ?? 0) + (people?.renameBytes ?? 0) > 0;
+  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0 } = people ?? {};
+  return (blob?.size ?? 0) > LARGEST_UNINDEXED || linkBytes + renameBytes + mergeBytes > 0;
 }
 
 const from =
-  (start: number, read: Reader): Reader =>
+  (start: number, read: RangeReader): RangeReader =>
   async (range) =>
     range.end > range.start ? read({ start: start + range.start, end: start + range.end }) : NOTHING;
-const inMemory =
-  (bytes: Buffer): Reader =>
+export const inMemory =
+  (bytes: Buffer): RangeReader =>
   async ({ start, end }) =>
     bytes.subarray(start, end);
 
-function rowsIn(listed: number, read: Reader): RosterView['rows'] {
+function rowsIn(listed: number, read: RangeReader): RosterView['rows'] {
   return (first = 0, count = listed) =>
     from(0, read)({ start: first * ROW_BYTES, end: Math.min(first + count, listed) * ROW_BYTES });
 }
 
-export function withRows(view: RosterView, rows: Buffer): RosterView {
-  return { ...view, rows: rowsIn(view.listed, inMemory(rows)) };
+export function withRows(view: RosterView, rows: RangeReader): RosterView {
+  return { ...view, rows: rowsIn(view.listed, rows) };
 }
 
 /** The view of a Group whose whole text is at hand. */
@@ -69,6 +68,7 @@ export function viewInMemory(
     rows: rowsIn(listed, inMemory(rows)),
     linkBytes: links.length,
     links: async (range) => links.read(range),
+    merges: async () => new Map(),
     text: from(members?.start ?? 0, inMemory(text)),
   };
 }
@@ -83,12 +83,24 @@ export async function openView(platform: Platform, version: GroupVersion | undef
     return viewInMemory(await readRoster((range) => [text.subarray(range?.start, range?.end)]), text);
   }
   const key = indexKey(stem);
-  const read: Reader = (range) => blobs.read(key, { range });
+  const read: RangeReader = (range) => blobs.read(key, { range });
   const linkBytes =
     people?.linkBytes ??
     ((await blobs.stat(key))?.size ?? (await addIndex(platform, version, key))) - listed * ROW_BYTES;
   const text = from(members?.start ?? 0, (range) => blobs.read(blob.key, { range }));
-  return { listed, rows: rowsIn(listed, read), linkBytes, links: from(listed * ROW_BYTES, read), text };
+  const mergesAt = listed * ROW_BYTES + linkBytes + (people?.renameBytes ?? 0);
+  let merges: Promise<Merges> | undefined;
+  return {
+    listed,
+    rows: rowsIn(listed, read),
+    linkBytes,
+    links: from(listed * ROW_BYTES, read),
+    merges() {
+      merges ??= from(mergesAt, read)({ start: 0, end: people?.mergeBytes ?? 0 }).then(mergesFromBytes);
+      return merges;
+    },
+    text,
+  };
 }
 
 /** A version of format 1 gets this index on first use. As when it was made, nobody is looked up. Gives its size. */
@@ -147,28 +159,13 @@ export async function readEntries(view: RosterView, rows: Buffer): Promise<Liste
       offsets.map((at) => linksRange(rows, at)),
     ),
   ]);
+  const merges = await view.merges();
   return texts.map((text, at) => {
     const member = JSON.parse(text.toString());
-    return { text, member, links: lines[at]?.length ? JSON.parse(lines[at].toString()) : plainLinks(member) };
+    const links: Links = lines[at]?.length ? JSON.parse(lines[at].toString()) : plainLinks(member);
+    const [entity] = links;
+    const survivor = entity.key && merges.get(entity.key);
+    if (survivor) links[0] = { ...entity, key: survivor, formerKey: entity.key };
+    return { text, member, links };
   });
-}
-
-async function readRanges(read: Reader, ranges: ByteRange[]): Promise<Buffer[]> {
-  const reads: (ByteRange & { wanted: [number, ByteRange][] })[] = [];
-  for (const [index, range] of [...ranges.entries()].sort(([, a], [, b]) => a.start - b.start || a.end - b.end)) {
-    const last = reads.at(-1);
-    if (last && range.start - last.end <= NEAR_BYTES && range.end - last.start <= LONGEST_READ) {
-      last.end = range.end;
-      last.wanted.push([index, range]);
-    } else {
-      reads.push({ ...range, wanted: [[index, range]] });
-    }
-  }
-  const texts = new Array<Buffer>(ranges.length);
-  await concurrently(reads, 32, async ({ start, end, wanted }) => {
-    const bytes = await read({ start, end });
-    for (const [index, range] of wanted)
-      texts[index] = Buffer.from(bytes.subarray(range.start - start, range.end - start));
-  });
-  return texts;
 }

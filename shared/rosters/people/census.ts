@@ -1,6 +1,8 @@
 import { type Finding, warningFinding } from '../../fhir/finding.ts';
 import { printable } from '../../json/value.ts';
+import { type MemberIndex, ROW_BYTES } from '../members/member-index.ts';
 import type { Link } from './link.ts';
+import { headCount } from './people-diff.ts';
 
 const EXAMPLES = 3;
 const LONGEST_EXAMPLE = 200;
@@ -16,6 +18,8 @@ export interface Census {
   examples: string[];
   /** Where some of those are, if they are URLs. */
   base?: string;
+  /** The entries whose identifier disagrees with the Patient that they refer to: how many, and the first few keys. */
+  conflicts?: { count: number; keys: string[] };
 }
 
 /** How an entry names someone, for people to read. */
@@ -33,9 +37,15 @@ export function countUnresolved(census: Census, link: Link): void {
   if (!census.examples.includes(example)) census.examples.push(example);
 }
 
-/** A quantity may count the entries, the listed ones or the people. */
-export function censusWarnings(id: string, census: Census, listed: number, people: number): Finding[] {
-  const { entries, quantity, unresolved, examples, base } = census;
+export function countConflict(census: Census, key: string): void {
+  census.conflicts ??= { count: 0, keys: [] };
+  census.conflicts.count++;
+  if (census.conflicts.keys.length < EXAMPLES) census.conflicts.keys.push(key);
+}
+
+export function censusWarnings(id: string, { census, index }: { census: Census; index: MemberIndex }): Finding[] {
+  const { entries, quantity, unresolved, examples, base, conflicts } = census;
+  const listed = index.rows.length / ROW_BYTES;
   const warnings: Finding[] = [];
   if (unresolved > 0) {
     const advice = base
@@ -46,9 +56,27 @@ export function censusWarnings(id: string, census: Census, listed: number, peopl
       warningFinding('unresolved-member', 'Group.member', 'has entries that mean nobody in the store', detail),
     );
   }
-  if (typeof quantity === 'number' && ![entries, listed, people].includes(quantity)) {
+  if (conflicts) {
+    const problem = 'has entries whose identifier disagrees with the Patient that they refer to';
+    const detail =
+      `${conflicts.count} in Group/${id}, such as those of ${conflicts.keys.join(', ')}. ` +
+      "Where the identifier is another Patient's, the entry grants nothing. Ask the sender whom it means.";
+    warnings.push(warningFinding('member-conflict', 'Group.member', problem, detail));
+  }
+  // A quantity may count the entries, the listed ones or the people.
+  if (typeof quantity === 'number' && ![entries, listed, headCount(index.rows)].includes(quantity)) {
     const detail = `In Group/${id} it is ${quantity}, and ${listed} are listed. The file may have only a part of the roster.`;
     warnings.push(warningFinding('roster-quantity', 'Group.quantity', 'disagrees with the entries', detail));
   }
   return warnings;
+}
+
+/** For a Group that has come again unchanged. Takes the keys of the members in question. */
+export function strayedWarning(id: string, keys: string[]): Finding[] {
+  if (keys.length === 0) return [];
+  const problem = 'has entries that would now mean somebody else';
+  const detail =
+    `${keys.length} in Group/${id}, such as those that were found to mean ${keys.slice(0, EXAMPLES).join(', ')}. ` +
+    'This version stays with whom it found. The next version that is imported looks them up afresh.';
+  return [warningFinding('member-conflict', 'Group.member', problem, detail)];
 }

@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from '../../json/value.ts';
 import type { ListedEntry } from '../members/view.ts';
 import { targetOf } from '../reading/member.ts';
 import { labelOf } from './census.ts';
-import { type Link, referringExtensions } from './link.ts';
+import { keysOf, type Link, referringExtensions } from './link.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
 
 export interface Person {
@@ -41,12 +41,13 @@ const joined = (texts: (string | undefined)[]): string | undefined =>
 
 /** Puts names to these entries. Where a resource cannot be read, what the Group itself says stands in. */
 export async function describer(all: ListedEntry[], read: ResourceReader): Promise<Describer> {
-  const resources = await read([...new Set(all.flatMap(({ links }) => links.flatMap(({ key }) => key ?? [])))]);
+  const resources = await read([...new Set(all.flatMap(({ links }) => links.flatMap(keysOf)))]);
   const roles = [...resources.values()].filter(({ resourceType }) => resourceType === 'PractitionerRole');
   const holders = await read(
     [...new Set(roles.map(({ practitioner }) => targetOf(practitioner)))].filter(isResourceKey),
   );
-  const stored = ({ key = '' }: Link): JsonObject => resources.get(key) ?? {};
+  const stored = ({ key = '', formerKey = '' }: Link): JsonObject =>
+    resources.get(key) ?? resources.get(formerKey) ?? {};
 
   function providerName(link: Link, reference: unknown): string | undefined {
     const { practitioner, organization } = stored(link);

@@ -5,6 +5,7 @@ import { type Coded, parseTokens } from '../../fhir/values/token.ts';
 import { canonical } from '../../json/canonical.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, targetOf } from '../reading/member.ts';
+import { birthDatesDiffer, hasIdentifier, isOfFamily, isPersonal, nameForm, numbersDiffer } from './evidence.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
 
 /** Whom one Reference of a Group means. Links are stored with their version, as JSON. */
@@ -12,11 +13,13 @@ export interface Link {
   role?: 'provider' | 'coverage';
   /** `Type/id`, as written or as found. Without it the link is _open_, and they are known by the rest. */
   key?: string;
+  /** Set as an entry is read: the Patient that it names, where `key` is the one that has replaced it. */
+  formerKey?: string;
   /** What it may be, where it has to be looked for. */
   types?: string[];
   identifiers?: Coded[];
   birthDate?: string;
-  /** What they are known by where they have no identifiers, such as a URL. */
+  /** What they are known by where they have no identifiers of their own, such as a URL. */
   alias?: string;
   /** Set for a contained resource. */
   contained?: { name?: string; memberId?: string };
@@ -53,8 +56,13 @@ export function nameOf(link: Link): string {
 }
 
 /** What they would be known by if they had not been found. */
-export function openName({ identifiers, alias = '' }: Link): string {
-  return identifiers ? JSON.stringify(identifiers) : alias;
+export function openName({ identifiers, alias }: Link): string {
+  return alias ?? (identifiers ? JSON.stringify(identifiers) : '');
+}
+
+/** The resources that a link leads to. */
+export function keysOf({ key, formerKey }: Link): string[] {
+  return [key, formerKey].filter((one) => one !== undefined);
 }
 
 /** The extensions that have a link, in the order of the links. */
@@ -68,6 +76,24 @@ export function plainLinks(member: JsonObject): Links | undefined {
   for (const { url, valueReference } of referringExtensions(member))
     links.push({ role: ROLES.get(url), key: targetOf(valueReference) });
   return links.every(({ key = '' }) => KEY.test(key)) ? links : undefined;
+}
+
+/** An entity that is given both as a Patient's key and by an identifier. The two may disagree. */
+export interface Claim {
+  key: string;
+  identifier: Coded;
+}
+
+export function claimOf({ entity }: JsonObject, [{ key }]: Links): Claim | undefined {
+  if (!isObject(entity) || entity.identifier === undefined || typeof entity.reference !== 'string') return undefined;
+  const [identifier] = identifiersOf(entity);
+  return key?.startsWith('Patient/') && identifier && isPersonal(identifier) ? { key, identifier } : undefined;
+}
+
+/** Whether whom an entry means depends on what is stored. */
+export function needsLookup(member: JsonObject): boolean {
+  const plain = plainLinks(member);
+  return !plain || claimOf(member, plain) !== undefined;
 }
 
 export function linksOf(member: JsonObject, around: Surroundings): Links {
@@ -106,27 +132,40 @@ export function containedLink(resource: JsonObject): Link {
   const distinct = new Map(identifiersOf(resource).map((one) => [JSON.stringify(one), one]));
   const identifiers = [...distinct].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, one]) => one);
   const types = [`${resource.resourceType}`];
-  if (identifiers.length > 0) return { types, identifiers, birthDate, contained };
-  const alias = name
-    ? `${name.normalize('NFC').toUpperCase().replace(/\s+/g, ' ').trim()} (${birthDate ?? ''})`
-    : hash('sha256', canonical({ ...resource, id: undefined, meta: undefined }));
-  return { types, alias: `#: ${alias}`, birthDate, contained };
+  if (identifiers.length === 0) {
+    const alias =
+      aliasByName({ birthDate, contained }) ??
+      `#: ${hash('sha256', canonical({ ...resource, id: undefined, meta: undefined }))}`;
+    return { types, alias, birthDate, contained };
+  }
+  const link = { types, identifiers, birthDate, contained };
+  const mayBeRelative = resource.resourceType === 'Patient' && objectsIn(resource.identifier).every(isOfFamily);
+  return mayBeRelative ? knownByName(link) : link;
+}
+
+/** For a contained person whose relatives may have just the same identifiers. */
+export function knownByName(link: Link): Link {
+  const name = aliasByName(link) ?? (link.birthDate && `#: (${link.birthDate})`);
+  return name ? { ...link, alias: `${name} ${JSON.stringify(link.identifiers)}` } : link;
+}
+
+/** What a contained resource is known by if it has no identifiers. It is stored, so its form must not change. */
+export function aliasByName({ contained, birthDate = '' }: Link): string | undefined {
+  const name = contained?.name?.normalize('NFC').toUpperCase().replace(/\s+/g, ' ').trim();
+  return name === undefined ? undefined : `#: ${name} (${birthDate})`;
 }
 
 /** Whether two who share an identifier are still shown to be two, as relatives with one subscriber number are. */
-export function conflict(
-  a: Pick<Link, 'identifiers' | 'birthDate'>,
-  b: Pick<Link, 'identifiers' | 'birthDate'>,
-): boolean {
-  const [born, alsoBorn] = [a.birthDate ?? '', b.birthDate ?? ''];
-  if (!born.startsWith(alsoBorn) && !alsoBorn.startsWith(born)) return true;
-  const [ours, theirs] = [a.identifiers ?? [], b.identifiers ?? []];
-  const [systems, values] = [
-    new Set(theirs.map(([system]) => system)),
-    new Set(theirs.map((one) => JSON.stringify(one))),
-  ];
-  const agreed = new Set(ours.filter((one) => values.has(JSON.stringify(one))).map(([system]) => system));
-  return ours.some(([system]) => systems.has(system) && !agreed.has(system));
+export function conflict(a: Link, b: Link): boolean {
+  const ours = a.identifiers ?? [];
+  const theirs = b.identifiers ?? [];
+  if (birthDatesDiffer(a.birthDate, b.birthDate) || numbersDiffer(ours, theirs)) return true;
+  const ourName = a.contained?.name;
+  const theirName = b.contained?.name;
+  if (!ourName || !theirName || nameForm(ourName) === nameForm(theirName)) return false;
+  // Twins differ in nothing else.
+  const isKnownByName = a.alias !== undefined || b.alias !== undefined;
+  return isKnownByName || !ours.some((one) => isPersonal(one) && hasIdentifier(theirs, one));
 }
 
 function decoded(text: string): string {

@@ -1,7 +1,7 @@
 import { identifiersOf } from '../../fhir/values/identifiers.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 
-const textsIn = (value: unknown): string[] => [value].flat().filter((one) => typeof one === 'string');
+export const textsIn = (value: unknown): string[] => [value].flat().filter((one) => typeof one === 'string');
 
 /** What a person or an organization is called, for people to read. */
 export function displayName({ name }: JsonObject): string | undefined {
@@ -14,7 +14,8 @@ export function displayName({ name }: JsonObject): string | undefined {
   return (best && ([...textsIn(best.given), ...textsIn(best.family)].join(' ') || textsIn(best.text)[0])) || undefined;
 }
 
-const typesOf = ({ type }: JsonObject): unknown[] => objectsIn(isObject(type) && type.coding).map(({ code }) => code);
+export const typesOf = ({ type }: JsonObject): unknown[] =>
+  objectsIn(isObject(type) && type.coding).map(({ code }) => code);
 
 /** The value of the identifier that says it is a member number, by its type or else by its system. */
 export function markedMemberId({ identifier }: JsonObject): string | undefined {

@@ -8,7 +8,7 @@ import {
   PROVIDER_END,
   ROW_BYTES,
 } from '../members/member-index.ts';
-import { conflict, type Link, type Links, nameOf, openName } from './link.ts';
+import { aliasByName, conflict, type Link, type Links, nameOf, openName } from './link.ts';
 
 /**
  * Someone may go by one name in a version and by another in the next: their Patient has arrived, say. A version keeps
@@ -35,32 +35,14 @@ export function* goneLinks(before: MemberIndex, after: MemberIndex): Generator<L
 /** `found` are the renames of those who were open, and have been found since. It gains the others. */
 export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: Renames = new Map()): Renames {
   if (before.links.length === 0 || after.links.length === 0) return found;
-  // Each mark of a newcomer leads to their row, unless several share it.
-  const newcomers = new Map<string, number | undefined>();
-  const wasThere = presenceIn(before.rows);
-  const newcomerAt = (at: number, mark: string): Link | undefined =>
-    linksAt(after, at).find((link) => marksOf(link).includes(mark));
-  for (const row of diffMembers(before.rows, after.rows)) {
-    if (row.change !== 'added') continue;
-    for (const link of linksAt(after, row.after).filter((one) => openName(one) && !wasThere(one))) {
-      for (const mark of marksOf(link)) {
-        const at = newcomers.has(mark) ? newcomers.get(mark) : row.after;
-        const isAlone = at === row.after || (at !== undefined && nameOf(newcomerAt(at, mark) ?? {}) === nameOf(link));
-        newcomers.set(mark, isAlone ? at : undefined);
-      }
-    }
-  }
-
+  const newcomers = new Newcomers(before, after);
+  // Who has claimed each newcomer, unless several have.
   const claims = new Map<string, string | undefined>();
   for (const link of newcomers.size > 0 ? goneLinks(before, after) : []) {
     const from = nameDigest(nameOf(link));
-    if (found.has(from)) continue;
-    const [match, ...others] = marksOf(link).flatMap((mark) => {
-      const at = newcomers.get(mark);
-      return (at !== undefined && newcomerAt(at, mark)) || [];
-    });
+    const match = found.has(from) ? undefined : newcomers.matching(link);
     // Two stored resources are two, whatever they share.
-    if (!match || (link.key && match.key) || others.some((other) => nameOf(other) !== nameOf(match))) continue;
+    if (!match || (link.key && match.key)) continue;
     if (openName(link) !== openName(match) && conflict(link, match)) continue;
     const to = nameDigest(nameOf(match));
     claims.set(to, !claims.has(to) || claims.get(to) === from ? from : undefined);
@@ -69,14 +51,80 @@ export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: R
   return found;
 }
 
+/** The links of one index whose names the index before did not have. */
+class Newcomers {
+  /** Each mark leads to the row of the one who has it, or to nothing if several do. */
+  readonly #rows = new Map<string, number | undefined>();
+  readonly #index: MemberIndex;
+  readonly #isNameSought: boolean;
+
+  constructor(before: MemberIndex, after: MemberIndex) {
+    this.#index = after;
+    this.#isNameSought = hasGoneByName(before, after);
+    const wasThere = presenceIn(before.rows);
+    for (const row of diffMembers(before.rows, after.rows)) {
+      if (row.change !== 'added') continue;
+      for (const link of linksAt(after, row.after)) if (openName(link) && !wasThere(link)) this.#add(link, row.after);
+    }
+  }
+
+  get size(): number {
+    return this.#rows.size;
+  }
+
+  /** The one newcomer that a link's marks lead to. A mark that several have counts against any who is not among them. */
+  matching(link: Link): Link | undefined {
+    const marks = marksSought(link).filter((mark) => this.#rows.has(mark));
+    const [match] = marks.flatMap((mark) => this.#holder(mark) ?? []);
+    const own = match ? this.#marksOf(match) : [];
+    return marks.every((mark) => own.includes(mark)) ? match : undefined;
+  }
+
+  #add(link: Link, row: number): void {
+    for (const mark of this.#marksOf(link)) {
+      if (!this.#rows.has(mark)) this.#rows.set(mark, row);
+      else if (nameOf(this.#holder(mark) ?? {}) !== nameOf(link)) this.#rows.set(mark, undefined);
+    }
+  }
+
+  #holder(mark: string): Link | undefined {
+    const row = this.#rows.get(mark);
+    return row === undefined ? undefined : linksAt(this.#index, row).find((one) => this.#marksOf(one).includes(mark));
+  }
+
+  #marksOf(link: Link): string[] {
+    const name = nameAndBirthDate(link);
+    const marks = identifierMarks(link);
+    if (name && isKnownByName(link)) marks.push(nameDigest(`only ${name}`));
+    if (name && this.#isNameSought) marks.push(nameDigest(`any ${name}`));
+    return marks;
+  }
+}
+
 /** What two links must share to be one person. */
-function marksOf(link: Link): string[] {
+function identifierMarks(link: Link): string[] {
   const own = link.identifiers?.filter(([system]) => system).map((one) => JSON.stringify([one])) ?? [];
   return [...new Set([openName(link), ...own])].map(nameDigest);
 }
 
+/** A name and a birth date make one person of two only where one of them had nothing else to be known by. */
+function marksSought(link: Link): string[] {
+  const name = nameAndBirthDate(link);
+  const marks = identifierMarks(link);
+  if (name) marks.push(nameDigest(`${isKnownByName(link) ? 'any' : 'only'} ${name}`));
+  return marks;
+}
+
+const isKnownByName = ({ contained, alias }: Link): boolean => contained !== undefined && alias !== undefined;
+const nameAndBirthDate = (link: Link): string | undefined => (link.birthDate ? aliasByName(link) : undefined);
+
+function hasGoneByName(before: MemberIndex, after: MemberIndex): boolean {
+  for (const link of goneLinks(before, after)) if (isKnownByName(link)) return true;
+  return false;
+}
+
 /** Says whether a link's name is in any of these rows. */
-function presenceIn(rows: Buffer): (link: Link) => boolean {
+export function presenceIn(rows: Buffer): (link: Link) => boolean {
   const digests = new BigUint64Array((rows.length / ROW_BYTES) * COLUMNS.length);
   for (let at = 0, next = 0; at < rows.length; at += ROW_BYTES)
     for (const column of COLUMNS) digests[next++] = rows.readBigUInt64BE(at + column);

@@ -7,7 +7,7 @@ import { nameDigest } from '../members/member-index.ts';
 import { rowsOf } from '../members/membership.ts';
 import { openView, readEntries, readRenames } from '../members/view.ts';
 import { type GroupVersion, readVersions } from '../versions/versions.ts';
-import type { Finder } from './directory.ts';
+import type { Finder } from './finder.ts';
 import { containedLink, type Link, openName } from './link.ts';
 import { changeOf } from './people-diff.ts';
 import { renamed } from './renames.ts';
@@ -43,7 +43,9 @@ export async function timelineIn(
   }
   const found = await concurrently(versions, VERSIONS_AT_ONCE, async (version) => {
     const view = await openView(platform, version);
-    const rows = Buffer.concat(await Promise.all(Array.from(names, (name) => rowsOf(view, name))));
+    const survivor = (await view.merges()).get(key) ?? key;
+    const sought = new Set([...names, nameDigest(survivor)]);
+    const rows = Buffer.concat(await Promise.all(Array.from(sought, (name) => rowsOf(view, name))));
     return { version, rows, entries: await readEntries(view, rows) };
   });
   return found.flatMap(({ version, rows, entries }, at) => {

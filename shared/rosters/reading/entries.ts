@@ -3,7 +3,7 @@ import { isObject, type JsonObject } from '../../json/value.ts';
 import { AudienceBuilder, attributionOf } from '../grants/audience.ts';
 import { MemberIndexBuilder, nameDigest } from '../members/member-index.ts';
 import { type Census, countUnresolved } from '../people/census.ts';
-import { type Links, nameOf, plainLinks } from '../people/link.ts';
+import { claimOf, type Links, nameOf, plainLinks } from '../people/link.ts';
 import { Fingerprint } from './fingerprint.ts';
 import type { Item } from './group-scanner.ts';
 import { isListed } from './member.ts';
@@ -31,7 +31,7 @@ export class Entries {
   readonly census: Census = { entries: 0, unresolved: 0, examples: [] };
   /** The entities' keys that were written as `Type/id`, and may be of nothing stored. For the reader to take. */
   readonly unchecked: string[] = [];
-  /** How many have a reference that is not `Type/id`, and are yet to be added. */
+  /** How many have a reference that is not `Type/id`, or one with an identifier to compare, and are yet to be added. */
   postponed = 0;
 
   /** `plain` is the entry as `JSON.parse` gives it. */
@@ -41,7 +41,7 @@ export class Entries {
     this.census.entries++;
     if (!isListed(member)) return;
     const links = plainLinks(member);
-    if (links) this.add(item, member, links, true);
+    if (links && !claimOf(member, links)) this.add(item, member, links, true);
     else this.postponed++;
   }
 

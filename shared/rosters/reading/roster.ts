@@ -1,23 +1,31 @@
 import { type ServerMeta, withServerMeta } from '../../fhir/values/meta.ts';
-import { parseExact } from '../../json/canonical.ts';
-import { isObject, type JsonObject } from '../../json/value.ts';
+import type { JsonObject } from '../../json/value.ts';
 import type { MemberIndex } from '../members/member-index.ts';
-import { type Census, countUnresolved } from '../people/census.ts';
-import type { Finder } from '../people/directory.ts';
+import { type Census, countConflict, countUnresolved } from '../people/census.ts';
+import type { Finder } from '../people/finder.ts';
 import {
-  containedLink,
+  claimOf,
   entityTypesOf,
   type Link,
+  type Links,
   linkOf,
   linksOf,
   openName,
   plainLinks,
-  type Surroundings,
 } from '../people/link.ts';
-import { PackedText } from '../people/packed-text.ts';
+import { type Merges, peopleIn, renamesOf } from '../people/merges.ts';
+import { renamed } from '../people/renames.ts';
+import { readContained } from './contained.ts';
 import { Entries, parseEntry } from './entries.ts';
-import type { Fingerprint } from './fingerprint.ts';
-import { GroupScanner, type GroupText, gapsIn, itemsIn, type ListRanges, type ScannedGroup } from './group-scanner.ts';
+import {
+  GroupScanner,
+  type GroupText,
+  gapsIn,
+  type Item,
+  itemsIn,
+  type ListRanges,
+  type ScannedGroup,
+} from './group-scanner.ts';
 import { isListed } from './member.ts';
 
 const KEYS_PER_CHECK = 1000;
@@ -30,19 +38,39 @@ export interface Roster extends ScannedGroup {
   audience: Buffer;
   fingerprint: string;
   census: Census;
-  /** How many of its references mean a stored resource although they are not `Type/id`. */
-  found: number;
+  /** Its index has these members under their survivors' names. */
+  merges: Merges;
+  /** How many entries refer to one Patient and give another's identifier, and so mean neither. */
+  doubted: number;
   bases: string[];
+  namespace?: string;
 }
 
 /** How to find whom its references mean. By default, nothing is looked up. */
 export interface Lookup {
   finder?: Finder;
   bases?: string[];
-  /** The keys that were found before and are to stay, by `lookupName`. */
-  kept?: Map<string, string>;
+  /** What was found before, and is to stay. */
+  kept?: Kept;
+  /** Whether references that `kept` does not settle are to stay open. */
+  onlyKept?: boolean;
   /** Whether the census is to count a `Type/id` that is not stored. */
   checksKeys?: boolean;
+}
+
+export interface Kept {
+  /** By `lookupName`. */
+  keys: Map<string, string>;
+  /** The only keys whose entries' identifiers are compared with the store again. */
+  doubted: Set<string>;
+}
+
+/** An entry that the first pass has left for the second. */
+interface Postponed {
+  item: Item;
+  member: JsonObject;
+  links: Links;
+  isPlain: boolean;
 }
 
 export const lookupName = (link: Link): string => `${link.types} ${link.birthDate} ${openName(link)}`;
@@ -57,12 +85,12 @@ export interface ReadAhead {
 /** One pass is enough if every reference is `Type/id`. Other entries are read again, once the rest of the Group is known. */
 export async function readRoster(
   text: GroupText,
-  { finder, bases = [], kept, checksKeys }: Lookup = {},
+  { finder, bases = [], kept, onlyKept, checksKeys }: Lookup = {},
   ahead?: ReadAhead,
 ): Promise<Roster> {
   const entries = new Entries();
   const { index, audience, fingerprint, census, unchecked } = entries;
-  let found = 0;
+  const doubted: string[] = [];
 
   async function checkKeys(least: number): Promise<void> {
     if (unchecked.length < least) return;
@@ -73,9 +101,24 @@ export async function readRoster(
   }
 
   async function find(links: Link[]): Promise<void> {
-    for (const link of kept ? links : []) link.key ??= kept?.get(lookupName(link));
-    await finder?.find(links);
-    found += links.filter((link) => link.key && openName(link)).length;
+    for (const link of kept ? links : []) link.key ??= kept?.keys.get(lookupName(link));
+    if (!onlyKept) await finder?.find(links);
+  }
+
+  async function judgeClaims(postponed: Postponed[]): Promise<void> {
+    const claiming = postponed.flatMap((entry) => {
+      const claim = claimOf(entry.member, entry.links);
+      return claim && (!kept || kept.doubted.has(claim.key)) ? { entry, claim } : [];
+    });
+    const verdicts = (await finder?.judge(claiming.map(({ claim }) => claim))) ?? [];
+    for (const [at, { entry, claim }] of claiming.entries()) {
+      if (verdicts[at]) countConflict(census, claim.key);
+      if (verdicts[at] !== 'belongs to another') continue;
+      // They keep their name, so that they do not seem to leave. With no key, they are nobody in the store.
+      entry.links[0] = { alias: claim.key };
+      entry.isPlain = false;
+      doubted.push(claim.key);
+    }
   }
 
   const scanner = new GroupScanner((bytes, offset, list) => list === 'member' && entries.read({ bytes, offset }));
@@ -94,12 +137,15 @@ export async function readRoster(
   };
 
   for await (const items of itemsIn(text, entries.postponed > 0 ? scanned.members : undefined)) {
-    const open = items.flatMap((item) => {
+    const postponed = items.flatMap((item): Postponed[] => {
       const member = parseEntry(item.bytes);
-      return isListed(member) && !plainLinks(member) ? { item, member, links: linksOf(member, around) } : [];
+      const plain = plainLinks(member);
+      if (!isListed(member) || (plain && !claimOf(member, plain))) return [];
+      return [{ item, member, links: plain ?? linksOf(member, around), isPlain: plain !== undefined }];
     });
-    await find(open.flatMap(({ links }) => links));
-    for (const { item, member, links } of open) entries.add(item, member, links, false);
+    await find(postponed.flatMap(({ links }) => links));
+    await judgeClaims(postponed);
+    for (const { item, member, links, isPlain } of postponed) entries.add(item, member, links, isPlain);
     await checkKeys(KEYS_PER_CHECK);
   }
   await checkKeys(1);
@@ -113,32 +159,22 @@ export async function readRoster(
   // A Group that only describes its members need list none.
   if (census.entries > 0 || (group.actual !== false && group.membership !== 'definitional'))
     census.quantity = group.quantity;
-  const made = { index: index.finish(), audience: audience.finish(), fingerprint: fingerprint.finish() };
-  return { ...scanned, ...made, text, census, found, bases };
-}
 
-async function readContained(
-  text: GroupText,
-  scanned: ScannedGroup,
-  fingerprint: Fingerprint,
-): Promise<Surroundings['contained']> {
-  fingerprint.addShell(scanned);
-  const links = new PackedText();
-  const numbers = new Map<string, number | undefined>();
-  const starts = [0];
-  for await (const items of itemsIn(text, scanned.contained)) {
-    for (const { bytes } of items) {
-      const resource = parseExact(bytes.toString());
-      fingerprint.addContained(resource);
-      if (!isObject(resource) || typeof resource.id !== 'string') continue;
-      numbers.set(resource.id, numbers.has(resource.id) ? undefined : starts.length - 1);
-      starts.push(links.append(JSON.stringify(containedLink(resource))).end);
-    }
-  }
-  return (reference) => {
-    const number = numbers.get(reference.slice(1)) ?? starts.length;
-    const [start, end] = [starts[number], starts[number + 1]];
-    return start === undefined || end === undefined ? undefined : JSON.parse(links.read({ start, end }).toString());
+  const { rows, links } = index.finish();
+  const merges: Merges = (await finder?.merges.amongDigests(peopleIn(rows))) ?? new Map();
+  const isDoubted = new Set(doubted);
+  for (const [former, survivor] of merges) if (!isDoubted.has(former)) audience.add([survivor]);
+  return {
+    ...scanned,
+    index: { rows: renamed(rows, renamesOf(merges)), links },
+    audience: audience.finish(),
+    fingerprint: fingerprint.finish(),
+    text,
+    census,
+    merges,
+    doubted: doubted.length,
+    bases,
+    namespace: finder?.namespace,
   };
 }
 

@@ -1,9 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import type { Finding } from '../../fhir/finding.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Platform, Row } from '../../platform/ports.ts';
-import { updateRow } from '../../platform/rows.ts';
 import {
   currentKey,
   earlierOutcome,
@@ -16,17 +14,19 @@ import {
 } from '../../resources/current.ts';
 import { type ChangeCounts, countChanges } from '../diff/member-diff.ts';
 import { logPendingEvents, type Session, withOutbox } from '../events/outbox.ts';
-import { emptyIndex, ROW_BYTES } from '../members/member-index.ts';
-import { openView, readIndex, readRenames } from '../members/view.ts';
+import { emptyIndex } from '../members/member-index.ts';
+import { openView, readIndex } from '../members/view.ts';
 import { censusWarnings } from '../people/census.ts';
-import { type Directory, Finder } from '../people/directory.ts';
-import { findRenames, keysFoundIn } from '../people/follow.ts';
-import { headCount } from '../people/people-diff.ts';
-import { joinRenames, renamed } from '../people/renames.ts';
+import type { Directory } from '../people/directory.ts';
+import { Finder } from '../people/finder.ts';
+import { findRenames } from '../people/follow.ts';
+import { MergeFinder } from '../people/merges.ts';
+import { renamed } from '../people/renames.ts';
 import type { GroupText } from '../reading/group-scanner.ts';
 import { type Lookup, type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
-import { storePeople, storeRoster } from './store.ts';
-import { type CurrentGroup, type GroupVersion, readVersion, textOfVersion, versionKey } from './versions.ts';
+import { storeRoster } from './store.ts';
+import { copyRevision, takeIn } from './take-in.ts';
+import { type CurrentGroup, type GroupVersion, readVersion } from './versions.ts';
 
 const PARALLEL_GROUPS = 8;
 
@@ -54,19 +54,16 @@ export function commitGroups(
   changes: GroupChange[],
   directory: Directory,
 ): Promise<GroupResult[]> {
+  const merges = new MergeFinder(directory);
   const commitAll = (session?: Session): Promise<GroupResult[]> =>
     concurrently(changes, PARALLEL_GROUPS, async ({ id, text, readAhead }) => {
-      const lookup = { finder: new Finder(directory), bases: writer.bases, checksKeys: true };
+      const lookup = { finder: new Finder(directory, writer.namespace, merges), bases: writer.bases, checksKeys: true };
       const roster = text && (await readRoster(text, lookup, await readAhead?.()));
-      const warnings = roster && warningsOf(id, roster);
-      return { ...(await commitGroup(platform, { id, roster, lookup, writer, session })), warnings };
+      const result = await commitGroup(platform, { id, roster, lookup, writer, session });
+      return { ...result, warnings: result.warnings ?? (roster && censusWarnings(id, roster)) };
     });
   const ids = changes.map(({ id }) => id);
   return writer.dryRun ? commitAll() : withOutbox(platform, ids, commitAll);
-}
-
-export function warningsOf(id: string, { census, index: { rows } }: Roster): Finding[] {
-  return censusWarnings(id, census, rows.length / ROW_BYTES, headCount(rows));
 }
 
 async function commitGroup(platform: Platform, attempt: Omit<Attempt, 'row'>): Promise<GroupResult> {
@@ -76,6 +73,7 @@ async function commitGroup(platform: Platform, attempt: Omit<Attempt, 'row'>): P
     const row = await platform.table.get<CurrentGroup>(key);
     const current = row?.data;
     const known = earlierOutcome(current, writer);
+    if (known && !writer.dryRun) await copyRevision(platform, id, current);
     if (known)
       return (
         (await findOwnVersion(platform, writer, id, current)) ?? {
@@ -111,20 +109,31 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
     return undefined;
   }
 
+  if (session) await copyRevision(platform, id, current);
+
   const write = (data: CurrentGroup): Promise<boolean> =>
     platform.table.put({ ...currentKey(groupKey(id)), data, ifRevision: row?.revision ?? 0 });
   const same = isLive(current) && current.fingerprint === roster?.fingerprint;
   const outcome = same ? 'unchanged' : outcomeOfChange(current, !roster);
-  if (same && session && (roster?.found ?? 0) > (current.people?.found ?? 0)) {
-    const settled = await findMore(platform, id, current, lookup, session);
-    return (await write(stamped(settled, writer))) ? { id, outcome } : undefined;
+  const { revised, warnings } =
+    same && session && roster ? await takeIn(platform, { id, current, roster, lookup, session }) : {};
+  if (revised) {
+    session?.checkLease();
+    const isWritten = await write(stamped(revised.version, writer));
+    await revised.settle();
+    if (!isWritten) return undefined;
+    await copyRevision(platform, id, revised.version);
+    return { id, outcome, warnings };
   }
   if (outcome === 'unchanged') {
-    return writer.dryRun || !writer.stamp || (await write(stamped(current, writer))) ? { id, outcome } : undefined;
+    const isDone = writer.dryRun || !writer.stamp || (await write(stamped(current, writer)));
+    return isDone ? { id, outcome, warnings } : undefined;
   }
 
-  const [before, after] = [await readIndex(await openView(platform, current)), roster?.index ?? emptyIndex()];
-  const renames = await findRenames(before, after, roster ? lookup : {});
+  const view = await openView(platform, current);
+  const before = await readIndex(view);
+  const after = roster?.index ?? emptyIndex();
+  const renames = await findRenames(before, after, roster ? lookup : {}, await view.merges());
   const changes = countChanges(renamed(before.rows, renames), after.rows);
   const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.census.unresolved ?? 0 };
   if (!session) return { id, outcome, made, listedBefore: current?.listed };
@@ -136,34 +145,6 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
   const written = await write({ ...stored, owedAfter: session.owedAfter });
   await settle?.();
   return written ? toResult(id, stored) : undefined;
-}
-
-/**
- * The same Group has come again, and some of its people who could not be found now can. That is no change, so its version
- * takes them in. Whoever had been found stays as they were.
- */
-async function findMore(
-  platform: Platform,
-  id: string,
-  current: GroupVersion,
-  lookup: Lookup,
-  session: Session,
-): Promise<GroupVersion> {
-  const view = await openView(platform, current);
-  const roster = await readRoster(textOfVersion(platform, current), { ...lookup, kept: await keysFoundIn(view) });
-  const renames = joinRenames(
-    await readRenames(platform, current),
-    await findRenames(await readIndex(view), roster.index, lookup),
-  );
-  const { blob } = current;
-  const [stem, { updated: now }] = [`${blob?.key}.${randomUUID()}`, await session.stamp(current.updated)];
-  const found = { stem, ...(await storePeople(platform, { ...roster, renames }, { blob, stem, now }, current)) };
-  await updateRow<GroupVersion>(platform.table, versionKey(id, current.version), (version) => ({
-    ...version,
-    ...found,
-  }));
-  session.checkLease();
-  return { ...current, ...found };
 }
 
 /** An earlier try of this job may have made a version that later jobs have since built on. */

@@ -6,6 +6,7 @@ import { noteLooseBlobs } from '../../resources/loose-blobs.ts';
 import { audienceKey, storeAudience } from '../grants/stored-audience.ts';
 import { ROW_BYTES } from '../members/member-index.ts';
 import { hasIndexBlob, indexKey } from '../members/view.ts';
+import { mergesToBytes } from '../people/merges.ts';
 import { headCount } from '../people/people-diff.ts';
 import { type Renames, renamesToBytes } from '../people/renames.ts';
 import { inlineIdentifiers } from '../reading/identifiers.ts';
@@ -55,23 +56,36 @@ export async function storeRoster(
 /** Writes the index and the audience under `stem`, and gives what the version keeps of them. */
 export async function storePeople(
   platform: Platform,
-  { index: { rows, links }, renames, audience, census, found, bases }: Roster & { renames: Renames },
+  {
+    index: { rows, links },
+    renames,
+    audience,
+    census,
+    merges,
+    doubted,
+    bases,
+    namespace,
+  }: Roster & { renames: Renames },
   { blob, stem, now }: { blob: GroupVersion['blob']; stem: string; now: number },
   current: GroupVersion | undefined,
 ): Promise<Pick<GroupVersion, 'people' | 'audience'>> {
   const renameBytes = renamesToBytes(renames);
+  const mergeBytes = mergesToBytes(merges);
   const people = {
     count: headCount(rows),
     unresolved: census.unresolved,
-    found,
+    doubted: doubted || undefined,
     bases: bases.length > 0 ? bases : undefined,
+    namespace,
     linkBytes: links.length,
     renameBytes: renameBytes.length,
+    mergeBytes: mergeBytes.length || undefined,
   };
   async function* content(): AsyncGenerator<Buffer> {
     yield rows;
     yield* links.chunks();
     yield renameBytes;
+    yield mergeBytes;
   }
   if (hasIndexBlob({ blob, people })) await platform.blobs.write(indexKey(stem), content());
   return { people, audience: await storeAudience(platform, audience, { key: stem, updated: now }, current) };

@@ -17,14 +17,20 @@ export interface GroupVersion extends Current, ListRanges {
   people?: {
     count: number;
     unresolved: number;
-    /** See `Roster`. */
-    found: number;
+    /** See `Roster`. Absent for none. */
+    doubted?: number;
     bases?: string[];
+    /** The `--namespace` in which they were looked for, and in which edits look too. */
+    namespace?: string;
     linkBytes: number;
     renameBytes: number;
+    /** Absent for none. */
+    mergeBytes?: number;
   };
   /** What the keys of its index and its audience start with, if more of its people have been found since it was made. */
   stem?: string;
+  /** How often that has happened. Format 2 did not count. */
+  revisions?: number;
   /** The last time at which its audience gained someone, and the rows or the size of their blob. Absent in format 1. */
   audience?: { gained: number; inline?: string; size?: number };
   /** Of its search terms, which are written again only when they differ. */

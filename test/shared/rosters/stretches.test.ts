@@ -53,7 +53,7 @@ test('a Group that is shared out is stored byte for byte as one that is not', as
   );
 
   expect(groups).toMatchObject([{ added: 4502, unresolved: 4500 }]);
-  expect(version.people.found).toBe(1);
+  expect(version.people).toMatchObject({ count: 4500, unresolved: 4500 });
   expect(files).toHaveLength(3);
 });
 

@@ -1,0 +1,46 @@
+import { hash, randomInt } from 'node:crypto';
+import { RESULTS_PREFIX } from '../../jobs/admission.ts';
+import type { Platform } from '../../platform/ports.ts';
+import type { Comparison } from '../../rosters/diff/changes.ts';
+import { openView, withRows } from '../../rosters/members/view.ts';
+import type { GroupVersion } from '../../rosters/versions/versions.ts';
+
+/**
+ * Following people from one roster to another takes all of both. So the first page of their changes saves what it has
+ * worked out, and its next link has a _ticket_ for that. Later pages then read only their own part.
+ */
+
+/** The ticket of a comparison in which nobody goes by another name. */
+const AS_STORED = 0;
+
+interface Sides {
+  before: GroupVersion | undefined;
+  after: GroupVersion | undefined;
+}
+
+/** A ticket is good for these two indexes alone. */
+function keyOf({ before, after }: Sides, ticket: number): string {
+  const indexes = [before, after].map((version) => version?.stem ?? version?.blob?.key);
+  return `${RESULTS_PREFIX}changes/${hash('sha256', JSON.stringify([indexes, ticket]))}`;
+}
+
+/** Gives its ticket. */
+export async function saveComparison({ blobs }: Platform, sides: Sides, { renamedRows }: Comparison): Promise<number> {
+  if (!renamedRows) return AS_STORED;
+  const ticket = randomInt(1, 2 ** 40);
+  await blobs.write(keyOf(sides, ticket), renamedRows);
+  return ticket;
+}
+
+/** Undefined if what was saved has expired. */
+export async function reopenComparison(
+  platform: Platform,
+  sides: Sides,
+  ticket: number,
+): Promise<Comparison | undefined> {
+  const [before, after] = await Promise.all([openView(platform, sides.before), openView(platform, sides.after)]);
+  if (ticket === AS_STORED) return { before, after };
+  const key = keyOf(sides, ticket);
+  if (!(await platform.blobs.stat(key))) return undefined;
+  return { before: withRows(before, (range) => platform.blobs.read(key, { range })), after };
+}

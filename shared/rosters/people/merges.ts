@@ -1,0 +1,111 @@
+import { linkedPatients } from '../../fhir/values/patient-link.ts';
+import { REPLACED_TERM, replacesTerm } from '../../resources/terms.ts';
+import { nameDigest, PERSON_END, ROW_BYTES } from '../members/member-index.ts';
+import { type Directory, listedIds, readEach } from './directory.ts';
+import type { Renames } from './renames.ts';
+
+/**
+ * A sender that finds two records to be one person says so in `Patient.link`. Merges lead from the key of each record
+ * that has been replaced to that of the one which counts now, its _survivor_.
+ */
+export type Merges = Map<string, string>;
+
+export function renamesOf(merges: Merges): Renames {
+  return new Map(Array.from(merges, ([former, survivor]) => [nameDigest(former), nameDigest(survivor)]));
+}
+
+export function mergesToBytes(merges: Merges): Buffer {
+  return Buffer.from(merges.size > 0 ? JSON.stringify([...merges]) : '');
+}
+
+export function mergesFromBytes(bytes: Buffer): Merges {
+  return new Map(bytes.length > 0 ? JSON.parse(bytes.toString()) : []);
+}
+
+/** The digest of the person in each row of a member index. */
+export function* peopleIn(rows: Buffer): Generator<string> {
+  for (let at = 0; at < rows.length; at += ROW_BYTES) yield rows.toString('binary', at, at + PERSON_END);
+}
+
+/** Finds merges, and remembers what it has read. */
+export class MergeFinder {
+  readonly #directory: Directory;
+  /** The keys that may have been replaced, by their digests. */
+  #candidates: Promise<Map<string, string>> | undefined;
+  /** The one record that replaces each, if there is just one. */
+  readonly #next = new Map<string, string | undefined>();
+
+  constructor(directory: Directory) {
+    this.#directory = directory;
+  }
+
+  /** False if no record in the store speaks of a merge. */
+  async mayHaveAny(): Promise<boolean> {
+    return (await this.#readCandidates()).size > 0;
+  }
+
+  /** The merges of those whose names have these digests. */
+  async amongDigests(digests: Iterable<string>): Promise<Merges> {
+    const candidates = await this.#readCandidates();
+    const keys = new Set<string>();
+    for (const digest of candidates.size > 0 ? digests : []) {
+      const key = candidates.get(digest);
+      if (key) keys.add(key);
+    }
+    return this.among([...keys]);
+  }
+
+  async among(keys: string[]): Promise<Merges> {
+    const candidates = await this.#readCandidates();
+    const isCandidate = (key: string): boolean => candidates.has(nameDigest(key));
+    for (let wanted = keys.filter(isCandidate); wanted.length > 0; ) {
+      const next = await this.#readNext(wanted.filter((key) => !this.#next.has(key)));
+      wanted = next.filter(isCandidate);
+    }
+    const merges: Merges = new Map();
+    for (const key of keys) {
+      const survivor = this.#survivorOf(key);
+      if (survivor !== key) merges.set(key, survivor);
+    }
+    return merges;
+  }
+
+  #readCandidates(): Promise<Map<string, string>> {
+    this.#candidates ??= listedIds(this.#directory, 'Patient', [REPLACED_TERM]).then(
+      ([ids = []]) => new Map(ids.map((id) => [nameDigest(`Patient/${id}`), `Patient/${id}`])),
+    );
+    return this.#candidates;
+  }
+
+  /** Either record may say it. Gives the keys that it has found to replace these. */
+  async #readNext(keys: string[]): Promise<string[]> {
+    if (keys.length === 0) return [];
+    const directory = this.#directory;
+    const own = await readEach(directory, keys, (patient) => linkedPatients(patient, 'replaced-by'));
+    const listed = await listedIds(directory, 'Patient', keys.map(replacesTerm));
+    const claimants = listed.map((ids) => ids.map((id) => `Patient/${id}`));
+    const claims = await readEach(directory, claimants.flat(), (patient) => linkedPatients(patient, 'replaces'));
+    const found: string[] = [];
+    for (const [at, key] of keys.entries()) {
+      const claiming = (claimants[at] ?? []).filter((claimant) => claims.get(claimant)?.includes(key));
+      // A survivor may list all that it replaces, also through others. So a record's own word goes first.
+      const [next, another] = own.get(key)?.length ? (own.get(key) ?? []) : claiming;
+      this.#next.set(key, another === undefined ? next : undefined);
+      if (next !== undefined && another === undefined) found.push(next);
+    }
+    return found;
+  }
+
+  /** Records that replace each other in a circle say nothing. */
+  #survivorOf(key: string): string {
+    const passed = new Set<string>();
+    let current = key;
+    while (!passed.has(current)) {
+      passed.add(current);
+      const next = this.#next.get(current);
+      if (next === undefined) return current;
+      current = next;
+    }
+    return key;
+  }
+}
