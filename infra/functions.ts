@@ -1,3 +1,4 @@
+import { SHARED_TYPES } from '../shared/fhir/values/subject.ts';
 import { QUEUES, type QueueName } from '../shared/platform/ports.ts';
 
 export type FunctionName = QueueName | 'api' | 'sweep';
@@ -51,6 +52,8 @@ const GROUPS = 'store/v1/Group/*';
 const DERIVED = ['store/v1/Group/*.audience', 'store/v1/Group/*.people'];
 /** So too the term index, of what format 1 stored. */
 const INDEXING = ['index/*', 'changes/*'];
+/** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
+const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
 const LOGGED_GROUPS = 'store/v1/changes/Group-*';
 
 /** Each function's size, and all that its role allows. A test holds every call of the end-to-end suite against this. */
@@ -61,7 +64,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: from('start'),
     definitions: 'validation',
     reachesOut: true,
-    rows: { read: [...JOB, 'jobs', 'sheet/*'], write: [...JOB, 'jobs'] },
+    rows: { read: [...JOB, 'jobs', 'jobs-settled', 'sheet/*'], write: [...JOB, 'jobs'] },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
   },
@@ -100,8 +103,9 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     seconds: 900,
     memorySize: 2048,
     sendsTo: ['finalize', 'deliver'],
+    definitions: 'validation',
     rows: {
-      read: [...JOB, ...ROSTERS, ...RESOURCES, ...INDEXING, 'sheet/*'],
+      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, 'sheet/*'],
       write: [...JOB, ...ROSTERS, ...CHANGE_LOG, 'index/*', 'group-terms/*', 'sheet/*'],
       remove: [...MARKERS, 'outbox', 'edits/*'],
     },
@@ -158,8 +162,8 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: QUEUES,
     rows: {
       read: [...JOB, ...LEDGER, ...RESOURCES, ...ROSTERS, ...COMPACTION, ...SUBSCRIPTIONS, 'index/*'],
-      write: [...JOB, ...LEDGER, ...ROSTERS, ...COMPACTION, 'index/*'],
-      remove: [...SUBSCRIPTIONS, 'outbox', 'loose-blobs', 'changes/*'],
+      write: [...JOB, ...LEDGER, ...ROSTERS, ...COMPACTION, ...LINKED_LATE, 'index/*'],
+      remove: [...SUBSCRIPTIONS, 'outbox', ...MARKERS, 'changes/*'],
     },
     blobs: { read: ['store/*'], write: ['store/v1/changes/*', ...DERIVED], remove: [...WORKING, 'store/*'] },
   },

@@ -1,5 +1,5 @@
 import { compactChanges } from './jobs/upkeep/compact.ts';
-import { sweepEndedJobs, sweepJobs } from './jobs/upkeep/sweep.ts';
+import { sweepEndedJobs, sweepJobs, sweepWaitingJobs } from './jobs/upkeep/sweep.ts';
 import type { Platform } from './platform/ports.ts';
 import { storedTypes } from './resources/change-log.ts';
 import { linkOldResources } from './resources/link-old.ts';
@@ -12,6 +12,7 @@ import { sweepDeletedSubscriptions } from './subscriptions/registry.ts';
 
 const PARTS = [
   sweepJobs,
+  sweepWaitingJobs,
   sweepOutbox,
   sweepSubscriptions,
   sweepDeletedSubscriptions,

@@ -2,6 +2,7 @@ import type { Principal } from '../auth/principal.ts';
 import type { Platform, QueueName, RowKey, Table } from '../platform/ports.ts';
 import type { JobOptions } from './options.ts';
 import type { Scratch, ScratchOwner } from './scratch.ts';
+import type { Footprint } from './turns/footprint.ts';
 
 /**
  * A job goes through these phases in order, each on the queue named here. A phase is a number of independent tasks
@@ -14,8 +15,11 @@ export const PHASE_QUEUES = {
   sort: 'plan',
   dedupe: 'plan',
   dispatch: 'plan',
+  turn: 'plan',
+  identity: 'plan',
   guard: 'plan',
   load: 'load',
+  coverages: 'load',
   roster: 'finalize',
   report: 'finalize',
   edit: 'finalize',
@@ -35,7 +39,7 @@ export type PhasesOn<Queue extends QueueName> = {
 export const PHASES = Object.keys(PHASE_QUEUES) as PhaseName[];
 
 /** Those that change the store. */
-export const WRITING_PHASES: PhaseName[] = ['load', 'roster', 'edit'];
+export const WRITING_PHASES: PhaseName[] = ['load', 'coverages', 'roster', 'edit'];
 
 export type JobStatus = 'running' | 'completed' | 'failed' | 'cancelled';
 
@@ -78,6 +82,14 @@ export interface Job extends ScratchOwner {
   announced: boolean;
   /** See `Writer`. Known once the plan is done. */
   stamp?: boolean;
+  /** An import has one once it is planned, unless an earlier release did that. An edit has one if it takes turns. */
+  footprint?: Footprint;
+  /** For an edit that takes turns: the last place in the ledger when it was accepted. */
+  acceptedAfter?: number;
+  /** Whether an import has several lines for some Patient. */
+  repeatsPatients?: boolean;
+  /** How often it has gone back to wait for its turn, which it gave up when it stopped. */
+  rechecks?: number;
   /** Why it failed, in a sentence. It is set while the job still runs, to write its report. */
   error?: string;
   /** The phase in which a task's retries ran out, and from which the job can be resumed. */
@@ -116,7 +128,9 @@ export interface JobContext {
   isOutOfTime?(): boolean;
 }
 
-export type JobChange = Partial<Pick<Job, 'tasks' | 'bases' | 'stamp' | 'error' | 'stoppedIn'>>;
+export type JobChange = Partial<
+  Pick<Job, 'tasks' | 'bases' | 'stamp' | 'footprint' | 'repeatsPatients' | 'error' | 'stoppedIn'>
+>;
 
 /** Both steps must give the same result however often they run, also at the same time. */
 export interface Phase {
@@ -148,6 +162,11 @@ export function jobKey(id: string): RowKey {
 
 export async function readJob(table: Table, id: string): Promise<Job | undefined> {
   return (await table.get<Job>(jobKey(id)))?.data;
+}
+
+/** Goes into the names of what a job finds out anew each time that it has its turn. */
+export function roundOf({ rechecks }: Job): string {
+  return rechecks ? `-${rechecks}` : '';
 }
 
 export function taskCount(job: Job, phase: PhaseName): number {

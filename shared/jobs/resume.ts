@@ -4,8 +4,12 @@ import { isResumable, type Job, jobKey } from './job.ts';
 import { scratchOf } from './scratch.ts';
 import { unfinishedTasks } from './tasks/barrier.ts';
 import { announce } from './tasks/transitions.ts';
+import { PHASES_IN_TURN } from './turns/turn.ts';
 
-/** Takes up a job where its retries ran out. It keeps its place, so jobs admitted since still win. False if it cannot be. */
+/**
+ * Takes up a job where its retries ran out. It keeps its place, so jobs admitted since still win. Others may have changed
+ * what it had found in the store, so it then waits for its turn and looks again. False if it cannot be resumed.
+ */
 export async function resumeJob(platform: Platform, id: string): Promise<boolean> {
   const now = platform.now();
   const job = await updateRow<Job>(platform.table, jobKey(id), (job) => {
@@ -17,7 +21,10 @@ export async function resumeJob(platform: Platform, id: string): Promise<boolean
       announced: false,
       updated: now,
     };
-    return { ...job, ...fresh, status: 'running', phase: job.stoppedIn, resumes: (job.resumes ?? 0) + 1 };
+    const resumed: Job = { ...job, ...fresh, status: 'running', phase: job.stoppedIn, resumes: (job.resumes ?? 0) + 1 };
+    if (!PHASES_IN_TURN.includes(job.stoppedIn)) return resumed;
+    const rechecks = (job.rechecks ?? 0) + 1;
+    return { ...resumed, phase: 'turn', tasks: { ...job.tasks, turn: 1 }, feed: undefined, rechecks };
   });
   if (job?.status !== 'running') return false;
   await announceUnfinished(platform, job);

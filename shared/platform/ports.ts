@@ -145,6 +145,8 @@ export interface Platform {
   sweepMs: number;
   /** How far the clocks of two workers may differ. */
   clockSkewMs: number;
+  /** Whether it stops a long chain of tasks that each sent the next, as Lambda does. */
+  detectsLoops?: boolean;
   /** Where the table has a limit: how many of a job's loads are let out at first. See `feedJob`. */
   firstWidth?: number;
   /** For about how long this process has been throttled by the table so far, in milliseconds. */

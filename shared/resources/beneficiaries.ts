@@ -11,14 +11,12 @@ import { indexOldResources } from './upgrade.ts';
 
 const COVERAGES_AT_ONCE = 1000;
 
-/** Whom a Coverage means by the identifier of its beneficiary. */
+/** Whom a Coverage of an earlier format means by the identifier of its beneficiary. */
 export interface Beneficiary {
   /** The one stored Patient who has that identifier. Absent if there is none, or several. */
   patient?: string;
   /** Another Patient may have had it before. */
   mayHaveMoved: boolean;
-  /** A Patient who may have it, and whose text is lost. Then nobody is chosen. */
-  damaged?: string;
 }
 
 /** Takes Coverages by their keys. Those whose beneficiary is not given by an identifier are left out of the result. */
@@ -61,7 +59,8 @@ function chooseHolder([system, value]: Coded, listed: string[], identifiersById:
   let mayHaveMoved = false;
   for (const id of listed) {
     const identifiers = identifiersById.get(id);
-    if (!identifiers) return { damaged: `Patient/${id}`, mayHaveMoved: true };
+    // One whose text is lost may have it.
+    if (!identifiers) return { mayHaveMoved: true };
     const withValue = identifiers.filter((one) => one[1] === value);
     if (withValue.length === 0) mayHaveMoved = true;
     if (withValue.some((one) => one[0] === system)) holders.push(`Patient/${id}`);

@@ -1,9 +1,7 @@
 import { splitKey } from '../fhir/values/identity.ts';
 import { patientsOf, SHARED_TYPES, UNKNOWN_PATIENT } from '../fhir/values/subject.ts';
 import { type JsonObject, sameValue } from '../json/value.ts';
-import type { Beneficiary } from './beneficiaries.ts';
 import { type Current, keptPatients } from './current.ts';
-import { DamagedError } from './damage.ts';
 import { allEntries, type IndexEntry, isIdentified, patientEntries } from './terms.ts';
 
 export interface Change {
@@ -13,12 +11,12 @@ export interface Change {
   body?: Buffer;
   /** Whom it is about, if that is known already and no base has a part in it. */
   patient?: string;
+  /** For a made Coverage that names its beneficiary by an identifier: the one Patient who has it, if there is one. */
+  beneficiary?: { patient?: string };
 }
 
 /** A change, and what is known beside it. */
 export interface Evidence extends Change {
-  /** For a made Coverage that names its beneficiary by an identifier. */
-  beneficiary?: Beneficiary;
   bases: string[];
   current?: Current;
   /** The text of the current version, unless that is damaged. */
@@ -78,7 +76,6 @@ export function learnFromMending(evidence: Evidence): Lesson {
 }
 
 function patientsIn(resource: JsonObject, { beneficiary, bases }: Evidence): string[] {
-  if (beneficiary?.damaged) throw new DamagedError(beneficiary.damaged);
   return beneficiary?.patient ? [beneficiary.patient] : patientsOf(resource, bases);
 }
 

@@ -4,7 +4,6 @@ import { sameContent, withServerMeta } from '../fhir/values/meta.ts';
 import { inBatches } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
-import { findBeneficiaries } from './beneficiaries.ts';
 import { type ChangeLog, KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
 import {
   blobDigestOf,
@@ -21,7 +20,7 @@ import {
   stamped,
   type Writer,
 } from './current.ts';
-import { type Change, type Lesson, learnFromChange, learnFromMending, learnFromRepeat, parseText } from './learn.ts';
+import { type Change, type Lesson, learnFromChange, learnFromMending, learnFromRepeat } from './learn.ts';
 import { noteLooseBlobs } from './loose-blobs.ts';
 import { isJson } from './read.ts';
 import { noteRevealed } from './revealed.ts';
@@ -51,27 +50,17 @@ interface PreparedWrite extends RowWrite<Current> {
 export function writeResources(platform: Platform, writer: Writer, changes: Change[]): Promise<Outcome[]> {
   return withChangeLog(platform, async (log) => {
     const outcomes: Outcome[] = [];
-    // A beneficiary may be among the other changes.
-    const { first = [], last = [] } = Object.groupBy(changes, (change) =>
-      needsBeneficiary(writer, change) ? 'last' : 'first',
-    );
-    for (let waiting of [first, last]) {
-      while (waiting.length > 0) {
-        const decisions = await decide(platform, writer, waiting, outcomes);
-        const written = await carryOut(platform, writer, log, decisions);
-        waiting = [];
-        for (const [index, { change, outcome }] of decisions.entries()) {
-          if (written[index]) outcomes.push(outcome);
-          else waiting.push(change);
-        }
+    for (let waiting = changes; waiting.length > 0; ) {
+      const decisions = await decide(platform, writer, waiting, outcomes);
+      const written = await carryOut(platform, writer, log, decisions);
+      waiting = [];
+      for (const [index, { change, outcome }] of decisions.entries()) {
+        if (written[index]) outcomes.push(outcome);
+        else waiting.push(change);
       }
     }
     return outcomes;
   });
-}
-
-function needsBeneficiary(writer: Writer, { key, body, patient }: Change): boolean {
-  return isMade(key, writer) && key.startsWith('Coverage/') && body !== undefined && patient === undefined;
 }
 
 /** Gives the changes that need a write, and adds the outcomes of the others to `outcomes`. */
@@ -81,13 +70,8 @@ async function decide(platform: Platform, writer: Writer, changes: Change[], out
   for (const some of inBatches(changes, ROWS_PER_READ)) {
     const keys = some.map(({ key }) => currentKey(key));
     const rows = await platform.table.getMany<Current>(keys, { likelyBodies: some.map(({ body }) => body) });
-    const coverages = writer.dryRun ? [] : some.filter((change) => needsBeneficiary(writer, change));
-    const beneficiaries = await findBeneficiaries(
-      platform,
-      new Map(coverages.map(({ key, body }) => [key, parseText(body)])),
-    );
     for (const [index, change] of some.entries()) {
-      const { key, body, patient } = change;
+      const { key, body, patient, beneficiary } = change;
       const row = rows[index];
       const yields = isMade(key, writer) && isLive(row?.data) && !row.data.made;
       const known = earlierOutcome(row?.data, writer) ?? (yields ? 'superseded' : undefined);
@@ -98,7 +82,7 @@ async function decide(platform: Platform, writer: Writer, changes: Change[], out
         outcomes.push(outcome);
         continue;
       }
-      const evidence = { key, body, patient, beneficiary: beneficiaries.get(key), bases, current: row?.data, stored };
+      const evidence = { key, body, patient, beneficiary, bases, current: row?.data, stored };
       if (outcome !== 'unchanged') {
         decisions.push({ change, row: row && { ...row, body: undefined }, outcome, lesson: learnFromChange(evidence) });
         continue;

@@ -61,6 +61,7 @@ export function simulatedStack({
       now,
       sleep,
       sweepMs: SWEEP_SECONDS * 1000,
+      detectsLoops: true,
       clockSkewMs: 0,
       firstWidth: FIRST_WIDTH,
     };

@@ -82,6 +82,7 @@ test('only the functions that read the definitions carry them', () => {
   expect(readers).toEqual(carriers);
   expect(carriers.map(({ name }) => /pipeline(.*)function/.exec(name)[1]).sort()).toEqual([
     'api',
+    'finalize',
     'load',
     'start',
     'window',

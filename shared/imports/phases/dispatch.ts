@@ -1,22 +1,38 @@
 import { type Finding, warningFinding } from '../../fhir/finding.ts';
-import { type Job, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { type Job, type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { earlierJobMayWrite } from '../../jobs/ledger.ts';
 import { numbered } from '../../jobs/scratch.ts';
+import {
+  ANYTHING,
+  addToFootprint,
+  type Footprint,
+  footprintOf,
+  joinFootprints,
+  overlaps,
+} from '../../jobs/turns/footprint.ts';
+import { jobsAhead, storeRule } from '../../jobs/turns/turn.ts';
+import { isMade } from '../../resources/current.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
+import { ROSTERLINE } from '../../subscriptions/backport.ts';
 import { isKnownNewer, type Rank } from '../check/rank.ts';
 import { previews } from '../check/traits.ts';
-import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts } from '../plan/batch.ts';
+import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts, writerOf } from '../plan/batch.ts';
 import { labelOf } from '../plan/layout.ts';
 import { type Entry, type Piece, readPieces, type Within } from '../plan/piece.ts';
 import { stagePeople } from '../plan/preview.ts';
+import { listSupersededPatients } from '../plan/superseded-patients.ts';
 import { type Counts, total } from '../reports/counts.ts';
 import { ISSUES_PER_FILE, IssueLog, type Position, saveOutcomes } from '../reports/issue-log.ts';
 import type { Issue, OutcomeFile } from '../reports/report.ts';
 import { readSuperseded, readWinners, type SectionStart } from './dedupe.ts';
+import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
 
 export interface Dispatched {
-  batches: Record<BatchKind, number>;
+  /** Format 2 has none for `identity` or `coverages`, and no footprint. */
+  batches: Partial<Record<BatchKind, number>>;
+  footprint?: Footprint;
+  repeatsPatients?: boolean;
   /** Of the lines that are in no batch. */
   counts: Pick<Counts, 'superseded' | 'created' | 'unchanged'>;
   notes: number;
@@ -36,6 +52,10 @@ export const dispatch: Phase = {
     const log = new IssueLog({ error: maxIssues - start.found.error, warning: maxIssues - start.found.warning });
     const load = new BatchWriter(context, 'load', section, start.validInJob);
     const roster = new BatchWriter(context, 'roster', section, start.validInJob);
+    const identity = new BatchWriter(context, 'identity', section, start.validInJob);
+    const coverages = new BatchWriter(context, 'coverages', section, start.validInJob);
+    const footprint = footprintOf([]);
+    let repeatsPatients = false;
     const outcomes: OutcomeFile[] = [];
     const notes = new Set(start.notes);
     const issues: Issue[] = [];
@@ -46,7 +66,7 @@ export const dispatch: Phase = {
 
     for await (const { number, file, piece } of readPieces(context, section)) {
       if (file.number !== lastFile) [lastFile, lines] = [file.number, 0];
-      const items: Record<BatchKind, BatchItem[]> = { load: [], roster: [] };
+      const items: Record<BatchKind, BatchItem[]> = { identity: [], load: [], coverages: [], roster: [] };
       const [winners, losers]: [Entry[], Entry[]] = [[], []];
       const positionOf = ({ line, offset, part, entry }: Omit<Placed, 'finding'>): Position => ({
         file: labelOf(file, part).name,
@@ -54,7 +74,7 @@ export const dispatch: Phase = {
         offset,
         entry,
       });
-      const groupItem = ([key, line, offset, from, to, action, more]: Entry): BatchItem => [
+      const placedItem = ([key, line, offset, from, to, action, more]: Entry): BatchItem => [
         key,
         number,
         from,
@@ -65,14 +85,22 @@ export const dispatch: Phase = {
       for (const entry of piece.entries) (isSuperseded(place++) ? losers : winners).push(entry);
       for (const entry of winners) {
         const { 0: key, 3: from, 4: to, 5: action, 7: patient } = entry;
-        if (kindOf(key) === 'roster') items.roster.push(groupItem(entry));
+        addToFootprint(footprint, key);
+        if (isCompared(job, entry)) items.identity.push(placedItem(entry));
+        if (kindOf(key) === 'roster') items.roster.push(placedItem(entry));
         else if (job.storeless) counts[action === 'delete' ? 'unchanged' : 'created']++;
+        else if (!patient && !action && isMadeCoverage(job, key)) items.coverages.push([key, number, from, to]);
         else if (patient) items.load.push([key, number, from, to, null, null, patient]);
         else items.load.push(action ? [key, number, from, to, action] : [key, number, from, to]);
       }
-      for (const entry of losers) if (kindOf(entry[0]) === 'roster' && !entry[5]) rivals.push(groupItem(entry));
+      for (const entry of losers) if (kindOf(entry[0]) === 'roster' && !entry[5]) rivals.push(placedItem(entry));
+      const lostPatients = losers.filter((entry) => isCompared(job, entry));
+      repeatsPatients ||= lostPatients.length > 0;
+      await listSupersededPatients(context, lostPatients.map(placedItem));
       if (start.hasGroups && previews(job.options)) await stagePeople(context, winners);
+      await identity.add(items.identity);
       await load.add(items.load);
+      await coverages.add(items.coverages);
       await roster.add(items.roster);
       counts.superseded += losers.length;
 
@@ -87,9 +115,17 @@ export const dispatch: Phase = {
       lines += piece.length;
     }
 
-    await Promise.all([load.flush(), roster.flush(), saveOutcomes(context, section, issues, outcomes)]);
+    await Promise.all([
+      identity.flush(),
+      load.flush(),
+      coverages.flush(),
+      roster.flush(),
+      saveOutcomes(context, section, issues, outcomes),
+    ]);
     const dispatched: Dispatched = {
-      batches: { load: load.count, roster: roster.count },
+      batches: { identity: identity.count, load: load.count, coverages: coverages.count, roster: roster.count },
+      footprint,
+      repeatsPatients,
       counts,
       notes: start.notes.length,
       outcomes,
@@ -112,15 +148,56 @@ export const dispatch: Phase = {
     const { dryRun, fhirVersion } = context.job.options;
     const conflict = dryRun ? undefined : await claimVersion(context.platform.table, fhirVersion);
     if (conflict !== undefined) return { error: conflict };
-    const sections = await readDispatched(context);
-    const load = sections.map(({ batches }) => batches.load);
-    const roster = sections.map(({ batches }) => batches.roster);
-    await Promise.all([saveBatchCounts(context, 'load', load), saveBatchCounts(context, 'roster', roster)]);
-    const stamp = await earlierJobMayWrite(context.platform, context.job.order);
-    const guard = context.job.options.maxDrop === undefined ? 0 : total(roster);
-    return { stamp, tasks: { guard, load: total(load), roster: total(roster) } };
+    return planTasks(context, await readDispatched(context));
   },
 };
+
+/** Whether a line is for the `identity` phase. A spreadsheet's Patient has the same member id as all others with its id. */
+function isCompared(job: Job, entry: Entry): boolean {
+  const key = entry[0];
+  const action = entry[5];
+  if (job.storeless || action === 'delete' || !key.startsWith('Patient/')) return false;
+  return job.options.roster === undefined || !isMade(key, writerOf(job));
+}
+
+function isMadeCoverage(job: Job, key: string): boolean {
+  return key.startsWith('Coverage/') && !job.options.dryRun && isMade(key, writerOf(job));
+}
+
+async function planTasks(context: JobContext, sections: Dispatched[]): Promise<JobChange> {
+  const { platform, job } = context;
+  async function tasksOf(kind: BatchKind): Promise<number> {
+    const counts = sections.map(({ batches }) => batches[kind] ?? 0);
+    await saveBatchCounts(context, kind, counts);
+    return total(counts);
+  }
+  const [identity, load, coverages, roster] = await Promise.all([
+    tasksOf('identity'),
+    tasksOf('load'),
+    tasksOf('coverages'),
+    tasksOf('roster'),
+  ]);
+  const written = sections.map((section) => section.footprint ?? ANYTHING).reduce(joinFootprints, footprintOf([]));
+  const footprint = { ...written, sheet: await onlySheet(context) };
+  const isFree = job.storeless || !overlaps(footprint, ANYTHING);
+  const turn = isFree ? 0 : await jobsAhead(platform.table, storeRule(job, footprint));
+  return {
+    footprint,
+    repeatsPatients: sections.some((section) => section.repeatsPatients),
+    stamp: await earlierJobMayWrite(platform, job.order),
+    tasks: { turn, identity, guard: job.options.maxDrop === undefined ? 0 : roster, load, coverages, roster },
+  };
+}
+
+/** The roster of a job that has nothing but its spreadsheet, and does not look for another spreadsheet's Patients. */
+async function onlySheet(context: JobContext): Promise<string | undefined> {
+  if (context.job.options.roster === undefined) return undefined;
+  const { files, sheets } = await readPrepared(context);
+  const report = sheets[0]?.report;
+  if (files.flatMap((file) => file.parts ?? file).length > 1 || report?.idSystem?.startsWith(ROSTERLINE))
+    return undefined;
+  return report?.roster;
+}
 
 export function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
   return scratch.allJson(numbered('dispatched', taskCount(job, 'dispatch')));

@@ -1,4 +1,4 @@
-import { type Phase, taskCount } from '../../jobs/job.ts';
+import { type Job, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
 import { numbered } from '../../jobs/scratch.ts';
 import { type Drop, dropBeyond, dropText } from '../../rosters/diff/guard.ts';
 import { commitGroups } from '../../rosters/versions/commit.ts';
@@ -14,13 +14,19 @@ export const guard: Phase = {
     const changes = (await readBatch(context, 'roster', task)).map((item) => toChange(context, item));
     const results = await commitGroups(context.platform, preview, changes, directoryOf(context, true));
     const drops = results.flatMap((result) => dropBeyond(maxDrop, result) ?? []);
-    await context.scratch.putJson(`drops/${task}`, drops);
+    await context.scratch.putJson(`drops${roundOf(context.job)}/${task}`, drops);
   },
 
   async close({ scratch, job }) {
-    const [drop, ...others] = (await scratch.allJson<Drop[]>(numbered('drops', taskCount(job, 'guard')))).flat();
+    const names = numbered(`drops${roundOf(job)}`, taskCount(job, 'guard'));
+    const [drop, ...others] = (await scratch.allJson<Drop[]>(names)).flat();
     if (!drop) return {};
     const more = others.length > 0 ? ` Of the other Groups, ${others.length} would lose too many as well.` : '';
-    return { error: `${dropText(drop)}, and --max-drop allows ${job.options.maxDrop}%.${more} Nothing was stored.` };
+    return { error: `${dropText(drop)}, and --max-drop allows ${job.options.maxDrop}%.${more} ${nothingStored(job)}` };
   },
 };
+
+/** A job that was resumed may have stored a part before it stopped. */
+export function nothingStored({ rechecks }: Job): string {
+  return rechecks ? 'Nothing more was stored.' : 'Nothing was stored.';
+}

@@ -2,26 +2,24 @@ import { withId } from '../../fhir/values/meta.ts';
 import { patientAt } from '../../fhir/values/subject.ts';
 import type { JobContext, Phase } from '../../jobs/job.ts';
 import { compactChanges } from '../../jobs/upkeep/compact.ts';
-import { concurrently } from '../../platform/concurrently.ts';
+import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import { slicer } from '../../platform/streams.ts';
+import { parseText } from '../../resources/learn.ts';
 import { type Change, writeResources } from '../../resources/write.ts';
+import { Finder } from '../../rosters/people/finder.ts';
+import { linkOf } from '../../rosters/people/link.ts';
 import { type BatchItem, readBatch, saveTally, writerOf } from '../plan/batch.ts';
 import { contentName } from '../plan/piece.ts';
+import { directoryOf } from '../plan/preview.ts';
 import { total } from '../reports/counts.ts';
 
 const COMPACT_MS = 3000;
+const LINKS_PER_LOOKUP = 1000;
 
 /** One task for each batch of resources other than Groups: write those that have changed. */
 export const load: Phase = {
   async run(context, task) {
-    const byPiece = Map.groupBy(await readBatch(context, 'load', task), ([, piece]) => piece);
-    const changes = await concurrently([...byPiece], 4, ([piece, items]) => readChanges(context, piece, items));
-    await saveTally(
-      context,
-      'load',
-      task,
-      await writeResources(context.platform, writerOf(context.job), changes.flat()),
-    );
+    await loadBatch(context, 'load', task);
   },
 
   async close({ platform, job }) {
@@ -30,6 +28,32 @@ export const load: Phase = {
     return {};
   },
 };
+
+/** One task for each batch of a spreadsheet's Coverages that name their members by identifier, once those are stored. */
+export const coverages: Phase = {
+  run: (context, task) => loadBatch(context, 'coverages', task),
+};
+
+async function loadBatch(context: JobContext, kind: 'load' | 'coverages', task: number): Promise<void> {
+  const { platform, job } = context;
+  const byPiece = Map.groupBy(await readBatch(context, kind, task), ([, piece]) => piece);
+  const read = await concurrently([...byPiece], 4, ([piece, items]) => readChanges(context, piece, items));
+  const changes = kind === 'coverages' ? await withBeneficiaries(context, read.flat()) : read.flat();
+  await saveTally(context, kind, task, await writeResources(platform, writerOf(job), changes));
+}
+
+/** Finds each as the roster's own entry will. */
+async function withBeneficiaries(context: JobContext, changes: Change[]): Promise<Change[]> {
+  const finder = new Finder(directoryOf(context, false), context.job.options.namespace);
+  const around = { bases: [], contained: () => undefined };
+  const found: Change[] = [];
+  for (const some of inBatches(changes, LINKS_PER_LOOKUP)) {
+    const links = some.map(({ body }) => linkOf(parseText(body).beneficiary, ['Patient'], around));
+    await finder.find(links);
+    for (const [at, change] of some.entries()) found.push({ ...change, beneficiary: { patient: links[at]?.key } });
+  }
+  return found;
+}
 
 /** One read serves all of a batch's lines in a piece. */
 async function readChanges({ scratch }: JobContext, piece: number, items: BatchItem[]): Promise<Change[]> {

@@ -20,6 +20,7 @@ import {
 import { remember } from '../sheets/choices.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { readDispatched } from './dispatch.ts';
+import { readReplacements } from './identity.ts';
 import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
 
@@ -44,11 +45,12 @@ export const report: Phase = {
 
 async function buildReport(context: JobContext): Promise<Report> {
   const { job } = context;
-  const [inputs, summaries, dispatched, loads, rosters, ofLines, prepared] = await Promise.all([
+  const [inputs, summaries, dispatched, loads, coverages, rosters, ofLines, prepared] = await Promise.all([
     readInputs(context),
     readSummaries(context),
     readDispatched(context),
     readTallies(context, 'load'),
+    readTallies(context, 'coverages'),
     readTallies(context, 'roster'),
     readIssues(context),
     readPrepared(context),
@@ -59,6 +61,7 @@ async function buildReport(context: JobContext): Promise<Report> {
   const notices = [
     ...prepared.notices,
     ...(isCounted ? shortfalls(prepared.files, shares) : []),
+    ...(await readReplacements(context)).notices,
     ...rosters.flatMap(({ notices = [] }) => notices),
   ];
   const ofFiles = await fileNotices(context, notices);
@@ -66,7 +69,7 @@ async function buildReport(context: JobContext): Promise<Report> {
   const superseded = total(dispatched.map((section) => section.counts.superseded));
   const counts = sumCounts([
     ...shares.map(({ blank, rejected, valid }) => ({ lines: blank + rejected + valid, blank, rejected })),
-    ...[...dispatched, ...loads, ...rosters].map((tally) => tally.counts),
+    ...[...dispatched, ...loads, ...coverages, ...rosters].map((tally) => tally.counts),
   ]);
   const { lines, ...accounted } = counts;
   const unchecked = total(dispatched.map(({ notes }) => notes));
@@ -116,7 +119,8 @@ async function fileNotices(
   context: JobContext,
   notices: Notice[],
 ): Promise<{ digest: IssueDigest; outcomes: OutcomeFile[] }> {
-  const log = new IssueLog({ error: 0, warning: Math.min(context.job.options.maxIssues, ISSUES_PER_FILE) });
+  const room = Math.min(context.job.options.maxIssues, ISSUES_PER_FILE);
+  const log = new IssueLog({ error: room, warning: room });
   const outcomes: OutcomeFile[] = [];
   await saveOutcomes(
     context,

@@ -1,6 +1,8 @@
 import { asBase, groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
 import { numbered } from '../../jobs/scratch.ts';
+import { concurrently } from '../../platform/concurrently.ts';
+import { readRanges } from '../../platform/ranges.ts';
 import type { Outcome, Writer } from '../../resources/current.ts';
 import { EVENTS_PER_ENTRY } from '../../rosters/events/log.ts';
 import type { Action, Checked } from '../check/line.ts';
@@ -8,11 +10,15 @@ import { type Counts, sumCounts } from '../reports/counts.ts';
 import type { Position } from '../reports/issue-log.ts';
 import type { GroupReport } from '../reports/report.ts';
 import type { Notice } from '../unpack/notices.ts';
+import { contentName } from './piece.ts';
 
-/** A batch is what one task writes. Groups are written apart from the rest, and after them. */
-export type BatchKind = 'load' | 'roster';
+/**
+ * A batch is what one task works on, and its kind is that task's phase. Groups are written apart from the rest, and after
+ * them. Patients are also in batches of their own, to be compared before anything is written.
+ */
+export type BatchKind = 'identity' | 'load' | 'coverages' | 'roster';
 
-/** A line that won, and where its bytes are in a piece's content. A Group also has where it was in its file. */
+/** A line that won, and where its bytes are in a piece's content. For `identity` and `roster`, it also has where it was in its file. */
 export type BatchItem = [
   key: string,
   piece: number,
@@ -47,7 +53,7 @@ export interface Tally {
   notices?: Notice[];
 }
 
-export function kindOf(key: string): BatchKind {
+export function kindOf(key: string): 'load' | 'roster' {
   return groupIdOf(key) === undefined ? 'load' : 'roster';
 }
 
@@ -92,6 +98,18 @@ export async function readBatch({ scratch }: JobContext, kind: BatchKind, task: 
     number -= count;
   }
   throw new Error(`The job has no ${kind} batch ${task}.`);
+}
+
+/** The text of each line, where the lines may lie far apart. */
+export async function readTexts({ scratch }: JobContext, items: BatchItem[]): Promise<(Buffer | undefined)[]> {
+  const texts = new Map<BatchItem, Buffer | undefined>();
+  await concurrently([...Map.groupBy(items, ([, piece]) => piece)], 4, async ([piece, ofPiece]) => {
+    const content = await scratch.open(contentName(piece));
+    const ranges = ofPiece.map(([, , start, end]) => ({ start, end }));
+    const found = await readRanges(content.read, ranges);
+    for (const [at, item] of ofPiece.entries()) texts.set(item, found[at]);
+  });
+  return items.map((item) => texts.get(item));
 }
 
 export function saveTally(

@@ -1,6 +1,6 @@
 import { upTo } from '../../platform/concurrently.ts';
 import type { RowKey } from '../../platform/ports.ts';
-import { type JobContext, taskCount } from '../job.ts';
+import { type Job, type JobContext, taskCount } from '../job.ts';
 
 /**
  * The barrier behind a job's present phase is a tree of sets. A finished task joins its leaf, and a full set joins its
@@ -9,9 +9,13 @@ import { type JobContext, taskCount } from '../job.ts';
 const SET_SIZE = 256;
 
 function setKey({ scratch, job }: JobContext, level: number, set: number): RowKey {
-  // A job that is resumed writes its report again.
-  const round = job.phase === 'report' ? (job.resumes ?? 0) : 0;
-  return scratch.key(`barrier/${job.phase}/${round}/${level}/${set}`);
+  return scratch.key(`barrier/${job.phase}/${timesBefore(job)}/${level}/${set}`);
+}
+
+/** A job that is resumed writes its report again, and may look at the store again. */
+function timesBefore({ phase, resumes = 0, rechecks = 0 }: Job): number {
+  if (phase === 'report') return resumes;
+  return phase === 'turn' || phase === 'identity' || phase === 'guard' ? rechecks : 0;
 }
 
 /** Marks a task finished. True when all of the phase's tasks are. */

@@ -13,9 +13,10 @@ import {
   readJob,
 } from '../job.ts';
 import { scratchOf } from '../scratch.ts';
+import { hasTurn, NotItsTurn } from '../turns/wait.ts';
 import { clearJob } from '../upkeep/clear.ts';
 import { finishTask, isFinished, markStrained } from './barrier.ts';
-import { advance, announce, type TaskMessage, updateJob } from './transitions.ts';
+import { advance, announce, type TaskMessage, unpause, updateJob } from './transitions.ts';
 
 /** The receives after these are kept for failing the job, should every try have died without a word. */
 const MAX_TRIES = MAX_RECEIVES - 2;
@@ -48,7 +49,12 @@ export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
       await runTask({ platform, job, scratch: scratchOf(platform, job), isOutOfTime }, phase, task, attempt);
     } catch (error) {
       if (error instanceof OutOfTime || error instanceof ThrottledError) {
-        await updateJob(platform, job, ({ paused = [] }) => ({ paused: [...new Set([...paused, task])] }));
+        const marked = await updateJob(platform, job, ({ paused = [] }) => ({
+          paused: [...new Set([...paused, task])],
+        }));
+        // The job that it waits for may have ended just before it was marked, and so have found nobody to wake.
+        const mayBeMissed = error instanceof NotItsTurn && !platform.detectsLoops && marked?.phase === name;
+        if (mayBeMissed && (await hasTurn(platform, marked))) await unpause(platform, marked);
         return undefined;
       }
       if (await hasEnded(platform, id)) return undefined;

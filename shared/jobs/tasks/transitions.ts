@@ -11,6 +11,7 @@ import {
   type PhaseName,
   taskCount,
 } from '../job.ts';
+import { dueJobs } from '../turns/wait.ts';
 import { clearJob } from '../upkeep/clear.ts';
 
 export interface TaskMessage {
@@ -43,6 +44,23 @@ export async function announce(
   await updateJob(platform, job, () => ({ announced: true }));
 }
 
+/** Sends a job's paused tasks again. */
+export async function unpause(platform: Platform, job: Job): Promise<void> {
+  const { paused = [] } = job;
+  await updateJob(platform, job, (now) => ({
+    paused: now.paused?.filter((task) => !paused.includes(task)),
+    announced: false,
+  }));
+  await announce(platform, job, paused);
+}
+
+/** Lets the jobs whose turn has come go on. True if others are still waiting. */
+export async function wakeJobs(platform: Platform): Promise<boolean> {
+  const { due, othersWait } = await dueJobs(platform);
+  for (const job of due) await unpause(platform, job);
+  return othersWait;
+}
+
 /** The first error stands. But a failed job whose report then stops must be resumable, or its issues would be lost. */
 function failureAfter(job: Job, change: JobChange): Pick<Job, 'error' | 'stoppedIn' | 'earlierError'> {
   if (job.error === undefined) return { error: change.error, stoppedIn: change.stoppedIn };
@@ -69,6 +87,9 @@ export async function advance(platform: Platform, seen: Job, change: JobChange):
     return { ...change, ...failure, tasks, phase, feed, announced: false, paused: undefined, left: undefined };
   });
   if (job?.status === 'running' && !job.announced) await announce(platform, job);
+  // Where jobs that wake each other would be stopped as a loop, the sweeper does it.
+  const mayHaveMadeWay = ended || job?.phase === 'report' || change.footprint !== undefined;
+  if (mayHaveMadeWay && !platform.detectsLoops) await wakeJobs(platform);
   if (!job || !ended || job.status === 'running') return;
   const { id, status, stoppedIn } = job;
   platform.log.info('Job ended', { job: id, status, stoppedIn, milliseconds: job.updated - job.admitted });

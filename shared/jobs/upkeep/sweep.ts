@@ -7,7 +7,8 @@ import { announceUnfinished } from '../resume.ts';
 import { scratchOf } from '../scratch.ts';
 import { unfinishedTasks } from '../tasks/barrier.ts';
 import { feedJob, needsFeeding } from '../tasks/feed.ts';
-import { announce, updateJob } from '../tasks/transitions.ts';
+import { unpause, updateJob, wakeJobs } from '../tasks/transitions.ts';
+import { LOOK_MS } from '../turns/wait.ts';
 import { clearJob } from './clear.ts';
 
 const MINUTE = 60 * 1000;
@@ -39,6 +40,13 @@ export async function sweepJobs(platform: Platform): Promise<void> {
   await concurrently(hungry, hungry.length, (id) => feedJob(platform, id, until));
 }
 
+/** Where jobs cannot wake each other: stays until the next sweep, or until no job waits for its turn. */
+export async function sweepWaitingJobs(platform: Platform): Promise<void> {
+  if (!platform.detectsLoops) return;
+  const until = platform.now() + platform.sweepMs;
+  while ((await wakeJobs(platform)) && platform.now() < until) await platform.sleep(LOOK_MS);
+}
+
 /** Clears each job once more when its last task must be over, for what a crash or a straggler left. */
 export async function sweepEndedJobs(platform: Platform): Promise<void> {
   const { table, now } = platform;
@@ -62,8 +70,7 @@ async function revive(platform: Platform, job: Job): Promise<boolean> {
   const { paused = [] } = job;
   const quiet = platform.now() - job.updated;
   if (paused.length > 0) {
-    await updateJob(platform, job, (now) => ({ paused: now.paused?.filter((task) => !paused.includes(task)) }));
-    await announce(platform, job, paused);
+    await unpause(platform, job);
   } else if (!job.announced && quiet > MINUTE) {
     await completeAdmission(platform, job.id);
   } else if (quiet > STALLED_MS / 2) {

@@ -43,5 +43,6 @@ export function awsPlatform(log: Log, deadline: Pace['deadline']): AwsPlatform {
     firstWidth: FIRST_WIDTH,
     strainMs: () => throttle.strainMs,
     sweepMs: SWEEP_SECONDS * 1000,
+    detectsLoops: true,
   };
 }

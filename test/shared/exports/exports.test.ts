@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { coverage, group, member, ndjson, patient, times } from '../../support/data/resources.ts';
+import { coverage, group, member, ndjson, observation, patient, times } from '../../support/data/resources.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const ROSTER = 'Group/g/$davinci-data-export';
@@ -47,8 +47,8 @@ test.each([1, 2, 3])('a resource that changes %i times during an export is in it
 
 test('what a killed writer had stored is in an export, once, also after the same job has run again', async () => {
   using sim = simulation();
-  await sim.load([patient('p0', 'Old'), patient('p4', 'Old')]);
-  const all = times(6, (n) => patient(`p${n}`));
+  await sim.load([observation('p0', 'a', 'Old'), observation('p4', 'a', 'Old')]);
+  const all = times(6, (n) => observation(`p${n}`, 'a'));
   const killed = killAfter(sim, 3);
   void sim.load(all);
   await killed;
@@ -57,8 +57,8 @@ test('what a killed writer had stored is in an export, once, also after the same
   const halfway = await sim.export('$export');
   await sim.load(all);
 
-  expect(halfway.keys).toEqual(['p0', 'p1', 'p2', 'p4'].map((id) => `Patient/${id}`));
-  expect((await sim.export('$export')).keys).toEqual(all.map(({ id }) => `Patient/${id}`));
+  expect(halfway.keys).toEqual(['p0', 'p1', 'p2', 'p4'].map((id) => `Observation/${id}`));
+  expect((await sim.export('$export')).keys).toEqual(all.map(({ id }) => `Observation/${id}`));
 });
 
 test('transactionTime stays before a writer that is at work, so the next _since has what it then writes', async () => {

@@ -161,6 +161,17 @@ describe('a Coverage that is made with --id-system', () => {
     expect(await coverages(await sim.client('other', ['h']))).toEqual(['M-b']);
   });
 
+  test("is the data of whoever has the identifier once its job's Patients are stored, whichever batch is first", async () => {
+    using sim = simulation();
+    await sim.load([{ ...person('a'), id: 'wrong' }]);
+    const patients = [person('wrong'), { ...person('a'), id: 'right' }].map((one) => JSON.stringify(one)).join('\n');
+
+    await sim.import({ sheet: sheet('a'), patients }, { ...OPTIONS, batchSize: 1 });
+
+    expect(await coverages(sim.read, '?patient=right')).toEqual(['M-a']);
+    expect(await coverages(sim.read, '?patient=wrong')).toEqual([]);
+  });
+
   test('is news when the sheet comes again after its Patient', async () => {
     using sim = simulation();
     await sim.load([group('h', ['a'])]);

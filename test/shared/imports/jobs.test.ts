@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { resumeJob } from '../../../shared/jobs/resume.ts';
 import { MAX_RECEIVES } from '../../../shared/platform/ports.ts';
 import { STAGES } from '../../../shared/stages/all.ts';
-import { counts, group, ndjson, patient, times, withoutServerMeta } from '../../support/data/resources.ts';
+import { counts, group, ndjson, observation, patient, times, withoutServerMeta } from '../../support/data/resources.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const of = (job) => (delivery) => delivery.message.job === job;
@@ -78,15 +78,21 @@ test('whenever the input is replaced, the job stores all of the old content or n
 });
 
 test.each([
-  ['Patient/p', (name) => patient('p', name)],
-  ['Group/g', (name) => group('g', [name])],
-])('the later job wins %s even when it changes nothing and finishes first', async (key, make) => {
+  ['Observation/o', 'is slow', (name) => observation('o', 'p', name)],
+  ['Patient/p', 'has stopped', (name) => patient('p', name)],
+  ['Group/g', 'has stopped', (name) => group('g', [name])],
+])('the later job wins %s, though it changes nothing, while the earlier one %s', async (key, state, make) => {
   using sim = simulation();
   await sim.import(ndjson([make('kept')]));
   const earlier = await sim.admit(ndjson([make('overtaken')]));
+  if (state === 'has stopped') {
+    sim.waiting.find(of(earlier)).attempt = MAX_RECEIVES;
+    await sim.drain();
+  }
   const later = await sim.admit(ndjson([make('kept')]));
 
   await sim.drain(of(later));
+  await resumeJob(sim.platform, earlier);
   await sim.drain();
 
   expect(withoutServerMeta(await sim.get(key))).toBe(JSON.stringify(make('kept')));

@@ -1,0 +1,140 @@
+import { errorFinding, type Finding } from '../../fhir/finding.ts';
+import { isAllowed } from '../../fhir/rules.ts';
+import { type JobContext, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
+import { numbered } from '../../jobs/scratch.ts';
+import type { JsonObject } from '../../json/value.ts';
+import { inBatches } from '../../platform/concurrently.ts';
+import { BlobMissingError } from '../../platform/errors.ts';
+import type { Platform } from '../../platform/ports.ts';
+import { storedTypes } from '../../resources/change-log.ts';
+import { type Current, currentKey, isLive } from '../../resources/current.ts';
+import { DamagedError } from '../../resources/damage.ts';
+import { parseStored, type StoredRow } from '../../resources/read.ts';
+import { looksDifferent, sharedIdentifiers } from '../../rosters/people/evidence.ts';
+import { Finder } from '../../rosters/people/finder.ts';
+import { type BatchItem, readBatch, readTexts } from '../plan/batch.ts';
+import { directoryOf } from '../plan/preview.ts';
+import { readSupersededPatients } from '../plan/superseded-patients.ts';
+import { total } from '../reports/counts.ts';
+import type { Notice } from '../unpack/notices.ts';
+import { nothingStored } from './guard.ts';
+
+const PATIENTS_AT_ONCE = 1000;
+/** Of each task. */
+const MOST_NOTICES = 100;
+const NAMED_IN_ERROR = 3;
+
+/** The Patients that would be written over another person. */
+export interface Replacements {
+  count: number;
+  /** The first few. */
+  keys: string[];
+  notices: Notice[];
+}
+
+/** A Patient of the job, and a record with its id that it would take the place of. */
+interface Pair {
+  item: BatchItem;
+  patient: JsonObject;
+  other: JsonObject;
+  where: 'stored' | 'in this job';
+}
+
+/** One task for each batch of Patients, before anything is written: see that none would become somebody else. */
+export const identity: Phase = {
+  async run(context, task) {
+    const { platform, job, scratch } = context;
+    const hasPatients = (await storedTypes(platform.table)).includes('Patient');
+    const items = hasPatients || job.repeatsPatients ? await readBatch(context, 'identity', task) : [];
+    const finder = new Finder(directoryOf(context, false), job.options.namespace);
+    const replaced = new Map<string, Pair>();
+    for (const some of inBatches(items, PATIENTS_AT_ONCE)) {
+      for (const pair of await differingPairs(context, some)) {
+        const [key] = pair.item;
+        if (!replaced.has(key) && !(await shareIdentifier(finder, pair))) replaced.set(key, pair);
+      }
+    }
+    const first = [...replaced.values()].slice(0, MOST_NOTICES);
+    const found: Replacements = {
+      count: replaced.size,
+      keys: [...replaced.keys()].slice(0, NAMED_IN_ERROR),
+      notices: first.flatMap((pair) => noticeOf(context, pair)),
+    };
+    await scratch.putJson(`replaced${roundOf(job)}/${task}`, found);
+  },
+
+  async close(context) {
+    const { count, keys } = await readReplacements(context);
+    if (count === 0 || isAllowed('patient-replaced', context.job.options.allow)) return {};
+    const more = count > keys.length ? ` and ${count - keys.length} more` : '';
+    return {
+      error:
+        `${keys.join(', ')}${more} would become another person: the name and the birth date both differ from those ` +
+        `that the id already has. ${nothingStored(context.job)} If two senders use the same ids, import each with a ` +
+        '--namespace of its own. If the record is being corrected, give --allow patient-replaced.',
+    };
+  },
+};
+
+export async function readReplacements({ scratch, job }: JobContext): Promise<Replacements> {
+  const tasks = await scratch.allJson<Replacements>(numbered(`replaced${roundOf(job)}`, taskCount(job, 'identity')));
+  return {
+    count: total(tasks.map(({ count }) => count)),
+    keys: tasks.flatMap(({ keys }) => keys).slice(0, NAMED_IN_ERROR),
+    notices: tasks.flatMap(({ notices }) => notices),
+  };
+}
+
+/** Those whose birth dates and names both differ. */
+async function differingPairs(context: JobContext, items: BatchItem[]): Promise<Pair[]> {
+  const { platform, job } = context;
+  const keys = items.map(([key]) => key);
+  const texts = await readTexts(context, items);
+  const rows = await platform.table.getMany<Current>(keys.map(currentKey), { likelyBodies: texts });
+  const superseded = job.repeatsPatients ? await readSupersededPatients(context, keys) : new Map<string, Buffer[]>();
+  const pairs: Pair[] = [];
+  for (const [at, item] of items.entries()) {
+    const text = texts[at];
+    const row = rows[at];
+    if (!text) continue;
+    const others: Pick<Pair, 'other' | 'where'>[] = [];
+    if (isLive(row?.data) && !row.body?.equals(text))
+      others.push({ other: await readable(platform, row), where: 'stored' });
+    for (const lost of superseded.get(item[0]) ?? [])
+      if (!lost.equals(text)) others.push({ other: JSON.parse(lost.toString()), where: 'in this job' });
+    if (others.length === 0) continue;
+    const patient: JsonObject = JSON.parse(text.toString());
+    for (const one of others) if (looksDifferent(patient, one.other)) pairs.push({ item, patient, ...one });
+  }
+  return pairs;
+}
+
+/** A damaged record is empty, so that importing it again can mend it. */
+async function readable(platform: Platform, row: StoredRow): Promise<JsonObject> {
+  try {
+    return await parseStored(platform, row);
+  } catch (error) {
+    if (error instanceof DamagedError || error instanceof BlobMissingError) return {};
+    throw error;
+  }
+}
+
+/** One that some other stored Patient has too is a family's, whatever it is called. */
+async function shareIdentifier(finder: Finder, { item: [key], patient, other }: Pair): Promise<boolean> {
+  for (const identifier of sharedIdentifiers(patient, other)) {
+    const holders = await finder.holders('Patient', identifier);
+    if (holders.every((holder) => holder === key)) return true;
+  }
+  return false;
+}
+
+/** It says nothing of the other person, whom the sender may have no right to know. */
+function noticeOf({ job }: JobContext, { item, where }: Pair): Notice[] {
+  const key = item[0];
+  const position = item[5];
+  const problem = 'The line has the id of another person';
+  const detail = `Its name and its birth date both differ from those of the ${key} that is ${where}.`;
+  const severity = isAllowed('patient-replaced', job.options.allow) ? 'warning' : 'error';
+  const finding: Finding = { ...errorFinding('patient-replaced', undefined, problem, detail), severity };
+  return position ? [{ ...position, finding }] : [];
+}

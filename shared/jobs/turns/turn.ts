@@ -1,0 +1,72 @@
+import type { Table } from '../../platform/ports.ts';
+import type { Job, PhaseName } from '../job.ts';
+import { unsettledJobs } from '../ledger.ts';
+import { ANYTHING, type Footprint, overlaps } from './footprint.ts';
+
+/**
+ * Jobs check their input side by side. But where one may read what another writes, they use the store in turn, in the
+ * order of their admission. A job waits only for earlier jobs, or for one that waits no more, so none waits for ever.
+ * A job that has stopped gives up its turn.
+ */
+
+/** The phases in which an import reads or writes the store. */
+export const PHASES_IN_TURN: PhaseName[] = ['identity', 'guard', 'load', 'coverages', 'roster'];
+
+/** A job that is still running, with its place in the ledger. */
+export interface RunningJob {
+  place: number;
+  job: Job;
+}
+
+/** Says whether something must wait for that job. */
+export type WaitRule = (other: RunningJob) => boolean;
+
+export async function* runningJobs(table: Table): AsyncGenerator<RunningJob> {
+  for await (const { place, job } of unsettledJobs(table)) {
+    if (job?.status === 'running') yield { place, job };
+  }
+}
+
+/** Whether a job has yet to read or write something that this footprint overlaps with. */
+function isInTheWay(job: Job, footprint: Footprint): boolean {
+  if (job.phase === 'report' || job.storeless) return false;
+  if (job.kind === 'import') return overlaps(job.footprint ?? ANYTHING, footprint);
+  return job.footprint !== undefined && overlaps(job.footprint, footprint);
+}
+
+const hasItsTurn = (job: Job): boolean => PHASES_IN_TURN.includes(job.phase);
+
+/** For an import that is about to use the store. */
+export function storeRule({ id, order, options }: Job, footprint: Footprint): WaitRule {
+  return ({ place, job }) => {
+    if (job.id === id || (options.dryRun && job.options.dryRun)) return false;
+    // A later job has its turn first only if it went ahead while this one was stopped.
+    return (place < order || hasItsTurn(job)) && isInTheWay(job, footprint);
+  };
+}
+
+/** For an import that is about to read a spreadsheet in the way that the roster's last one was read. */
+export function sheetRule({ id, order, options }: Job): WaitRule {
+  return ({ place, job }) => {
+    if (job.id === id || job.kind !== 'import' || job.options.dryRun) return false;
+    return place < order && job.options.roster === options.roster;
+  };
+}
+
+/** For an edit that was accepted when the ledger ended at `lastPlace`. Among themselves, edits have their own line. */
+export function editRule(lastPlace: number, footprint: Footprint): WaitRule {
+  return ({ place, job }) => {
+    if (job.kind !== 'import') return false;
+    return (place <= lastPlace || hasItsTurn(job)) && isInTheWay(job, footprint);
+  };
+}
+
+/** How many jobs there are to wait for, counted up to `most`. */
+export async function jobsAhead(table: Table, rule: WaitRule, most = 1): Promise<number> {
+  let count = 0;
+  for await (const other of runningJobs(table)) {
+    if (rule(other)) count++;
+    if (count === most) break;
+  }
+  return count;
+}
