@@ -1,19 +1,25 @@
 import { RequestError } from '../fhir/operation-outcome.ts';
-import { groupKey } from '../fhir/values/identity.ts';
+import { groupKey, isResourceKey } from '../fhir/values/identity.ts';
 import { type JsonObject, objectsIn, sameValue } from '../json/value.ts';
 import type { Platform } from '../platform/ports.ts';
+import { audienceDigest } from '../rosters/grants/audience.ts';
+import { audienceFinder } from '../rosters/grants/stored-audience.ts';
 import { entriesOf } from '../rosters/members/membership.ts';
-import { openView } from '../rosters/members/view.ts';
+import { type ListedEntry, openView, type RosterView } from '../rosters/members/view.ts';
+import { finderOfRequest } from '../rosters/people/finder.ts';
 import { type Link, type Links, nameOf } from '../rosters/people/link.ts';
+import { peopleIn } from '../rosters/people/merges.ts';
 import {
   ATTRIBUTED_PROVIDER,
   CHANGE_TYPE,
   COVERAGE_REFERENCE,
   LIST_STATUS,
+  targetOf,
   withoutChangeType,
 } from '../rosters/reading/member.ts';
 import { type GroupVersion, readShell } from '../rosters/versions/versions.ts';
-import type { Changes, Edit } from './request.ts';
+import { findParties, type Search, unknownMember } from './parties.ts';
+import type { AttributionRequest, Changes, Edit } from './request.ts';
 
 /** What Da Vinci ATR's operations do to a list: https://hl7.org/fhir/us/davinci-atr/spec.html */
 
@@ -36,7 +42,7 @@ export async function attributionChanges(platform: Platform, edit: Edit, version
   const shell = parseKeepingNumbers(await readShell(platform, version));
   const extensions = objectsIn(shell.extension);
   const status = extensions.find(({ url }) => url === LIST_STATUS)?.valueCode;
-  if (!edit.attribution) {
+  if (edit.operation === 'confirm') {
     const extension = [
       ...extensions.filter(({ url }) => url !== LIST_STATUS),
       { url: LIST_STATUS, valueCode: 'final' },
@@ -46,14 +52,18 @@ export async function attributionChanges(platform: Platform, edit: Edit, version
   if (status === 'final')
     throw new RequestError(409, 'business-rule', `${groupKey(edit.group)} is final, and was not changed.`);
 
-  const { patient, provider, coverage, period } = edit.attribution;
-  const own = await entriesOf(await openView(platform, version), patient);
+  const isAddition = edit.operation === 'member-add';
+  const search = { platform, finder: finderOfRequest(platform, version.people?.namespace), bases: edit.bases ?? [] };
+  const parties = edit.attribution ?? (await findParties(search, edit.parameters ?? {}, isAddition));
+  const { patient, provider, coverage, period } = parties;
+  const own = await entriesOfPerson(search, await openView(platform, version), patient);
   const has = (links: Links, role: Link['role'], names?: string[]): boolean =>
     !names || links.some((link) => link.role === role && names.includes(nameOf(link)));
   const matching = own.filter(
     ({ links }) => has(links, 'provider', provider?.names) && has(links, 'coverage', coverage && [coverage.key]),
   );
-  if (edit.operation === 'member-add') {
+  if (isAddition) {
+    await checkKnown(search, version, parties);
     const isThere = own.some(
       ({ links, member }) => has(links, 'provider', provider?.names) && (!period || sameValue(member.period, period)),
     );
@@ -73,4 +83,32 @@ export async function attributionChanges(platform: Platform, edit: Edit, version
     toText({ ...withChangeType(parseKeepingNumbers(text), 'dropped'), inactive: true }),
   );
   return { added: status === 'draft' ? dropped : [], removed: matching.map(({ text }) => text) };
+}
+
+/** Under any of their records, also if those were merged after the version was made. */
+async function entriesOfPerson({ finder }: Search, view: RosterView, patient: string): Promise<ListedEntry[]> {
+  if (!(await finder.merges.mayHaveAny())) return entriesOf(view, patient);
+  const survivor = (await finder.merges.among([patient])).get(patient) ?? patient;
+  const merges = await finder.merges.amongDigests(peopleIn(await view.rows()));
+  const formers = [...merges.keys()].filter((former) => merges.get(former) === survivor);
+  const listedAs = await view.merges();
+  const names = new Set([patient, survivor, ...formers].map((key) => listedAs.get(key) ?? key));
+  return (await Promise.all(Array.from(names, (key) => entriesOf(view, key)))).flat();
+}
+
+/** A mistyped id must not become a member or a provider. Each must be stored, or be named by the Group already. */
+async function checkKnown(
+  { platform, finder }: Search,
+  version: GroupVersion,
+  { patient, provider }: AttributionRequest,
+): Promise<void> {
+  const listedSince = await audienceFinder(platform, version);
+  async function isKnown(key: string): Promise<boolean> {
+    const [isStored] = await finder.exist([key]);
+    return isStored || (await listedSince(audienceDigest(key))) !== undefined;
+  }
+  if (!(await isKnown(patient))) throw unknownMember();
+  const providerKey = targetOf(provider?.reference);
+  if (isResourceKey(providerKey) && !(await isKnown(providerKey)))
+    throw new RequestError(404, 'not-found', `The provider ${providerKey} is not known.`);
 }

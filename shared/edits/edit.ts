@@ -9,7 +9,8 @@ import { openView } from '../rosters/members/view.ts';
 import { censusWarnings } from '../rosters/people/census.ts';
 import { finderOfRequest } from '../rosters/people/finder.ts';
 import { keptIn } from '../rosters/people/follow.ts';
-import { readRoster } from '../rosters/reading/roster.ts';
+import { linkOf } from '../rosters/people/link.ts';
+import { type Lookup, readRoster } from '../rosters/reading/roster.ts';
 import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
 import {
   type CurrentGroup,
@@ -18,22 +19,35 @@ import {
   readCurrentGroup,
   readShellObject,
   readVersion,
+  textOfVersion,
 } from '../rosters/versions/versions.ts';
 import { attributionChanges } from './attribution.ts';
+import { checkEditedGroup, type EditRules } from './check.ts';
 import { holdTurn } from './line.ts';
 import { matchingChanges } from './matching.ts';
 import type { Changes, Edit, EditResult } from './request.ts';
 import { editedText } from './text.ts';
 
 /** To be called in the edit's turn. It gives way to a job with a place after `order`. */
-export async function applyEdit(platform: Platform, edit: Edit, order = Number.POSITIVE_INFINITY): Promise<EditResult> {
+export async function applyEdit(
+  platform: Platform,
+  edit: Edit,
+  rules: EditRules,
+  order = Number.POSITIVE_INFINITY,
+): Promise<EditResult> {
   if (edit.operation !== 'filter')
-    return withOutbox(platform, [edit.group], (session) => commitEdit(platform, edit, order, session));
+    return withOutbox(platform, [edit.group], (session) => commitEdit(platform, edit, rules, order, session));
   const current = editable(edit, await readCurrentGroup(platform.table, edit.group));
   return toResult(platform, edit, current, await changesOf(platform, edit, current));
 }
 
-async function commitEdit(platform: Platform, edit: Edit, order: number, session: Session): Promise<EditResult> {
+async function commitEdit(
+  platform: Platform,
+  edit: Edit,
+  rules: EditRules,
+  order: number,
+  session: Session,
+): Promise<EditResult> {
   const { table } = platform;
   for (;;) {
     const row = await table.get<CurrentGroup>(currentKey(groupKey(edit.group)));
@@ -49,43 +63,61 @@ async function commitEdit(platform: Platform, edit: Edit, order: number, session
     if ((row?.data.order ?? 0) > order)
       throw overtaken(edit, 'An import that was admitted later has replaced the Group');
     const writer = { order: row?.data.order ?? 0, stamp: false, dryRun: false };
-    const result = await (edit.operation === 'put' ? tryPut : tryChange)(platform, edit, {
-      id: edit.group,
-      row,
-      writer,
-      session,
-      edit: edit.id,
-    });
+    const attempt = { id: edit.group, row, writer, session, edit: edit.id };
+    const result =
+      edit.operation === 'put'
+        ? await tryPut(platform, edit, attempt)
+        : await tryChange(platform, edit, rules, attempt);
     if (result) return result;
   }
 }
 
 type Try = Omit<Attempt, 'roster' | 'lookup'>;
 
-async function tryChange(platform: Platform, edit: Edit, attempt: Try): Promise<EditResult | undefined> {
+async function tryChange(
+  platform: Platform,
+  edit: Edit,
+  rules: EditRules,
+  attempt: Try,
+): Promise<EditResult | undefined> {
   const current = editable(edit, attempt.row?.data);
   const changes = await changesOf(platform, edit, current);
   if (changes && changes.added.length + changes.removed.length === 0 && !changes.shell)
     return toResult(platform, edit, current, changes);
   if (changes?.added.length && (current.blob?.size ?? 0) + changes.added.join().length > edit.maxGroupBytes)
     throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
-  // An edit changes no one else.
-  const lookup = {
-    finder: finderOfRequest(platform, current.people?.namespace),
-    bases: [...new Set([...(current.people?.bases ?? []), ...(edit.bases ?? [])])],
-    kept: changes && (await keptIn(await openView(platform, current))),
-  };
-  const roster = changes && (await readRoster(await editedText(platform, current, changes), lookup));
+  const text = changes && (await editedText(platform, current, changes));
+  if (text) await checkEditedGroup(rules, { before: textOfVersion(platform, current), after: text }, changes.added);
+  const lookup = changes ? await lookupFor(platform, edit, current, changes) : {};
+  const roster = text && (await readRoster(text, lookup));
   const result = await tryCommit(platform, { ...attempt, roster, lookup });
   const made = result?.made && (await readVersion(platform.table, edit.group, result.made.version));
   return result && toResult(platform, edit, made ?? current, changes);
+}
+
+/** An edit changes no one else. */
+async function lookupFor(platform: Platform, edit: Edit, current: GroupVersion, { added }: Changes): Promise<Lookup> {
+  const bases = [...new Set([...(current.people?.bases ?? []), ...(edit.bases ?? [])])];
+  const kept = await keptIn(await openView(platform, current));
+  for (const entry of added) {
+    const { key } = linkOf(JSON.parse(entry.toString()).entity, [], { bases, contained: () => undefined });
+    if (key && entry.includes('"identifier"')) kept.doubted.add(key);
+  }
+  // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
+  return {
+    finder: finderOfRequest(platform, current.people?.namespace),
+    bases,
+    kept,
+    onlyKept: edit.readsStore === false,
+  };
 }
 
 async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<EditResult | undefined> {
   const version = attempt.row?.data.version ?? 0;
   if (edit.pinned && version !== edit.accepted) throw versionConflict(edit.group, version);
   const text = Buffer.from(edit.text ?? '');
-  const lookup = { finder: finderOfRequest(platform), bases: edit.bases, checksKeys: true };
+  const finder = finderOfRequest(platform, attempt.row?.data.people?.namespace);
+  const lookup = { finder, bases: edit.bases, checksKeys: true };
   const roster = await readRoster((range) => [text.subarray(range?.start, range?.end)], lookup);
   if (edit.maxDrop !== undefined) {
     const preview = await tryCommit(platform, {
@@ -108,7 +140,7 @@ async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<Edi
     result && {
       version: result.made?.version ?? version,
       created: result.outcome === 'created',
-      warnings: censusWarnings(edit.group, roster),
+      warnings: result.warnings ?? censusWarnings(edit.group, roster),
     }
   );
 }
@@ -116,11 +148,8 @@ async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<Edi
 /** Undefined where the whole Group is put or deleted. */
 async function changesOf(platform: Platform, edit: Edit, version: GroupVersion): Promise<Changes | undefined> {
   if (edit.operation === 'put' || edit.operation === 'delete') return undefined;
-  return (edit.attribution || edit.operation === 'confirm' ? attributionChanges : matchingChanges)(
-    platform,
-    edit,
-    version,
-  );
+  const isMatching = edit.operation === 'add' || edit.operation === 'remove' || edit.operation === 'filter';
+  return isMatching ? matchingChanges(platform, edit, version) : attributionChanges(platform, edit, version);
 }
 
 function overtaken({ group }: Edit, cause: string): RequestError {

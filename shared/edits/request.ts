@@ -7,7 +7,12 @@ export interface Edit extends InLine {
   /** Unique, so that an edit that runs twice can know its own version. */
   id: string;
   operation: 'add' | 'remove' | 'filter' | 'delete' | 'put' | 'member-add' | 'member-remove' | 'confirm';
+  /** Of `$member-add` and `$member-remove`. Whom they mean is found when the edit has its turn. */
+  parameters?: AttributionParameters;
+  /** In their place, for an edit of format 2, which found that when it was accepted. */
   attribution?: AttributionRequest;
+  /** It looks people up, or is guarded, and so waits for the imports that were admitted before it. */
+  readsStore?: boolean;
   /** The whole Group that is put, and its guard. */
   text?: string;
   maxDrop?: number;
@@ -30,6 +35,16 @@ export interface EditResult {
   subset?: string;
   created?: boolean;
   warnings?: Finding[];
+}
+
+/** Each is the parameter's Identifier, Reference or Period. */
+export interface AttributionParameters {
+  memberId?: JsonObject;
+  patientReference?: JsonObject;
+  providerNpi?: JsonObject;
+  providerReference?: JsonObject;
+  coverageReference?: JsonObject;
+  attributionPeriod?: JsonObject;
 }
 
 /** Whom one of ATR's operations is about. */

@@ -1,38 +1,55 @@
-import { properties } from '../json/spans.ts';
+import { itemsOf, properties } from '../json/spans.ts';
 import type { ByteRange, Platform } from '../platform/ports.ts';
-import { type GroupText, itemsIn } from '../rosters/reading/group-scanner.ts';
+import { type GroupText, itemsIn, type List } from '../rosters/reading/group-scanner.ts';
 import { type GroupVersion, longContained, readShell, textOfVersion } from '../rosters/versions/versions.ts';
+import { findOrphans, localIdOf } from './orphans.ts';
 import type { Changes } from './request.ts';
+
+const COMMA = Buffer.from(',');
 
 /** The Group without the entries that are removed, and with those that are added at its end. */
 export async function editedText(platform: Platform, version: GroupVersion, changes: Changes): Promise<GroupText> {
   const shell = changes.shell ?? (await readShell(platform, version));
   const stored = textOfVersion(platform, version);
-  const contained = longContained(version);
-  const others = [...properties(shell)].filter(({ key }) => key !== 'member' && !(contained && key === 'contained'));
+  const long = longContained(version);
   const removed = new Set(changes.removed.map((text) => text.toString('latin1')));
-  const comma = Buffer.from(',');
 
-  async function* chunks(): AsyncGenerator<Buffer> {
-    yield Buffer.from(`{${others.map(({ start, end }) => shell.toString('utf8', start, end))}`);
-    if (contained) {
-      yield Buffer.from(',"contained":');
-      yield* stored({ start: contained.start - 1, end: contained.end + 1 });
+  async function* members(): AsyncGenerator<Buffer[]> {
+    for await (const items of itemsIn(stored, version.members)) {
+      const texts = items.map(({ bytes }) => bytes);
+      yield removed.size === 0 ? texts : texts.filter((text) => !removed.has(text.toString('latin1')));
     }
-    let written = 0;
-    const listed = (entries: Buffer[]): Buffer =>
-      Buffer.concat(entries.flatMap((entry) => [written++ === 0 ? Buffer.from(',"member":[') : comma, entry]));
-    for await (const stretch of itemsIn(stored, version.members))
-      yield listed(
-        stretch
-          .map(({ bytes }) => bytes)
-          .filter((bytes) => removed.size === 0 || !removed.has(bytes.toString('latin1'))),
-      );
-    yield listed(changes.added);
-    // FHIR has no empty arrays.
-    yield Buffer.from(written > 0 ? ']}' : '}');
+    yield changes.added;
   }
-  return (range) => within(chunks(), range);
+
+  async function* contained(orphans: Set<string>): AsyncGenerator<Buffer[]> {
+    const stays = (text: Buffer): boolean => orphans.size === 0 || !orphans.has(localIdOf(text));
+    if (!long) yield itemsOf(shell, 'contained').filter(stays);
+    for await (const items of itemsIn(stored, long)) yield items.map(({ bytes }) => bytes).filter(stays);
+  }
+
+  async function* chunks(orphans: Set<string>): AsyncGenerator<Buffer> {
+    const rewritesContained = long !== undefined || orphans.size > 0;
+    const others = [...properties(shell)].filter(
+      ({ key }) => key !== 'member' && !(rewritesContained && key === 'contained'),
+    );
+    yield Buffer.from(`{${others.map(({ start, end }) => shell.toString('utf8', start, end))}`);
+    if (rewritesContained) yield* listText('contained', contained(orphans));
+    yield* listText('member', members());
+    yield Buffer.from('}');
+  }
+
+  const orphans = await findOrphans(() => chunks(new Set()), changes.removed);
+  return (range) => within(chunks(orphans), range);
+}
+
+/** The property, with a comma before it. It is left out where there are no items, since FHIR has no empty arrays. */
+async function* listText(name: List, items: AsyncIterable<Buffer[]>): AsyncGenerator<Buffer> {
+  const opening = Buffer.from(`,"${name}":[`);
+  let written = 0;
+  for await (const some of items)
+    yield Buffer.concat(some.flatMap((item) => [written++ === 0 ? opening : COMMA, item]));
+  if (written > 0) yield Buffer.from(']');
 }
 
 async function* within(chunks: AsyncIterable<Buffer>, range?: ByteRange): AsyncGenerator<Buffer> {

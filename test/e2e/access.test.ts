@@ -48,7 +48,8 @@ onBothPlatforms((app) => {
       code: { text: 'x' },
       subject: { reference: 'Patient/secret' },
     };
-    await app.load([patient('secret'), basic, group('secret', ['secret']), group('plain')]);
+    const doctor = { resourceType: 'Practitioner', id: 'x' };
+    await app.load([patient('secret'), patient('added'), doctor, basic, group('secret', ['secret']), group('plain')]);
     const owner = await app.client('owner', { groups: ['secret'] });
     const other = await app.client('other', { groups: ['plain'] });
     const weak = await app.client('weak', { groups: 'all' }, 'system/Flag.d');

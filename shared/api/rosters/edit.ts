@@ -1,23 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { hasGroup, notGranted } from '../../auth/principal.ts';
+import { checkAdditions } from '../../edits/check.ts';
 import { versionConflict } from '../../edits/edit.ts';
 import { submitEdit } from '../../edits/edit-job.ts';
 import type { Edit, EditResult } from '../../edits/request.ts';
-import { type Finding, findingMessage, isError } from '../../fhir/finding.ts';
-import { RequestError } from '../../fhir/operation-outcome.ts';
-import { allowing } from '../../fhir/validation/allow.ts';
+import { type Finding, findingMessage } from '../../fhir/finding.ts';
 import { asBase, groupKey } from '../../fhir/values/identity.ts';
 import { findProperty, itemsOf } from '../../json/spans.ts';
 import { isObject, objectsIn, quote } from '../../json/value.ts';
 import { isLive } from '../../resources/current.ts';
 import { namesNobody, probeFault } from '../../rosters/members/probes.ts';
-import {
-  type GroupVersion,
-  readCurrentGroup,
-  readShellObject,
-  readVersion,
-  requireGroup,
-} from '../../rosters/versions/versions.ts';
+import { needsLookup } from '../../rosters/people/link.ts';
+import { readCurrentGroup, readShellObject, readVersion, requireGroup } from '../../rosters/versions/versions.ts';
 import { jobOptions } from '../../settings.ts';
 import { accepted, pollJob, prefersAsync, resultOf } from '../http/async.ts';
 import {
@@ -63,10 +57,10 @@ export async function runEdit(
   const mustBeNew = operation === 'put' && call.headers['if-none-match']?.trim() === '*';
   if (match === false || (isLive(current) ? mustBeNew : call.headers['if-match'] !== undefined))
     throw versionConflict(group, version);
-  if (operation === 'add' && current) await checkAdditions(call, current, entries);
 
   const options = jobOptions(settings);
   const edit: Edit = {
+    readsStore: operation === 'add' && entries.some((entry) => needsLookup(JSON.parse(entry))),
     ...given,
     id: randomUUID(),
     group,
@@ -74,10 +68,15 @@ export async function runEdit(
     accepted: version,
     pinned: match === true || mustBeNew,
     maxGroupBytes: options.maxGroupBytes,
-    bases: options.sourceBase?.map(asBase),
+    bases: [...(given.bases ?? []), ...(options.sourceBase ?? [])].map(asBase),
   };
   const now = !prefersAsync(call) && (operation === 'delete' || (current?.blob?.size ?? 0) <= LARGEST_AT_ONCE);
-  const result = await submitEdit(platform, edit, { options, owner: call.principal.client, now });
+  const rules = { options, validate: await call.validator() };
+  if (operation === 'add' && !now) {
+    const added = entries.map((entry) => Buffer.from(entry));
+    checkAdditions(rules, await readShellObject(platform, current), added);
+  }
+  const result = await submitEdit(platform, edit, { rules, owner: call.principal.client, now });
   if (!result) return accepted(`${call.base}/$edit-status/${edit.id}`);
   if (operation === 'put') return putResponse(call, group, result, findings);
   const headers = { etag: `W/"${result.version}"` };
@@ -136,6 +135,8 @@ function givenEntries(call: Call, parameter: string): string[] {
     throw invalid(
       "The entries cannot come with contained resources: a #id would mean the stored Group's. Nothing was done.",
     );
+  if (isObject(group) && group.modifierExtension !== undefined)
+    throw invalid('The Group has a modifierExtension, which may change what its entries mean. Nothing was done.');
   for (const [index, member] of members.entries()) {
     const fault = isObject(member) ? probeFault(member) : ' is not an object';
     if (fault) throw invalid(`Group.member[${index}]${fault}, and so could match too much. Nothing was done.`);
@@ -145,20 +146,4 @@ function givenEntries(call: Call, parameter: string): string[] {
   }
   // A stored Group is one line, and a line break can only be between tokens.
   return itemsOf(text, 'member').map((entry) => entry.toString().replace(/[\r\n][ \t\r\n]*/g, ''));
-}
-
-/** Additions are validated as members of the stored Group. What the Group got away with before is not held against them. */
-async function checkAdditions(call: Call, current: GroupVersion, entries: string[]): Promise<void> {
-  const validate = await call.validator();
-  const { member: _, ...shell } = await readShellObject(call.platform, current);
-  const errorsWith = (members: string[]): string[] => {
-    const text = `${JSON.stringify(shell).slice(0, -1)}${members.length > 0 ? `,"member":[${members}]` : ''}}`;
-    const { profile: profiles, allow } = call.settings.jobDefaults;
-    return allowing(validate(JSON.parse(text), { text, profiles }), allow)
-      .filter(isError)
-      .map(findingMessage);
-  };
-  const old = new Set(errorsWith([]));
-  const errors = errorsWith(entries).filter((error) => !old.has(error));
-  if (errors.length > 0) throw new RequestError(422, 'invalid', `Nothing was added. ${errors.join(' ')}`);
 }

@@ -5,8 +5,9 @@ import { groupKey } from '../../fhir/values/identity.ts';
 import { withId } from '../../fhir/values/meta.ts';
 import { checkLine } from '../../imports/check/line.ts';
 import { findProperty, splice } from '../../json/spans.ts';
-import { quote } from '../../json/value.ts';
+import { type JsonObject, objectsIn, quote } from '../../json/value.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
+import { linkOf, needsLookup } from '../../rosters/people/link.ts';
 import { jobOptions } from '../../settings.ts';
 import { type ApiResponse, type Call, type Handler, resourceBody } from '../http/http.ts';
 import { invalid, queryOf } from '../http/query.ts';
@@ -49,7 +50,8 @@ async function save(call: Call, id: string, bytes: Buffer): Promise<ApiResponse>
     .toString()
     .replace(/[\r\n][ \t\r\n]*/g, '')
     .trim();
-  if (JSON.parse(text).resourceType !== 'Group') throw invalid('The body must be a Group.');
+  const group: JsonObject = JSON.parse(text);
+  if (group.resourceType !== 'Group') throw invalid('The body must be a Group.');
   if (bytes.length > options.maxGroupBytes)
     throw new RequestError(413, 'too-long', `A Group can have ${options.maxGroupBytes} bytes.`);
   const [checked] = checkLine(Buffer.from(text), { options, validate: await call.validator() });
@@ -62,5 +64,11 @@ async function save(call: Call, id: string, bytes: Buffer): Promise<ApiResponse>
     );
   const conflict = await claimVersion(call.platform.table, options.fhirVersion);
   if (conflict !== undefined) throw new RequestError(409, 'conflict', conflict);
-  return runEdit(call, id, { operation: 'put', text, maxDrop: options.maxDrop }, findings);
+  const readsStore = options.maxDrop !== undefined || looksUp(group);
+  return runEdit(call, id, { operation: 'put', text, maxDrop: options.maxDrop, readsStore }, findings);
+}
+
+function looksUp({ member, managingEntity }: JsonObject): boolean {
+  const manager = linkOf(managingEntity, ['Organization'], { bases: [], contained: () => undefined });
+  return manager.types !== undefined || objectsIn(member).some(needsLookup);
 }

@@ -46,6 +46,8 @@ test('metadata is valid, and everything that it advertises answers', async () =>
   const operate = (under, { name }) => call(BODIES[name] ? 'POST' : 'GET', `${under}$${name}`, BODIES[name]);
 
   for (const operation of systemOperations) await operate('', operation);
+  // Some edits would wait for the import that this has started.
+  await sim.drain();
   for (const { type, interaction, searchParam, searchInclude = [], operation: operations = [] } of types) {
     const [one, body] = [`${type}/${ids[type] ?? 'x'}`, type === 'Group' ? group('x') : hook];
     for (const { name } of searchParam)

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { applyEdit } from '../../../shared/edits/edit.ts';
+import { createValidator } from '../../../shared/fhir/validation/validator.ts';
+import { DEFAULT_OPTIONS } from '../../../shared/jobs/options.ts';
 import { covers, entriesOf } from '../../../shared/rosters/members/membership.ts';
 import { openView } from '../../../shared/rosters/members/view.ts';
 import { readCurrentGroup } from '../../../shared/rosters/versions/versions.ts';
@@ -137,6 +139,7 @@ test.each(times(25, (seed) => seed))(
   },
 );
 
+const rules = { validate: createValidator('strict'), options: DEFAULT_OPTIONS };
 const addition = (id, accepted) => ({
   id,
   group: 'g',
@@ -150,8 +153,8 @@ test('edits at the same time all count, and one that runs again makes no second 
   using sim = simulation();
   await sim.import(ndjson([group('g')]));
 
-  const results = await Promise.all(['a', 'b', 'c'].map((id) => applyEdit(sim.platform, addition(id, 1))));
-  const again = await applyEdit(sim.platform, { ...addition('b', 1), pinned: true });
+  const results = await Promise.all(['a', 'b', 'c'].map((id) => applyEdit(sim.platform, addition(id, 1), rules)));
+  const again = await applyEdit(sim.platform, { ...addition('b', 1), pinned: true }, rules);
 
   expect(results.map(({ version }) => version).sort()).toEqual([2, 3, 4]);
   expect(again).toEqual(results[1]);
@@ -163,7 +166,7 @@ test('an edit does not shut out an import that is already running', async () => 
   await sim.import(ndjson([group('g', ['a'])]));
   const job = await sim.admit(ndjson([group('g', ['z'])]));
 
-  await applyEdit(sim.platform, addition('b', 1));
+  await applyEdit(sim.platform, addition('b', 1), rules);
   await sim.drain();
 
   expect((await sim.report(job)).groups).toMatchObject([{ id: 'g', version: '3', added: 1, removed: 2, changed: 0 }]);
