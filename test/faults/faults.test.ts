@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { startHook } from '../support/servers.ts';
 import { runPartnerSchedule } from './partners/schedule.ts';
+import { runPeopleSchedule } from './people/schedule.ts';
 import { runSchedule } from './schedule.ts';
 
 /** `npm run test:faults` runs 10,000. FAULT_FROM gives the first seed, to run one again. */
@@ -38,6 +39,25 @@ test(`${SCHEDULES} schedules with edits, exports and pollers keep every mirror w
   console.info('Faults and events:', faults);
   expect(Object.keys(faults)).toEqual(
     expect.arrayContaining(['crash', 'export read', 'edit applied', 'edit overtaken']),
+  );
+});
+
+test(`${SCHEDULES} schedules in which identifiers move give what their jobs give in turn`, {
+  timeout: SCHEDULES * 2000,
+}, async () => {
+  const faults = {};
+
+  expect(await firstViolation(FROM, SCHEDULES, { faults }, runPeopleSchedule)).toBeUndefined();
+
+  console.info('Faults and events:', faults);
+  expect(Object.keys(faults)).toEqual(
+    expect.arrayContaining([
+      'crash',
+      'members phase',
+      'waited for its turn',
+      'stranger refused',
+      'stopped and resumed',
+    ]),
   );
 });
 
@@ -96,4 +116,10 @@ test.each([
   ['the notes on loose blobs', hiding('loose-blobs'), /left behind/],
 ])('without %s, one of the first 400 partner schedules fails', async (_, sabotage, violation) => {
   expect(await firstViolation(1, 400, { sabotage }, runPartnerSchedule)).toMatch(violation);
+});
+
+test('if no job sees another in its way, one of the first 100 schedules with moving identifiers fails', async () => {
+  const sabotage = rewriting((data) => data?.kind && { ...data, footprint: { patients: [], groups: [] } });
+
+  expect(await firstViolation(1, 100, { sabotage }, runPeopleSchedule)).toMatch(/Guarantee (2|11)/);
 });

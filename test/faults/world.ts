@@ -22,9 +22,10 @@ const HOUR = 60 * 60 * 1000;
 
 /**
  * The real stages and API on an empty store, with seeded faults. `faults` gets a count of each kind, `wrap` may watch the
- * table or take a safeguard out of it, and each invocation's clock is up to `clockSkewMs` ahead.
+ * table or take a safeguard out of it, and each invocation's clock is up to `clockSkewMs` ahead. With `isCalm` there
+ * are no faults.
  */
-export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0 }) {
+export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0, isCalm = false }) {
   const pick = (items) => items[Math.floor(random() * items.length)];
   const count = (kind) => Object.assign(faults, { [kind]: (faults[kind] ?? 0) + 1 });
   const database = openDatabase(':memory:');
@@ -35,6 +36,9 @@ export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0 }) {
   let now = Date.UTC(2026, 0, 1);
   const say = (...what) => void world.said.push(JSON.stringify(what));
 
+  /** As on AWS, or as embedded, where jobs wake each other. */
+  const detectsLoops = random() < 0.5;
+
   /** `chain` counts invocations that followed one from another, as Lambda's loop detection does. */
   const platformAt = (chain, ahead = 0) => ({
     table,
@@ -42,7 +46,7 @@ export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0 }) {
     queue: {
       async send(queue, messages) {
         say(messages);
-        world.longestChain = Math.max(world.longestChain, chain + 1);
+        if (detectsLoops) world.longestChain = Math.max(world.longestChain, chain + 1);
         waiting.push(...messages.map((message) => ({ queue, message, attempt: 1, chain: chain + 1 })));
       },
     },
@@ -53,13 +57,15 @@ export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0 }) {
       await work(3);
     },
     sweepMs: 60_000,
+    detectsLoops,
     clockSkewMs,
   });
   const platform = platformAt(0);
-  const rate = pick([0, 0.002, 0.01, 0.02]);
-  const slow = freezer({ random, rate: pick([0, 0.1, 0.3, 0.5]), count });
+  const rate = isCalm ? 0 : pick([0, 0.002, 0.01, 0.02]);
+  const slow = freezer({ random, rate: isCalm ? 0 : pick([0, 0.1, 0.3, 0.5]), count });
 
   async function pause() {
+    if (isCalm) return;
     for (let turns = random() < 0.02 ? random() * 3000 : random() * 6; turns > 1; turns--) await undefined;
   }
 
@@ -83,7 +89,7 @@ export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0 }) {
 
   async function deliver(delivery, freeze) {
     const again = { ...delivery, attempt: delivery.attempt + 1 };
-    if (delivery.attempt < 3 && random() < 0.15 && count('duplicate')) waiting.push(again);
+    if (!isCalm && delivery.attempt < 3 && random() < 0.15 && count('duplicate')) waiting.push(again);
     if (rate > 0 && random() < 0.003 && count('retries run out'))
       return invoke(delivery.chain, false, (ports) =>
         STAGES[delivery.queue](ports, { ...delivery, attempt: MAX_RECEIVES - 1 }),
