@@ -64,8 +64,11 @@ export class Throttle {
       this.#slowed = now;
       this.strainMs += EPISODE_MS;
     }
-    const first = this.#pace.writeUnitsPerSecond === undefined ? 20 : 200;
-    await this.#waitUntil(now + first * 2 ** Math.min(refusals, 4) * (0.5 + Math.random()), isBulk);
+    const isLoader = this.#pace.writeUnitsPerSecond !== undefined;
+    const first = isLoader ? 200 : 20;
+    // A single row may have a user waiting for it, and a full table has room only for moments.
+    const mostDoublings = isLoader || isBulk ? 4 : 2;
+    await this.#waitUntil(now + first * 2 ** Math.min(refusals, mostDoublings) * (0.5 + Math.random()), isBulk);
   }
 
   #shareAt(now: number): number {
