@@ -125,8 +125,12 @@ export function faultyWorld(random, { faults = {}, wrap, clockSkewMs = 0, isCalm
       while (await slow.thawOne());
       now += 3 * HOUR;
       await sweep(platform);
-      for await (const { job } of unsettledJobs(table)) if (job?.stoppedIn) await resumeJob(platform, job.id);
-      quiet = waiting.length === 0 ? quiet + 1 : 0;
+      let isRunning = false;
+      for await (const { job } of unsettledJobs(table)) {
+        if (job?.stoppedIn) await resumeJob(platform, job.id);
+        isRunning ||= job?.status === 'running';
+      }
+      quiet = waiting.length === 0 && !isRunning ? quiet + 1 : 0;
     }
   }
 
