@@ -69,3 +69,16 @@ test('a contained resource that is sliced by its profile keeps its root resource
 
   expect(findingsOf(PATIENT, outer, inner)).toEqual([]);
 });
+
+test("an invariant on a long Group's contained resources that looks at its members is reported as not checked", () => {
+  const profile = differential('outer', 'Group', {
+    contained: invariant("('#' + id) in %resource.member.entity.reference"),
+  });
+  const folder = folderWith(packageFiles('guide', [profile]));
+  const validate = createValidator('strict', 'R4', compilePackages([join(folder, 'guide')], 'R4', folder));
+  const member = [{ entity: { reference: 'Patient/first' } }];
+  const part = { resourceType: 'Group', id: 'g', type: 'person', actual: true, contained: [DOCTOR], member };
+  const whole = { members: 9000, references: new Set(['#doctor']), contained: new Map([['#doctor', 'Practitioner']]) };
+
+  expect(validate(part, { profiles: [profile.url], whole })).toMatchObject([{ rule: 'not-checked' }]);
+});

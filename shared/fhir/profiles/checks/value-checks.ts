@@ -124,7 +124,8 @@ function outlineCheck(catalog: Catalog, url: string): Check {
 
 function invariantCheck(invariant: Invariant, type: FhirType, guideOf: ((run: Run) => Guide) | undefined): Check {
   const rule = toRule(invariant, type.model);
-  const spansMembers = type.name === 'Group' && /\b(member|contained)\b/.test(invariant.expression);
+  const reachesGroup = type.name === 'Group' || /%`?(resource|rootResource)\b/.test(invariant.expression);
+  const spansMembers = reachesGroup && /\b(member|contained)\b/.test(invariant.expression);
   return (item, run) => {
     const verdict =
       spansMembers && run.members !== undefined ? NOT_CHECKED : rule.check(item, run.scope, guideOf?.(run));
