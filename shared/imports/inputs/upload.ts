@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { idFromDigest } from '../../fhir/values/identity.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { type JobOptions, senderOptionsSchema } from '../../jobs/options.ts';
+import { quote } from '../../json/value.ts';
 import type { Blobs, Platform } from '../../platform/ports.ts';
 import { admitImport, type ImportRequest } from '../admit.ts';
 import { LARGEST_MANIFEST, parseManifest } from '../folders/manifest.ts';
@@ -23,16 +24,20 @@ export interface Upload {
   sequencer: string;
 }
 
+/** `inbox/namespaces/b/rosters/aco/may.csv` has both a namespace and a roster. */
+const FOLDERS = /^(?:inbox|batches)\/(?:namespaces\/(?<namespace>[^/]+)\/)?(?:rosters\/(?<roster>[^/]+)\/)?/;
+
 /** Starts the job of an upload, if its key asks for one. The same upload always gives the same job. */
 export async function admitUpload(platform: Platform, upload: Upload, options: JobOptions): Promise<void> {
   const { key, etag, sequencer } = upload;
   const id = idFromDigest(hash('sha256', JSON.stringify([key, sequencer])));
-  const request: ImportRequest = { id, inputs: [], options, filedUnder: fileable(key) };
+  const { namespace = options.namespace, roster: folder } = FOLDERS.exec(key)?.groups ?? {};
+  const request: ImportRequest = { id, inputs: [], options: { ...options, namespace }, filedUnder: fileable(key) };
   // The S3 console makes folders as empty objects.
   if (key.startsWith(INBOX_PREFIX) && !key.endsWith('/')) {
     request.inputs = [{ name: key.slice(INBOX_PREFIX.length), location: key, etag }];
-    const roster = senderOptionsSchema.shape.roster.safeParse(/^inbox\/rosters\/([^/]+)\//.exec(key)?.[1]).data;
-    if (roster) request.options = { ...options, roster };
+    const roster = senderOptionsSchema.shape.roster.safeParse(folder).data;
+    if (roster) request.options = { ...request.options, roster };
   } else if (key.startsWith(BATCHES_PREFIX) && key.endsWith(MANIFEST_SUFFIX)) {
     try {
       request.inputs = await batchInputs(platform.blobs, upload);
@@ -42,6 +47,10 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
     }
   } else {
     return;
+  }
+  if (!senderOptionsSchema.shape.namespace.safeParse(namespace).success) {
+    request.inputs = [];
+    request.error = `The folder ${quote(namespace)} cannot be a namespace. Use up to 32 letters, digits and "-".`;
   }
   await admitImport(platform, request);
 }
