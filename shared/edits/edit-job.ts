@@ -1,7 +1,6 @@
-import { operationOutcome, RequestError } from '../fhir/operation-outcome.ts';
 import { validatorCache } from '../fhir/validation/source.ts';
 import { groupKey } from '../fhir/values/identity.ts';
-import { admit, RESULTS_PREFIX, resultKey } from '../jobs/admission.ts';
+import { admit, type NewJob, RESULTS_PREFIX, resultKey } from '../jobs/admission.ts';
 import { type Job, type JobContext, OutOfTime, type Phase } from '../jobs/job.ts';
 import { lastPlace } from '../jobs/ledger.ts';
 import { scratchOf } from '../jobs/scratch.ts';
@@ -10,6 +9,7 @@ import { footprintOf } from '../jobs/turns/footprint.ts';
 import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
 import type { Platform } from '../platform/ports.ts';
+import { answerBundle, answerOf, resultIn } from './answer.ts';
 import type { EditRules } from './check.ts';
 import { applyEdit } from './edit.ts';
 import { editsAhead, endTurn, firstInLine, takeTurn } from './line.ts';
@@ -18,9 +18,12 @@ import type { Edit, EditResult } from './request.ts';
 /** Leaves half of API Gateway's 30 seconds for the edit itself. */
 const LONGEST_WAIT_MS = 15_000;
 const PAUSE_MS = 5;
-const IMPORT_PAUSE_MS = 100;
+const JOB_PAUSE_MS = 100;
 
 const validatorFor = validatorCache();
+
+/** Where the job of an edit leaves its `Answer` for a request that is still waiting. */
+const answerKey = (id: string): string => `${RESULTS_PREFIX}${id}/answer.json`;
 
 /**
  * Puts an edit in line. With `now`, it gives the result if the edit's turn comes soon enough. Otherwise the edit is done
@@ -29,48 +32,60 @@ const validatorFor = validatorCache();
 export async function submitEdit(
   platform: Platform,
   given: Edit,
-  how: Pick<Job, 'owner'> & { rules: EditRules; now: boolean },
+  { rules, owner, now }: Pick<Job, 'owner'> & { rules: EditRules; now: boolean },
 ): Promise<EditResult | undefined> {
   const { id, group } = given;
-  const { rules, owner } = how;
+  const deadline = platform.now() + LONGEST_WAIT_MS;
   // Read before it gets in line, so that it never waits for an import that waits for an edit behind it.
-  const acceptedAfter = given.readsStore ? await lastPlace(platform.table) : undefined;
+  const after = await lastPlace(platform.table);
   const footprint = given.readsStore ? footprintOf([groupKey(group)]) : undefined;
-  const waitRule = footprint && editRule(acceptedAfter ?? 0, footprint);
-  const request = { ...given, turn: given.operation === 'filter' ? undefined : await takeTurn(platform, group, id) };
-  if (how.now && (await waitInRequest(platform, request, waitRule))) {
+  const turn = given.operation === 'filter' ? undefined : await takeTurn(platform, group, id);
+  const request: Edit = { ...given, turn, after, isAwaited: now };
+  if (now && (await waitInLine(platform, request, deadline, footprint && editRule(after, footprint)))) {
     try {
-      return await applyEdit(platform, request, rules);
+      return await applyEdit(platform, request, rules, after);
     } finally {
       await endTurn(platform, request);
       const next = request.turn && (await firstInLine(platform, group))?.job;
       if (next) await announce(platform, next);
     }
   }
-  const job = {
-    options: rules.options,
-    footprint,
-    acceptedAfter,
-    owner,
+  const job: NewJob = {
     id,
     kind: 'edit',
+    options: rules.options,
+    owner,
     group,
+    footprint,
+    acceptedAfter: footprint && after,
     folder: `${RESULTS_PREFIX}${id}`,
     tasks: { edit: 1 },
-  } as const;
-  const after = await lastPlace(platform.table);
-  await admit(platform, job, (scratch) => scratch.putJson('edit', { ...request, after }));
-  return undefined;
+  };
+  await admit(platform, job, (scratch) => scratch.putJson('edit', request));
+  return now ? waitForJob(platform, id, deadline) : undefined;
 }
 
-async function waitInRequest(platform: Platform, request: Edit, waitRule: WaitRule | undefined): Promise<boolean> {
-  for (const deadline = platform.now() + LONGEST_WAIT_MS; platform.now() < deadline; ) {
+/** False at once if it has an import to wait for. It must then be a job, so that later imports wait for it in turn. */
+async function waitInLine(platform: Platform, request: Edit, deadline: number, rule?: WaitRule): Promise<boolean> {
+  while (platform.now() < deadline) {
     const ahead = await editsAhead(platform, request);
-    if (ahead > 0) await platform.sleep(Math.min(ahead, 50) * PAUSE_MS);
-    else if (waitRule && (await jobsAhead(platform.table, waitRule)) > 0) await platform.sleep(IMPORT_PAUSE_MS);
-    else return true;
+    if (rule && (await jobsAhead(platform.table, rule)) > 0) return false;
+    if (ahead === 0) return true;
+    await platform.sleep(Math.min(ahead, 50) * PAUSE_MS);
   }
   return false;
+}
+
+async function waitForJob(
+  { blobs, now, sleep }: Platform,
+  id: string,
+  deadline: number,
+): Promise<EditResult | undefined> {
+  while (now() < deadline) {
+    await sleep(JOB_PAUSE_MS);
+    if (await blobs.stat(answerKey(id))) return resultIn(JSON.parse((await blobs.read(answerKey(id))).toString()));
+  }
+  return undefined;
 }
 
 /** One task. Out of turn it pauses, and the task of the edit before it does its work. */
@@ -103,28 +118,15 @@ export const edit: Phase = {
 /** Leaves the edit's result, and ends its turn. False if another run had got there first. */
 async function carryOut({ platform, scratch, job }: JobContext, request: Edit): Promise<boolean> {
   const [earlier] = await scratch.findMany(['result']);
-  if (!earlier) await scratch.put('result', Buffer.from(await resultBundle(platform, request, job)));
+  if (!earlier) {
+    const { options } = job;
+    const rules = { options, validate: await validatorFor(platform.blobs, options) };
+    const answer = await answerOf(applyEdit(platform, request, rules, request.after ?? job.order));
+    if (request.isAwaited) await scratch.putJson('answer', answer);
+    await scratch.put('result', Buffer.from(answerBundle(request, answer)));
+  }
   await platform.blobs.write(resultKey(job), await (await scratch.open('result')).read());
+  if (request.isAwaited) await platform.blobs.write(answerKey(job.id), await (await scratch.open('answer')).read());
   await endTurn(platform, request);
   return !earlier;
-}
-
-/** https://hl7.org/fhir/R5/async-bundle.html, also when the edit is refused. */
-async function resultBundle(platform: Platform, request: Edit, { options, order }: Job): Promise<string> {
-  const rules = { options, validate: await validatorFor(platform.blobs, options) };
-  let entry: string;
-  try {
-    const { version, subset, created } = await applyEdit(platform, request, rules, request.after ?? order);
-    const response = JSON.stringify({
-      status: created ? '201' : request.operation === 'delete' ? '204' : '200',
-      location: request.operation === 'put' ? `Group/${request.group}/_history/${version}` : undefined,
-      etag: `W/"${version}"`,
-    });
-    entry = `{${subset ? `"resource":${subset},` : ''}"response":${response}}`;
-  } catch (error) {
-    if (!(error instanceof RequestError)) throw error;
-    const outcome = operationOutcome('error', error.code, error.message);
-    entry = JSON.stringify({ response: { status: String(error.status), outcome } });
-  }
-  return `{"resourceType":"Bundle","type":"batch-response","entry":[${entry}]}`;
 }

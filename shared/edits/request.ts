@@ -20,13 +20,17 @@ export interface Edit extends InLine {
   entries: string[];
   /** The Group's version when the edit was accepted. */
   accepted: number;
-  /** The last place in the ledger when it became a job. Its own may come much later, if its request broke off. */
+  /** The last place in the ledger when it was accepted. Its own may come much later, if its request broke off. */
   after?: number;
+  /** Whether its request waits for it, for a while, even if it becomes a job. */
+  isAwaited?: boolean;
   /** From If-Match: it applies to that version and to no other. */
   pinned: boolean;
   maxGroupBytes: number;
   /** See `Writer`. */
   bases?: string[];
+  /** Those of them that are not the server's own. */
+  senderBases?: string[];
 }
 
 export interface EditResult {
