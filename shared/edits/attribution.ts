@@ -6,7 +6,6 @@ import { audienceDigest } from '../rosters/grants/audience.ts';
 import { audienceFinder } from '../rosters/grants/stored-audience.ts';
 import { entriesOf } from '../rosters/members/membership.ts';
 import { type ListedEntry, openView, type RosterView } from '../rosters/members/view.ts';
-import { finderOfRequest } from '../rosters/people/finder.ts';
 import { type Link, type Links, nameOf } from '../rosters/people/link.ts';
 import { peopleIn } from '../rosters/people/merges.ts';
 import {
@@ -18,7 +17,8 @@ import {
   withoutChangeType,
 } from '../rosters/reading/member.ts';
 import { type GroupVersion, readShell } from '../rosters/versions/versions.ts';
-import { findParties, type Search, unknownMember } from './parties.ts';
+import { type Search, searchFor } from './lookup.ts';
+import { findParties, unknownMember } from './parties.ts';
 import type { AttributionRequest, Changes, Edit } from './request.ts';
 
 /** What Da Vinci ATR's operations do to a list: https://hl7.org/fhir/us/davinci-atr/spec.html */
@@ -53,7 +53,7 @@ export async function attributionChanges(platform: Platform, edit: Edit, version
     throw new RequestError(409, 'business-rule', `${groupKey(edit.group)} is final, and was not changed.`);
 
   const isAddition = edit.operation === 'member-add';
-  const search = { platform, finder: finderOfRequest(platform, version.people?.namespace), bases: edit.bases ?? [] };
+  const search = searchFor(platform, edit, version);
   const parties = edit.attribution ?? (await findParties(search, edit.parameters ?? {}, isAddition));
   const { patient, provider, coverage, period } = parties;
   const own = await entriesOfPerson(search, await openView(platform, version), patient);
@@ -86,7 +86,7 @@ export async function attributionChanges(platform: Platform, edit: Edit, version
 }
 
 /** Under any of their records, also if those were merged after the version was made. */
-async function entriesOfPerson({ finder }: Search, view: RosterView, patient: string): Promise<ListedEntry[]> {
+export async function entriesOfPerson({ finder }: Search, view: RosterView, patient: string): Promise<ListedEntry[]> {
   if (!(await finder.merges.mayHaveAny())) return entriesOf(view, patient);
   const survivor = (await finder.merges.among([patient])).get(patient) ?? patient;
   const merges = await finder.merges.amongDigests(peopleIn(await view.rows()));

@@ -5,12 +5,8 @@ import { currentKey } from '../resources/current.ts';
 import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
 import { type Session, withOutbox } from '../rosters/events/outbox.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
-import { openView } from '../rosters/members/view.ts';
 import { censusWarnings } from '../rosters/people/census.ts';
-import { finderOfRequest } from '../rosters/people/finder.ts';
-import { keptIn } from '../rosters/people/follow.ts';
-import { linkOf } from '../rosters/people/link.ts';
-import { type Lookup, readRoster } from '../rosters/reading/roster.ts';
+import { readRoster } from '../rosters/reading/roster.ts';
 import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
 import {
   type CurrentGroup,
@@ -24,6 +20,7 @@ import {
 import { attributionChanges } from './attribution.ts';
 import { checkEditedGroup, type EditRules } from './check.ts';
 import { holdTurn } from './line.ts';
+import { lookupFor, searchFor } from './lookup.ts';
 import { matchingChanges } from './matching.ts';
 import type { Changes, Edit, EditResult } from './request.ts';
 import { editedText } from './text.ts';
@@ -88,36 +85,19 @@ async function tryChange(
     throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
   const text = changes && (await editedText(platform, current, changes));
   if (text) await checkEditedGroup(rules, { before: textOfVersion(platform, current), after: text }, changes.added);
-  const lookup = changes ? await lookupFor(platform, edit, current, changes) : {};
+  const lookup = changes ? await lookupFor(platform, edit, current, changes.added) : {};
   const roster = text && (await readRoster(text, lookup));
   const result = await tryCommit(platform, { ...attempt, roster, lookup });
   const made = result?.made && (await readVersion(platform.table, edit.group, result.made.version));
   return result && toResult(platform, edit, made ?? current, changes);
 }
 
-/** An edit changes no one else. */
-async function lookupFor(platform: Platform, edit: Edit, current: GroupVersion, { added }: Changes): Promise<Lookup> {
-  const bases = [...new Set([...(current.people?.bases ?? []), ...(edit.bases ?? [])])];
-  const kept = await keptIn(await openView(platform, current));
-  for (const entry of added) {
-    const { key } = linkOf(JSON.parse(entry.toString()).entity, [], { bases, contained: () => undefined });
-    if (key && entry.includes('"identifier"')) kept.doubted.add(key);
-  }
-  // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
-  return {
-    finder: finderOfRequest(platform, current.people?.namespace),
-    bases,
-    kept,
-    onlyKept: edit.readsStore === false,
-  };
-}
-
 async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<EditResult | undefined> {
   const version = attempt.row?.data.version ?? 0;
   if (edit.pinned && version !== edit.accepted) throw versionConflict(edit.group, version);
   const text = Buffer.from(edit.text ?? '');
-  const finder = finderOfRequest(platform, attempt.row?.data.people?.namespace);
-  const lookup = { finder, bases: edit.bases, checksKeys: true };
+  const { finder, bases } = searchFor(platform, edit, attempt.row?.data);
+  const lookup = { finder, bases, checksKeys: true };
   const roster = await readRoster((range) => [text.subarray(range?.start, range?.end)], lookup);
   if (edit.maxDrop !== undefined) {
     const preview = await tryCommit(platform, {

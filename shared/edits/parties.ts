@@ -2,22 +2,16 @@ import { RequestError } from '../fhir/operation-outcome.ts';
 import { identifiersOf } from '../fhir/values/identifiers.ts';
 import { splitKey } from '../fhir/values/identity.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
-import type { Platform } from '../platform/ports.ts';
 import { type Current, currentKey } from '../resources/current.ts';
 import { parseStored, patientOfStored } from '../resources/read.ts';
-import { type Finder, MOST_HOLDERS } from '../rosters/people/finder.ts';
-import { claimOf, type Link, linkOf, nameOf, openName, ROLE_TYPES } from '../rosters/people/link.ts';
+import { MOST_HOLDERS } from '../rosters/people/finder.ts';
+import { claimIn, type Link, linkOf, nameOf, openName, ROLE_TYPES } from '../rosters/people/link.ts';
+import type { Search } from './lookup.ts';
 import type { AttributionParameters, AttributionRequest } from './request.ts';
 
 /** Finds whom the parameters of one of ATR's operations mean, as an entry's references are found. */
 
 const NPI = 'http://hl7.org/fhir/sid/us-npi';
-
-export interface Search {
-  platform: Platform;
-  finder: Finder;
-  bases: string[];
-}
 
 export function unknownMember(): RequestError {
   return new RequestError(404, 'not-found', 'The member that is given means no Patient, or several.');
@@ -53,15 +47,14 @@ async function findMember(
   if (!patientReference) return findByMemberId(search, memberId);
   const link = await findLink(search, patientReference, ['Patient']);
   if (!link.key?.startsWith('Patient/')) throw unknownMember();
-  const claim = claimOf({ entity: patientReference }, [link]);
-  const [disagreement] = claim ? await search.finder.judge([claim]) : [];
-  if (disagreement)
-    throw new RequestError(
-      422,
-      'invalid',
-      'The identifier in patientReference is not that of the Patient it refers to.',
-    );
+  await refuseDisagreement(search, patientReference, link.key);
   return { patient: link.key };
+}
+
+async function refuseDisagreement(search: Search, reference: JsonObject, key: string): Promise<void> {
+  const claim = claimIn(reference, key);
+  const [disagreement] = claim ? await search.finder.judge([claim]) : [];
+  if (disagreement) throw new RequestError(422, 'invalid', `The identifier that is given with ${key} is not its own.`);
 }
 
 /** ATR has member ids on the Coverage, and many plans have them on the Patient. All that have it must be one person's. */
@@ -107,6 +100,7 @@ async function findProvider(
       'The provider must be a Practitioner, a PractitionerRole or an Organization, by reference or by identifier.';
     throw new RequestError(400, 'invalid', message);
   }
+  if (link.key) await refuseDisagreement(search, reference, link.key);
   if (link.key) return { names: [link.key, openName(link)], reference: { reference: link.key } };
   // Several may have the number, such as a Practitioner and their roles. An entry with any of them is with this provider.
   const holders: string[] = [];

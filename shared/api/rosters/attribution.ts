@@ -1,3 +1,4 @@
+import { entriesOfPerson } from '../../edits/attribution.ts';
 import { findParties } from '../../edits/parties.ts';
 import type { AttributionParameters } from '../../edits/request.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
@@ -6,7 +7,6 @@ import { spanOf } from '../../fhir/values/dates.ts';
 import { asBase, groupKey } from '../../fhir/values/identity.ts';
 import { named } from '../../fhir/values/parameters.ts';
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
-import { entriesOf } from '../../rosters/members/membership.ts';
 import { containedIn, subsetGroup } from '../../rosters/members/subset.ts';
 import { openView } from '../../rosters/members/view.ts';
 import { finderOfRequest } from '../../rosters/people/finder.ts';
@@ -85,14 +85,14 @@ export const attributionStatus: Handler = async (call, id) => {
   const absent = new RequestError(404, 'not-found', `${groupKey(id)} does not list that member.`);
   const search = {
     platform,
-    finder: finderOfRequest(platform, version.people?.namespace),
+    finder: finderOfRequest(platform, version.namespace),
     bases: [base, ...call.settings.ownBases].map(asBase),
   };
   // The answer must not tell a stranger who exists from one who does not.
   const { patient } = await findParties(search, attributionIn(call, PATIENT), false).catch((error: unknown) => {
     throw error instanceof RequestError && error.status === 404 ? absent : error;
   });
-  const entries = await entriesOf(await openView(platform, version), patient);
+  const entries = await entriesOfPerson(search, await openView(platform, version), patient);
   if (entries.length === 0) throw absent;
   const keys = new Set(entries.flatMap(({ links }) => links.flatMap(keysOf)));
   const group = subsetGroup(

@@ -1,6 +1,8 @@
 import { hasGroup, notGranted } from '../../auth/principal.ts';
 import { findingMessage } from '../../fhir/finding.ts';
+import { isAllowable } from '../../fhir/rules.ts';
 import { checkRosterForm } from '../../fhir/validation/roster-form.ts';
+import { checkRosterMeaning } from '../../fhir/validation/roster-meaning.ts';
 import { asBase, groupIdOf, groupKey, isResourceKey } from '../../fhir/values/identity.ts';
 import { findProperty, itemsOf } from '../../json/spans.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
@@ -57,7 +59,7 @@ export const groupChanges: Handler = async (call, id) => {
   const { since, until, before, after } = versions;
   const other = query.has('against') && (await otherRoster(call));
   const lookup = {
-    finder: finderOfRequest(platform, after?.people?.namespace),
+    finder: finderOfRequest(platform, after?.namespace),
     bases: after?.people?.bases,
   };
   const sides = { before: other || before, after };
@@ -121,7 +123,9 @@ export const groupDiff: Handler = async (call) => {
       wrapper &&
       findProperty(wrapper, 'resource');
     if (!span || !isObject(group)) throw invalid('The body must be Parameters with two Groups, "old" and "new".');
-    const [fault] = checkRosterForm(group);
+    const [fault] = [...checkRosterForm(group), ...checkRosterMeaning(group, undefined)].filter(
+      ({ rule }) => !isAllowable(rule),
+    );
     if (fault) throw invalid(`In "${wanted}", ${findingMessage(fault)}`);
     const text = Buffer.from(wrapper.toString('utf8', span.valueStart, span.end).replace(/[\r\n]/g, ' '));
     return {

@@ -69,6 +69,7 @@ export async function runEdit(
     pinned: match === true || mustBeNew,
     maxGroupBytes: options.maxGroupBytes,
     bases: [...(given.bases ?? []), ...(options.sourceBase ?? [])].map(asBase),
+    senderBases: options.senderBases?.map(asBase),
   };
   const now = !prefersAsync(call) && (operation === 'delete' || (current?.blob?.size ?? 0) <= LARGEST_AT_ONCE);
   const rules = { options, validate: await call.validator() };

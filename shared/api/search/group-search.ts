@@ -3,8 +3,7 @@ import { parseValues } from '../../fhir/values/token.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { Found } from '../../resources/read.ts';
-import { nameDigest } from '../../rosters/members/member-index.ts';
-import { entriesFrom, rowsOf } from '../../rosters/members/membership.ts';
+import { entriesFrom, rowsOfKey } from '../../rosters/members/membership.ts';
 import { openView } from '../../rosters/members/view.ts';
 import { EVERY_GROUP, findTerms, GROUP_PARAMETERS, termsOf } from '../../rosters/versions/search-terms.ts';
 import { groupText } from '../../rosters/versions/summary.ts';
@@ -41,7 +40,7 @@ export function groupCriteria({ platform, base }: Call, query: URLSearchParams):
   if (members.flat().length > 100) throw invalid('member takes up to 100 values.');
   async function listsMembers(version: GroupVersion): Promise<boolean> {
     const view = await openView(platform, version);
-    const isListed = async (key: string): Promise<boolean> => (await rowsOf(view, nameDigest(key))).length > 0;
+    const isListed = async (key: string): Promise<boolean> => (await rowsOfKey(view, key)).length > 0;
     return (await Promise.all(members.map((keys) => Promise.all(keys.map(isListed))))).every((any) =>
       any.includes(true),
     );

@@ -32,6 +32,8 @@ export interface Checked extends ByteRange {
   /** `Type/id`, as it is stored. Absent when it is rejected or, with no error, counts as blank. */
   key?: string;
   action?: Action;
+  /** The key that a rejected Patient would have had. The job's other lines may still refer to that person. */
+  rejectedPatient?: string;
   /** See `isBlockHeader`. It counts as blank. */
   isHeader?: true;
   rank?: Rank;
@@ -137,7 +139,8 @@ function checkResource(
     ],
     rules.options.allow,
   );
-  if (findings.some(isError)) return [{ start, end, findings }];
+  if (findings.some(isError))
+    return [{ start, end, findings, rejectedPatient: refusal ? undefined : patientKeyOf(value, rules) }];
 
   const renamed = rules.namespace && renameResource(rules.namespace, line.subarray(start, end));
   const storedText = renamed ? renamed.toString() : text;
@@ -173,6 +176,12 @@ function checkResource(
   ];
 }
 
+function patientKeyOf({ resourceType, id }: JsonObject, { namespace }: LineRules): string | undefined {
+  const key = `Patient/${id}`;
+  if (resourceType !== 'Patient' || typeof id !== 'string' || !isResourceKey(key)) return undefined;
+  return storedKey(namespace?.name, key);
+}
+
 function checkBundle({ type, entry = [] }: JsonObject, bundle: Buffer, rules: LineRules): Checked[] {
   if (!Array.isArray(entry)) return rejected([entryFault(`Its entry is ${quote(entry)}, and must be an array.`)]);
   const items = itemsOf(bundle, 'entry');
@@ -201,6 +210,8 @@ export function withEnvelope(checked: Checked[], envelope: Envelope | undefined,
   return checked.map((one) => ({
     ...one,
     key: findings.some(isError) ? undefined : one.key,
+    rejectedPatient:
+      findings.some(isError) && !one.action && one.key?.startsWith('Patient/') ? one.key : one.rejectedPatient,
     findings: [...findings, ...one.findings],
   }));
 }

@@ -25,6 +25,7 @@ import { type Counts, total } from '../reports/counts.ts';
 import { ISSUES_PER_FILE, IssueLog, type Position, saveOutcomes } from '../reports/issue-log.ts';
 import type { Issue, OutcomeFile } from '../reports/report.ts';
 import { readSuperseded, readWinners, type SectionStart } from './dedupe.ts';
+import { comparedLines } from './identity.ts';
 import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
 
@@ -55,6 +56,7 @@ export const dispatch: Phase = {
     const identity = new BatchWriter(context, 'identity', section, start.validInJob);
     const coverages = new BatchWriter(context, 'coverages', section, start.validInJob);
     const footprint = footprintOf([]);
+    const isCompared = await comparedLines(context);
     let repeatsPatients = false;
     const outcomes: OutcomeFile[] = [];
     const notes = new Set(start.notes);
@@ -86,7 +88,7 @@ export const dispatch: Phase = {
       for (const entry of winners) {
         const { 0: key, 3: from, 4: to, 5: action, 7: patient } = entry;
         addToFootprint(footprint, key);
-        if (isCompared(job, entry)) items.identity.push(placedItem(entry));
+        if (isCompared(entry)) items.identity.push(placedItem(entry));
         if (kindOf(key) === 'roster') items.roster.push(placedItem(entry));
         else if (job.storeless) counts[action === 'delete' ? 'unchanged' : 'created']++;
         else if (!patient && !action && isMadeCoverage(job, key)) items.coverages.push([key, number, from, to]);
@@ -94,7 +96,12 @@ export const dispatch: Phase = {
         else items.load.push(action ? [key, number, from, to, action] : [key, number, from, to]);
       }
       for (const entry of losers) if (kindOf(entry[0]) === 'roster' && !entry[5]) rivals.push(placedItem(entry));
-      const lostPatients = losers.filter((entry) => isCompared(job, entry));
+      const rejectedPatients = piece.rejectedPatients?.filter(isCompared) ?? [];
+      for (const entry of rejectedPatients) {
+        addToFootprint(footprint, entry[0]);
+        items.identity.push(placedItem(entry));
+      }
+      const lostPatients = [...losers.filter(isCompared), ...rejectedPatients];
       repeatsPatients ||= lostPatients.length > 0;
       await listSupersededPatients(context, lostPatients.map(placedItem));
       if (start.hasGroups && previews(job.options)) await stagePeople(context, winners);
@@ -151,14 +158,6 @@ export const dispatch: Phase = {
     return planTasks(context, await readDispatched(context));
   },
 };
-
-/** Whether a line is for the `identity` phase. A spreadsheet's Patient has the same member id as all others with its id. */
-function isCompared(job: Job, entry: Entry): boolean {
-  const key = entry[0];
-  const action = entry[5];
-  if (job.storeless || action === 'delete' || !key.startsWith('Patient/')) return false;
-  return job.options.roster === undefined || !isMade(key, writerOf(job));
-}
 
 function isMadeCoverage(job: Job, key: string): boolean {
   return key.startsWith('Coverage/') && !job.options.dryRun && isMade(key, writerOf(job));

@@ -1,4 +1,4 @@
-import { errorFinding, type Finding } from '../../fhir/finding.ts';
+import { errorFinding, type Finding, warningFinding } from '../../fhir/finding.ts';
 import { isAllowed } from '../../fhir/rules.ts';
 import { type JobContext, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
 import { numbered } from '../../jobs/scratch.ts';
@@ -7,17 +7,19 @@ import { inBatches } from '../../platform/concurrently.ts';
 import { BlobMissingError } from '../../platform/errors.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { storedTypes } from '../../resources/change-log.ts';
-import { type Current, currentKey, isLive } from '../../resources/current.ts';
+import { type Current, currentKey, isLive, isMade } from '../../resources/current.ts';
 import { DamagedError } from '../../resources/damage.ts';
 import { parseStored, type StoredRow } from '../../resources/read.ts';
-import { looksDifferent, sharedIdentifiers } from '../../rosters/people/evidence.ts';
+import { looksDifferent, sharedIdentifiers, speaksOfFamily } from '../../rosters/people/evidence.ts';
 import { Finder } from '../../rosters/people/finder.ts';
-import { type BatchItem, readBatch, readTexts } from '../plan/batch.ts';
+import { type BatchItem, readBatch, readTexts, writerOf } from '../plan/batch.ts';
+import type { Entry } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
 import { readSupersededPatients } from '../plan/superseded-patients.ts';
 import { total } from '../reports/counts.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { nothingStored } from './guard.ts';
+import { readPrepared } from './prepare.ts';
 
 const PATIENTS_AT_ONCE = 1000;
 /** Of each task. */
@@ -47,18 +49,25 @@ export const identity: Phase = {
     const hasPatients = (await storedTypes(platform.table)).includes('Patient');
     const items = hasPatients || job.repeatsPatients ? await readBatch(context, 'identity', task) : [];
     const finder = new Finder(directoryOf(context, false), job.options.namespace);
+    const writer = writerOf(job);
     const replaced = new Map<string, Pair>();
+    const unreadable: BatchItem[] = [];
     for (const some of inBatches(items, PATIENTS_AT_ONCE)) {
-      for (const pair of await differingPairs(context, some)) {
+      for (const pair of await differingPairs(context, some, unreadable)) {
         const [key] = pair.item;
-        if (!replaced.has(key) && !(await shareIdentifier(finder, pair))) replaced.set(key, pair);
+        if (replaced.has(key)) continue;
+        // All that a spreadsheet's Patients share is the family's number.
+        if (isMade(key, writer) || !(await shareIdentifier(finder, pair))) replaced.set(key, pair);
       }
     }
     const first = [...replaced.values()].slice(0, MOST_NOTICES);
     const found: Replacements = {
       count: replaced.size,
       keys: [...replaced.keys()].slice(0, NAMED_IN_ERROR),
-      notices: first.flatMap((pair) => noticeOf(context, pair)),
+      notices: [
+        ...first.flatMap((pair) => noticeOf(context, pair)),
+        ...unreadable.slice(0, MOST_NOTICES).flatMap(damageNotice),
+      ],
     };
     await scratch.putJson(`replaced${roundOf(job)}/${task}`, found);
   },
@@ -67,14 +76,39 @@ export const identity: Phase = {
     const { count, keys } = await readReplacements(context);
     if (count === 0 || isAllowed('patient-replaced', context.job.options.allow)) return {};
     const more = count > keys.length ? ` and ${count - keys.length} more` : '';
+    if (keys.every((key) => isMade(key, writerOf(context.job))))
+      return {
+        error:
+          `The name and the birth date both differ for ${count} of the spreadsheet's ids, and its member column seems to hold ` +
+          `a family's number. ${nothingStored(context.job)} Name each person's own id with --column member=HEADER. If the ` +
+          'rows are corrections, give --allow patient-replaced.',
+      };
     return {
       error:
         `${keys.join(', ')}${more} would become another person: the name and the birth date both differ from those ` +
         `that the id already has. ${nothingStored(context.job)} If two senders use the same ids, import each with a ` +
-        '--namespace of its own. If the record is being corrected, give --allow patient-replaced.',
+        '--namespace of its own, and look for files of theirs that other jobs have stored without it. If the record is ' +
+        'being corrected, give --allow patient-replaced.',
     };
   },
 };
+
+/**
+ * Says which lines are for this phase. A spreadsheet's Patient has the same member id as all others with its id, which
+ * settles it, unless that column has a family's number.
+ */
+export async function comparedLines(context: JobContext): Promise<(entry: Entry) => boolean> {
+  const { job } = context;
+  if (job.storeless) return () => false;
+  const writer = writerOf(job);
+  const [sheet] = writer.makes ? (await readPrepared(context)).sheets : [];
+  const comparesMade = speaksOfFamily(sheet?.report.columns.member ?? '');
+  return (entry) => {
+    const key = entry[0];
+    const action = entry[5];
+    return key.startsWith('Patient/') && action !== 'delete' && (comparesMade || !isMade(key, writer));
+  };
+}
 
 export async function readReplacements({ scratch, job }: JobContext): Promise<Replacements> {
   const tasks = await scratch.allJson<Replacements>(numbered(`replaced${roundOf(job)}`, taskCount(job, 'identity')));
@@ -85,8 +119,8 @@ export async function readReplacements({ scratch, job }: JobContext): Promise<Re
   };
 }
 
-/** Those whose birth dates and names both differ. */
-async function differingPairs(context: JobContext, items: BatchItem[]): Promise<Pair[]> {
+/** Those whose birth dates and names both differ. `unreadable` gains those whose stored record is damaged. */
+async function differingPairs(context: JobContext, items: BatchItem[], unreadable: BatchItem[]): Promise<Pair[]> {
   const { platform, job } = context;
   const keys = items.map(([key]) => key);
   const texts = await readTexts(context, items);
@@ -98,8 +132,11 @@ async function differingPairs(context: JobContext, items: BatchItem[]): Promise<
     const row = rows[at];
     if (!text) continue;
     const others: Pick<Pair, 'other' | 'where'>[] = [];
-    if (isLive(row?.data) && !row.body?.equals(text))
-      others.push({ other: await readable(platform, row), where: 'stored' });
+    if (isLive(row?.data) && !row.body?.equals(text)) {
+      const other = await readable(platform, row);
+      if (other) others.push({ other, where: 'stored' });
+      else unreadable.push(item);
+    }
     for (const lost of superseded.get(item[0]) ?? [])
       if (!lost.equals(text)) others.push({ other: JSON.parse(lost.toString()), where: 'in this job' });
     if (others.length === 0) continue;
@@ -109,12 +146,12 @@ async function differingPairs(context: JobContext, items: BatchItem[]): Promise<
   return pairs;
 }
 
-/** A damaged record is empty, so that importing it again can mend it. */
-async function readable(platform: Platform, row: StoredRow): Promise<JsonObject> {
+/** Undefined for a damaged record. That stops no job, since importing it again is how it is mended. */
+async function readable(platform: Platform, row: StoredRow): Promise<JsonObject | undefined> {
   try {
     return await parseStored(platform, row);
   } catch (error) {
-    if (error instanceof DamagedError || error instanceof BlobMissingError) return {};
+    if (error instanceof DamagedError || error instanceof BlobMissingError) return undefined;
     throw error;
   }
 }
@@ -137,4 +174,11 @@ function noticeOf({ job }: JobContext, { item, where }: Pair): Notice[] {
   const severity = isAllowed('patient-replaced', job.options.allow) ? 'warning' : 'error';
   const finding: Finding = { ...errorFinding('patient-replaced', undefined, problem, detail), severity };
   return position ? [{ ...position, finding }] : [];
+}
+
+function damageNotice(item: BatchItem): Notice[] {
+  const position = item[5];
+  const problem = 'The line takes the place of a damaged record, and could not be compared with it';
+  const detail = `Make sure that ${item[0]} is the same person as before.`;
+  return position ? [{ ...position, finding: warningFinding('patient-replaced', undefined, problem, detail) }] : [];
 }

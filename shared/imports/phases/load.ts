@@ -8,6 +8,7 @@ import { parseText } from '../../resources/learn.ts';
 import { type Change, writeResources } from '../../resources/write.ts';
 import { Finder } from '../../rosters/people/finder.ts';
 import { linkOf } from '../../rosters/people/link.ts';
+import { namespaceOfGroup } from '../../rosters/versions/versions.ts';
 import { type BatchItem, readBatch, saveTally, writerOf } from '../plan/batch.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
@@ -44,7 +45,11 @@ async function loadBatch(context: JobContext, kind: 'load' | 'coverages', task: 
 
 /** Finds each as the roster's own entry will. */
 async function withBeneficiaries(context: JobContext, changes: Change[]): Promise<Change[]> {
-  const finder = new Finder(directoryOf(context, false), context.job.options.namespace);
+  const { roster = '', namespace } = context.job.options;
+  const finder = new Finder(
+    directoryOf(context, false),
+    await namespaceOfGroup(context.platform.table, roster, namespace),
+  );
   const around = { bases: [], contained: () => undefined };
   const found: Change[] = [];
   for (const some of inBatches(changes, LINKS_PER_LOOKUP)) {

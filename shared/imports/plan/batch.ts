@@ -1,5 +1,6 @@
 import { asBase, groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
+import type { JobOptions } from '../../jobs/options.ts';
 import { numbered } from '../../jobs/scratch.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { readRanges } from '../../platform/ranges.ts';
@@ -135,6 +136,15 @@ export function writerOf({ order, stamp = true, options, bases = [] }: Job): Wri
     dryRun: options.dryRun,
     namespace: options.namespace,
     makes: options.roster !== undefined,
-    bases: [...new Set([...bases, ...(options.sourceBase ?? [])].map(asBase))],
+    bases: [...new Set(basesOf(options, bases).map(asBase))],
   };
+}
+
+/** In a namespace, what was under a sender's base has been renamed. An id that comes under it later is not a stored one. */
+function basesOf(
+  { namespace, sourceBase = [], senderBases = sourceBase }: JobOptions,
+  ofManifests: string[],
+): string[] {
+  if (namespace === undefined) return [...ofManifests, ...sourceBase];
+  return sourceBase.filter((base) => !senderBases.includes(base));
 }

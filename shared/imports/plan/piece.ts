@@ -54,6 +54,8 @@ export interface Piece {
   /** How many of the blank lines are block headers, by their part, or under 0. Absent if none are. */
   headers?: Record<number, number>;
   entries: Entry[];
+  /** See `Checked`. They are compared, and never stored. */
+  rejectedPatients?: Entry[];
   issues: PieceIssue[];
   findings: Finding[];
   /** The details of the findings that a job reports once. Each has one issue here, and is not among those found. */
@@ -102,6 +104,11 @@ export class PieceBuilder {
         const own = checked.length > 1 && end > start ? { start: range.start + start, end: range.start + end } : range;
         if (text || this.rejects.at(-1) !== own) this.rejects.push(text ?? own);
         this.#reject(findings, part);
+        if (one.rejectedPatient) {
+          const placed = this.#place(one, range);
+          piece.rejectedPatients ??= [];
+          piece.rejectedPatients.push([one.rejectedPatient, line, offset, placed.start, placed.end, null, within]);
+        }
       } else if (key === undefined) {
         piece.blank++;
         if (one.isHeader) this.#countHeader(part);
@@ -191,7 +198,8 @@ export async function savePiece(
     }
     yield Buffer.concat(short);
   }
-  const needed = !hasContent && piece.entries.some(([key]) => !job.storeless || groupIdOf(key) !== undefined);
+  const isRead = ([key]: Entry): boolean => !job.storeless || groupIdOf(key) !== undefined;
+  const needed = !hasContent && (piece.entries.some(isRead) || piece.rejectedPatients?.some(isRead));
   await Promise.all([
     needed && scratch.put(contentName(number), texts.length === 0 && Buffer.isBuffer(bytes) ? bytes : streamed()),
     job.options.keepRejected && saveRejects(context, number, rejects, bytes),

@@ -4,8 +4,8 @@ import { type BatchItem, readTexts } from './batch.ts';
 import { indexOfJob } from './preview.ts';
 
 /**
- * Two senders' files may be in one job, each with its own `Patient/1`. So the lines that lose a Patient's id are listed
- * under it, by where their text is, for the task that has the winning line.
+ * Two senders' files may be in one job, each with its own `Patient/1`. So the lines that lose a Patient's id, or are
+ * rejected, are listed under it, by where their text is, for the task that has the winning line.
  */
 const termOf = (key: string): string => `superseded ${key}`;
 

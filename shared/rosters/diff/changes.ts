@@ -4,6 +4,7 @@ import type { Platform } from '../../platform/ports.ts';
 import { compareRows } from '../members/digest-rows.ts';
 import { PERSON_END, ROW_BYTES, textRange } from '../members/member-index.ts';
 import {
+  asWritten,
   inMemory,
   type ListedEntry,
   openView,
@@ -13,9 +14,9 @@ import {
   readRenames,
   withRows,
 } from '../members/view.ts';
-import { findRenames } from '../people/follow.ts';
+import { findRenames, followed } from '../people/follow.ts';
 import { diffPeople, type PersonChange } from '../people/people-diff.ts';
-import { joinRenames, type Renames, renamed } from '../people/renames.ts';
+import { joinRenames, type Renames } from '../people/renames.ts';
 import type { Lookup } from '../reading/roster.ts';
 import { type GroupVersion, readCurrentGroup, readVersion, readVersions } from '../versions/versions.ts';
 import { diffMembers, type RowChange } from './member-diff.ts';
@@ -83,22 +84,28 @@ export async function compareVersions(
     versions.until,
   ))
     if (version.people?.renameBytes) renames = joinRenames(renames, await readRenames(platform, version));
-  const followed = await withRenames({ before, after }, renames);
+  const rosters = await withRenames({ before, after }, renames);
   // Someone may have left under one name and come back under another.
-  return versions.until > versions.since + 1 ? compareRosters(followed, lookup) : followed;
+  return versions.until > versions.since + 1 ? followFurther(rosters, lookup) : rosters;
 }
 
 /** For two that do not follow each other, and so have no renames stored. */
 export async function compareRosters(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
-  const { before, after } = rosters;
-  if (before.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
-  return withRenames(rosters, await findRenames(await readIndex(before), await readIndex(after), lookup));
+  return followFurther(await withRenames(rosters, new Map()), lookup);
 }
 
-async function withRenames(rosters: Comparison, renames: Renames): Promise<Comparison> {
-  if (renames.size === 0) return rosters;
-  const renamedRows = renamed(await rosters.before.rows(), renames);
-  return { before: withRows(rosters.before, inMemory(renamedRows)), after: rosters.after, renamedRows };
+async function followFurther(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
+  const { before, after } = rosters;
+  if (before.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
+  const renames = await findRenames(await readIndex(before), await readIndex(after), lookup);
+  return renames.size > 0 ? withRenames(rosters, renames) : rosters;
+}
+
+async function withRenames({ before, after }: Comparison, renames: Renames): Promise<Comparison> {
+  const mergesAfter = await after.merges();
+  if (renames.size + mergesAfter.size + (await before.merges()).size === 0) return { before, after };
+  const renamedRows = followed(await (await asWritten(before)).rows(), renames, mergesAfter);
+  return { before: withRows(before, inMemory(renamedRows)), after, renamedRows };
 }
 
 function* diffEntries(before: Buffer, after: Buffer): Generator<Change<Buffer>> {

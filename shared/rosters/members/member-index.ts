@@ -35,6 +35,8 @@ const DAYS_BEFORE_EPOCH = 800_000;
 export interface MemberIndex {
   rows: Buffer;
   links: PackedText;
+  /** The rows have these members under their survivors' names. See `Merges`. */
+  merges?: Map<string, string>;
 }
 
 /** One byte to a character. */

@@ -28,10 +28,14 @@ export async function rowsOf(view: RosterView, person: string): Promise<Buffer> 
   }
 }
 
-/** The listed entries that mean one resource, or another record of the same person. */
-export async function entriesOf(view: RosterView, key: string): Promise<ListedEntry[]> {
+/** Those that mean one resource, or another record of the same person. */
+export async function rowsOfKey(view: RosterView, key: string): Promise<Buffer> {
   const survivor = (await view.merges()).get(key) ?? key;
-  return readEntries(view, await rowsOf(view, nameDigest(survivor)));
+  return rowsOf(view, nameDigest(survivor));
+}
+
+export async function entriesOf(view: RosterView, key: string): Promise<ListedEntry[]> {
+  return readEntries(view, await rowsOfKey(view, key));
 }
 
 /** The listed entries of about `count` rows from `firstRow`, never splitting one person's. */

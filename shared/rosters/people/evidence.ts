@@ -9,24 +9,22 @@ import { textsIn, typesOf } from './names.ts';
 const FAMILY_TYPE = 'SN';
 const FAMILY_SYSTEM = /subscriber|household|family|policy|contract/i;
 /** What senders write where they have no number, such as 000-00-0000. */
-const PLACEHOLDER = /^(?:([09x])\1{2,}|0|unknown|unk|none|null|na|)$/i;
+const PLACEHOLDER = /^(?:([09x])\1{2,}|(\d)\2{8,}|123456789|0|unknown|unk|none|null|na|)$/i;
+
+/** Of an identifier's system, or of a column's header. A host says nothing, since it may be family-health.example. */
+export function speaksOfFamily(text: string): boolean {
+  return FAMILY_SYSTEM.test(text.replace(/^https?:\/\/[^/]*/, ''));
+}
 
 /** By its system and value alone, whether an identifier is of one person. With no system it may be anybody's. */
 export function isPersonal([system, value]: Coded): boolean {
   if (system === '' || PLACEHOLDER.test(value.replace(/[\s./-]/g, ''))) return false;
-  // The host may be anything, such as family-health.example.
-  return !FAMILY_SYSTEM.test(system.replace(/^https?:\/\/[^/]*/, ''));
+  return !speaksOfFamily(system);
 }
 
-/** Whether an Identifier says that it is a family's. */
-export function isOfFamily(identifier: JsonObject): boolean {
-  const [coded] = identifiersOf({ identifier });
-  const system = coded?.[0].replace(/^https?:\/\/[^/]*/, '') ?? '';
-  return typesOf(identifier).includes(FAMILY_TYPE) || FAMILY_SYSTEM.test(system);
-}
-
-function personalIdentifiers({ identifier }: JsonObject): Coded[] {
-  const own = objectsIn([identifier].flat()).filter((one) => !isOfFamily(one));
+/** Those of a resource or a Reference that are of one person. */
+export function personalIdentifiers({ identifier }: JsonObject): Coded[] {
+  const own = objectsIn([identifier].flat()).filter((one) => !typesOf(one).includes(FAMILY_TYPE));
   return identifiersOf({ identifier: own }).filter(isPersonal);
 }
 
@@ -49,13 +47,25 @@ export function birthDatesDiffer(a: unknown, b: unknown): boolean {
 }
 
 /** The same for two ways to write a name: in any order, case, accents and punctuation. */
-export function nameForm(...parts: string[]): string {
-  const plain = parts
-    .join(' ')
-    .normalize('NFKD')
-    .replace(/[\p{M}'’]/gu, '');
-  const words = plain.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
-  return words.sort().join(' ');
+function nameForm(...parts: string[]): string {
+  return wordsOf(parts.join(' ')).sort().join(' ');
+}
+
+function wordsOf(name: string): string[] {
+  const plain = name.normalize('NFKD').replace(/[\p{M}'’]/gu, '');
+  return plain.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
+}
+
+/** Of a name as `displayName` gives it: "Ann M Ash", or "Ash, Ann". */
+export function firstGivenName(name: string | undefined): string | undefined {
+  const [beforeComma = '', afterComma = ''] = name?.split(',') ?? [];
+  return wordsOf(afterComma)[0] ?? wordsOf(beforeComma)[0];
+}
+
+/** Relatives differ in these, where one person gains an initial or a new surname. */
+export function givenNamesDiffer(a: string | undefined, b: string | undefined): boolean {
+  if (!a || !b || nameForm(a) === nameForm(b)) return false;
+  return firstGivenName(a) !== firstGivenName(b);
 }
 
 /** Each of a person's names, also without its middle names. A suffix counts, since it tells a son from his father. */
@@ -65,7 +75,9 @@ function nameForms({ name }: JsonObject): string[] {
     const rest = [...textsIn(family), ...textsIn(suffix)];
     return [nameForm(...textsIn(text)), nameForm(...givenNames, ...rest), nameForm(...givenNames.slice(0, 1), ...rest)];
   });
-  return forms.filter((form) => form !== '');
+  // A nickname or a maiden name alone is many people's.
+  const full = forms.filter((form) => form.includes(' '));
+  return full.length > 0 ? full : forms.filter((form) => form !== '');
 }
 
 /** Whether the birth dates and the names of two Patients both differ. */

@@ -91,10 +91,11 @@ export class Finder {
     );
     const verdicts: (Disagreement | undefined)[] = [];
     const unproved = claims.filter(({ key, identifier }) => !hasIdentifier(named.get(key) ?? [identifier], identifier));
-    await this.#findHolders(
-      'Patient',
-      unproved.map(({ identifier }) => identifier),
-    );
+    for (const [type, ofType] of Map.groupBy(unproved, ({ key }) => splitKey(key)[0]))
+      await this.#findHolders(
+        type,
+        ofType.map(({ identifier }) => identifier),
+      );
     const isUnproved = new Set(unproved);
     for (const claim of claims)
       verdicts.push(isUnproved.has(claim) ? await this.#disagreement(claim, named.get(claim.key) ?? []) : undefined);
@@ -102,11 +103,10 @@ export class Finder {
   }
 
   async #disagreement({ key, identifier }: Claim, own: Coded[]): Promise<Disagreement | undefined> {
-    const others = this.#holdersOf(['Patient'], identifier).map((holder) => holder.key);
+    const others = this.#holdersOf([splitKey(key)[0]], identifier);
     if (others.length === 0) return numbersDiffer([identifier], own) ? 'differs' : undefined;
-    const merges = await this.merges.among([key, ...others]);
-    const survivor = merges.get(key) ?? key;
-    return others.some((other) => (merges.get(other) ?? other) === survivor) ? undefined : 'belongs to another';
+    for (const other of others) if (await this.merges.areOnePerson(key, other.key)) return undefined;
+    return 'belongs to another';
   }
 
   #holdersOf(types: string[] | undefined, identifier: Coded): Holder[] {

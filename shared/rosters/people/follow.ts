@@ -3,17 +3,16 @@ import { type MemberIndex, nameDigest } from '../members/member-index.ts';
 import { type RosterView, streamLinks } from '../members/view.ts';
 import { type Kept, type Lookup, lookupName } from '../reading/roster.ts';
 import { type Link, linkOf, openName } from './link.ts';
-import { type MergeFinder, type Merges, peopleIn, renamesOf } from './merges.ts';
-import { goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames } from './renames.ts';
+import { type Merges, peopleIn, renamesOf } from './merges.ts';
+import { goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames, renamed } from './renames.ts';
 
 const LINKS_PER_LOOKUP = 1000;
 
-/** Follows people from one index to the next, where they go by another name there. */
+/** Follows people from one index to the next, where they go by another name there. `before` is `asWritten`. */
 export async function findRenames(
   before: MemberIndex,
   after: MemberIndex,
   { finder, bases = [] }: Lookup,
-  mergedBefore: Merges = new Map(),
 ): Promise<Renames> {
   const found: Renames = new Map();
   const waiting: Link[] = [];
@@ -33,21 +32,14 @@ export async function findRenames(
 
   const merged = await finder.merges.amongDigests([...peopleIn(before.rows), ...renames.values()]);
   const isThere = presenceIn(after.rows);
-  // An index that was made before a merge still has the record that was replaced.
-  const gone = new Map([...merged].filter(([former]) => !isThere({ key: former })));
-  const undone = await undoneMerges(mergedBefore, finder.merges, (key) => isThere({ key }));
-  return joinRenames(renames, renamesOf(new Map([...gone, ...undone])));
+  // The later index may have the replaced record too, under its own name or under the survivor's.
+  const gone = [...merged].filter(([former]) => !isThere({ key: former }) && !after.merges?.has(former));
+  return joinRenames(renames, renamesOf(new Map(gone)));
 }
 
-/** Someone who was listed under a survivor's name gets their own back if the sender has withdrawn the link. */
-async function undoneMerges(merged: Merges, finder: MergeFinder, isThere: (key: string) => boolean): Promise<Merges> {
-  const now = await finder.among([...merged.keys(), ...merged.values()]);
-  const undone: Merges = new Map();
-  for (const [former, survivor] of merged) {
-    const own = now.get(former) ?? former;
-    if (isThere(own) && !isThere(now.get(survivor) ?? survivor)) undone.set(survivor, own);
-  }
-  return undone;
+/** The rows of the earlier index, as written, under the names of the later one. */
+export function followed(rows: Buffer, renames: Renames, mergesAfter: Merges = new Map()): Buffer {
+  return renamed(rows, mergesAfter.size > 0 ? joinRenames(renames, renamesOf(mergesAfter)) : renames);
 }
 
 /** What a version's references were found to mean, for a `Lookup` that is not to change that. */

@@ -5,7 +5,14 @@ import { type Coded, parseTokens } from '../../fhir/values/token.ts';
 import { canonical } from '../../json/canonical.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, targetOf } from '../reading/member.ts';
-import { birthDatesDiffer, hasIdentifier, isOfFamily, isPersonal, nameForm, numbersDiffer } from './evidence.ts';
+import {
+  birthDatesDiffer,
+  givenNamesDiffer,
+  hasIdentifier,
+  isPersonal,
+  numbersDiffer,
+  personalIdentifiers,
+} from './evidence.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
 
 /** Whom one Reference of a Group means. Links are stored with their version, as JSON. */
@@ -55,6 +62,11 @@ export function nameOf(link: Link): string {
   return link.key ?? openName(link);
 }
 
+/** What they are known by without a merge. */
+export function writtenName(link: Link): string {
+  return link.formerKey ?? nameOf(link);
+}
+
 /** What they would be known by if they had not been found. */
 export function openName({ identifiers, alias }: Link): string {
   return alias ?? (identifiers ? JSON.stringify(identifiers) : '');
@@ -78,16 +90,22 @@ export function plainLinks(member: JsonObject): Links | undefined {
   return links.every(({ key = '' }) => KEY.test(key)) ? links : undefined;
 }
 
-/** An entity that is given both as a Patient's key and by an identifier. The two may disagree. */
+/** A Reference that gives both a key and an identifier. The two may disagree. */
 export interface Claim {
   key: string;
   identifier: Coded;
 }
 
+/** That of an entry's entity, if it is a Patient. */
 export function claimOf({ entity }: JsonObject, [{ key }]: Links): Claim | undefined {
-  if (!isObject(entity) || entity.identifier === undefined || typeof entity.reference !== 'string') return undefined;
-  const [identifier] = identifiersOf(entity);
-  return key?.startsWith('Patient/') && identifier && isPersonal(identifier) ? { key, identifier } : undefined;
+  return isObject(entity) && key?.startsWith('Patient/') ? claimIn(entity, key) : undefined;
+}
+
+/** `key` is what the Reference refers to. A family's number says nothing about which of them is meant. */
+export function claimIn(reference: JsonObject, key: string): Claim | undefined {
+  if (reference.identifier === undefined || typeof reference.reference !== 'string') return undefined;
+  const [identifier] = personalIdentifiers(reference);
+  return identifier && { key, identifier };
 }
 
 /** Whether whom an entry means depends on what is stored. */
@@ -139,7 +157,7 @@ export function containedLink(resource: JsonObject): Link {
     return { types, alias, birthDate, contained };
   }
   const link = { types, identifiers, birthDate, contained };
-  const mayBeRelative = resource.resourceType === 'Patient' && objectsIn(resource.identifier).every(isOfFamily);
+  const mayBeRelative = resource.resourceType === 'Patient' && personalIdentifiers(resource).length === 0;
   return mayBeRelative ? knownByName(link) : link;
 }
 
@@ -160,9 +178,7 @@ export function conflict(a: Link, b: Link): boolean {
   const ours = a.identifiers ?? [];
   const theirs = b.identifiers ?? [];
   if (birthDatesDiffer(a.birthDate, b.birthDate) || numbersDiffer(ours, theirs)) return true;
-  const ourName = a.contained?.name;
-  const theirName = b.contained?.name;
-  if (!ourName || !theirName || nameForm(ourName) === nameForm(theirName)) return false;
+  if (!givenNamesDiffer(a.contained?.name, b.contained?.name)) return false;
   // Twins differ in nothing else.
   const isKnownByName = a.alias !== undefined || b.alias !== undefined;
   return isKnownByName || !ours.some((one) => isPersonal(one) && hasIdentifier(theirs, one));

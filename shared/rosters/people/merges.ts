@@ -70,6 +70,18 @@ export class MergeFinder {
     return merges;
   }
 
+  async areOnePerson(a: string, b: string): Promise<boolean> {
+    const merges = await this.among([a, b]);
+    return (merges.get(a) ?? a) === (merges.get(b) ?? b);
+  }
+
+  /** The keys of all of one person's records. It looks into every merge in the store. */
+  async recordsOf(key: string): Promise<string[]> {
+    const merges = await this.among([...(await this.#readCandidates()).values()]);
+    const survivor = merges.get(key) ?? key;
+    return [survivor, ...merges.keys().filter((former) => merges.get(former) === survivor)];
+  }
+
   #readCandidates(): Promise<Map<string, string>> {
     this.#candidates ??= listedIds(this.#directory, 'Patient', [REPLACED_TERM]).then(
       ([ids = []]) => new Map(ids.map((id) => [nameDigest(`Patient/${id}`), `Patient/${id}`])),

@@ -1,20 +1,21 @@
 import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
+import { firstGivenName } from './evidence.ts';
 import { knownByName, type Link } from './link.ts';
 
-/** Notices contained people who have just the same identifiers and were born on different days. */
+/** Notices contained people who have just the same identifiers, and another birth date or another given name. */
 export class Relatives {
-  /** By a digest of the identifiers. All are small numbers, since there may be a million. */
-  readonly #birthDates = new Map<number, number>();
+  /** By a digest of the identifiers, a checksum of the first who had them. There may be a million. */
+  readonly #first = new Map<number, number>();
   readonly #shared = new Set<number>();
 
-  add({ identifiers, birthDate }: Link): void {
+  add({ identifiers, birthDate, contained }: Link): void {
     if (!identifiers || birthDate?.length !== 'YYYY-MM-DD'.length) return;
     const digest = digestOf(identifiers);
-    const born = crc32(birthDate) >>> 2;
-    const other = this.#birthDates.get(digest);
-    if (other === undefined) this.#birthDates.set(digest, born);
-    else if (other !== born) this.#shared.add(digest);
+    const checksum = crc32(`${birthDate} ${firstGivenName(contained?.name)}`) >>> 2;
+    const other = this.#first.get(digest);
+    if (other === undefined) this.#first.set(digest, checksum);
+    else if (other !== checksum) this.#shared.add(digest);
   }
 
   /** To be called once all have been added. */

@@ -1,3 +1,4 @@
+import { sameValue } from '../../json/value.ts';
 import { diffMembers } from '../diff/member-diff.ts';
 import { DigestRows } from '../members/digest-rows.ts';
 import {
@@ -36,19 +37,30 @@ export function* goneLinks(before: MemberIndex, after: MemberIndex): Generator<L
 export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: Renames = new Map()): Renames {
   if (before.links.length === 0 || after.links.length === 0) return found;
   const newcomers = new Newcomers(before, after);
-  // Who has claimed each newcomer, unless several have.
+  // Who has claimed each newcomer, unless several have. A claim that needs a correction yields to one that needs none.
   const claims = new Map<string, string | undefined>();
+  const claimsWithCorrection = new Map<string, string | undefined>();
   for (const link of newcomers.size > 0 ? goneLinks(before, after) : []) {
     const from = nameDigest(nameOf(link));
     const match = found.has(from) ? undefined : newcomers.matching(link);
     // Two stored resources are two, whatever they share.
     if (!match || (link.key && match.key)) continue;
-    if (openName(link) !== openName(match) && conflict(link, match)) continue;
+    const agrees = openName(link) === openName(match) || !conflict(link, match);
+    if (!agrees && !mayBeCorrection(link, match)) continue;
+    const made = agrees ? claims : claimsWithCorrection;
     const to = nameDigest(nameOf(match));
-    claims.set(to, !claims.has(to) || claims.get(to) === from ? from : undefined);
+    made.set(to, !made.has(to) || made.get(to) === from ? from : undefined);
   }
+  for (const [to, from] of claimsWithCorrection) if (!claims.has(to)) claims.set(to, from);
   for (const [to, from] of claims) if (from !== undefined) found.set(from, to);
   return found;
+}
+
+/** With just the same identifiers, a birth date or a name may have been corrected, though not both. */
+function mayBeCorrection(a: Link, b: Link): boolean {
+  if (!a.identifiers || !sameValue(a.identifiers, b.identifiers)) return false;
+  if (a.birthDate !== undefined && a.birthDate === b.birthDate) return true;
+  return a.contained?.name !== undefined && a.contained.name === b.contained?.name;
 }
 
 /** The links of one index whose names the index before did not have. */
@@ -104,7 +116,8 @@ class Newcomers {
 /** What two links must share to be one person. */
 function identifierMarks(link: Link): string[] {
   const own = link.identifiers?.filter(([system]) => system).map((one) => JSON.stringify([one])) ?? [];
-  return [...new Set([openName(link), ...own])].map(nameDigest);
+  const all = link.identifiers ? [JSON.stringify(link.identifiers)] : [];
+  return [...new Set([openName(link), ...all, ...own])].map(nameDigest);
 }
 
 /** A name and a birth date make one person of two only where one of them had nothing else to be known by. */

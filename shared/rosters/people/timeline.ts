@@ -3,18 +3,18 @@ import type { JsonObject } from '../../json/value.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Platform } from '../../platform/ports.ts';
 import type { Change } from '../diff/changes.ts';
-import { nameDigest } from '../members/member-index.ts';
+import { nameDigest, ROW_BYTES } from '../members/member-index.ts';
 import { rowsOf } from '../members/membership.ts';
-import { openView, readEntries, readRenames } from '../members/view.ts';
+import { type ListedEntry, openView, type RosterView, readEntries, readRenames } from '../members/view.ts';
 import { type GroupVersion, readVersions } from '../versions/versions.ts';
 import type { Finder } from './finder.ts';
-import { containedLink, type Link, openName } from './link.ts';
+import { containedLink, type Link, openName, writtenName } from './link.ts';
 import { changeOf } from './people-diff.ts';
 import { renamed } from './renames.ts';
 
 const VERSIONS_AT_ONCE = 8;
 
-/** A stored Patient's key, and the names by which it would be found now. A version may be older than the Patient. */
+/** A stored Patient's key, their other records, and the names by which it would be found now. A version may be older than the Patient. */
 export async function namesOfPatient(id: string, patient: JsonObject, finder: Finder): Promise<string[]> {
   const [key, types] = [`Patient/${id}`, ['Patient']];
   const links: Link[] = [
@@ -23,7 +23,7 @@ export async function namesOfPatient(id: string, patient: JsonObject, finder: Fi
     ...identifiersOf(patient).map((identifier) => ({ types, identifiers: [identifier] })),
   ];
   await finder.find(links);
-  return [key, ...links.filter((link) => link.key === key).map(openName)];
+  return [key, ...(await finder.merges.recordsOf(key)), ...links.filter((link) => link.key === key).map(openName)];
 }
 
 /** What each version of a Group, up to `last`, did to one person. It reads a small part of each version's index. */
@@ -42,15 +42,28 @@ export async function timelineIn(
     if (from === own) names.add(to);
   }
   const found = await concurrently(versions, VERSIONS_AT_ONCE, async (version) => {
-    const view = await openView(platform, version);
-    const survivor = (await view.merges()).get(key) ?? key;
-    const sought = new Set([...names, nameDigest(survivor)]);
-    const rows = Buffer.concat(await Promise.all(Array.from(sought, (name) => rowsOf(view, name))));
-    return { version, rows, entries: await readEntries(view, rows) };
+    return { version, ...(await listedUnder(await openView(platform, version), names)) };
   });
   return found.flatMap(({ version, rows, entries }, at) => {
     const before = found[at - 1];
     const change = changeOf(renamed(before?.rows ?? Buffer.alloc(0), renames[at] ?? new Map()), rows);
     return change ? { version, change, before: before?.entries ?? [], after: entries } : [];
   });
+}
+
+/** The entries that name one of these, whatever the version had merged them with. */
+async function listedUnder(view: RosterView, names: Set<string>): Promise<{ rows: Buffer; entries: ListedEntry[] }> {
+  const sought = new Set(names);
+  for (const [former, survivor] of await view.merges())
+    if (names.has(nameDigest(former))) sought.add(nameDigest(survivor));
+  const candidates = Buffer.concat(await Promise.all(Array.from(sought, (name) => rowsOf(view, name))));
+  const rows: Buffer[] = [];
+  const entries: ListedEntry[] = [];
+  for (const [at, entry] of (await readEntries(view, candidates)).entries()) {
+    const [entity, ...others] = entry.links;
+    if (!names.has(nameDigest(writtenName(entity)))) continue;
+    rows.push(candidates.subarray(at * ROW_BYTES, (at + 1) * ROW_BYTES));
+    entries.push({ ...entry, links: [{ ...entity, key: entity.formerKey ?? entity.key }, ...others] });
+  }
+  return { rows: Buffer.concat(rows), entries };
 }

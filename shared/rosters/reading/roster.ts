@@ -38,8 +38,6 @@ export interface Roster extends ScannedGroup {
   audience: Buffer;
   fingerprint: string;
   census: Census;
-  /** Its index has these members under their survivors' names. */
-  merges: Merges;
   /** How many entries refer to one Patient and give another's identifier, and so mean neither. */
   doubted: number;
   bases: string[];
@@ -52,6 +50,8 @@ export interface Lookup {
   bases?: string[];
   /** What was found before, and is to stay. */
   kept?: Kept;
+  /** The only keys whose entries' identifiers are compared with the store. Default: all. */
+  judged?: Set<string>;
   /** Whether references that `kept` does not settle are to stay open. */
   onlyKept?: boolean;
   /** Whether the census is to count a `Type/id` that is not stored. */
@@ -61,7 +61,7 @@ export interface Lookup {
 export interface Kept {
   /** By `lookupName`. */
   keys: Map<string, string>;
-  /** The only keys whose entries' identifiers are compared with the store again. */
+  /** Those that some entry refers to while it gives another Patient's identifier. */
   doubted: Set<string>;
 }
 
@@ -85,7 +85,7 @@ export interface ReadAhead {
 /** One pass is enough if every reference is `Type/id`. Other entries are read again, once the rest of the Group is known. */
 export async function readRoster(
   text: GroupText,
-  { finder, bases = [], kept, onlyKept, checksKeys }: Lookup = {},
+  { finder, bases = [], kept, judged, onlyKept, checksKeys }: Lookup = {},
   ahead?: ReadAhead,
 ): Promise<Roster> {
   const entries = new Entries();
@@ -108,7 +108,7 @@ export async function readRoster(
   async function judgeClaims(postponed: Postponed[]): Promise<void> {
     const claiming = postponed.flatMap((entry) => {
       const claim = claimOf(entry.member, entry.links);
-      return claim && (!kept || kept.doubted.has(claim.key)) ? { entry, claim } : [];
+      return claim && (!judged || judged.has(claim.key)) ? { entry, claim } : [];
     });
     const verdicts = (await finder?.judge(claiming.map(({ claim }) => claim))) ?? [];
     for (const [at, { entry, claim }] of claiming.entries()) {
@@ -166,12 +166,11 @@ export async function readRoster(
   for (const [former, survivor] of merges) if (!isDoubted.has(former)) audience.add([survivor]);
   return {
     ...scanned,
-    index: { rows: renamed(rows, renamesOf(merges)), links },
+    index: { rows: renamed(rows, renamesOf(merges)), links, merges },
     audience: audience.finish(),
     fingerprint: fingerprint.finish(),
     text,
     census,
-    merges,
     doubted: doubted.length,
     bases,
     namespace: finder?.namespace,

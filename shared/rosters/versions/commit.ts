@@ -15,18 +15,17 @@ import {
 import { type ChangeCounts, countChanges } from '../diff/member-diff.ts';
 import { logPendingEvents, type Session, withOutbox } from '../events/outbox.ts';
 import { emptyIndex } from '../members/member-index.ts';
-import { openView, readIndex } from '../members/view.ts';
+import { asWritten, openView, readIndex } from '../members/view.ts';
 import { censusWarnings } from '../people/census.ts';
 import type { Directory } from '../people/directory.ts';
 import { Finder } from '../people/finder.ts';
-import { findRenames } from '../people/follow.ts';
+import { findRenames, followed } from '../people/follow.ts';
 import { MergeFinder } from '../people/merges.ts';
-import { renamed } from '../people/renames.ts';
 import type { GroupText } from '../reading/group-scanner.ts';
 import { type Lookup, type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
 import { storeRoster } from './store.ts';
 import { copyRevision, takeIn } from './take-in.ts';
-import { type CurrentGroup, type GroupVersion, readVersion } from './versions.ts';
+import { type CurrentGroup, type GroupVersion, namespaceOfGroup, readVersion } from './versions.ts';
 
 const PARALLEL_GROUPS = 8;
 
@@ -57,7 +56,8 @@ export function commitGroups(
   const merges = new MergeFinder(directory);
   const commitAll = (session?: Session): Promise<GroupResult[]> =>
     concurrently(changes, PARALLEL_GROUPS, async ({ id, text, readAhead }) => {
-      const lookup = { finder: new Finder(directory, writer.namespace, merges), bases: writer.bases, checksKeys: true };
+      const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
+      const lookup = { finder: new Finder(directory, namespace, merges), bases: writer.bases, checksKeys: true };
       const roster = text && (await readRoster(text, lookup, await readAhead?.()));
       const result = await commitGroup(platform, { id, roster, lookup, writer, session });
       return { ...result, warnings: result.warnings ?? (roster && censusWarnings(id, roster)) };
@@ -130,17 +130,16 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
     return isDone ? { id, outcome, warnings } : undefined;
   }
 
-  const view = await openView(platform, current);
-  const before = await readIndex(view);
+  const before = await readIndex(await asWritten(await openView(platform, current)));
   const after = roster?.index ?? emptyIndex();
-  const renames = await findRenames(before, after, roster ? lookup : {}, await view.merges());
-  const changes = countChanges(renamed(before.rows, renames), after.rows);
+  const renames = await findRenames(before, after, roster ? lookup : {});
+  const changes = countChanges(followed(before.rows, renames, after.merges), after.rows);
   const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.census.unresolved ?? 0 };
   if (!session) return { id, outcome, made, listedBefore: current?.listed };
   const next = { ...nextVersion(current, await session.stamp(current?.updated ?? 0), writer, outcome), edit, changes };
   const { stored, settle } = roster
     ? await storeRoster(platform, id, { ...roster, renames }, next, current)
-    : { stored: { ...next, identifiers: current?.identifiers, deleted: true as const } };
+    : { stored: { ...next, identifiers: current?.identifiers, namespace: current?.namespace, deleted: true as const } };
   session.checkLease();
   const written = await write({ ...stored, owedAfter: session.owedAfter });
   await settle?.();

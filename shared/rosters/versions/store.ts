@@ -46,6 +46,7 @@ export async function storeRoster(
     ...people,
     blob,
     listed: roster.index.rows.length / ROW_BYTES,
+    namespace: roster.namespace,
     fingerprint: roster.fingerprint,
     identifiers: inlineIdentifiers(group),
     termsDigest,
@@ -56,19 +57,11 @@ export async function storeRoster(
 /** Writes the index and the audience under `stem`, and gives what the version keeps of them. */
 export async function storePeople(
   platform: Platform,
-  {
-    index: { rows, links },
-    renames,
-    audience,
-    census,
-    merges,
-    doubted,
-    bases,
-    namespace,
-  }: Roster & { renames: Renames },
+  { index, renames, audience, census, doubted, bases }: Roster & { renames: Renames },
   { blob, stem, now }: { blob: GroupVersion['blob']; stem: string; now: number },
   current: GroupVersion | undefined,
 ): Promise<Pick<GroupVersion, 'people' | 'audience'>> {
+  const { rows, links, merges = new Map() } = index;
   const renameBytes = renamesToBytes(renames);
   const mergeBytes = mergesToBytes(merges);
   const people = {
@@ -76,7 +69,6 @@ export async function storePeople(
     unresolved: census.unresolved,
     doubted: doubted || undefined,
     bases: bases.length > 0 ? bases : undefined,
-    namespace,
     linkBytes: links.length,
     renameBytes: renameBytes.length,
     mergeBytes: mergeBytes.length || undefined,

@@ -10,9 +10,9 @@ import { type ChangeCounts, countChanges, diffMembers } from '../diff/member-dif
 import type { Session } from '../events/outbox.ts';
 import { audienceKey } from '../grants/stored-audience.ts';
 import type { MemberIndex } from '../members/member-index.ts';
-import { indexKey, openView, readIndex, readRenames, viewInMemory } from '../members/view.ts';
+import { asWritten, indexKey, openView, readIndex, readRenames, viewInMemory } from '../members/view.ts';
 import { censusWarnings, strayedWarning } from '../people/census.ts';
-import { findRenames, keptIn } from '../people/follow.ts';
+import { findRenames, followed, keptIn } from '../people/follow.ts';
 import { joinRenames, type Renames, renamed } from '../people/renames.ts';
 import { type Kept, type Lookup, type Roster, readRoster } from '../reading/roster.ts';
 import { storePeople } from './store.ts';
@@ -60,7 +60,7 @@ export async function takeIn(platform: Platform, repeat: Repeat): Promise<TakenI
   const lookup = { ...repeat.lookup, bases, kept };
   const roster = await readRoster(textOfVersion(platform, current), lookup);
   const warnings = [...censusWarnings(id, roster), ...strayedWarning(id, await strayedKeys(kept, fresh, lookup))];
-  const inPlace = await findRenames(stored, roster.index, lookup, await view.merges());
+  const inPlace = await findRenames(await readIndex(await asWritten(view)), roster.index, lookup);
   const known = joinRenames(await readRenames(platform, current), inPlace);
   const { renames, changes } = previous
     ? await compareAgain(platform, previous, known, roster.index, lookup)
@@ -91,7 +91,7 @@ function blobsOf(id: string, { version }: GroupVersion, stem: string): LooseBlob
 }
 
 function isSameIndex(a: MemberIndex, b: MemberIndex): boolean {
-  return diffMembers(a.rows, b.rows).next().done === true;
+  return a.merges?.size === b.merges?.size && diffMembers(a.rows, b.rows).next().done === true;
 }
 
 /** Someone who seemed to leave may turn out to be someone who seemed to join. */
@@ -102,10 +102,10 @@ async function compareAgain(
   index: MemberIndex,
   lookup: Lookup,
 ): Promise<{ renames: Renames; changes: ChangeCounts }> {
-  const before = await readIndex(await openView(platform, previous));
-  const followed = { ...before, rows: renamed(before.rows, known) };
-  const renames = joinRenames(known, await findRenames(followed, index, lookup));
-  return { renames, changes: countChanges(renamed(before.rows, renames), index.rows) };
+  const before = await readIndex(await asWritten(await openView(platform, previous)));
+  const soFar = { ...before, rows: renamed(before.rows, known) };
+  const renames = joinRenames(known, await findRenames(soFar, index, lookup));
+  return { renames, changes: countChanges(followed(before.rows, renames, index.merges), index.rows) };
 }
 
 /** For a first version, and for one of format 1, which has no counts by person to correct. */
@@ -116,12 +116,10 @@ function firstChanges({ changes }: GroupVersion, { index }: Roster): ChangeCount
 /** The members who were found once, and whose references would now lead to somebody else. */
 async function strayedKeys(kept: Kept, fresh: Roster, { finder }: Lookup): Promise<string[]> {
   const now = await keptIn(viewInMemory(fresh, Buffer.alloc(0)));
-  const moves: { from: string; to: string }[] = [];
+  const strayed = new Set<string>();
   for (const [name, from] of kept.keys) {
     const to = now.keys.get(name) ?? from;
-    if (to !== from) moves.push({ from, to });
+    if (to !== from && !(await finder?.merges.areOnePerson(from, to))) strayed.add(from);
   }
-  const merges = await finder?.merges.among(moves.flatMap(({ from, to }) => [from, to]));
-  const personOf = (key: string): string => merges?.get(key) ?? key;
-  return [...new Set(moves.filter(({ from, to }) => personOf(from) !== personOf(to)).map(({ from }) => from))];
+  return [...strayed];
 }

@@ -20,13 +20,13 @@ export interface GroupVersion extends Current, ListRanges {
     /** See `Roster`. Absent for none. */
     doubted?: number;
     bases?: string[];
-    /** The `--namespace` in which they were looked for, and in which edits look too. */
-    namespace?: string;
     linkBytes: number;
     renameBytes: number;
     /** Absent for none. */
     mergeBytes?: number;
   };
+  /** The `--namespace` in which its people are looked for. Later versions keep it, even past a deletion. */
+  namespace?: string;
   /** What the keys of its index and its audience start with, if more of its people have been found since it was made. */
   stem?: string;
   /** How often that has happened. Format 2 did not count. */
@@ -126,4 +126,15 @@ export async function readShellObject(platform: Platform, version: GroupVersion 
 export async function readCurrentGroups(table: Table, ids: string[]): Promise<Map<string, CurrentGroup>> {
   const rows = await table.getMany<CurrentGroup>(ids.map((id) => currentKey(groupKey(id))));
   return new Map(ids.flatMap((id, at) => (rows[at]?.data.blob ? [[id, rows[at].data]] : [])));
+}
+
+/** Where a job looks for a Group's people: in its own namespace, or else in the one that the Group came with. */
+export async function namespaceOfGroup(
+  table: Table,
+  id: string,
+  given: string | undefined,
+): Promise<string | undefined> {
+  // An id in a namespace has a dot.
+  if (given !== undefined || !id.includes('.')) return given;
+  return (await readCurrentGroup(table, id))?.namespace;
 }

@@ -112,6 +112,18 @@ describe("ATR's operations", () => {
 
   test.each([
     ['a Patient who is not stored', [], [patientIs('Patient/typo'), npiIs()], 404],
+    [
+      "a provider with another's NPI",
+      [doctor, { resourceType: 'Practitioner', id: 'z' }],
+      [
+        patientIs('Patient/a'),
+        {
+          name: 'providerReference',
+          valueReference: { reference: 'Practitioner/z', identifier: doctor.identifier[0] },
+        },
+      ],
+      422,
+    ],
     ['a provider who is not stored', [], [patientIs('Patient/a'), providerIs('Practitioner/typo')], 404],
     ['a search for a Device as the provider', [], [patientIs('Patient/a'), providerIs('Device?identifier=a|b')], 400],
     [

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { admitUpload } from '../../../shared/imports/inputs/upload.ts';
+import { DEFAULT_OPTIONS } from '../../../shared/jobs/options.ts';
 import { group, ndjson, observation, times } from '../../support/data/resources.ts';
 import { simulation } from '../../support/simulation.ts';
 
@@ -41,6 +43,12 @@ test.each([
   ["a subscriber's number, by its system", ann(number('S', 'urn:x:subscriber')), bob(number('S', 'urn:x:subscriber'))],
   ['a placeholder', ann(number('000-00-0000')), bob(number('000-00-0000'))],
   ['one number shared and another not', ann(number('1'), number('1', 'urn:x')), bob(number('1'), number('2', 'urn:x'))],
+  ['another placeholder', ann(number('111-11-1111')), bob(number('111-11-1111'))],
+  [
+    'only a maiden name in common',
+    record([ANN, { family: 'Smith' }], '1950'),
+    record([BOB, { family: 'Smith' }], '1991'),
+  ],
   ['a father and his son', record(BOB, '1960-05-05'), record({ ...BOB, suffix: ['Jr'] }, '1991-02-21')],
 ])('another name and birth date are another person, with %s', async (_, before, after) => {
   using sim = simulation();
@@ -94,6 +102,51 @@ test.each([4096, 64])('two senders in one job are refused too, in windows of %i 
 
   expect(report.issues[0]).toMatchObject({ file: 'b', line: 2, message: expect.stringContaining('in this job') });
   expect(await sim.get('Patient/1001')).toBeUndefined();
+});
+
+test.each([
+  ['is stored', [ann()], []],
+  ['is in the same job', [], [ann()]],
+])('a Patient whose line is rejected is still compared with one that %s', async (_, stored, beside) => {
+  using sim = simulation();
+  await sim.load([observation('first', 'x'), ...stored]);
+
+  const { error } = await sim.load([...beside, { ...bob(), gender: 'M' }, observation('of-bob', '1001')]);
+
+  expect(error).toContain('Patient/1001 would become another person');
+  expect(await sim.get('Observation/of-bob')).toBeUndefined();
+});
+
+test.each([
+  ['Subscriber ID', 'failed'],
+  ['Member ID', 'completed'],
+])("another name and birth date under a spreadsheet's %s: %s", async (header, status) => {
+  using sim = simulation();
+  const month = (row) => sim.import(`${header},Name,DOB\n1001,${row}\n`, { roster: 'r' });
+  await month('Ann Ash,1950-01-20');
+
+  expect((await month('Bob Bell,1991-02-21')).status).toBe(status);
+});
+
+test("an upload's folder gives its namespace, and a folder that cannot be one fails", async () => {
+  using sim = simulation();
+  const uploads = {
+    'inbox/namespaces/a/Patient.ndjson': ndjson([ann()]),
+    'inbox/namespaces/b/2026/Patient.ndjson': ndjson([bob()]),
+    'inbox/namespaces/b/rosters/r/may.csv': 'Member ID\n1\n',
+    'inbox/namespaces/c.d/Patient.ndjson': ndjson([bob()]),
+  };
+
+  for (const [key, text] of Object.entries(uploads)) {
+    await sim.platform.blobs.write(key, Buffer.from(text));
+    await admitUpload(sim.platform, { key, sequencer: '1' }, DEFAULT_OPTIONS);
+  }
+  await sim.drain();
+
+  expect(await sim.get('Patient/a.1001')).toContain('Ash');
+  expect(await sim.get('Patient/b.1001')).toContain('Bell');
+  expect(await sim.get('Group/b.r')).toContain('member');
+  expect((await sim.read('$jobs')).json.jobs[0].error).toContain('"c.d" cannot be a namespace');
 });
 
 test('the error counts them all, across batches', async () => {

@@ -177,6 +177,50 @@ describe.each([
   });
 });
 
+test('an import does not overtake an edit whose request is still waiting', async () => {
+  using sim = simulation();
+  await sim.load([wrong, group('g')]);
+  const slow = await sim.admit(ndjson([patient('unrelated')]));
+  sim.platform.sleep = async () => {
+    const later = await sim.admit(ndjson([...passing, group('g', ['right'])]));
+    await sim.drain(of(slow));
+    await sim.drain(of(later));
+    await sim.drain();
+  };
+
+  const { status, json } = await sim.request('POST', 'Group/g/$add', group('x', [byIdentifier('a')]));
+
+  expect({ status, member: json.member }).toEqual({ status: 200, member: [byIdentifier('a')] });
+  expect(await allLines(sim.read, 'Group/g/$members?version=2')).toMatchObject([{ patient: 'Patient/wrong' }]);
+  expect(await membersOf(sim)).toEqual(['Patient/right']);
+});
+
+test('a request that has waited for an import gets its refusal', async () => {
+  using sim = simulation();
+  await sim.admit(ndjson([group('g', ['a', 'b'])]));
+  sim.platform.sleep = () => sim.drain();
+
+  const { status, text } = await sim.request('PUT', 'Group/g?maxDrop=10', group('g', ['a']));
+
+  expect(status).toBe(422);
+  expect(text).toContain('would lose 1 of its 2');
+});
+
+test('a PUT that waits in line does not undo an import that was admitted after it', async () => {
+  using sim = simulation();
+  await sim.load([group('g', ['a'])]);
+  await sim.request('POST', 'Group/g/$add', group('x', ['b']), { prefer: 'respond-async' });
+  sim.platform.sleep = async () => {
+    await sim.load([group('g', ['newest'])]);
+    await sim.drain();
+  };
+
+  const { status } = await sim.request('PUT', 'Group/g', group('g', ['older']));
+
+  expect(status).toBe(409);
+  expect(await membersOf(sim)).toEqual(['Patient/newest']);
+});
+
 test('an edit that looks nobody up does not wait for an import, and finds nobody in the middle of one', async () => {
   using sim = simulation();
   await sim.load([group('g', [byIdentifier('a')])]);

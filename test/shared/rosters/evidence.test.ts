@@ -4,7 +4,16 @@ import { diffGroups } from '../../../shared/library/index.ts';
 import { storeIndex } from '../../../shared/resources/term-index.ts';
 import { REPLACED_TERM } from '../../../shared/resources/terms.ts';
 import { readCurrentGroup } from '../../../shared/rosters/versions/versions.ts';
-import { byIdentifier, containing, group, observation, patient, person, times } from '../../support/data/resources.ts';
+import {
+  byIdentifier,
+  containing,
+  group,
+  MEMBER_IDS,
+  observation,
+  patient,
+  person,
+  times,
+} from '../../support/data/resources.ts';
 import { allLines, allPages, keyOf } from '../../support/requester.ts';
 import { simulation } from '../../support/simulation.ts';
 
@@ -75,6 +84,31 @@ describe('a contained Patient', () => {
 
   test.each([
     ['gains its first identifier', [ann()], [ann(number('a'))], 0],
+    [
+      "has only a subscriber's number, and gains a middle initial",
+      [born('Ann Ash', '1950-01-20', number('subscriber'))],
+      [born('Ann M Bell', '1950-01-20', number('subscriber'))],
+      0,
+    ],
+    [
+      "has only a subscriber's number, and gets its birth date corrected",
+      [ann(number('subscriber'))],
+      [born('Ann', '1951-01-20', number('subscriber'))],
+      0,
+    ],
+    [
+      'leaves a twin with just the same number behind',
+      [ann(number('a')), born('Bea', '1950-01-20', number('a'))],
+      [ann(number('a'))],
+      1,
+    ],
+    [
+      'gives way to a stranger with the same placeholder',
+      [ann(number('ssn', '000-00-0000'))],
+      [bob(number('ssn', '000-00-0000'))],
+      1,
+    ],
+    ['gives way to a stranger with the same number in no system', [ann({ value: '1' })], [bob({ value: '1' })], 1],
     ['loses its only identifier', [ann(number('a'))], [ann()], 0],
     ['has no identifier, and two namesakes come with one each', [ann()], [ann(number('a')), ann(number('b'))], 1],
     ['has an identifier, and a namesake comes with another', [ann(number('a'))], [ann(number('b'))], 1],
@@ -121,6 +155,26 @@ describe('an entry with both a reference and an identifier', () => {
     expect(groups[0].people).toEqual(NO_ONE);
     expect(await seenBy(await sim.client('aco', ['g']))).toEqual(seen);
     expect((await sim.export('Group/g/$export?_type=Patient')).keys).toEqual(seen);
+  });
+
+  test('stops granting when the same Group comes again after Patients that disagree with it', async () => {
+    using sim = simulation();
+    await sim.load([group('g', [entry('a', 'b')])]);
+
+    const { issues } = await sim.load([person('a'), person('b'), group('g', [entry('a', 'b')])]);
+
+    expect(issues.map(({ rule }) => rule)).toContain('member-conflict');
+    expect(await seenBy(await sim.client('aco', ['g']))).toEqual([]);
+  });
+
+  test("is not doubted for giving the subscriber's number", async () => {
+    using sim = simulation();
+    const identifier = { ...number('card'), type: { coding: [{ code: 'SN' }] } };
+    const entries = [{ entity: { reference: 'Patient/child', identifier } }];
+
+    await sim.load([person('mother', { identifier: [identifier] }), person('child'), group('g', entries)]);
+
+    expect(await seenBy(await sim.client('aco', ['g']))).toEqual(['Patient/child']);
   });
 
   test('grants nothing when it is added by an edit, and does once the Patients agree with it', async () => {
@@ -224,6 +278,39 @@ describe('Patient.link', () => {
     expect(await seenBy(await sim.client('aco', ['g']))).toEqual(['Patient/old']);
   });
 
+  test.each([
+    [['old'], ['old', 'new'], ['joined Family new']],
+    [['old', 'other'], ['other'], ['left Family old']],
+    [['old'], ['new'], ['joined Family new', 'left Family old']],
+    [['old', 'new'], ['old'], ['left Family new']],
+  ])('when a link is withdrawn as the roster goes from %j to %j', async (before, after, changes) => {
+    using sim = simulation();
+    await sim.load([linked('old', 'replaced-by', 'new'), person('new'), group('g', before)]);
+
+    const { groups } = await sim.load([person('old'), group('g', after)]);
+
+    const lines = await allLines(sim.read, 'Group/g/$changes?people=true&_count=1');
+    expect(lines.map(({ change, name }) => `${change} ${name}`).sort()).toEqual(changes);
+    expect(groups[0].people.joined + groups[0].people.left).toBe(changes.length);
+    const [first] = await allLines(sim.read, 'Patient/new/$timeline');
+    expect(first?.version).toBe(before.includes('new') ? '1' : after.includes('new') ? '2' : undefined);
+  });
+
+  test('a merged member is found under either id, and keeps their earlier history', async () => {
+    using sim = simulation();
+    for (const ids of [['old'], [], ['old']]) await sim.load([person('old'), group('g', ids)]);
+    await sim.load([linked('old', 'replaced-by', 'new'), person('new')]);
+    const parameter = [{ name: 'memberId', valueIdentifier: person('new').identifier[0] }];
+
+    const status = await sim.request('POST', 'Group/g/$attribution-status', { resourceType: 'Parameters', parameter });
+    const timeline = await allLines(sim.read, 'Patient/new/$timeline');
+    await sim.load([group('g', ['old'])]);
+
+    expect(status.status).toBe(200);
+    expect(timeline.map(({ change }) => change)).toEqual(['joined', 'left', 'joined']);
+    for (const id of ['old', 'new']) expect(await seenBy(sim.read, `Group?member=Patient/${id}`)).toEqual(['Group/g']);
+  });
+
   test('a version with merges is whole to `check`', async () => {
     using sim = simulation();
     await sim.load([linked('old', 'replaced-by', 'new'), person('new'), group('g', ['old', 'other'])]);
@@ -263,6 +350,57 @@ test("in a namespace, an identifier means that sender's Patient and nobody else'
   await sim.request('POST', 'Group/b.g/$add', group('x', [byIdentifier('later')]));
 
   expect(await seenBy(await sim.client('aco', ['b.g']))).toEqual(['Patient/b.both', 'Patient/b.later']);
+});
+
+describe('a Group that came in a namespace', () => {
+  const SOURCE = 'https://b.example/fhir';
+  const put = (sim, entry) => sim.request('PUT', 'Group/b.g', group('b.g', [entry]));
+
+  test.each([
+    [
+      "$add of its sender's URL",
+      (sim) =>
+        sim.request('POST', 'Group/b.g/$add', group('x', [{ entity: { reference: `${SOURCE}/Patient/other` } }])),
+    ],
+    [
+      'a PUT after its deletion',
+      (sim) => sim.request('DELETE', 'Group/b.g').then(() => put(sim, byIdentifier('other'))),
+    ],
+    ['an import by its stored id', (sim) => sim.load([group('b.g', [byIdentifier('other')])])],
+    ['a spreadsheet', (sim) => sim.import('Member ID,Plan\nM-other,Gold\n', { roster: 'b.g', idSystem: MEMBER_IDS })],
+  ])("gets no other sender's Patient through %s", async (_, change) => {
+    using sim = simulation();
+    await sim.load([person('other')]);
+    await sim.load([group('g')], { namespace: 'b', sourceBase: [SOURCE] });
+
+    await change(sim);
+
+    expect(await allLines(sim.read, 'Group/b.g/$members')).toHaveLength(1);
+    expect(await seenBy(await sim.client('aco', ['b.g']))).toEqual([]);
+    expect(await seenBy(sim.read, 'Coverage?patient=other')).toEqual([]);
+  });
+});
+
+test('an identifier that has passed to somebody else cannot be added for whoever had it', async () => {
+  using sim = simulation();
+  await sim.load([person('a'), group('g', [byIdentifier('a', { period: { end: '2024' } })])]);
+  const add = (start) => sim.request('POST', 'Group/g/$add', group('x', [byIdentifier('a', { period: { start } })]));
+
+  const before = await add('2025');
+  await sim.load([patient('a'), { ...person('a'), id: 'heir' }]);
+
+  expect({ before: before.status, after: (await add('2026')).status }).toEqual({ before: 200, after: 409 });
+});
+
+test('$diff refuses a Group that is not whole', async () => {
+  using sim = simulation();
+  const tag = [{ system: 'http://terminology.hl7.org/CodeSystem/v3-ObservationValue', code: 'SUBSETTED' }];
+  const parameter = [
+    { name: 'old', resource: group('g', ['a']) },
+    { name: 'new', resource: group('g', [], { meta: { tag } }) },
+  ];
+
+  expect((await sim.request('POST', '$diff', { resourceType: 'Parameters', parameter })).text).toContain('not whole');
 });
 
 describe('the same Group again', () => {

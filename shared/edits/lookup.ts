@@ -1,0 +1,67 @@
+import { RequestError } from '../fhir/operation-outcome.ts';
+import { type JsonObject, quote } from '../json/value.ts';
+import type { Platform } from '../platform/ports.ts';
+import { openView } from '../rosters/members/view.ts';
+import { labelOf } from '../rosters/people/census.ts';
+import { type Finder, finderOfRequest } from '../rosters/people/finder.ts';
+import { keptIn } from '../rosters/people/follow.ts';
+import { claimOf, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
+import { type Kept, type Lookup, lookupName } from '../rosters/reading/roster.ts';
+import { type GroupVersion, readShellObject } from '../rosters/versions/versions.ts';
+import type { Edit } from './request.ts';
+
+/** Where an edit looks for people: as the Group's import did. */
+export interface Search {
+  platform: Platform;
+  finder: Finder;
+  bases: string[];
+}
+
+export function searchFor(platform: Platform, edit: Edit, version: GroupVersion | undefined): Search {
+  const { bases = [], senderBases = [] } = edit;
+  const namespace = version?.namespace;
+  // In a namespace, an id in a sender's URL is not the one that is stored.
+  const usable = namespace === undefined ? bases : bases.filter((base) => !senderBases.includes(base));
+  return { platform, finder: finderOfRequest(platform, namespace), bases: usable };
+}
+
+/** For an edit that adds or removes entries. It changes no one else. */
+export async function lookupFor(
+  platform: Platform,
+  edit: Edit,
+  current: GroupVersion,
+  added: Buffer[],
+): Promise<Lookup> {
+  const { finder, bases: own } = searchFor(platform, edit, current);
+  const bases = [...new Set([...(current.people?.bases ?? []), ...own])];
+  const kept = await keptIn(await openView(platform, current));
+  const entityTypes = kept.keys.size > 0 ? entityTypesOf(await readShellObject(platform, current)) : [];
+  const judged = new Set(kept.doubted);
+  const addedLinks: Link[] = [];
+  for (const text of added) {
+    const member: JsonObject = JSON.parse(text.toString());
+    const links = linksOf(member, { entityTypes, bases, contained: () => undefined });
+    const claim = claimOf(member, links);
+    if (claim) judged.add(claim.key);
+    if (member.inactive !== true) addedLinks.push(...links);
+  }
+  await refuseStrayed(finder, kept, addedLinks);
+  // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
+  return { finder, bases, kept, judged, onlyKept: edit.readsStore === false };
+}
+
+/** In one version, one identifier means one person. So it cannot be added for whoever has it now. */
+async function refuseStrayed(finder: Finder, kept: Kept, links: Link[]): Promise<void> {
+  const known = links.filter((link) => !link.key && kept.keys.has(lookupName(link)));
+  const now = known.map((link) => ({ ...link }));
+  await finder.find(now);
+  for (const [at, link] of known.entries()) {
+    const before = kept.keys.get(lookupName(link)) ?? '';
+    const found = now[at]?.key;
+    if (found !== undefined && (await finder.merges.areOnePerson(before, found))) continue;
+    const message =
+      `Nothing was added. The Group has ${quote(labelOf(link))} already, and it no longer leads to the same record. ` +
+      'Give the entry as a Type/id.';
+    throw new RequestError(409, 'conflict', message);
+  }
+}
