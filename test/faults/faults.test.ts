@@ -87,7 +87,7 @@ function withoutOutbox(table) {
 }
 
 test.each([
-  ['the condition on writing a resource', unconditional(({ pk }) => pk.startsWith('Patient/'))],
+  ['the condition on writing a resource', unconditional(({ pk }) => /^(Patient|Observation)\//.test(pk))],
   [
     'the condition on making a Group version current',
     unconditional(({ pk, data }) => pk.startsWith('Group/') && data.owedAfter !== undefined),

@@ -8,7 +8,16 @@ import { readVersion } from '../../shared/rosters/versions/versions.ts';
 import { times, withoutServerMeta } from '../support/data/resources.ts';
 import { MARKER, sequentialModel } from './workload.ts';
 
-const KEYS = ['Patient/a', 'Patient/b', 'Patient/c', 'Patient/d', 'Group/g', 'Group/h'];
+const KEYS = [
+  'Patient/a',
+  'Patient/b',
+  'Patient/c',
+  'Patient/d',
+  'Observation/o',
+  'Observation/p',
+  'Group/g',
+  'Group/h',
+];
 
 /** Holds each write of a resource, as it happens, against the phase that its job has reached. */
 export function watchWrites(table, run) {

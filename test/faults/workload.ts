@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { group, ndjson, patient, times } from '../support/data/resources.ts';
+import { group, ndjson, observation, patient, times } from '../support/data/resources.ts';
 
 /** In every resource, so that it can be looked for where no content may be. */
 export const MARKER = 'Zzyzx';
@@ -8,8 +8,10 @@ export const MARKER = 'Zzyzx';
 export function randomJobs(random) {
   const pick = (items) => items[Math.floor(random() * items.length)];
   const members = () => ['a', 'b', 'c'].filter(() => random() < 0.6).map((id) => `${MARKER}-${id}`);
+  const chartLine = () => ({ resource: observation(pick(['o', 'p']), 'a', `${MARKER}-${pick([1, 2])}`) });
   const line = () =>
     pick([
+      chartLine,
       () => ({ resource: patient(pick(['a', 'b', 'c', 'd']), `${MARKER}-${pick([1, 2])}`) }),
       () => ({ resource: patient(pick(['a', 'b', 'c', 'd']), `${MARKER}-${pick([1, 2])}`) }),
       () => ({ resource: group(pick(['g', 'h']), members()) }),
@@ -17,7 +19,8 @@ export function randomJobs(random) {
       () => ({ text: pick(['', `{"resourceType":"Patient","id":"a","birthDate":"${MARKER}"}`]) }),
     ])();
   return times(pick([2, 3, 3, 4]), () => {
-    const lines = times(pick([2, 5, 9]), line);
+    // A job with no people and no Group waits for no other, so its writes meet theirs.
+    const lines = random() < 0.4 ? times(pick([1, 3]), chartLine) : times(pick([2, 5, 9]), line);
     const deletions = random() < 0.25 ? [pick(['Patient/a', 'Group/g'])] : [];
     const text = ndjson(lines.map(({ resource, text }) => resource ?? text));
     const entry = deletions.map((url) => ({ request: { method: 'DELETE', url } }));
