@@ -6,6 +6,7 @@ import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
 import { type Session, withOutbox } from '../rosters/events/outbox.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { censusWarnings } from '../rosters/people/census.ts';
+import { relativesOfGroup } from '../rosters/people/follow.ts';
 import { readRoster } from '../rosters/reading/roster.ts';
 import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
 import {
@@ -97,7 +98,7 @@ async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<Edi
   if (edit.pinned && version !== edit.accepted) throw versionConflict(edit.group, version);
   const text = Buffer.from(edit.text ?? '');
   const { finder, bases } = searchFor(platform, edit, attempt.row?.data);
-  const lookup = { finder, bases, checksKeys: true };
+  const lookup = { finder, bases, checksKeys: true, relativesBefore: () => relativesOfGroup(platform, edit.group) };
   const roster = await readRoster((range) => [text.subarray(range?.start, range?.end)], lookup);
   if (edit.maxDrop !== undefined) {
     const preview = await tryCommit(platform, {

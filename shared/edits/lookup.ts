@@ -4,7 +4,7 @@ import type { Platform } from '../platform/ports.ts';
 import { openView } from '../rosters/members/view.ts';
 import { labelOf } from '../rosters/people/census.ts';
 import { type Finder, finderOfRequest } from '../rosters/people/finder.ts';
-import { keptIn } from '../rosters/people/follow.ts';
+import { keptIn, relativesOfGroup } from '../rosters/people/follow.ts';
 import { claimOf, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
 import { type Kept, type Lookup, lookupName } from '../rosters/reading/roster.ts';
 import { type GroupVersion, readShellObject } from '../rosters/versions/versions.ts';
@@ -47,7 +47,8 @@ export async function lookupFor(
   }
   await refuseStrayed(finder, kept, addedLinks);
   // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
-  return { finder, bases, kept, judged, onlyKept: edit.readsStore === false };
+  const onlyKept = edit.readsStore === false;
+  return { finder, bases, kept, judged, onlyKept, relativesBefore: () => relativesOfGroup(platform, edit.group) };
 }
 
 /** In one version, one identifier means one person. So it cannot be added for whoever has it now. */

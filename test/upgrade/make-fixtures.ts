@@ -13,6 +13,7 @@ import { gzipSync } from 'node:zlib';
 import { ScanCommand } from '@aws-sdk/client-dynamodb';
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { BUCKET, emptyAws, TABLE } from './empty-aws.ts';
+import { fillFamilies } from './scenarios/families.ts';
 import { type Clock, runScenario, type Scenario } from './scenarios/release.ts';
 import { fillRosters } from './scenarios/rosters.ts';
 import { fillStore } from './scenarios/store.ts';
@@ -77,4 +78,5 @@ const START = Date.UTC(2026, 11, 1);
 for (const [platform, make] of Object.entries({ embedded, aws })) {
   save(`${name}-${platform}`, await make(fillStore, { now: START }));
   save(`${name}-rosters-${platform}`, await make(fillRosters, { now: START }));
+  save(`${name}-families-${platform}`, await make(fillFamilies, { now: START }));
 }

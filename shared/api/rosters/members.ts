@@ -8,7 +8,7 @@ import { covers, entriesFrom } from '../../rosters/members/membership.ts';
 import { openView } from '../../rosters/members/view.ts';
 import { describer } from '../../rosters/people/describe.ts';
 import { finderOfRequest } from '../../rosters/people/finder.ts';
-import { namesOfPatient, timelineIn } from '../../rosters/people/timeline.ts';
+import { subjectOf, timelineIn } from '../../rosters/people/timeline.ts';
 import {
   type GroupVersion,
   readCurrentGroup,
@@ -117,7 +117,7 @@ export const groupVersions: Handler = async (call, id) => {
 export const patientTimeline: Handler = async (call, id) => {
   const read = readerFor(call);
   const [patient] = (await read([`Patient/${id}`])).values();
-  const known = patient ? await namesOfPatient(id, patient, finderOfRequest(call.platform)) : [`Patient/${id}`];
+  const known = patient ? await subjectOf(id, patient, finderOfRequest(call.platform)) : { key: `Patient/${id}` };
   const page = await throughGroups(call, async (group, { version: last }) => {
     const changes = await timelineIn(call.platform, group, last, known);
     const names = await describer(

@@ -1,10 +1,10 @@
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
+import { asWritten } from '../members/as-written.ts';
 import { compareRows } from '../members/digest-rows.ts';
 import { PERSON_END, ROW_BYTES, textRange } from '../members/member-index.ts';
 import {
-  asWritten,
   inMemory,
   type ListedEntry,
   openView,
@@ -16,7 +16,7 @@ import {
 } from '../members/view.ts';
 import { findRenames, followed } from '../people/follow.ts';
 import { diffPeople, type PersonChange } from '../people/people-diff.ts';
-import { joinRenames, type Renames } from '../people/renames.ts';
+import { digestsIn, joinRenames, type Renames } from '../people/renames.ts';
 import type { Lookup } from '../reading/roster.ts';
 import { type GroupVersion, readCurrentGroup, readVersion, readVersions } from '../versions/versions.ts';
 import { diffMembers, type RowChange } from './member-diff.ts';
@@ -84,9 +84,16 @@ export async function compareVersions(
     versions.until,
   ))
     if (version.people?.renameBytes) renames = joinRenames(renames, await readRenames(platform, version));
-  const rosters = await withRenames({ before, after }, renames);
+  if (versions.until <= versions.since + 1) return withRenames({ before, after }, renames);
   // Someone may have left under one name and come back under another.
-  return versions.until > versions.since + 1 ? followFurther(rosters, lookup) : rosters;
+  return followFurther(await withRenames({ before, after }, await stillHolding(renames, after)), lookup);
+}
+
+/** A name that is back, as after a merge that was withdrawn, is its own again. */
+async function stillHolding(renames: Renames, after: RosterView): Promise<Renames> {
+  if (renames.size === 0) return renames;
+  const isThere = digestsIn(await after.rows());
+  return new Map([...renames].filter(([from]) => !isThere(from)));
 }
 
 /** For two that do not follow each other, and so have no renames stored. */
@@ -103,9 +110,10 @@ async function followFurther(rosters: Comparison, lookup: Lookup): Promise<Compa
 
 async function withRenames({ before, after }: Comparison, renames: Renames): Promise<Comparison> {
   const mergesAfter = await after.merges();
-  if (renames.size + mergesAfter.size + (await before.merges()).size === 0) return { before, after };
-  const renamedRows = followed(await (await asWritten(before)).rows(), renames, mergesAfter);
-  return { before: withRows(before, inMemory(renamedRows)), after, renamedRows };
+  const written = await asWritten(before, after);
+  if (renames.size + mergesAfter.size === 0 && written.rows === before.rows) return { before: written, after };
+  const renamedRows = followed(await written.rows(), renames, mergesAfter);
+  return { before: withRows(written, inMemory(renamedRows)), after, renamedRows };
 }
 
 function* diffEntries(before: Buffer, after: Buffer): Generator<Change<Buffer>> {

@@ -37,6 +37,15 @@ export interface MemberIndex {
   links: PackedText;
   /** The rows have these members under their survivors' names. See `Merges`. */
   merges?: Map<string, string>;
+  /** Gives a link of an earlier format the name that its row now has. */
+  updateLink?(link: Link): Link;
+}
+
+/** Those of the row that starts at `at`. Empty where it has no line. */
+export function linksAt({ rows, links, updateLink }: MemberIndex, at: number): Link[] {
+  const { start, end } = linksRange(rows, at);
+  const stored: Link[] = end > start ? JSON.parse(links.read({ start, end }).toString()) : [];
+  return updateLink ? stored.map(updateLink) : stored;
 }
 
 /** One byte to a character. */

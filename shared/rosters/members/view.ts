@@ -1,21 +1,12 @@
 import type { JsonObject } from '../../json/value.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { LONGEST_READ, type RangeReader, readRanges } from '../../platform/ranges.ts';
-import { type Links, plainLinks, writtenName } from '../people/link.ts';
+import { type Links, plainLinks } from '../people/link.ts';
 import { type Merges, mergesFromBytes } from '../people/merges.ts';
 import { type Renames, renamesFromBytes } from '../people/renames.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import { type GroupVersion, textOfVersion } from '../versions/versions.ts';
-import { DigestRows, writeDigest } from './digest-rows.ts';
-import {
-  emptyIndex,
-  linksRange,
-  type MemberIndex,
-  nameDigest,
-  PERSON_END,
-  ROW_BYTES,
-  textRange,
-} from './member-index.ts';
+import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, textRange } from './member-index.ts';
 
 /** A Group up to this size has no index blob unless it has links, renames or merges: working it out again is cheaper. */
 const LARGEST_UNINDEXED = 16 * 1024;
@@ -30,6 +21,9 @@ export interface RosterView {
   links: RangeReader;
   /** Its rows have these members under their survivors' names. */
   merges(): Promise<Merges>;
+  /** It is of format 1 or 2, and may have contained people. See `asWritten`. */
+  mayMixRelatives?: boolean;
+  updateLink?: MemberIndex['updateLink'];
   /** From the start of the members. */
   text: RangeReader;
 }
@@ -65,24 +59,6 @@ function rowsIn(listed: number, read: RangeReader): RosterView['rows'] {
 /** The rows must have been made from those of `asWritten`. */
 export function withRows(view: RosterView, rows: RangeReader): RosterView {
   return { ...view, rows: rowsIn(view.listed, rows), merges: async () => new Map() };
-}
-
-/**
- * The same members, each under the record that its entry names. A comparison starts from this, since a merge that held for
- * the earlier roster may have been withdrawn.
- */
-export async function asWritten(view: RosterView): Promise<RosterView> {
-  const merges = await view.merges();
-  if (merges.size === 0) return view;
-  const survivors = new Set(Array.from(merges.values(), nameDigest));
-  const rows = Buffer.from(await view.rows());
-  const offsets: number[] = [];
-  for (let at = 0; at < rows.length; at += ROW_BYTES)
-    if (survivors.has(rows.toString('binary', at, at + PERSON_END))) offsets.push(at);
-  const entries = await readEntries(view, Buffer.concat(offsets.map((at) => rows.subarray(at, at + ROW_BYTES))));
-  for (const [index, at] of offsets.entries())
-    writeDigest(rows, at, nameDigest(writtenName(entries[index]?.links[0] ?? {})), PERSON_END);
-  return withRows(view, inMemory(new DigestRows(ROW_BYTES, rows).sorted()));
 }
 
 /** The view of a Group whose whole text is at hand. */
@@ -123,6 +99,7 @@ export async function openView(platform: Platform, version: GroupVersion | undef
     rows: rowsIn(listed, read),
     linkBytes,
     links: from(listed * ROW_BYTES, read),
+    mayMixRelatives: linkBytes > 0 && (!people || (people.relatives === undefined && version.contained !== undefined)),
     merges() {
       merges ??= from(mergesAt, read)({ start: 0, end: people?.mergeBytes ?? 0 }).then(mergesFromBytes);
       return merges;
@@ -141,7 +118,7 @@ async function addIndex(platform: Platform, version: GroupVersion, key: string):
 export async function readIndex(view: RosterView): Promise<MemberIndex> {
   const { links } = emptyIndex();
   for await (const chunk of linkChunks(view)) links.append(chunk);
-  return { rows: await view.rows(), links, merges: await view.merges() };
+  return { rows: await view.rows(), links, merges: await view.merges(), updateLink: view.updateLink };
 }
 
 async function* linkChunks({ links, linkBytes }: RosterView): AsyncGenerator<Buffer> {

@@ -166,8 +166,9 @@ export class Finder {
   }
 }
 
-/** A contained resource's number with no system may be anybody's. */
-function usableIdentifiers({ identifiers = [], contained }: Link): Coded[] {
+/** A contained resource's number with no system may be anybody's. So may a family's, with no name or birth date beside it. */
+function usableIdentifiers({ identifiers = [], contained, alias, birthDate }: Link): Coded[] {
+  if (contained && alias !== undefined && !contained.name && !birthDate) return [];
   return identifiers.filter(([system]) => system || !contained);
 }
 

@@ -1,9 +1,12 @@
 import { isResourceKey } from '../../fhir/values/identity.ts';
+import type { Platform } from '../../platform/ports.ts';
 import { type MemberIndex, nameDigest } from '../members/member-index.ts';
-import { type RosterView, streamLinks } from '../members/view.ts';
+import { openView, type RosterView, streamLinks } from '../members/view.ts';
 import { type Kept, type Lookup, lookupName } from '../reading/roster.ts';
-import { type Link, linkOf, openName } from './link.ts';
+import { readCurrentGroup } from '../versions/versions.ts';
+import { type Link, linkOf, mayBeRelative, openName } from './link.ts';
 import { type Merges, peopleIn, renamesOf } from './merges.ts';
+import { Relatives } from './relatives.ts';
 import { goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames, renamed } from './renames.ts';
 
 const LINKS_PER_LOOKUP = 1000;
@@ -52,4 +55,14 @@ export async function keptIn(view: RosterView): Promise<Kept> {
     }
   }
   return kept;
+}
+
+/** For `Lookup.relativesBefore`. */
+export async function relativesOfGroup(platform: Platform, id: string): Promise<Relatives> {
+  const relatives = new Relatives();
+  const current = await readCurrentGroup(platform.table, id);
+  if (!current?.people?.relatives) return relatives;
+  for await (const lines of streamLinks(await openView(platform, current)))
+    for (const [entity] of lines) if (mayBeRelative(entity)) relatives.addShared(entity.identifiers);
+  return relatives;
 }

@@ -157,14 +157,19 @@ export function containedLink(resource: JsonObject): Link {
     return { types, alias, birthDate, contained };
   }
   const link = { types, identifiers, birthDate, contained };
-  const mayBeRelative = resource.resourceType === 'Patient' && personalIdentifiers(resource).length === 0;
-  return mayBeRelative ? knownByName(link) : link;
+  const hasNoOwnNumber = resource.resourceType === 'Patient' && personalIdentifiers(resource).length === 0;
+  return hasNoOwnNumber ? knownByName(link) : link;
 }
 
 /** For a contained person whose relatives may have just the same identifiers. */
 export function knownByName(link: Link): Link {
-  const name = aliasByName(link) ?? (link.birthDate && `#: (${link.birthDate})`);
-  return name ? { ...link, alias: `${name} ${JSON.stringify(link.identifiers)}` } : link;
+  const name = aliasByName(link) ?? `#: (${link.birthDate ?? ''})`;
+  return { ...link, alias: `${name} ${JSON.stringify(link.identifiers)}` };
+}
+
+/** Whether `knownByName` has made it. */
+export function mayBeRelative({ identifiers, alias }: Link): boolean {
+  return identifiers !== undefined && alias !== undefined;
 }
 
 /** What a contained resource is known by if it has no identifiers. It is stored, so its form must not change. */

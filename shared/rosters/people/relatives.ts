@@ -18,6 +18,11 @@ export class Relatives {
     else if (other !== checksum) this.#shared.add(digest);
   }
 
+  /** Identifiers that an earlier version has shown to be a family's stay that, also when only one of them is left. */
+  addShared(identifiers: Link['identifiers']): void {
+    this.#shared.add(digestOf(identifiers));
+  }
+
   /** To be called once all have been added. */
   toldApart(link: Link): Link {
     if (this.#shared.size === 0 || !link.identifiers) return link;

@@ -1,15 +1,9 @@
 import { sameValue } from '../../json/value.ts';
 import { diffMembers } from '../diff/member-diff.ts';
 import { DigestRows } from '../members/digest-rows.ts';
-import {
-  linksRange,
-  type MemberIndex,
-  nameDigest,
-  PERSON_END,
-  PROVIDER_END,
-  ROW_BYTES,
-} from '../members/member-index.ts';
-import { aliasByName, conflict, type Link, type Links, nameOf, openName } from './link.ts';
+import { linksAt, type MemberIndex, nameDigest, PERSON_END, PROVIDER_END, ROW_BYTES } from '../members/member-index.ts';
+import { birthDatesDiffer } from './evidence.ts';
+import { aliasByName, conflict, type Link, nameOf, openName } from './link.ts';
 
 /**
  * Someone may go by one name in a version and by another in the next: their Patient has arrived, say. A version keeps
@@ -19,11 +13,6 @@ export type Renames = Map<string, string>;
 
 const COLUMNS = [0, PERSON_END, PROVIDER_END];
 const SHORT = 8;
-
-function linksAt({ rows, links }: MemberIndex, at: number): Links | [] {
-  const { start, end } = linksRange(rows, at);
-  return end > start ? JSON.parse(links.read({ start, end }).toString()) : [];
-}
 
 /** The links whose names are gone, other than those that were written as `Type/id`. */
 export function* goneLinks(before: MemberIndex, after: MemberIndex): Generator<Link> {
@@ -60,6 +49,8 @@ export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: R
 function mayBeCorrection(a: Link, b: Link): boolean {
   if (!a.identifiers || !sameValue(a.identifiers, b.identifiers)) return false;
   if (a.birthDate !== undefined && a.birthDate === b.birthDate) return true;
+  // A number with no system is seldom a family's.
+  if (!birthDatesDiffer(a.birthDate, b.birthDate) && a.identifiers.every(([system]) => system === '')) return true;
   return a.contained?.name !== undefined && a.contained.name === b.contained?.name;
 }
 
@@ -138,12 +129,18 @@ function hasGoneByName(before: MemberIndex, after: MemberIndex): boolean {
 
 /** Says whether a link's name is in any of these rows. */
 export function presenceIn(rows: Buffer): (link: Link) => boolean {
+  const hasDigest = digestsIn(rows);
+  return (link) => hasDigest(nameDigest(nameOf(link)));
+}
+
+/** The same for the digest of a name. */
+export function digestsIn(rows: Buffer): (digest: string) => boolean {
   const digests = new BigUint64Array((rows.length / ROW_BYTES) * COLUMNS.length);
   for (let at = 0, next = 0; at < rows.length; at += ROW_BYTES)
     for (const column of COLUMNS) digests[next++] = rows.readBigUInt64BE(at + column);
   digests.sort();
-  return (link) => {
-    const wanted = Buffer.from(nameDigest(nameOf(link)), 'binary').readBigUInt64BE();
+  return (digest) => {
+    const wanted = Buffer.from(digest, 'binary').readBigUInt64BE();
     let [low, high] = [0, digests.length];
     while (low < high) {
       const middle = (low + high) >>> 1;

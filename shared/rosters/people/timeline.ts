@@ -14,16 +14,26 @@ import { renamed } from './renames.ts';
 
 const VERSIONS_AT_ONCE = 8;
 
-/** A stored Patient's key, their other records, and the names by which it would be found now. A version may be older than the Patient. */
-export async function namesOfPatient(id: string, patient: JsonObject, finder: Finder): Promise<string[]> {
-  const [key, types] = [`Patient/${id}`, ['Patient']];
+/** Whose timeline it is. */
+export interface Subject {
+  key: string;
+  /** The keys of all their records, where that is known. Any other record is then somebody else. */
+  records?: string[];
+  /** The names by which they would be found now. A version may be older than the Patient. */
+  aliases?: string[];
+}
+
+export async function subjectOf(id: string, patient: JsonObject, finder: Finder): Promise<Subject> {
+  const key = `Patient/${id}`;
+  const types = ['Patient'];
   const links: Link[] = [
     { types, alias: `urn:uuid:${id}` },
     containedLink(patient),
     ...identifiersOf(patient).map((identifier) => ({ types, identifiers: [identifier] })),
   ];
   await finder.find(links);
-  return [key, ...(await finder.merges.recordsOf(key)), ...links.filter((link) => link.key === key).map(openName)];
+  const aliases = links.filter((link) => link.key === key).map(openName);
+  return { key, records: await finder.merges.recordsOf(key), aliases };
 }
 
 /** What each version of a Group, up to `last`, did to one person. It reads a small part of each version's index. */
@@ -31,18 +41,18 @@ export async function timelineIn(
   platform: Platform,
   id: string,
   last: number,
-  [key = '', ...aliases]: string[],
+  { key, records, aliases = [] }: Subject,
 ): Promise<(Change & { version: GroupVersion })[]> {
   const versions = await Array.fromAsync(readVersions(platform.table, id, 0, last));
   const renames = await concurrently(versions, VERSIONS_AT_ONCE, (version) => readRenames(platform, version));
   const own = nameDigest(key);
-  const names = new Set([own, ...aliases.map(nameDigest)]);
+  const names = new Set([key, ...(records ?? []), ...aliases].map(nameDigest));
   for (const [from, to] of renames.toReversed().flatMap((some) => [...some])) {
     if (names.has(to)) names.add(from);
     if (from === own) names.add(to);
   }
   const found = await concurrently(versions, VERSIONS_AT_ONCE, async (version) => {
-    return { version, ...(await listedUnder(await openView(platform, version), names)) };
+    return { version, ...(await listedUnder(await openView(platform, version), names, records)) };
   });
   return found.flatMap(({ version, rows, entries }, at) => {
     const before = found[at - 1];
@@ -52,7 +62,11 @@ export async function timelineIn(
 }
 
 /** The entries that name one of these, whatever the version had merged them with. */
-async function listedUnder(view: RosterView, names: Set<string>): Promise<{ rows: Buffer; entries: ListedEntry[] }> {
+async function listedUnder(
+  view: RosterView,
+  names: Set<string>,
+  records?: string[],
+): Promise<{ rows: Buffer; entries: ListedEntry[] }> {
   const sought = new Set(names);
   for (const [former, survivor] of await view.merges())
     if (names.has(nameDigest(former))) sought.add(nameDigest(survivor));
@@ -61,7 +75,8 @@ async function listedUnder(view: RosterView, names: Set<string>): Promise<{ rows
   const entries: ListedEntry[] = [];
   for (const [at, entry] of (await readEntries(view, candidates)).entries()) {
     const [entity, ...others] = entry.links;
-    if (!names.has(nameDigest(writtenName(entity)))) continue;
+    const name = writtenName(entity);
+    if (!names.has(nameDigest(name)) || (entity.key && records?.includes(name) === false)) continue;
     rows.push(candidates.subarray(at * ROW_BYTES, (at + 1) * ROW_BYTES));
     entries.push({ ...entry, links: [{ ...entity, key: entity.formerKey ?? entity.key }, ...others] });
   }

@@ -2,7 +2,7 @@ import { parseExact } from '../../json/canonical.ts';
 import { isObject } from '../../json/value.ts';
 import { containedLink, type Surroundings } from '../people/link.ts';
 import { PackedText } from '../people/packed-text.ts';
-import { Relatives } from '../people/relatives.ts';
+import type { Relatives } from '../people/relatives.ts';
 import type { Fingerprint } from './fingerprint.ts';
 import { type GroupText, itemsIn, type ScannedGroup } from './group-scanner.ts';
 
@@ -11,12 +11,12 @@ export async function readContained(
   text: GroupText,
   scanned: ScannedGroup,
   fingerprint: Fingerprint,
+  relatives: Relatives,
 ): Promise<Surroundings['contained']> {
   fingerprint.addShell(scanned);
   const links = new PackedText();
   const numbers = new Map<string, number | undefined>();
   const starts = [0];
-  const relatives = new Relatives();
   for await (const items of itemsIn(text, scanned.contained)) {
     for (const { bytes } of items) {
       const resource = parseExact(bytes.toString());

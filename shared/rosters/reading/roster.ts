@@ -10,10 +10,12 @@ import {
   type Links,
   linkOf,
   linksOf,
+  mayBeRelative,
   openName,
   plainLinks,
 } from '../people/link.ts';
 import { type Merges, peopleIn, renamesOf } from '../people/merges.ts';
+import { Relatives } from '../people/relatives.ts';
 import { renamed } from '../people/renames.ts';
 import { readContained } from './contained.ts';
 import { Entries, parseEntry } from './entries.ts';
@@ -40,6 +42,8 @@ export interface Roster extends ScannedGroup {
   census: Census;
   /** How many entries refer to one Patient and give another's identifier, and so mean neither. */
   doubted: number;
+  /** How many entries are of contained people whose identifiers may be a family's. */
+  relatives: number;
   bases: string[];
   namespace?: string;
 }
@@ -54,6 +58,8 @@ export interface Lookup {
   judged?: Set<string>;
   /** Whether references that `kept` does not settle are to stay open. */
   onlyKept?: boolean;
+  /** What the Group's current version knows of them. */
+  relativesBefore?(): Promise<Relatives>;
   /** Whether the census is to count a `Type/id` that is not stored. */
   checksKeys?: boolean;
 }
@@ -73,7 +79,10 @@ interface Postponed {
   isPlain: boolean;
 }
 
-export const lookupName = (link: Link): string => `${link.types} ${link.birthDate} ${openName(link)}`;
+/** The same for a reference in every version. A contained person's alias is not, since it depends on who else is there. */
+export function lookupName({ types, birthDate, contained, identifiers, alias }: Link): string {
+  return JSON.stringify([types, birthDate, contained?.name, identifiers ?? alias]);
+}
 
 /** A long Group that has been through `Entries.read` already, a stretch at a time. */
 export interface ReadAhead {
@@ -85,12 +94,13 @@ export interface ReadAhead {
 /** One pass is enough if every reference is `Type/id`. Other entries are read again, once the rest of the Group is known. */
 export async function readRoster(
   text: GroupText,
-  { finder, bases = [], kept, judged, onlyKept, checksKeys }: Lookup = {},
+  { finder, bases = [], kept, judged, onlyKept, checksKeys, relativesBefore }: Lookup = {},
   ahead?: ReadAhead,
 ): Promise<Roster> {
   const entries = new Entries();
   const { index, audience, fingerprint, census, unchecked } = entries;
   const doubted: string[] = [];
+  let relatives = 0;
 
   async function checkKeys(least: number): Promise<void> {
     if (unchecked.length < least) return;
@@ -133,7 +143,12 @@ export async function readRoster(
   const around = {
     entityTypes: entityTypesOf(group),
     bases,
-    contained: await readContained(text, scanned, fingerprint),
+    contained: await readContained(
+      text,
+      scanned,
+      fingerprint,
+      (scanned.contained && (await relativesBefore?.())) ?? new Relatives(),
+    ),
   };
 
   for await (const items of itemsIn(text, entries.postponed > 0 ? scanned.members : undefined)) {
@@ -145,6 +160,7 @@ export async function readRoster(
     });
     await find(postponed.flatMap(({ links }) => links));
     await judgeClaims(postponed);
+    relatives += postponed.filter(({ links }) => mayBeRelative(links[0])).length;
     for (const { item, member, links, isPlain } of postponed) entries.add(item, member, links, isPlain);
     await checkKeys(KEYS_PER_CHECK);
   }
@@ -172,6 +188,7 @@ export async function readRoster(
     text,
     census,
     doubted: doubted.length,
+    relatives,
     bases,
     namespace: finder?.namespace,
   };

@@ -14,12 +14,13 @@ import {
 } from '../../resources/current.ts';
 import { type ChangeCounts, countChanges } from '../diff/member-diff.ts';
 import { logPendingEvents, type Session, withOutbox } from '../events/outbox.ts';
+import { asWritten } from '../members/as-written.ts';
 import { emptyIndex } from '../members/member-index.ts';
-import { asWritten, openView, readIndex } from '../members/view.ts';
+import { openView, readIndex } from '../members/view.ts';
 import { censusWarnings } from '../people/census.ts';
 import type { Directory } from '../people/directory.ts';
 import { Finder } from '../people/finder.ts';
-import { findRenames, followed } from '../people/follow.ts';
+import { findRenames, followed, relativesOfGroup } from '../people/follow.ts';
 import { MergeFinder } from '../people/merges.ts';
 import type { GroupText } from '../reading/group-scanner.ts';
 import { type Lookup, type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
@@ -57,7 +58,12 @@ export function commitGroups(
   const commitAll = (session?: Session): Promise<GroupResult[]> =>
     concurrently(changes, PARALLEL_GROUPS, async ({ id, text, readAhead }) => {
       const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
-      const lookup = { finder: new Finder(directory, namespace, merges), bases: writer.bases, checksKeys: true };
+      const lookup = {
+        finder: new Finder(directory, namespace, merges),
+        bases: writer.bases,
+        checksKeys: true,
+        relativesBefore: () => relativesOfGroup(platform, id),
+      };
       const roster = text && (await readRoster(text, lookup, await readAhead?.()));
       const result = await commitGroup(platform, { id, roster, lookup, writer, session });
       return { ...result, warnings: result.warnings ?? (roster && censusWarnings(id, roster)) };

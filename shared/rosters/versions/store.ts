@@ -57,7 +57,7 @@ export async function storeRoster(
 /** Writes the index and the audience under `stem`, and gives what the version keeps of them. */
 export async function storePeople(
   platform: Platform,
-  { index, renames, audience, census, doubted, bases }: Roster & { renames: Renames },
+  { index, renames, audience, census, doubted, relatives, bases }: Roster & { renames: Renames },
   { blob, stem, now }: { blob: GroupVersion['blob']; stem: string; now: number },
   current: GroupVersion | undefined,
 ): Promise<Pick<GroupVersion, 'people' | 'audience'>> {
@@ -68,6 +68,7 @@ export async function storePeople(
     count: headCount(rows),
     unresolved: census.unresolved,
     doubted: doubted || undefined,
+    relatives,
     bases: bases.length > 0 ? bases : undefined,
     linkBytes: links.length,
     renameBytes: renameBytes.length,

@@ -9,8 +9,9 @@ import { type LooseBlobs, noteLooseBlobs } from '../../resources/loose-blobs.ts'
 import { type ChangeCounts, countChanges, diffMembers } from '../diff/member-diff.ts';
 import type { Session } from '../events/outbox.ts';
 import { audienceKey } from '../grants/stored-audience.ts';
+import { asWritten } from '../members/as-written.ts';
 import type { MemberIndex } from '../members/member-index.ts';
-import { asWritten, indexKey, openView, readIndex, readRenames, viewInMemory } from '../members/view.ts';
+import { indexKey, openView, readIndex, readRenames, viewInMemory } from '../members/view.ts';
 import { censusWarnings, strayedWarning } from '../people/census.ts';
 import { findRenames, followed, keptIn } from '../people/follow.ts';
 import { joinRenames, type Renames, renamed } from '../people/renames.ts';

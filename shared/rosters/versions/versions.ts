@@ -19,6 +19,8 @@ export interface GroupVersion extends Current, ListRanges {
     unresolved: number;
     /** See `Roster`. Absent for none. */
     doubted?: number;
+    /** See `Roster`. Absent in format 2. */
+    relatives?: number;
     bases?: string[];
     linkBytes: number;
     renameBytes: number;

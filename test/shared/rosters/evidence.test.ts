@@ -82,7 +82,42 @@ describe('a contained Patient', () => {
   const ann = (...identifiers) => born('Ann', '1950-01-20', ...identifiers);
   const bob = (...identifiers) => born('Bob', '1991-02-21', ...identifiers);
 
+  test('who stays when their twin leaves is not taken for that twin', async () => {
+    using sim = simulation();
+    const amy = born('Amy', '1950-01-20', number('a'));
+    await sim.load([ann(number('a')), containing('g', [ann(number('a')), amy])]);
+
+    await sim.load([containing('g', [amy])]);
+
+    expect(await allLines(sim.read, 'Group/g/$changes?people=true')).toMatchObject([{ change: 'left', name: 'Ann' }]);
+    expect(await seenBy(await sim.client('aco', ['g']))).toEqual([]);
+  });
+
+  test('stays found when an edit takes a relative off', async () => {
+    using sim = simulation();
+    await sim.load([ann(number('a')), containing('g', [ann(number('a')), bob(number('a'))])]);
+
+    await sim.request('POST', 'Group/g/$remove', group('x', [{ entity: { reference: '#2' } }]));
+
+    expect(await seenBy(await sim.client('aco', ['g']))).toEqual(['Patient/x']);
+  });
+
+  test("with nothing but a subscriber's number is not taken for the subscriber", async () => {
+    using sim = simulation();
+    const nameless = { resourceType: 'Patient', identifier: [number('subscriber')] };
+
+    await sim.load([ann(number('subscriber')), containing('g', [nameless])]);
+
+    expect(await seenBy(await sim.client('aco', ['g']))).toEqual([]);
+  });
+
   test.each([
+    [
+      'has a number in no system, and another given name',
+      [born('Bob', undefined, { value: '1' })],
+      [born('Robert', undefined, { value: '1' })],
+      0,
+    ],
     ['gains its first identifier', [ann()], [ann(number('a'))], 0],
     [
       "has only a subscriber's number, and gains a middle initial",
@@ -294,6 +329,18 @@ describe('Patient.link', () => {
     expect(groups[0].people.joined + groups[0].people.left).toBe(changes.length);
     const [first] = await allLines(sim.read, 'Patient/new/$timeline');
     expect(first?.version).toBe(before.includes('new') ? '1' : after.includes('new') ? '2' : undefined);
+  });
+
+  test('a merge that was withdrawn leaves no trace between distant versions, or in timelines', async () => {
+    using sim = simulation();
+    await sim.load([person('old'), group('g', ['old'])]);
+    await sim.load([linked('old', 'replaced-by', 'new'), person('new'), group('g', ['new'])]);
+    await sim.load([person('old'), group('g', ['old'])]);
+
+    const timeline = await allLines(sim.read, 'Patient/new/$timeline');
+
+    expect(await allLines(sim.read, 'Group/g/$changes?since=1&people=true')).toEqual([]);
+    expect(timeline.map(({ change, version }) => `${change} ${version}`)).toEqual(['joined 2', 'left 3']);
   });
 
   test('a merged member is found under either id, and keeps their earlier history', async () => {
