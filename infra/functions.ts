@@ -1,5 +1,6 @@
 import { SHARED_TYPES } from '../shared/fhir/values/subject.ts';
 import { QUEUES, type QueueName } from '../shared/platform/ports.ts';
+import { LONGEST_TASK_MS } from '../shared/platform/time-limits.ts';
 
 export type FunctionName = QueueName | 'api' | 'sweep';
 
@@ -26,6 +27,8 @@ export interface FunctionSpec {
   /** Default 1: a task may take most of an invocation's time. */
   batchSize?: number;
 }
+
+const TASK_SECONDS = LONGEST_TASK_MS / 1000;
 
 const JOB_QUEUES: QueueName[] = QUEUES.filter((queue) => queue !== 'deliver');
 
@@ -59,7 +62,7 @@ const LOGGED_GROUPS = 'store/v1/changes/Group-*';
 /** Each function's size, and all that its role allows. A test holds every call of the end-to-end suite against this. */
 export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   start: {
-    seconds: 900,
+    seconds: TASK_SECONDS,
     memorySize: 2048,
     sendsTo: from('start'),
     definitions: 'validation',
@@ -69,7 +72,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     readsInputs: true,
   },
   window: {
-    seconds: 900,
+    seconds: TASK_SECONDS,
     memorySize: 2048,
     sendsTo: from('window'),
     rows: { read: JOB, write: JOB },
@@ -78,7 +81,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     definitions: 'validation',
   },
   plan: {
-    seconds: 900,
+    seconds: TASK_SECONDS,
     memorySize: 1769,
     sendsTo: from('plan'),
     rows: {
@@ -88,7 +91,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     blobs: { read: [STAGING, 'store/*'], write: [STAGING, ...DERIVED, 'reports/*'], remove: WORKING },
   },
   load: {
-    seconds: 900,
+    seconds: TASK_SECONDS,
     memorySize: 1769,
     sendsTo: from('load'),
     definitions: 'types',
@@ -100,7 +103,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     blobs: { read: [STAGING, 'store/*'], write: [STAGING, 'store/*', 'results/*'], remove: [...WORKING, 'store/*'] },
   },
   finalize: {
-    seconds: 900,
+    seconds: TASK_SECONDS,
     memorySize: 2048,
     sendsTo: ['finalize', 'deliver'],
     definitions: 'validation',

@@ -10,6 +10,7 @@ import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { VARIABLES } from '../shared/platform/aws/environment.ts';
 import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.ts';
+import { VISIBILITY_FACTOR } from '../shared/platform/time-limits.ts';
 import type { Settings } from '../shared/settings.ts';
 import { acknowledge } from './exceptions.ts';
 import { FUNCTIONS, type FunctionName, maxConcurrency, type Throughput, unitsPerLoader } from './functions.ts';
@@ -88,7 +89,7 @@ export class Pipeline extends Construct {
     return new Queue(this, `${name}Queue`, {
       ...common,
       // As Lambda advises. A stage that fails in an orderly way shortens this itself.
-      visibilityTimeout: Duration.seconds(FUNCTIONS[name].seconds * 6),
+      visibilityTimeout: Duration.seconds(FUNCTIONS[name].seconds * VISIBILITY_FACTOR),
       deadLetterQueue: { queue: new Queue(this, `${name}DeadLetters`, common), maxReceiveCount: MAX_RECEIVES },
     });
   }

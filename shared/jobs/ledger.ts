@@ -1,5 +1,6 @@
 import type { Platform, RowKey, Table } from '../platform/ports.ts';
 import { lastNumber, sortable } from '../platform/rows.ts';
+import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
 import { isResumable, type Job, jobKey, taskCount } from './job.ts';
 
 /** The ledger lists jobs in the order of their admission. Taking a place in it is what gives a job its order. */
@@ -7,8 +8,6 @@ const LEDGER = 'jobs';
 /** Each holds a place: that up to which no job can write any more, and that up to which none has left anything behind. */
 type Mark = 'settled' | 'cleared';
 const markKey = (mark: Mark): RowKey => ({ pk: 'jobs-settled', sk: mark === 'settled' ? 'place' : mark });
-/** Tasks that were under way when their job failed may go on writing for as long as a Lambda lives. */
-export const STRAGGLER_MS = 15 * 60 * 1000;
 
 export function lastPlace(table: Table): Promise<number> {
   return lastNumber(table, LEDGER);
@@ -65,10 +64,11 @@ export async function moveMark(table: Table, mark: Mark, place: number): Promise
   await table.put({ ...markKey(mark), data: place });
 }
 
+/** Tasks that were under way when their job failed may go on writing. */
 export function mayStillWrite(job: Job, now: number): boolean {
-  if (job.status === 'running' || isResumable(job, now - STRAGGLER_MS)) return true;
+  if (job.status === 'running' || isResumable(job, now - LONGEST_TASK_MS)) return true;
   const planned = taskCount(job, 'load') + taskCount(job, 'roster') > 0;
-  return job.status !== 'completed' && planned && now - job.updated < STRAGGLER_MS;
+  return job.status !== 'completed' && planned && now - job.updated < LONGEST_TASK_MS;
 }
 
 export async function earlierJobMayWrite({ table, now }: Platform, order: number): Promise<boolean> {

@@ -3,6 +3,7 @@ import { concurrently } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowKey, Table } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
+import { LEASE_MS, LONGEST_TASK_MS } from '../platform/time-limits.ts';
 import { noteLooseBlobs } from './loose-blobs.ts';
 
 /**
@@ -13,8 +14,6 @@ export const logOf = (type: string): string => `changes/${type}`;
 const TYPES = 'types';
 /** Has a row for each batch that is being written, with a time at or before any that it will use. */
 const WRITERS = 'writers';
-/** Readers stop waiting for a writer after this, and the writer stops a minute before. */
-export const LEASE_MS = 16 * 60 * 1000;
 const INLINE_BYTES = 4096;
 /** The most to record at once: a page of a search reads all the ids of its entry. */
 export const KEYS_PER_ENTRY = 5000;
@@ -96,7 +95,8 @@ export async function withChangeLog<Result>(
   }
 
   function checkLease(): void {
-    if (now() - since > LEASE_MS - 60_000) throw new Error('Writing one batch took more than 15 minutes.');
+    if (now() - since > LONGEST_TASK_MS)
+      throw new Error(`Writing one batch took more than ${LONGEST_TASK_MS / 60_000} minutes.`);
   }
 
   try {

@@ -1,11 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
+import { ABANDONED_MS } from '../platform/time-limits.ts';
 
 /** A blob is written before the row that points at it, and removed after. In between, a note here says so. */
 const NOTES = 'loose-blobs';
-/** Past this, the writer is taken to be gone. It may not write after 15 minutes. */
-const LONGEST_WRITE_MS = 60 * 60 * 1000;
 /** The sweeper removes a note long before. A row that expires spares the embedded store a wait for the disk. */
 const NOTE_MS = 365 * 24 * 60 * 60 * 1000;
 
@@ -34,7 +33,7 @@ export async function noteLooseBlobs(platform: Platform, loose: LooseBlobs): Pro
 
 export async function sweepLooseBlobs(platform: Platform): Promise<void> {
   for await (const row of queryAll<LooseBlobs & { at: number }>(platform.table, { pk: NOTES })) {
-    if (platform.now() - row.data.at > LONGEST_WRITE_MS) await settle(platform, row, row.data);
+    if (platform.now() - row.data.at > ABANDONED_MS) await settle(platform, row, row.data);
   }
 }
 

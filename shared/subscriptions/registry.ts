@@ -4,6 +4,7 @@ import { isObject, type JsonObject } from '../json/value.ts';
 import { concurrently } from '../platform/concurrently.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { queryAll, updateRow } from '../platform/rows.ts';
+import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
 import { logEnd } from '../rosters/events/log.ts';
 import type { Definition } from './definition/definition.ts';
 import { numberEvents } from './delivery/numbering.ts';
@@ -19,8 +20,6 @@ import {
 /** Lists the subscriptions that have been deleted, until nothing can be left of them. */
 const DELETED = 'subscriptions-deleted';
 const ROWS_AT_ONCE = 2000;
-/** Longer than a delivery or a request may take. */
-const STRAGGLER_MS = 15 * 60 * 1000;
 
 interface Deleted {
   owner?: string;
@@ -92,7 +91,7 @@ export async function deleteSubscription(
 /** Removes what a deletion could not: very many events, those numbered while it ran, and all if it crashed. */
 export async function sweepDeletedSubscriptions(platform: Platform): Promise<void> {
   for await (const row of queryAll<Deleted>(platform.table, { pk: DELETED })) {
-    const isOver = platform.now() - row.data.at > STRAGGLER_MS;
+    const isOver = platform.now() - row.data.at > LONGEST_TASK_MS;
     if ((await removeRows(platform, { id: row.sk, owner: row.data.owner })) && isOver) await platform.table.remove(row);
   }
 }

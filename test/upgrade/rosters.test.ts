@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { LEASE_MS } from '../../shared/resources/change-log.ts';
+import { LEASE_MS } from '../../shared/platform/time-limits.ts';
 import { byIdentifier, counts, group, person } from '../support/data/resources.ts';
 import { pauseNextWriter, poller } from '../support/polling.ts';
 import { allLines, allPages, keyOf } from '../support/requester.ts';

@@ -1,5 +1,6 @@
 import type { Platform } from '../../platform/ports.ts';
-import { horizon, LEASE_MS } from '../../resources/change-log.ts';
+import { LEASE_MS } from '../../platform/time-limits.ts';
+import { horizon } from '../../resources/change-log.ts';
 import { compactLog } from '../../resources/compaction.ts';
 import { mayStillWrite, unsettledJobs } from '../ledger.ts';
 

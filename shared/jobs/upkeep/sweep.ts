@@ -1,8 +1,9 @@
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Platform } from '../../platform/ports.ts';
+import { LONGEST_TASK_MS, LOST_MS, STALLED_MS } from '../../platform/time-limits.ts';
 import { completeAdmission } from '../admission.ts';
 import type { Job } from '../job.ts';
-import { mayStillWrite, moveMark, STRAGGLER_MS, unsettledJobs } from '../ledger.ts';
+import { mayStillWrite, moveMark, unsettledJobs } from '../ledger.ts';
 import { announceUnfinished } from '../resume.ts';
 import { scratchOf } from '../scratch.ts';
 import { unfinishedTasks } from '../tasks/barrier.ts';
@@ -12,10 +13,6 @@ import { LOOK_MS } from '../turns/wait.ts';
 import { clearJob } from './clear.ts';
 
 const MINUTE = 60 * 1000;
-/** Twice as long as any task may take. */
-const STALLED_MS = 30 * MINUTE;
-/** Longer than any message stays invisible, so that ordinary retries come first. */
-const LOST_MS = 120 * MINUTE;
 
 /** A mark is saved this often, so that a sweep which is cut off is not in vain. */
 const PLACES_PER_MARK = 200;
@@ -59,7 +56,7 @@ export async function sweepEndedJobs(platform: Platform): Promise<void> {
   }
   for await (const entry of unsettledJobs(table, 'cleared')) {
     const { job } = entry;
-    if (now() > deadline || (job && (mayStillWrite(job, now()) || now() - job.updated < STRAGGLER_MS))) break;
+    if (now() > deadline || (job && (mayStillWrite(job, now()) || now() - job.updated < LONGEST_TASK_MS))) break;
     if (due.push(entry) === CLEARED_AT_ONCE) await clear();
   }
   await clear();
@@ -73,7 +70,7 @@ async function revive(platform: Platform, job: Job): Promise<boolean> {
     await unpause(platform, job);
   } else if (!job.announced && quiet > MINUTE) {
     await completeAdmission(platform, job.id);
-  } else if (quiet > STALLED_MS / 2) {
+  } else if (quiet > LONGEST_TASK_MS) {
     const { length: left } = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job) });
     if (left < (job.left ?? job.tasks[job.phase] ?? 0)) {
       await updateJob(platform, job, () => ({ left }));

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll } from '../../platform/rows.ts';
+import { ABANDONED_MS } from '../../platform/time-limits.ts';
 import { type ChangeLog, type Stamp, withChangeLog } from '../../resources/change-log.ts';
 import { currentKey } from '../../resources/current.ts';
 import { type CurrentGroup, type GroupVersion, versionKey } from '../versions/versions.ts';
@@ -20,8 +21,6 @@ export interface Session extends Pick<ChangeLog, 'checkLease'> {
 }
 
 const REMINDERS = 'outbox';
-/** Past this, the writer is taken to be gone. Lambda ends it after 15 minutes. */
-const LONGEST_COMMIT_MS = 60 * 60 * 1000;
 
 /** Runs `commit`, which may make versions of these Groups current with `owedAfter` set, and then logs their events. */
 export async function withOutbox<Result>(
@@ -71,7 +70,7 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
 export async function sweepOutbox(platform: Platform): Promise<void> {
   for await (const row of queryAll<Reminder>(platform.table, { pk: REMINDERS })) {
     await logPendingEvents(platform, row.data.groups);
-    if (platform.now() - row.data.at > LONGEST_COMMIT_MS) await platform.table.remove(row);
+    if (platform.now() - row.data.at > ABANDONED_MS) await platform.table.remove(row);
   }
 }
 

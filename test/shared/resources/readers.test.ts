@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { LEASE_MS } from '../../../shared/resources/change-log.ts';
+import { LEASE_MS } from '../../../shared/platform/time-limits.ts';
 import { byIdentifier, group, ndjson, observation, patient, person, times } from '../../support/data/resources.ts';
 import { pauseNextWriter, poller } from '../../support/polling.ts';
 import { keyOf } from '../../support/requester.ts';
