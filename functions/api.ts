@@ -4,8 +4,8 @@ import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from '
 import { gzipped } from '../shared/api/http/gzip.ts';
 import { type ApiRequest, type ApiResponse, sizeOf } from '../shared/api/http/http.ts';
 import { createApi, errorResponse } from '../shared/api/router.ts';
-import { RESULTS_PREFIX } from '../shared/jobs/admission.ts';
 import { OPERATOR_PATH } from '../shared/platform/aws/environment.ts';
+import { BLOBS } from '../shared/platform/keys.ts';
 import { lambda, platform } from './lambda/runtime.ts';
 import { settings } from './lambda/settings.ts';
 
@@ -57,7 +57,7 @@ async function toResult(
   const { status, headers, body = Buffer.alloc(0) } = fits(packed) ? packed : given;
   if (sizeOf(body) > LARGEST_RESPONSE) {
     const { 'content-type': _, 'content-encoding': __, ...others } = headers;
-    const key = Buffer.isBuffer(body) ? `${RESULTS_PREFIX}${randomUUID()}` : body.key;
+    const key = Buffer.isBuffer(body) ? `${BLOBS.results}${randomUUID()}` : body.key;
     if (Buffer.isBuffer(body)) await platform.blobs.write(key, body);
     const location = await platform.blobs.downloadUrl(key, REDIRECT_SECONDS, headers);
     return { statusCode: method === 'GET' ? 307 : 303, headers: { ...others, location, 'cache-control': 'no-store' } };

@@ -1,4 +1,6 @@
+import { groupKey } from '../shared/fhir/values/identity.ts';
 import { SHARED_TYPES } from '../shared/fhir/values/subject.ts';
+import { BLOBS, ROWS } from '../shared/platform/keys.ts';
 import { QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { LONGEST_TASK_MS } from '../shared/platform/time-limits.ts';
 
@@ -35,29 +37,37 @@ const JOB_QUEUES: QueueName[] = QUEUES.filter((queue) => queue !== 'deliver');
 /** A message that comes again late may have to send those of any later phase. */
 const from = (queue: QueueName): QueueName[] => JOB_QUEUES.slice(JOB_QUEUES.indexOf(queue));
 
+/** The pattern of all keys that start so. */
+const under = (prefix: string): string => `${prefix}*`;
+
 /** A resource's row is `Type/id`, and no other row starts with a capital. */
 const RESOURCES = Array.from('ABCDEFGHIJKLMNOPQRSTUVWXYZ', (letter) => `${letter}*`);
-const JOB = ['job/*', 'scratch/*'];
-const LEDGER = ['jobs', 'jobs/*', 'jobs-settled'];
-const CHANGE_LOG = ['changes/*', 'types', 'writers', 'loose-blobs'];
-const COMPACTION = [...CHANGE_LOG, 'compaction'];
+const JOB = [under(ROWS.job), under(ROWS.scratch)];
+const LEDGER = [ROWS.ledger, under(ROWS.ledgerOfClient), ROWS.ledgerMarks];
+const CHANGE_LOG = [under(ROWS.changeLog), ROWS.types, ROWS.writers, ROWS.looseBlobs];
+const COMPACTION = [...CHANGE_LOG, ROWS.compaction];
 /** What a writer takes away again. */
-const MARKERS = ['writers', 'loose-blobs'];
-const ROSTERS = ['Group/*', 'outbox', 'events', 'edits/*'];
-const SUBSCRIPTIONS = ['subscription/*', 'subscriptions', 'subscriptions/*', 'subscriptions-deleted'];
-const SIGN_IN = ['client/*', 'clients', 'token/*', 'jti/*'];
-const UPLOADS = ['inbox/*', 'batches/*'];
-const STAGING = 'staging/*';
+const MARKERS = [ROWS.writers, ROWS.looseBlobs];
+const ROSTERS = [under(groupKey('')), ROWS.outbox, ROWS.events, under(ROWS.edits)];
+const SUBSCRIPTIONS = [
+  under(ROWS.subscription),
+  ROWS.subscriptions,
+  under(ROWS.subscriptionsOfClient),
+  ROWS.deletedSubscriptions,
+];
+const SIGN_IN = [under(ROWS.client), ROWS.clients, under(ROWS.token), under(ROWS.usedAssertion)];
+const UPLOADS = [under(BLOBS.inbox), under(BLOBS.batches)];
+const STAGING = under(BLOBS.staging);
 /** Any task may find that its job has ended, and then clears what it has written. */
-const WORKING = [STAGING, 'results/*'];
-const GROUPS = 'store/v1/Group/*';
+const WORKING = [STAGING, under(BLOBS.results)];
+const GROUPS = under(BLOBS.resources + groupKey(''));
 /** A version of format 1 gets its audience and its index from whoever first needs them. */
-const DERIVED = ['store/v1/Group/*.audience', 'store/v1/Group/*.people'];
+const DERIVED = [`${GROUPS}.audience`, `${GROUPS}.people`];
 /** So too the term index, of what format 1 stored. */
-const INDEXING = ['index/*', 'changes/*'];
+const INDEXING = [under(ROWS.termIndex), under(ROWS.changeLog)];
 /** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
 const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
-const LOGGED_GROUPS = 'store/v1/changes/Group-*';
+const LOGGED_GROUPS = under(`${BLOBS.changeLog}Group-`);
 
 /** Each function's size, and all that its role allows. A test holds every call of the end-to-end suite against this. */
 export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
@@ -67,7 +77,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: from('start'),
     definitions: 'validation',
     reachesOut: true,
-    rows: { read: [...JOB, 'jobs', 'jobs-settled', 'sheet/*'], write: [...JOB, 'jobs'] },
+    rows: { read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices)], write: [...JOB, ROWS.ledger] },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
   },
@@ -85,22 +95,26 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     memorySize: 1769,
     sendsTo: from('plan'),
     rows: {
-      read: [...JOB, ...LEDGER, ...CHANGE_LOG, ...RESOURCES, 'index/*', 'store', 'client/*'],
-      write: [...JOB, ...INDEXING, 'store'],
+      read: [...JOB, ...LEDGER, ...CHANGE_LOG, ...RESOURCES, under(ROWS.termIndex), ROWS.settings, under(ROWS.client)],
+      write: [...JOB, ...INDEXING, ROWS.settings],
     },
-    blobs: { read: [STAGING, 'store/*'], write: [STAGING, ...DERIVED, 'reports/*'], remove: WORKING },
+    blobs: { read: [STAGING, under(BLOBS.store)], write: [STAGING, ...DERIVED, under(BLOBS.reports)], remove: WORKING },
   },
   load: {
     seconds: TASK_SECONDS,
     memorySize: 1769,
     sendsTo: from('load'),
-    definitions: 'types',
+    definitions: ROWS.types,
     rows: {
-      read: [...JOB, ...LEDGER, ...RESOURCES, ...COMPACTION, 'index/*', 'client/*'],
-      write: [...JOB, ...RESOURCES, ...COMPACTION, 'index/*'],
-      remove: [...MARKERS, 'changes/*'],
+      read: [...JOB, ...LEDGER, ...RESOURCES, ...COMPACTION, under(ROWS.termIndex), under(ROWS.client)],
+      write: [...JOB, ...RESOURCES, ...COMPACTION, under(ROWS.termIndex)],
+      remove: [...MARKERS, under(ROWS.changeLog)],
     },
-    blobs: { read: [STAGING, 'store/*'], write: [STAGING, 'store/*', 'results/*'], remove: [...WORKING, 'store/*'] },
+    blobs: {
+      read: [STAGING, under(BLOBS.store)],
+      write: [STAGING, under(BLOBS.store), under(BLOBS.results)],
+      remove: [...WORKING, under(BLOBS.store)],
+    },
   },
   finalize: {
     seconds: TASK_SECONDS,
@@ -108,13 +122,20 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: ['finalize', 'deliver'],
     definitions: 'validation',
     rows: {
-      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, 'sheet/*'],
-      write: [...JOB, ...ROSTERS, ...CHANGE_LOG, 'index/*', 'group-terms/*', 'sheet/*'],
-      remove: [...MARKERS, 'outbox', 'edits/*'],
+      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, under(ROWS.sheetChoices)],
+      write: [
+        ...JOB,
+        ...ROSTERS,
+        ...CHANGE_LOG,
+        under(ROWS.termIndex),
+        under(ROWS.groupTerms),
+        under(ROWS.sheetChoices),
+      ],
+      remove: [...MARKERS, ROWS.outbox, under(ROWS.edits)],
     },
     blobs: {
-      read: [STAGING, 'store/*'],
-      write: [STAGING, GROUPS, LOGGED_GROUPS, 'reports/*', 'results/*'],
+      read: [STAGING, under(BLOBS.store)],
+      write: [STAGING, GROUPS, LOGGED_GROUPS, under(BLOBS.reports), under(BLOBS.results)],
       remove: [...WORKING, GROUPS, LOGGED_GROUPS],
     },
   },
@@ -123,8 +144,8 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     memorySize: 512,
     sendsTo: ['deliver'],
     rows: {
-      read: [...SUBSCRIPTIONS, 'events', 'events-announced', 'client/*', 'Group/*'],
-      write: ['subscription/*', 'subscriptions', 'events-announced'],
+      read: [...SUBSCRIPTIONS, ROWS.events, ROWS.eventsAnnounced, under(ROWS.client), under(groupKey(''))],
+      write: [under(ROWS.subscription), ROWS.subscriptions, ROWS.eventsAnnounced],
     },
     reachesOut: true,
     blobs: { read: [GROUPS], write: [] },
@@ -143,15 +164,15 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
         ...CHANGE_LOG,
         ...SUBSCRIPTIONS,
         ...SIGN_IN,
-        'store',
-        'index/*',
-        'group-terms/*',
+        ROWS.settings,
+        under(ROWS.termIndex),
+        under(ROWS.groupTerms),
       ],
-      remove: [...SUBSCRIPTIONS, 'client/*', 'clients', ...MARKERS, 'outbox', 'edits/*'],
+      remove: [...SUBSCRIPTIONS, under(ROWS.client), ROWS.clients, ...MARKERS, ROWS.outbox, under(ROWS.edits)],
     },
     blobs: {
-      read: [...UPLOADS, 'store/*', 'reports/*', 'results/*'],
-      write: [STAGING, GROUPS, 'results/*'],
+      read: [...UPLOADS, under(BLOBS.store), under(BLOBS.reports), under(BLOBS.results)],
+      write: [STAGING, GROUPS, under(BLOBS.results)],
       remove: [...WORKING, GROUPS],
     },
     readsInputs: true,
@@ -164,11 +185,15 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     memorySize: 1769,
     sendsTo: QUEUES,
     rows: {
-      read: [...JOB, ...LEDGER, ...RESOURCES, ...ROSTERS, ...COMPACTION, ...SUBSCRIPTIONS, 'index/*'],
-      write: [...JOB, ...LEDGER, ...ROSTERS, ...COMPACTION, ...LINKED_LATE, 'index/*'],
-      remove: [...SUBSCRIPTIONS, 'outbox', ...MARKERS, 'changes/*'],
+      read: [...JOB, ...LEDGER, ...RESOURCES, ...ROSTERS, ...COMPACTION, ...SUBSCRIPTIONS, under(ROWS.termIndex)],
+      write: [...JOB, ...LEDGER, ...ROSTERS, ...COMPACTION, ...LINKED_LATE, under(ROWS.termIndex)],
+      remove: [...SUBSCRIPTIONS, ROWS.outbox, ...MARKERS, under(ROWS.changeLog)],
     },
-    blobs: { read: ['store/*'], write: ['store/v1/changes/*', ...DERIVED], remove: [...WORKING, 'store/*'] },
+    blobs: {
+      read: [under(BLOBS.store)],
+      write: [under(BLOBS.changeLog), ...DERIVED],
+      remove: [...WORKING, under(BLOBS.store)],
+    },
   },
 };
 

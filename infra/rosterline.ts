@@ -12,9 +12,10 @@ import { Construct } from 'constructs';
 import { compilePackages } from '../shared/fhir/packages/compile.ts';
 import { BUNDLED } from '../shared/fhir/validation/source.ts';
 import type { FhirVersion } from '../shared/fhir/version.ts';
-import { BATCHES_PREFIX, INBOX_PREFIX, MANIFEST_SUFFIX } from '../shared/imports/inputs/upload.ts';
+import { MANIFEST_SUFFIX } from '../shared/imports/inputs/upload.ts';
 import type { ChosenOptions } from '../shared/jobs/options.ts';
 import { OPERATOR_PATH, SWEEP_SECONDS } from '../shared/platform/aws/environment.ts';
+import { BLOBS } from '../shared/platform/keys.ts';
 import { settingsSchema } from '../shared/settings.ts';
 import { acknowledge } from './exceptions.ts';
 import { throughputOf } from './functions.ts';
@@ -112,8 +113,8 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
     });
 
     const uploads = uploadDestination(pipeline.queue('start'));
-    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: INBOX_PREFIX });
-    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BATCHES_PREFIX, suffix: MANIFEST_SUFFIX });
+    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.inbox });
+    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.batches, suffix: MANIFEST_SUFFIX });
     new Rule(this, 'EveryMinute', {
       schedule: Schedule.rate(Duration.seconds(SWEEP_SECONDS)),
       targets: [new LambdaFunction(pipeline.function('sweep'), { retryAttempts: 0 })],

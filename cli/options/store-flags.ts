@@ -5,6 +5,7 @@ import { optionsFault } from '../../shared/fhir/validation/allow.ts';
 import { validatorCache } from '../../shared/fhir/validation/source.ts';
 import { FHIR_VERSIONS, type FhirVersion } from '../../shared/fhir/version.ts';
 import { printable } from '../../shared/json/value.ts';
+import { BLOBS } from '../../shared/platform/keys.ts';
 import type { Platform } from '../../shared/platform/ports.ts';
 import {
   readStoreSettings,
@@ -58,7 +59,7 @@ async function layOver({ table, blobs }: Platform, flags: StoreFlags, keep: bool
     const { warnings, ...compiled } = compilePackages(flags.package, fhirVersion);
     for (const sentence of warnings) console.error(`rosterline: ${printable(sentence)}`);
     const content = Buffer.from(JSON.stringify(compiled));
-    packages = `store/v1/packages/${hash('sha256', content)}`;
+    packages = BLOBS.packages + hash('sha256', content);
     if (!(await blobs.stat(packages))) await blobs.write(packages, content);
   }
   if (keep) await saveStoreSettings(table, { fhirVersion, packages });

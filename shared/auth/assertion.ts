@@ -3,6 +3,7 @@ import { createLocalJWKSet, decodeJwt, type JSONWebKeySet, jwtVerify } from 'jos
 import { ID_PATTERN } from '../fhir/values/identity.ts';
 import { fetchSmall } from '../outbound/request.ts';
 import { errorMessage } from '../platform/errors.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Client, type Keys, readClient } from './clients.ts';
 
@@ -38,7 +39,7 @@ export async function verifyAssertion({ table, now }: Platform, assertion: strin
     refusal('it expires more than five minutes from now');
   const registered = 'jwksUrl' in client.keys ? client.keys.jwksUrl.url : undefined;
   if ((protectedHeader.jku ?? registered) !== registered) refusal('its jku is not the registered URL');
-  const once = { pk: `jti/${hash('sha256', `${client.id} ${jti}`)}`, sk: 'jti', data: {}, ifRevision: 0 };
+  const once = { pk: ROWS.usedAssertion + hash('sha256', `${client.id} ${jti}`), sk: 'jti', data: {}, ifRevision: 0 };
   if (!(await table.put({ ...once, expires: Math.ceil(exp + 2 * CLOCK_TOLERANCE_SECONDS) * 1000 })))
     refusal('its jti has been used');
   return client;

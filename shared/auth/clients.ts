@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { JsonObject } from '../json/value.ts';
 import type { Endpoint } from '../outbound/address-guard.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey, Table } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import { withChangeLog } from '../resources/change-log.ts';
@@ -23,15 +24,14 @@ export interface Client {
   granted?: Record<string, number>;
 }
 
-const DIRECTORY = 'clients';
-const clientKey = (id: string): RowKey => ({ pk: `client/${id}`, sk: 'client' });
+const clientKey = (id: string): RowKey => ({ pk: ROWS.client + id, sk: 'client' });
 
 export async function readClient(table: Table, id: string): Promise<Client | undefined> {
   return (await table.get<Client>(clientKey(id)))?.data;
 }
 
 export async function listClients(table: Table): Promise<Client[]> {
-  const keys = await Array.fromAsync(queryAll(table, { pk: DIRECTORY }), ({ sk }) => clientKey(sk));
+  const keys = await Array.fromAsync(queryAll(table, { pk: ROWS.clients }), ({ sk }) => clientKey(sk));
   return (await table.getMany<Client>(keys)).flatMap((row) => row?.data ?? []);
 }
 
@@ -44,7 +44,7 @@ export function saveClient(platform: Platform, given: Omit<Client, 'epoch' | 'gr
   const { table } = platform;
   return withChangeLog(platform, async (log) => {
     const { updated } = await log.record([]);
-    await table.put({ pk: DIRECTORY, sk: given.id, data: {} });
+    await table.put({ pk: ROWS.clients, sk: given.id, data: {} });
     for (;;) {
       const row = await table.get<Client>(clientKey(given.id));
       const stored = row?.data;
@@ -78,7 +78,7 @@ function grantTimes(
 
 export async function removeClient(table: Table, id: string): Promise<void> {
   await table.remove(clientKey(id));
-  await table.remove({ pk: DIRECTORY, sk: id });
+  await table.remove({ pk: ROWS.clients, sk: id });
 }
 
 /** What the owner of a subscription or a job may do as of now, for work that goes on without a token. */

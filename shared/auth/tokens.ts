@@ -1,5 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 import { RequestError } from '../fhir/operation-outcome.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { type Client, readClient } from './clients.ts';
 import type { Principal } from './principal.ts';
@@ -15,7 +16,7 @@ interface Token {
 }
 
 /** A token is random and only its digest is stored, so there is no signing key to keep, and the store holds no token. */
-const tokenKey = (token: string): RowKey => ({ pk: `token/${hash('sha256', token)}`, sk: 'token' });
+const tokenKey = (token: string): RowKey => ({ pk: ROWS.token + hash('sha256', token), sk: 'token' });
 
 export async function issueToken({ table, now }: Platform, client: Client, scopes: string[]): Promise<string> {
   const token = randomBytes(32).toString('base64url');

@@ -1,6 +1,6 @@
 import { validatorCache } from '../fhir/validation/source.ts';
 import { groupKey } from '../fhir/values/identity.ts';
-import { admit, type NewJob, RESULTS_PREFIX, resultKey } from '../jobs/admission.ts';
+import { admit, type NewJob, resultKey } from '../jobs/admission.ts';
 import { type Job, type JobContext, OutOfTime, type Phase } from '../jobs/job.ts';
 import { lastPlace } from '../jobs/ledger.ts';
 import { scratchOf } from '../jobs/scratch.ts';
@@ -8,6 +8,7 @@ import { announce } from '../jobs/tasks/transitions.ts';
 import { footprintOf } from '../jobs/turns/footprint.ts';
 import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
+import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { answerBundle, answerOf, resultIn } from './answer.ts';
 import type { EditRules } from './check.ts';
@@ -23,7 +24,7 @@ const JOB_PAUSE_MS = 100;
 const validatorFor = validatorCache();
 
 /** Where the job of an edit leaves its `Answer` for a request that is still waiting. */
-const answerKey = (id: string): string => `${RESULTS_PREFIX}${id}/answer.json`;
+const answerKey = (id: string): string => `${BLOBS.results}${id}/answer.json`;
 
 /**
  * Puts an edit in line. With `now`, it gives the result if the edit's turn comes soon enough. Otherwise the edit is done
@@ -58,7 +59,7 @@ export async function submitEdit(
     group,
     footprint,
     acceptedAfter: footprint && after,
-    folder: `${RESULTS_PREFIX}${id}`,
+    folder: `${BLOBS.results}${id}`,
     tasks: { edit: 1 },
   };
   await admit(platform, job, (scratch) => scratch.putJson('edit', request));

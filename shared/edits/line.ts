@@ -1,6 +1,7 @@
 import { groupKey } from '../fhir/values/identity.ts';
 import { type Job, readJob } from '../jobs/job.ts';
 import { SCRATCH_DAYS } from '../jobs/scratch.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { sortable, updateRow } from '../platform/rows.ts';
 import { currentKey } from '../resources/current.ts';
@@ -9,7 +10,7 @@ import { currentKey } from '../resources/current.ts';
  * A Group's edits stand in line, a row each, so that they apply in the order in which they were accepted and none works
  * on a version that another is about to replace.
  */
-const lineOf = (group: string): string => `edits/${group}`;
+const lineOf = (group: string): string => ROWS.edits + group;
 /** An edit that has no job keeps its place this long: twice what a request may take. */
 const REQUEST_MS = 60_000;
 const KEPT_MS = SCRATCH_DAYS * 24 * 60 * 60 * 1000;

@@ -3,8 +3,9 @@ import { readClient } from '../auth/clients.ts';
 import type { Principal } from '../auth/principal.ts';
 import type { Scope } from '../auth/scopes.ts';
 import type { Criterion } from '../fhir/search/criteria.ts';
-import { admit, RESULTS_PREFIX } from '../jobs/admission.ts';
+import { admit } from '../jobs/admission.ts';
 import type { Job } from '../jobs/job.ts';
+import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import type { LoggedBatch } from '../resources/change-log.ts';
 import type { GroupVersion } from '../rosters/versions/versions.ts';
@@ -103,7 +104,7 @@ export async function admitExport(
   const id = randomUUID();
   const client = job.owner === undefined ? undefined : await readClient(platform.table, job.owner);
   const accepted: AcceptedExport = { ...request, grant: client?.grant };
-  const folder = `${RESULTS_PREFIX}${id}`;
+  const folder = `${BLOBS.results}${id}`;
   await admit(platform, { ...job, id, kind: 'export', folder, tasks: { select: 1, manifest: 1 } }, (scratch) =>
     scratch.putJson('export', accepted),
   );

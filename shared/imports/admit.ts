@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { admit } from '../jobs/admission.ts';
 import type { Job } from '../jobs/job.ts';
+import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Input, prepareTasks, saveInputs } from './inputs/input.ts';
-
-const REPORTS_PREFIX = 'reports/';
 
 /** With an `error` it has no inputs, and is admitted only so that there is a report. */
 export interface ImportRequest
@@ -18,7 +17,7 @@ export interface ImportRequest
 
 export async function admitImport(platform: Platform, request: ImportRequest): Promise<string> {
   const { inputs, id = randomUUID(), filedUnder = 'jobs', ...rest } = request;
-  const folder = `${REPORTS_PREFIX}${filedUnder}/${id}`;
+  const folder = `${BLOBS.reports}${filedUnder}/${id}`;
   const tasks = { prepare: prepareTasks(inputs.length), report: 1 };
   const described = { inputs: inputs.length, file: inputs[0]?.name.slice(-200).toWellFormed() };
   await admit(platform, { ...rest, ...described, id, kind: 'import', folder, tasks }, (scratch) =>

@@ -1,22 +1,19 @@
+import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { ROW_FORMAT } from '../platform/row-format.ts';
 import { type Job, jobKey, PHASES, RESUME_DAYS, readJob } from './job.ts';
 import { takePlace } from './ledger.ts';
-import { SCRATCH_DAYS, SCRATCH_PREFIX, type Scratch, scratchOf } from './scratch.ts';
+import { SCRATCH_DAYS, type Scratch, scratchOf } from './scratch.ts';
 import { announce, updateJob } from './tasks/transitions.ts';
 
-/** Where the results of asynchronous requests wait to be fetched, and for how long. */
-export const RESULTS_PREFIX = 'results/';
+/** How long the result of an asynchronous request waits to be fetched. */
 export const RESULT_DAYS = 7;
-
-/** Where the parts of `$uploads` wait for their job. */
-export const PARTS_PREFIX = `${SCRATCH_PREFIX}uploads/`;
 
 /** How long the blobs under these prefixes are kept, on either platform. */
 export const EXPIRY_DAYS = {
-  [SCRATCH_PREFIX]: SCRATCH_DAYS,
-  [RESULTS_PREFIX]: RESULT_DAYS,
-  [PARTS_PREFIX]: RESUME_DAYS,
+  [BLOBS.staging]: SCRATCH_DAYS,
+  [BLOBS.results]: RESULT_DAYS,
+  [BLOBS.uploadParts]: RESUME_DAYS,
 };
 
 export function resultKey(job: Job): string {

@@ -1,4 +1,5 @@
 import type { Principal } from '../auth/principal.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, QueueName, RowKey, Table } from '../platform/ports.ts';
 import type { JobOptions } from './options.ts';
 import type { Scratch, ScratchOwner } from './scratch.ts';
@@ -157,7 +158,7 @@ export function isResumable({ status, stoppedIn, updated }: Job, now: number): b
 }
 
 export function jobKey(id: string): RowKey {
-  return { pk: `job/${id}`, sk: 'job' };
+  return { pk: ROWS.job + id, sk: 'job' };
 }
 
 export async function readJob(table: Table, id: string): Promise<Job | undefined> {

@@ -1,23 +1,24 @@
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey, Table } from '../platform/ports.ts';
 import { lastNumber, sortable } from '../platform/rows.ts';
 import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
 import { isResumable, type Job, jobKey, taskCount } from './job.ts';
 
 /** The ledger lists jobs in the order of their admission. Taking a place in it is what gives a job its order. */
-const LEDGER = 'jobs';
+
 /** Each holds a place: that up to which no job can write any more, and that up to which none has left anything behind. */
 type Mark = 'settled' | 'cleared';
-const markKey = (mark: Mark): RowKey => ({ pk: 'jobs-settled', sk: mark === 'settled' ? 'place' : mark });
+const markKey = (mark: Mark): RowKey => ({ pk: ROWS.ledgerMarks, sk: mark === 'settled' ? 'place' : mark });
 
 export function lastPlace(table: Table): Promise<number> {
-  return lastNumber(table, LEDGER);
+  return lastNumber(table, ROWS.ledger);
 }
 
 export async function takePlace(table: Table, { id: job, owner }: Job): Promise<number> {
   for (;;) {
     const place = (await lastPlace(table)) + 1;
     const entry = { sk: sortable(place), data: { job } };
-    if (!(await table.put({ ...entry, pk: LEDGER, ifRevision: 0 }))) continue;
+    if (!(await table.put({ ...entry, pk: ROWS.ledger, ifRevision: 0 }))) continue;
     if (owner !== undefined) await table.put({ ...entry, pk: ledgerOf(owner) });
     return place;
   }
@@ -25,7 +26,7 @@ export async function takePlace(table: Table, { id: job, owner }: Job): Promise<
 
 /** Each client has a copy of its own entries. */
 function ledgerOf(owner: string | undefined): string {
-  return owner === undefined ? LEDGER : `${LEDGER}/${owner}`;
+  return owner === undefined ? ROWS.ledger : ROWS.ledgerOfClient + owner;
 }
 
 /** A client's jobs or everyone's, newest first, and the place to go on before if there may be more. */
@@ -49,7 +50,7 @@ export async function* unsettledJobs(
 ): AsyncGenerator<{ place: number; job: Job | undefined }> {
   const settled = (await table.get<number>(markKey(mark)))?.data ?? 0;
   for (let after = sortable(settled), limit = 10; ; limit = 200) {
-    const entries = await table.query<{ job: string }>({ pk: LEDGER, after, limit });
+    const entries = await table.query<{ job: string }>({ pk: ROWS.ledger, after, limit });
     const rows = await table.getMany<Job>(entries.map(({ data }) => jobKey(data.job)));
     for (const [at, { sk }] of entries.entries()) {
       const [place, job] = [Number(sk), rows[at]?.data];

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { concurrently, upTo } from '../platform/concurrently.ts';
+import { BLOBS, ROWS } from '../platform/keys.ts';
 import type { ByteRange, Platform, Row, RowKey } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 
 /** As long as SQS keeps a message. */
 export const SCRATCH_DAYS = 14;
-export const SCRATCH_PREFIX = 'staging/';
 
 /** Up to about here, a row costs less than an object and is quicker. */
 const INLINE_BYTES = 16 * 1024;
@@ -52,12 +52,12 @@ export interface Scratch {
 }
 
 export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: ScratchOwner): Scratch {
-  const folder = `${SCRATCH_PREFIX}v1/${job}`;
+  const folder = BLOBS.scratch + job;
   const expires = now() + SCRATCH_DAYS * 24 * 60 * 60 * 1000;
   const key = (name: string): RowKey =>
     format
-      ? { pk: `scratch/${job}/${crc32(name) % PARTITIONS}`, sk: name }
-      : { pk: `scratch/${job}/${name}`, sk: 'scratch' };
+      ? { pk: `${ROWS.scratch}${job}/${crc32(name) % PARTITIONS}`, sk: name }
+      : { pk: `${ROWS.scratch}${job}/${name}`, sk: 'scratch' };
 
   function toItem({ data: { blob, checksum, cleared }, body = Buffer.alloc(0) }: Row<Pointer>): ScratchItem {
     if (cleared) throw new Error('The job has ended, and its working data is gone.');
@@ -94,7 +94,7 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
 
   async function clearPartition(number: number): Promise<void> {
     const emptied = [];
-    for await (const { pk, sk, body } of queryAll(table, { pk: `scratch/${job}/${number}` })) {
+    for await (const { pk, sk, body } of queryAll(table, { pk: `${ROWS.scratch}${job}/${number}` })) {
       if (body?.length) emptied.push({ pk, sk, data: { cleared: true }, expires });
       if (emptied.length === 1000) await table.putMany(emptied.splice(0));
     }

@@ -1,6 +1,7 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import { concurrently } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
+import { BLOBS, ROWS } from '../platform/keys.ts';
 import type { Platform, Row, RowKey, Table } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import { LEASE_MS, LONGEST_TASK_MS } from '../platform/time-limits.ts';
@@ -10,10 +11,7 @@ import { noteLooseBlobs } from './loose-blobs.ts';
  * The change log is how resources are found without their ids. Before a batch is written, one row for each type lists
  * its ids under the batch's time. That is a row for thousands of resources, so it costs little and no partition is hot.
  */
-export const logOf = (type: string): string => `changes/${type}`;
-const TYPES = 'types';
-/** Has a row for each batch that is being written, with a time at or before any that it will use. */
-const WRITERS = 'writers';
+export const logOf = (type: string): string => ROWS.changeLog + type;
 const INLINE_BYTES = 4096;
 /** The most to record at once: a page of a search reads all the ids of its entry. */
 export const KEYS_PER_ENTRY = 5000;
@@ -71,7 +69,8 @@ export async function withChangeLog<Result>(
   write: (log: ChangeLog) => Promise<Result>,
 ): Promise<Result> {
   const { table, now } = platform;
-  const marker = { pk: WRITERS, sk: randomUUID() };
+  // It says that a batch is being written, with a time at or before any that it will use.
+  const marker = { pk: ROWS.writers, sk: randomUUID() };
   let since = Number.POSITIVE_INFINITY;
   let opened: Promise<boolean> | undefined;
 
@@ -119,14 +118,14 @@ export async function storeBatch(
   for (const { key, place } of listed) ids[place] = key.slice(type.length + 1);
   const text = ids.join('\n');
   // A blob is never overwritten, so that a table that is restored to an earlier time finds the one that it had.
-  const name = `store/v1/changes/${type}-${updated}-${entry}-${randomInt(2 ** 40)}`;
+  const name = `${BLOBS.changeLog}${type}-${updated}-${entry}-${randomInt(2 ** 40)}`;
   const blob = text.length + 2 * ids.length > INLINE_BYTES ? name : undefined;
   const key = batchKey(type, batch);
   const loose = [blob ?? [], row?.data.blob ?? []].flat();
   const settle = loose.length > 0 ? await noteLooseBlobs(platform, { blobs: loose, rows: [key] }) : undefined;
   if (blob) await blobs.write(blob, Buffer.from(text));
   const write = { ...key, data: { ...batch, size: listed.length, blob, ids: blob ? undefined : ids } };
-  if (!row) await table.putMany([{ pk: TYPES, sk: type, data: { written: updated } }, write]);
+  if (!row) await table.putMany([{ pk: ROWS.types, sk: type, data: { written: updated } }, write]);
   else if ((await table.put({ ...write, ifRevision: row.revision })) && listed.length === 0) await table.remove(key);
   await settle?.();
 }
@@ -141,7 +140,7 @@ export interface Horizon {
 /** Ask before reading the log. */
 export async function horizon({ table, now, clockSkewMs }: Platform): Promise<Horizon> {
   const asked = now();
-  const markers = (await Array.fromAsync(queryAll<number>(table, { pk: WRITERS }))).filter(
+  const markers = (await Array.fromAsync(queryAll<number>(table, { pk: ROWS.writers }))).filter(
     ({ data }) => asked - data < LEASE_MS,
   );
   return {
@@ -180,7 +179,7 @@ export async function keysOf(platform: Platform, batch: LoggedBatch): Promise<Li
 
 /** The types in the log, and about when each was last written. */
 export function readTypes(table: Table): Promise<{ type: string; written: number }[]> {
-  const rows = queryAll<{ written?: number }>(table, { pk: TYPES });
+  const rows = queryAll<{ written?: number }>(table, { pk: ROWS.types });
   return Array.fromAsync(rows, ({ sk, data }) => ({ type: sk, written: data.written ?? 0 }));
 }
 

@@ -1,4 +1,5 @@
 import { inBatches } from '../platform/concurrently.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import {
   batchKey,
@@ -34,7 +35,7 @@ interface Progress {
 export async function compactLog(platform: Platform, before: number, deadline: number): Promise<void> {
   const { table } = platform;
   const types = await readTypes(table);
-  const rows = await table.getMany<Progress>(types.map(({ type }) => ({ pk: 'compaction', sk: type })));
+  const rows = await table.getMany<Progress>(types.map(({ type }) => ({ pk: ROWS.compaction, sk: type })));
   for (const [at, { type, written }] of types.entries()) {
     const progress = rows[at]?.data ?? { counted: 0, passed: 0 };
     if (platform.now() > deadline || before <= progress.counted || (written < progress.counted && !progress.pass))
@@ -43,7 +44,7 @@ export async function compactLog(platform: Platform, before: number, deadline: n
       progress.pass || (await isWorthAPass(platform, type, progress.passed, before))
         ? await pass(platform, type, progress, before, deadline)
         : { ...progress, counted: before };
-    await table.put({ pk: 'compaction', sk: type, data });
+    await table.put({ pk: ROWS.compaction, sk: type, data });
   }
 }
 

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { ServerMeta } from '../fhir/values/meta.ts';
+import { BLOBS } from '../platform/keys.ts';
 import type { RowKey } from '../platform/ports.ts';
 import type { Stamp } from './change-log.ts';
 
@@ -62,7 +63,7 @@ export function currentKey(key: string): RowKey {
 
 /** Ids go into blob keys as digests: `..` is a valid id, and some file systems ignore case. */
 export function bodyKey(key: string, token: string): string {
-  return `store/v1/${key.split('/')[0]}/${hash('sha256', key).slice(0, 32)}-${token}`;
+  return `${BLOBS.resources}${key.split('/')[0]}/${hash('sha256', key).slice(0, 32)}-${token}`;
 }
 
 export function blobDigestOf(content: Buffer): string {

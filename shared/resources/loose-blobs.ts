@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import { ABANDONED_MS } from '../platform/time-limits.ts';
 
-/** A blob is written before the row that points at it, and removed after. In between, a note here says so. */
-const NOTES = 'loose-blobs';
+/** A blob is written before the row that points at it, and removed after. In between, a note says so. */
+
 /** The sweeper removes a note long before. A row that expires spares the embedded store a wait for the disk. */
 const NOTE_MS = 365 * 24 * 60 * 60 * 1000;
 
@@ -25,14 +26,14 @@ interface Pointers {
  * answered, either way: it removes the blobs that no row points at. If it is never called, the sweeper does that.
  */
 export async function noteLooseBlobs(platform: Platform, loose: LooseBlobs): Promise<() => Promise<void>> {
-  const note = { pk: NOTES, sk: randomUUID() };
+  const note = { pk: ROWS.looseBlobs, sk: randomUUID() };
   const at = platform.now();
   await platform.table.put({ ...note, data: { ...loose, at }, expires: at + NOTE_MS });
   return () => settle(platform, note, loose);
 }
 
 export async function sweepLooseBlobs(platform: Platform): Promise<void> {
-  for await (const row of queryAll<LooseBlobs & { at: number }>(platform.table, { pk: NOTES })) {
+  for await (const row of queryAll<LooseBlobs & { at: number }>(platform.table, { pk: ROWS.looseBlobs })) {
     if (platform.now() - row.data.at > ABANDONED_MS) await settle(platform, row, row.data);
   }
 }

@@ -1,3 +1,4 @@
+import { ROWS } from '../platform/keys.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import type { ChangeLog } from './change-log.ts';
 
@@ -6,7 +7,7 @@ import type { ChangeLog } from './change-log.ts';
  * place in the change log stays, so each type keeps the last such time, and whoever asks for what is new since before
  * then goes through all of that type.
  */
-const keyOf = (type: string): RowKey => ({ pk: 'changes/revealed', sk: type });
+const keyOf = (type: string): RowKey => ({ pk: ROWS.revealed, sk: type });
 
 /** To be called before the rows are written. Gives the time to put on them. */
 export async function noteRevealed(table: Table, log: ChangeLog, types: Iterable<string>): Promise<number> {

@@ -1,8 +1,9 @@
 import type { FhirVersion } from '../fhir/version.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Table } from '../platform/ports.ts';
 import { storedTypes } from './change-log.ts';
 
-const KEY = { pk: 'store', sk: 'settings' };
+const KEY = { pk: ROWS.settings, sk: 'settings' };
 
 /** What stays with a store from one command to the next. */
 export interface StoreSettings {

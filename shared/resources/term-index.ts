@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, Row, RowKey, RowWrite, Table } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 
@@ -32,7 +33,7 @@ export function termDigest(term: string): string {
 export function storeIndex({ table, now }: Platform): TermIndex {
   // A batch is mostly of one type. With that in front, it writes to few pages of the embedded store.
   const key = (term: string): RowKey => ({
-    pk: `index/${term.slice(0, term.indexOf('?'))}/${termDigest(term)}`,
+    pk: `${ROWS.termIndex}${term.slice(0, term.indexOf('?'))}/${termDigest(term)}`,
     sk: 'ids',
   });
   return { table, now, key };

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import { concurrently } from '../platform/concurrently.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { queryAll, updateRow } from '../platform/rows.ts';
 import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
@@ -18,7 +19,6 @@ import {
 } from './subscription.ts';
 
 /** Lists the subscriptions that have been deleted, until nothing can be left of them. */
-const DELETED = 'subscriptions-deleted';
 const ROWS_AT_ONCE = 2000;
 
 interface Deleted {
@@ -84,13 +84,17 @@ export async function deleteSubscription(
   platform: Platform,
   { id, owner }: Pick<Subscription, 'id' | 'owner'>,
 ): Promise<void> {
-  await platform.table.put({ pk: DELETED, sk: id, data: { owner, at: platform.now() } satisfies Deleted });
+  await platform.table.put({
+    pk: ROWS.deletedSubscriptions,
+    sk: id,
+    data: { owner, at: platform.now() } satisfies Deleted,
+  });
   await removeRows(platform, { id, owner });
 }
 
 /** Removes what a deletion could not: very many events, those numbered while it ran, and all if it crashed. */
 export async function sweepDeletedSubscriptions(platform: Platform): Promise<void> {
-  for await (const row of queryAll<Deleted>(platform.table, { pk: DELETED })) {
+  for await (const row of queryAll<Deleted>(platform.table, { pk: ROWS.deletedSubscriptions })) {
     const isOver = platform.now() - row.data.at > LONGEST_TASK_MS;
     if ((await removeRows(platform, { id: row.sk, owner: row.data.owner })) && isOver) await platform.table.remove(row);
   }

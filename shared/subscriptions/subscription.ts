@@ -1,5 +1,6 @@
 import { currentRights } from '../auth/clients.ts';
 import { can, hasGroup } from '../auth/principal.ts';
+import { ROWS } from '../platform/keys.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
 import type { RosterEvent } from '../rosters/events/log.ts';
@@ -39,7 +40,7 @@ export interface Subscription extends Definition {
 
 /** Lists the ids of a client's subscriptions, or of all, as sort keys. */
 export function directoryOf(owner?: string): string {
-  return owner === undefined ? 'subscriptions' : `subscriptions/${owner}`;
+  return owner === undefined ? ROWS.subscriptions : ROWS.subscriptionsOfClient + owner;
 }
 
 /** The data of a row in the directory of all. It only says whom to number first, so it may be behind. Empty in format 1. */
@@ -55,7 +56,7 @@ export async function audienceOf(
 }
 
 export function subscriptionKey(id: string): RowKey {
-  return { pk: `subscription/${id}`, sk: 'state' };
+  return { pk: ROWS.subscription + id, sk: 'state' };
 }
 
 export async function readSubscription(table: Table, id: string): Promise<Subscription | undefined> {

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { PARTS_PREFIX } from '../../shared/jobs/admission.ts';
 import { jobKey, readJob } from '../../shared/jobs/job.ts';
 import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
+import { BLOBS } from '../../shared/platform/keys.ts';
 import { updateRow } from '../../shared/platform/rows.ts';
 import { deployOnEmulators } from '../support/aws/deployment.ts';
 import { DUMMY_AWS } from '../support/cli.ts';
@@ -65,7 +65,7 @@ describe.each(Object.keys(PLATFORMS))('%s', (name) => {
       .map((row) => row.replace(/\s+/g, ' ').trim())
       .sort();
   const rows = (label) => expect.poll(() => rowsOf(label), { timeout: 30_000 });
-  const noUploads = () => eventually(async () => (await app.list(PARTS_PREFIX)).length === 0);
+  const noUploads = () => eventually(async () => (await app.list(BLOBS.uploadParts)).length === 0);
 
   /** Waits for a text, and checks the view in both themes and in a narrow window. */
   async function check(text) {

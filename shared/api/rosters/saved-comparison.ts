@@ -1,5 +1,5 @@
 import { hash, randomInt } from 'node:crypto';
-import { RESULTS_PREFIX } from '../../jobs/admission.ts';
+import { BLOBS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import type { Comparison } from '../../rosters/diff/changes.ts';
 import { openView, withRows } from '../../rosters/members/view.ts';
@@ -21,7 +21,7 @@ interface Sides {
 /** A ticket is good for these two indexes alone. */
 function keyOf({ before, after }: Sides, ticket: number): string {
   const indexes = [before, after].map((version) => version?.stem ?? version?.blob?.key);
-  return `${RESULTS_PREFIX}changes/${hash('sha256', JSON.stringify([indexes, ticket]))}`;
+  return `${BLOBS.results}changes/${hash('sha256', JSON.stringify([indexes, ticket]))}`;
 }
 
 /** Gives its ticket. */

@@ -1,15 +1,15 @@
 import type { Principal } from '../../auth/principal.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
-import { PARTS_PREFIX } from '../../jobs/admission.ts';
 import { printable } from '../../json/value.ts';
 import { AddressRefusedError, acceptEndpoint, listsHost } from '../../outbound/address-guard.ts';
+import { BLOBS } from '../../platform/keys.ts';
 import type { Settings } from '../../settings.ts';
 import type { Input } from './input.ts';
 import { UPLOAD_PREFIXES } from './upload.ts';
 
 /** The blob folder of a file that a sender has put up in parts. Each sender has their own. */
 export function partsFolder({ client }: Principal, upload: string): string {
-  return `${PARTS_PREFIX}${Buffer.from(`${client ?? ''}/${upload}`)
+  return `${BLOBS.uploadParts}${Buffer.from(`${client ?? ''}/${upload}`)
     .toString('hex')
     .replace(/.{200}/, '$&/')}`;
 }

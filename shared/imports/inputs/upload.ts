@@ -3,18 +3,17 @@ import { idFromDigest } from '../../fhir/values/identity.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { type JobOptions, senderOptionsSchema } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
+import { BLOBS } from '../../platform/keys.ts';
 import type { Blobs, Platform } from '../../platform/ports.ts';
 import { admitImport, type ImportRequest } from '../admit.ts';
 import { LARGEST_MANIFEST, parseManifest } from '../folders/manifest.ts';
 import { inputsBesideManifest } from '../folders/match.ts';
 import { type Input, pinFile, readPinned } from './input.ts';
 
-export const INBOX_PREFIX = 'inbox/';
-export const BATCHES_PREFIX = 'batches/';
 export const MANIFEST_SUFFIX = '/manifest.json';
 
 /** Where clients may put files in Rosterline's own bucket. The rest of it holds the store. */
-export const UPLOAD_PREFIXES = [INBOX_PREFIX, BATCHES_PREFIX];
+export const UPLOAD_PREFIXES = [BLOBS.inbox, BLOBS.batches];
 
 /** An object that has arrived in the bucket, or a file in the embedded store's folder. */
 export interface Upload {
@@ -34,11 +33,11 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
   const { namespace = options.namespace, roster: folder } = FOLDERS.exec(key)?.groups ?? {};
   const request: ImportRequest = { id, inputs: [], options: { ...options, namespace }, filedUnder: fileable(key) };
   // The S3 console makes folders as empty objects.
-  if (key.startsWith(INBOX_PREFIX) && !key.endsWith('/')) {
-    request.inputs = [{ name: key.slice(INBOX_PREFIX.length), location: key, etag }];
+  if (key.startsWith(BLOBS.inbox) && !key.endsWith('/')) {
+    request.inputs = [{ name: key.slice(BLOBS.inbox.length), location: key, etag }];
     const roster = senderOptionsSchema.shape.roster.safeParse(folder).data;
     if (roster) request.options = { ...request.options, roster };
-  } else if (key.startsWith(BATCHES_PREFIX) && key.endsWith(MANIFEST_SUFFIX)) {
+  } else if (key.startsWith(BLOBS.batches) && key.endsWith(MANIFEST_SUFFIX)) {
     try {
       request.inputs = await batchInputs(platform.blobs, upload);
     } catch (error) {

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
 import type { Columns } from './columns.ts';
 import type { DateOrder } from './dates.ts';
@@ -19,7 +20,7 @@ export interface Remembered extends Choices {
   zeroLed?: string[];
 }
 
-const keyOf = (roster: string): RowKey => ({ pk: `sheet/${roster}`, sk: 'choices' });
+const keyOf = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
 /** Of an id without its leading zeros. */
 export const zerosDigest = (id: string): string => hash('sha256', id.replace(/^0+/, ''), 'base64').slice(0, 10);

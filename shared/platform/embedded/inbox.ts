@@ -4,6 +4,7 @@ import { mkdir, readdir, stat, writeFile } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
 import { sameValue } from '../../json/value.ts';
 import { errorCode } from '../errors.ts';
+import { ROWS } from '../keys.ts';
 import { fileTag } from './file-blobs.ts';
 import type { EmbeddedPlatform } from './platform.ts';
 
@@ -69,7 +70,7 @@ async function sequencerOf(
   { key, stats }: Found,
   born: bigint,
 ): Promise<string> {
-  const row = { pk: 'inbox', sk: hash('sha256', key) };
+  const row = { pk: ROWS.inbox, sk: hash('sha256', key) };
   const last = (await table.get<Taken>(row))?.data;
   const content = `${stats.size}-${stats.mtimeMs}`;
   const now = {

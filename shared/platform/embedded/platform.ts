@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BLOBS } from '../keys.ts';
 import type { Log, Platform } from '../ports.ts';
 import { compressing } from './compressed-blobs.ts';
 import { openDatabase } from './database.ts';
@@ -27,7 +28,7 @@ export function embeddedPlatform(path: string, log: Log, now: () => number = Dat
   const database = openDatabase(join(folder, DATABASE));
   return {
     folder,
-    blobs: compressing(fileBlobs(folder), 'staging/v1/'),
+    blobs: compressing(fileBlobs(folder), BLOBS.scratch),
     table: sqliteTable(database),
     queue: sqliteQueue(database, now),
     log,

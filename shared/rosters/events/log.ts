@@ -1,4 +1,5 @@
 import type { Coded } from '../../fhir/values/token.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { Table } from '../../platform/ports.ts';
 import { lastNumber, sortable } from '../../platform/rows.ts';
 import type { ChangeCounts } from '../diff/member-diff.ts';
@@ -21,16 +22,15 @@ export interface LogEntry {
 }
 
 export const EVENTS_PER_ENTRY = 100;
-const LOG = 'events';
 const ENTRIES_PER_READ = 50;
 
 export function logEnd(table: Table): Promise<number> {
-  return lastNumber(table, LOG);
+  return lastNumber(table, ROWS.events);
 }
 
 /** An entry's events are its row's body, which takes far fewer units. Format 1 has them as its data. */
 export async function readEntries(table: Table, after: number, limit: number): Promise<LogEntry[]> {
-  const rows = await table.query<RosterEvent[]>({ pk: LOG, after: sortable(after), limit });
+  const rows = await table.query<RosterEvent[]>({ pk: ROWS.events, after: sortable(after), limit });
   return rows.map(({ sk, data, body }) => ({
     position: Number(sk),
     events: body ? JSON.parse(body.toString()) : data,
@@ -59,6 +59,6 @@ export async function appendEvents(table: Table, events: RosterEvent[], after: n
     }
     if (missing.size === 0) return;
     const body = Buffer.from(JSON.stringify(missing.values().take(EVENTS_PER_ENTRY).toArray()));
-    await table.put({ pk: LOG, sk: sortable(position + 1), data: null, body, ifRevision: 0 });
+    await table.put({ pk: ROWS.events, sk: sortable(position + 1), data: null, body, ifRevision: 0 });
   }
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { groupKey } from '../../fhir/values/identity.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll } from '../../platform/rows.ts';
 import { ABANDONED_MS } from '../../platform/time-limits.ts';
@@ -20,15 +21,13 @@ export interface Session extends Pick<ChangeLog, 'checkLease'> {
   stamp(notBefore: number): Promise<Stamp>;
 }
 
-const REMINDERS = 'outbox';
-
 /** Runs `commit`, which may make versions of these Groups current with `owedAfter` set, and then logs their events. */
 export async function withOutbox<Result>(
   platform: Platform,
   groups: string[],
   commit: (session: Session) => Promise<Result>,
 ): Promise<Result> {
-  const reminder = { pk: REMINDERS, sk: randomUUID() };
+  const reminder = { pk: ROWS.outbox, sk: randomUUID() };
   await platform.table.put({ ...reminder, data: { groups, at: platform.now() } satisfies Reminder });
   const owedAfter = await logEnd(platform.table);
   const result = await withChangeLog(platform, (log) => {
@@ -68,7 +67,7 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
 }
 
 export async function sweepOutbox(platform: Platform): Promise<void> {
-  for await (const row of queryAll<Reminder>(platform.table, { pk: REMINDERS })) {
+  for await (const row of queryAll<Reminder>(platform.table, { pk: ROWS.outbox })) {
     await logPendingEvents(platform, row.data.groups);
     if (platform.now() - row.data.at > ABANDONED_MS) await platform.table.remove(row);
   }

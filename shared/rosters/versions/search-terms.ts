@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { referenceTest } from '../../fhir/search/criteria.ts';
 import { type Coded, matchesToken, parseTokens, parseValues, splitAt } from '../../fhir/values/token.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { RowWrite, Table } from '../../platform/ports.ts';
 import { queryAll } from '../../platform/rows.ts';
 import { groupIdentifiers } from '../reading/identifiers.ts';
@@ -131,7 +132,7 @@ export function termsOf(group: JsonObject): string[] {
 }
 
 export function termRows(id: string, terms: string[]): RowWrite[] {
-  const pk = `group-terms/${hash('sha256', id, 'buffer').readUInt8() % SHARDS}`;
+  const pk = `${ROWS.groupTerms}${hash('sha256', id, 'buffer').readUInt8() % SHARDS}`;
   return terms.map((term) => ({ pk, sk: term + id, data: {} }));
 }
 
@@ -147,7 +148,7 @@ export async function* findTerms(
     for (let shard = number === firstPrefix ? firstShard : 0; shard < SHARDS; shard++) {
       const after =
         number === firstPrefix && shard === firstShard && firstAfter?.startsWith(prefix) ? firstAfter : undefined;
-      for await (const { sk } of queryAll(table, { pk: `group-terms/${shard}`, prefix, after })) {
+      for await (const { sk } of queryAll(table, { pk: `${ROWS.groupTerms}${shard}`, prefix, after })) {
         const split = sk.indexOf(' ') + 1;
         yield { id: sk.slice(split), term: sk.slice(0, split), cursor: [number, shard, sk] };
       }

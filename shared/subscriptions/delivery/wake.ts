@@ -1,5 +1,6 @@
 import { sameValue } from '../../json/value.ts';
 import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll, updateRow } from '../../platform/rows.ts';
 import { logEnd } from '../../rosters/events/log.ts';
@@ -12,7 +13,7 @@ import { nextDuty } from './schedule.ts';
 
 const PAGE = 100;
 /** The position of the log up to which `announceEvents` has been. */
-const ANNOUNCED = { pk: 'events-announced', sk: 'position' };
+const ANNOUNCED = { pk: ROWS.eventsAnnounced, sk: 'position' };
 const MOST_ENTRIES_MATCHED = 200;
 /** A shorter outage of an endpoint is not worth an operator's notice. */
 const FAILING_MS = 15 * 60 * 1000;
