@@ -4,17 +4,23 @@ import { admit, type NewJob, resultKey } from '../jobs/admission.ts';
 import { type Job, type JobContext, OutOfTime, type Phase } from '../jobs/job.ts';
 import { lastPlace } from '../jobs/ledger.ts';
 import { scratchOf } from '../jobs/scratch.ts';
+import { bytesName, jsonName } from '../jobs/scratch-names.ts';
 import { announce } from '../jobs/tasks/transitions.ts';
 import { footprintOf } from '../jobs/turns/footprint.ts';
 import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
-import { answerBundle, answerOf, resultIn } from './answer.ts';
+import { type Answer, answerBundle, answerOf, resultIn } from './answer.ts';
 import type { EditRules } from './check.ts';
 import { applyEdit } from './edit.ts';
 import { editsAhead, endTurn, firstInLine, takeTurn } from './line.ts';
 import type { Edit, EditResult } from './request.ts';
+
+const EDIT = jsonName<Edit>('edit');
+const ANSWER = jsonName<Answer>('answer');
+/** The Bundle that the status URL gives. */
+const RESULT = bytesName('result');
 
 /** Leaves half of API Gateway's 30 seconds for the edit itself. */
 const LONGEST_WAIT_MS = 15_000;
@@ -62,7 +68,7 @@ export async function submitEdit(
     folder: `${BLOBS.results}${id}`,
     tasks: { edit: 1 },
   };
-  await admit(platform, job, (scratch) => scratch.putJson('edit', request));
+  await admit(platform, job, (scratch) => scratch.putJson(EDIT, request));
   return now ? waitForJob(platform, id, deadline) : undefined;
 }
 
@@ -93,7 +99,7 @@ async function waitForJob(
 export const edit: Phase = {
   async run(context) {
     const { platform, job } = context;
-    const request = await context.scratch.json<Edit>('edit');
+    const request = await context.scratch.json(EDIT);
     if ((await editsAhead(platform, request)) > 0) throw new OutOfTime();
     await awaitTurn(context);
     if (!(await carryOut(context, request)) || request.turn === undefined) return;
@@ -106,7 +112,7 @@ export const edit: Phase = {
       const scratch = scratchOf(platform, next);
       // Should that fail, its own task tries again, and takes the blame.
       const isDone = await scratch
-        .json<Edit>('edit')
+        .json(EDIT)
         .then((one) => carryOut({ platform, job: next, scratch }, one))
         .catch(() => false);
       await announce(platform, next);
@@ -118,16 +124,17 @@ export const edit: Phase = {
 
 /** Leaves the edit's result, and ends its turn. False if another run had got there first. */
 async function carryOut({ platform, scratch, job }: JobContext, request: Edit): Promise<boolean> {
-  const [earlier] = await scratch.findMany(['result']);
+  const [earlier] = await scratch.findMany([RESULT]);
   if (!earlier) {
     const { options } = job;
     const rules = { options, validate: await validatorFor(platform.blobs, options) };
     const answer = await answerOf(applyEdit(platform, request, rules, request.after ?? job.order));
-    if (request.isAwaited) await scratch.putJson('answer', answer);
-    await scratch.put('result', Buffer.from(answerBundle(request, answer)));
+    if (request.isAwaited) await scratch.putJson(ANSWER, answer);
+    await scratch.put(RESULT, Buffer.from(answerBundle(request, answer)));
   }
-  await platform.blobs.write(resultKey(job), await (await scratch.open('result')).read());
-  if (request.isAwaited) await platform.blobs.write(answerKey(job.id), await (await scratch.open('answer')).read());
+  await platform.blobs.write(resultKey(job), await (await scratch.open(RESULT)).read());
+  if (request.isAwaited)
+    await platform.blobs.write(answerKey(job.id), Buffer.from(JSON.stringify(await scratch.json(ANSWER))));
   await endTurn(platform, request);
   return !earlier;
 }

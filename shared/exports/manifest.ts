@@ -1,15 +1,15 @@
 import { operationOutcome } from '../fhir/operation-outcome.ts';
 import { resultKey } from '../jobs/admission.ts';
 import { type Phase, taskCount } from '../jobs/job.ts';
-import { numbered } from '../jobs/scratch.ts';
-import type { ExportFile, ExportResult } from './request.ts';
+import { firstNames } from '../jobs/scratch-names.ts';
+import { type ExportResult, filesName } from './request.ts';
 import { readRunningExport } from './select.ts';
 
 /** One task: list the files. */
 export const manifest: Phase = {
   async run(context) {
     const { platform, scratch, job } = context;
-    const files = (await scratch.allJson<ExportFile[]>(numbered('files', taskCount(job, 'export')))).flat();
+    const files = (await scratch.allJson(firstNames(taskCount(job, 'export'), filesName))).flat();
     const { notes = [], ...request } = await readRunningExport(context);
     if (notes.length > 0) {
       const lines = notes.map((note) => `${JSON.stringify(operationOutcome('warning', 'not-supported', note))}\n`);

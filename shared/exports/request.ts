@@ -5,10 +5,14 @@ import type { Scope } from '../auth/scopes.ts';
 import type { Criterion } from '../fhir/search/criteria.ts';
 import { admit } from '../jobs/admission.ts';
 import type { Job } from '../jobs/job.ts';
+import { type JsonName, jsonName } from '../jobs/scratch-names.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import type { LoggedBatch } from '../resources/change-log.ts';
 import type { GroupVersion } from '../rosters/versions/versions.ts';
+
+export const ACCEPTED_EXPORT = jsonName<AcceptedExport>('export');
+export const filesName = (task: number): JsonName<ExportFile[]> => jsonName(`files/${task}`);
 
 /** What a roster's export can hold. */
 export const ROSTER_TYPES = [
@@ -106,7 +110,7 @@ export async function admitExport(
   const accepted: AcceptedExport = { ...request, grant: client?.grant };
   const folder = `${BLOBS.results}${id}`;
   await admit(platform, { ...job, id, kind: 'export', folder, tasks: { select: 1, manifest: 1 } }, (scratch) =>
-    scratch.putJson('export', accepted),
+    scratch.putJson(ACCEPTED_EXPORT, accepted),
   );
   return id;
 }

@@ -5,6 +5,7 @@ import { permits } from '../auth/scopes.ts';
 import { sightOf } from '../auth/sight.ts';
 import { groupKey } from '../fhir/values/identity.ts';
 import { type JobContext, OutOfTime, type Phase } from '../jobs/job.ts';
+import { type JsonName, jsonName } from '../jobs/scratch-names.ts';
 import { horizon, type LoggedBatch, storedTypes } from '../resources/change-log.ts';
 import { indexWait } from '../resources/upgrade.ts';
 import { PROVIDER_KEY } from '../rosters/reading/member.ts';
@@ -12,12 +13,16 @@ import { readCurrentGroup, readCurrentGroups } from '../rosters/versions/version
 import { failingOnDamage } from './damage.ts';
 import { logShares } from './log-shares.ts';
 import { addSubscribers, dataShares, keyShares, readRosters } from './member-shares.ts';
-import { type AcceptedExport, ROSTER_TYPES, type RunningExport, type Share } from './request.ts';
+import { ACCEPTED_EXPORT, ROSTER_TYPES, type RunningExport, type Share } from './request.ts';
+
+const SELECTION = jsonName<Selection>('shares');
+const shareName = (run: string, number: number): JsonName<Share> => jsonName(`share/${run}/${number}`);
 
 /** For more members than this, one task could not look up all their data in time, so all tasks go through the log. */
 const MOST_LOOKED_UP = 20_000;
 
-type Selection = Partial<RunningExport> & { run: string; count: number };
+/** What `select` has chosen. Format 1 chose the first three when it accepted the export, and has them there. */
+type Selection = Pick<RunningExport, 'types' | 'from' | 'transactionTime'> & { run: string; count: number };
 
 /** What the shares follow from, beside the request. */
 interface Moment {
@@ -33,7 +38,7 @@ interface Moment {
 export const select: Phase = failingOnDamage({
   async run(context) {
     const { platform, scratch, job } = context;
-    const accepted = await scratch.json<AcceptedExport>('export');
+    const accepted = await scratch.json(ACCEPTED_EXPORT);
     // A writer that begins after this has a later time, whatever its clock.
     const cut = platform.now() - platform.clockSkewMs - 1;
     // Whatever is read after this has everything before it.
@@ -56,21 +61,21 @@ export const select: Phase = failingOnDamage({
     const run = randomUUID();
     let count = 0;
     for await (const share of sharesOf(context, { ...accepted, ...chosen }, moment))
-      await scratch.putJson(`share/${run}/${count++}`, share);
-    await scratch.putJson('shares', { ...chosen, run, count } satisfies Selection);
+      await scratch.putJson(shareName(run, count++), share);
+    await scratch.putJson(SELECTION, { ...chosen, run, count });
   },
 
   async close({ scratch }) {
-    return { tasks: { export: (await scratch.json<Selection>('shares')).count } };
+    return { tasks: { export: (await scratch.json(SELECTION)).count } };
   },
 });
 
 export async function readRunningExport({ scratch }: JobContext): Promise<RunningExport & Selection> {
-  return { ...(await scratch.json<RunningExport>('export')), ...(await scratch.json<Selection>('shares')) };
+  return { ...(await scratch.json(ACCEPTED_EXPORT)), ...(await scratch.json(SELECTION)) };
 }
 
 export function readShare({ scratch }: JobContext, { run }: Selection, number: number): Promise<Share> {
-  return scratch.json(`share/${run}/${number}`);
+  return scratch.json(shareName(run, number));
 }
 
 async function* sharesOf(

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { JobContext, Phase } from '../jobs/job.ts';
 import { type StoredResource, toStored } from '../resources/read.ts';
 import { failingOnDamage } from './damage.ts';
-import type { ExportFile } from './request.ts';
+import { type ExportFile, filesName } from './request.ts';
 import { visibleRows } from './rows.ts';
 import { readRunningExport, readShare } from './select.ts';
 import { shaperFor } from './shape.ts';
@@ -41,7 +41,7 @@ export const exportFiles: Phase = failingOnDamage({
       await platform.blobs.write(`${job.folder}/${name}`, Buffer.from(deleted.map(deletionLine).join('')));
       files.push({ type: 'Bundle', name, count: deleted.length, deleted: true, of: share.type });
     }
-    await scratch.putJson(`files/${task}`, files);
+    await scratch.putJson(filesName(task), files);
   },
 });
 

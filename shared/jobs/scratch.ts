@@ -4,6 +4,7 @@ import { concurrently, upTo } from '../platform/concurrently.ts';
 import { BLOBS, ROWS } from '../platform/keys.ts';
 import type { ByteRange, Platform, Row, RowKey } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
+import type { BytesName, JsonName } from './scratch-names.ts';
 
 /** As long as SQS keeps a message. */
 export const SCRATCH_DAYS = 14;
@@ -38,15 +39,18 @@ export interface ScratchItem {
 /** A job's working space. The first write of a name wins, so every reader sees the same, even if a task runs twice. */
 export interface Scratch {
   expires: number;
+  /** For rows that their owner writes itself, such as sets. */
   key(name: string): RowKey;
-  put(name: string, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void>;
-  putJson(name: string, value: unknown): Promise<void>;
+  put(name: BytesName, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void>;
+  putJson<Value>(name: JsonName<Value>, value: NoInfer<Value>): Promise<void>;
   /** Undefined where a name has not been written. */
-  findMany(names: readonly string[]): Promise<(ScratchItem | undefined)[]>;
-  open(name: string): Promise<ScratchItem>;
-  json<Value>(name: string): Promise<Value>;
+  findMany(names: readonly BytesName[]): Promise<(ScratchItem | undefined)[]>;
+  open(name: BytesName): Promise<ScratchItem>;
+  json<Value>(name: JsonName<Value>): Promise<Value>;
+  /** A way to each value, so that only one need be in memory at a time. Undefined where a name has not been written. */
+  findJson<Value>(names: readonly JsonName<Value>[]): Promise<((() => Promise<Value>) | undefined)[]>;
   /** The values of those names that have been written, in order. */
-  allJson<Value>(names: readonly string[]): Promise<Value[]>;
+  allJson<Value>(names: readonly JsonName<Value>[]): Promise<Value[]>;
   /** Removes all content. Rows stay, empty, until they expire, so that a late task cannot win a name anew. */
   clear(): Promise<void>;
 }
@@ -109,7 +113,8 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
     open,
     putJson: (name, value) => put(name, Buffer.from(JSON.stringify(value))),
     json: async (name) => readJson(await open(name)),
-    async allJson<Value>(names: readonly string[]) {
+    findJson: async (names) => (await findMany(names)).map((item) => item && (() => readJson(item))),
+    async allJson<Value>(names: readonly JsonName<Value>[]) {
       const items = (await findMany(names)).filter((item) => item !== undefined);
       return concurrently(items, PARALLEL_READS, readJson<Value>);
     },
@@ -120,11 +125,6 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
   };
 }
 
-export async function readJson<Value>(item: ScratchItem): Promise<Value> {
+async function readJson<Value>(item: ScratchItem): Promise<Value> {
   return JSON.parse((await item.read()).toString());
-}
-
-/** `kind/0`, `kind/1`, … */
-export function numbered(kind: string, count: number): string[] {
-  return Array.from({ length: count }, (_, index) => `${kind}/${index}`);
 }

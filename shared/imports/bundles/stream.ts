@@ -1,10 +1,13 @@
 import type { JobContext } from '../../jobs/job.ts';
+import { type BytesName, bytesName } from '../../jobs/scratch-names.ts';
 import { CR, LF } from '../../json/bytes.ts';
 import { type Origin, originPrefix, readOrigin } from '../../ndjson/origin.ts';
 import { parseObject } from '../../ndjson/parse-line.ts';
 import { LONGEST_HEAD } from '../../ndjson/reframe.ts';
 import { tooLong } from '../check/too-long.ts';
 import { BundleEntries, type Envelope, isUnpacked, refusedEntry } from './entries.ts';
+
+const spillName = (slot: string, number: number): BytesName => bytesName(`spill/${slot}/${number}`);
 
 /** A Bundle is read twice. Up to this much of it waits in memory, and the rest in the job's working space. */
 const HELD_BYTES = 32 * 1024 * 1024;
@@ -34,7 +37,7 @@ export async function* unpackBundles(
 ): AsyncGenerator<Buffer> {
   let held: Buffer[] = [];
   let heldBytes = 0;
-  let spills: string[] = [];
+  let spills: BytesName[] = [];
   let spilt = 0;
   let isMarked = false;
 
@@ -64,7 +67,7 @@ export async function* unpackBundles(
         yield* unpackValue(context, value);
         [held, heldBytes, spills, isMarked] = [[], 0, [], false];
       } else if (heldBytes > HELD_BYTES) {
-        const name = `spill/${slot}/${spilt++}`;
+        const name = spillName(slot, spilt++);
         await context.scratch.put(name, Buffer.concat(held.splice(0)));
         spills.push(name);
         heldBytes = 0;

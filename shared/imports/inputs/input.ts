@@ -1,10 +1,15 @@
 import { type JobContext, JobFailure, taskCount } from '../../jobs/job.ts';
-import { numbered, type Scratch } from '../../jobs/scratch.ts';
+import type { Scratch } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { endingOf } from '../../jobs/tasks/transitions.ts';
 import type { Endpoint } from '../../outbound/address-guard.ts';
 import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
 import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../../platform/errors.ts';
 import type { Blobs, ByteRange } from '../../platform/ports.ts';
+
+const inputsName = (page: number): JsonName<Input[]> => jsonName(`inputs/${page}`);
+/** A part of a copy in the job's working space. */
+export const segmentName = (location: string, number: number): BytesName => bytesName(`${location}/${number}`);
 
 /** What a file was declared to hold. */
 export interface Contents {
@@ -56,7 +61,7 @@ export interface PinnedFile {
 const PAGE_INPUTS = 100;
 
 export async function saveInputs(scratch: Scratch, inputs: Input[]): Promise<void> {
-  await concurrently(inBatches(inputs, PAGE_INPUTS), 16, (page, number) => scratch.putJson(`inputs/${number}`, page));
+  await concurrently(inBatches(inputs, PAGE_INPUTS), 16, (page, number) => scratch.putJson(inputsName(number), page));
 }
 
 /** Many inputs are shared out among about this many tasks, so that small ones can share their windows too. */
@@ -74,8 +79,8 @@ export async function readTaskInputs({ scratch, job }: JobContext, task: number)
   const count = inputsPerTask(job.inputs ?? 1);
   const first = task * count;
   const firstPage = Math.floor(first / PAGE_INPUTS);
-  const names = upTo(Math.ceil((first + count) / PAGE_INPUTS) - firstPage).map((page) => `inputs/${firstPage + page}`);
-  const inputs = (await scratch.allJson<Input[]>(names))
+  const names = upTo(Math.ceil((first + count) / PAGE_INPUTS) - firstPage).map((page) => inputsName(firstPage + page));
+  const inputs = (await scratch.allJson(names))
     .flat()
     .slice(first % PAGE_INPUTS)
     .slice(0, count);
@@ -85,7 +90,7 @@ export async function readTaskInputs({ scratch, job }: JobContext, task: number)
 
 export async function readInputs({ scratch, job }: JobContext): Promise<Input[]> {
   const pages = Math.ceil((job.inputs ?? taskCount(job, 'prepare')) / PAGE_INPUTS);
-  return (await scratch.allJson<Input[]>(numbered('inputs', pages))).flat();
+  return (await scratch.allJson(firstNames(pages, inputsName))).flat();
 }
 
 export async function pinFile(blobs: Blobs, name: string, location: string, etag?: string): Promise<PinnedFile> {
@@ -136,9 +141,12 @@ export async function readFile({ platform, scratch }: JobContext, file: PinnedFi
 function* segmentsOf(
   { location, segmentBytes: size }: PinnedFile,
   { start, end }: ByteRange,
-): Generator<[string, ByteRange]> {
+): Generator<[BytesName, ByteRange]> {
   for (let first = size ? start - (start % size) : end; size && Math.max(first, start) < end; first += size) {
-    yield [`${location}/${first / size}`, { start: Math.max(start - first, 0), end: Math.min(end - first, size) }];
+    yield [
+      segmentName(location, first / size),
+      { start: Math.max(start - first, 0), end: Math.min(end - first, size) },
+    ];
   }
 }
 

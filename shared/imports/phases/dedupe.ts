@@ -1,12 +1,18 @@
 import type { Severity } from '../../fhir/finding.ts';
 import { MOST_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
-import { numbered, type ScratchItem } from '../../jobs/scratch.ts';
+import type { ScratchItem } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Rank } from '../check/rank.ts';
 import { KeyRows, keyDigest, readBucket, readBucketSizes } from '../plan/duplicates.ts';
 import { total } from '../reports/counts.ts';
-import { readSummaries } from './sort.ts';
+import { keysName, readSummaries } from './sort.ts';
+
+export const startName = (section: number): JsonName<SectionStart> => jsonName(`start/${section}`);
+/** Both are `KeyRows`, dealt to the sections. */
+const supersededName = (partition: number): BytesName => bytesName(`superseded/${partition}`);
+const winnersName = (partition: number): BytesName => bytesName(`winners/${partition}`);
 
 /** What comes before a section: the prefix sums that it needs to number its lines and issues. */
 export interface SectionStart {
@@ -28,7 +34,7 @@ export const dedupe: Phase = {
     const sections = taskCount(context.job, 'sort');
     const rows = new KeyRows(
       context.job,
-      await fromEach(context, 'keys', sections, (keys) => readBucket(keys, partition)),
+      await fromEach(context, keysName, sections, (keys) => readBucket(keys, partition)),
     );
     const winners = rows.findWinners();
     const losers = rows.deal(sections, (row) => (winners[row] === row ? undefined : rows.section(row)));
@@ -37,9 +43,9 @@ export const dedupe: Phase = {
       Number((winner !== row || rows.hasLosers(row)) && rows.rank(winner) !== undefined),
     );
     for (const [row, winner] of winners.entries()) if (told[row]) rows.takeRank(row, winner);
-    await context.scratch.put(`superseded/${partition}`, losers);
+    await context.scratch.put(supersededName(partition), losers);
     await context.scratch.put(
-      `winners/${partition}`,
+      winnersName(partition),
       rows.deal(sections, (row) => (told[row] ? rows.section(row) : undefined)),
     );
   },
@@ -47,7 +53,7 @@ export const dedupe: Phase = {
   async close(context) {
     const summaries = await readSummaries(context);
     const partitions = taskCount(context.job, 'dedupe');
-    const sizes = await fromEach(context, 'superseded', partitions, (dealt) =>
+    const sizes = await fromEach(context, supersededName, partitions, (dealt) =>
       readBucketSizes(context.job, dealt, summaries.length),
     );
     const validInJob = total(summaries.flatMap(({ shares }) => shares.map(({ valid }) => valid)));
@@ -66,7 +72,7 @@ export const dedupe: Phase = {
       error += found.error;
       warning += found.warning + notes.length + superseded + total(sizes.map((bySection) => bySection[section] ?? 0));
     }
-    await concurrently(starts, 16, (start, section) => context.scratch.putJson(`start/${section}`, start));
+    await concurrently(starts, 16, (start, section) => context.scratch.putJson(startName(section), start));
     return {};
   },
 };
@@ -75,8 +81,8 @@ export const dedupe: Phase = {
 export async function readSuperseded(context: JobContext, section: number): Promise<(place: number) => boolean> {
   const partitions = taskCount(context.job, 'dedupe');
   const rows = new KeyRows(context.job, [
-    await readBucket(await context.scratch.open(`keys/${section}`), partitions),
-    ...(await fromEach(context, 'superseded', partitions, (dealt) => readBucket(dealt, section))),
+    await readBucket(await context.scratch.open(keysName(section)), partitions),
+    ...(await fromEach(context, supersededName, partitions, (dealt) => readBucket(dealt, section))),
   ]);
   const places = Uint32Array.from({ length: rows.count }, (_, row) => rows.place(row));
   const flags = new Uint8Array(places.reduce((last, place) => Math.max(last, place), 0) + 1);
@@ -89,7 +95,7 @@ export async function readWinners(context: JobContext, section: number): Promise
   const partitions = context.job.format ? taskCount(context.job, 'dedupe') : 0;
   const rows = new KeyRows(
     context.job,
-    await fromEach(context, 'winners', partitions, (dealt) => readBucket(dealt, section)),
+    await fromEach(context, winnersName, partitions, (dealt) => readBucket(dealt, section)),
   );
   const ranks = new Map(Array.from({ length: rows.count }, (_, row) => [rows.digest(row), rows.rank(row)]));
   return (key) => (ranks.size > 0 ? ranks.get(keyDigest(key)) : undefined);
@@ -97,9 +103,9 @@ export async function readWinners(context: JobContext, section: number): Promise
 
 async function fromEach<Result>(
   { scratch }: JobContext,
-  kind: string,
+  nameOf: (number: number) => BytesName,
   count: number,
   read: (item: ScratchItem) => Promise<Result>,
 ): Promise<Result[]> {
-  return concurrently(numbered(kind, count), 16, async (name) => read(await scratch.open(name)));
+  return concurrently(firstNames(count, nameOf), 16, async (name) => read(await scratch.open(name)));
 }

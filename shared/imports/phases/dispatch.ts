@@ -1,7 +1,7 @@
 import { type Finding, warningFinding } from '../../fhir/finding.ts';
 import { type Job, type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { earlierJobMayWrite } from '../../jobs/ledger.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import {
   ANYTHING,
   addToFootprint,
@@ -16,18 +16,29 @@ import { claimVersion } from '../../resources/store-settings.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
 import { isKnownNewer, type Rank } from '../check/rank.ts';
 import { previews } from '../check/traits.ts';
-import { type BatchItem, type BatchKind, BatchWriter, kindOf, saveBatchCounts, writerOf } from '../plan/batch.ts';
+import {
+  type BatchItem,
+  type BatchKind,
+  BatchWriter,
+  kindOf,
+  rivalsName,
+  saveBatchCounts,
+  writerOf,
+} from '../plan/batch.ts';
 import { labelOf } from '../plan/layout.ts';
 import { type Entry, type Piece, readPieces, type Within } from '../plan/piece.ts';
 import { stagePeople } from '../plan/preview.ts';
 import { listSupersededPatients } from '../plan/superseded-patients.ts';
 import { type Counts, total } from '../reports/counts.ts';
-import { ISSUES_PER_FILE, IssueLog, type Position, saveOutcomes } from '../reports/issue-log.ts';
+import { ISSUES_PER_FILE, type IssueDigest, IssueLog, type Position, saveOutcomes } from '../reports/issue-log.ts';
 import type { Issue, OutcomeFile } from '../reports/report.ts';
-import { readSuperseded, readWinners, type SectionStart } from './dedupe.ts';
+import { readSuperseded, readWinners, startName } from './dedupe.ts';
 import { comparedLines } from './identity.ts';
 import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
+
+const dispatchedName = (section: number): JsonName<Dispatched> => jsonName(`dispatched/${section}`);
+export const issuesName = (section: number): JsonName<IssueDigest> => jsonName(`issues/${section}`);
 
 export interface Dispatched {
   /** Format 2 has none for `identity` or `coverages`, and no footprint. */
@@ -46,7 +57,7 @@ type Placed = Within & { line: number; offset: number; finding: Finding };
 export const dispatch: Phase = {
   async run(context, section) {
     const { scratch, job } = context;
-    const start = await scratch.json<SectionStart>(`start/${section}`);
+    const start = await scratch.json(startName(section));
     const isSuperseded = await readSuperseded(context, section);
     let winnerOf: ((key: string) => Rank | undefined) | undefined;
     const { maxIssues } = job.options;
@@ -137,9 +148,9 @@ export const dispatch: Phase = {
       notes: start.notes.length,
       outcomes,
     };
-    if (rivals.length > 0) await scratch.putJson(`rivals/${section}`, rivals);
-    await scratch.putJson(`issues/${section}`, log.digest());
-    await scratch.putJson(`dispatched/${section}`, dispatched);
+    if (rivals.length > 0) await scratch.putJson(rivalsName(section), rivals);
+    await scratch.putJson(issuesName(section), log.digest());
+    await scratch.putJson(dispatchedName(section), dispatched);
   },
 
   async close(context) {
@@ -199,7 +210,7 @@ async function onlySheet(context: JobContext): Promise<string | undefined> {
 }
 
 export function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
-  return scratch.allJson(numbered('dispatched', taskCount(job, 'dispatch')));
+  return scratch.allJson(firstNames(taskCount(job, 'dispatch'), dispatchedName));
 }
 
 /** A piece's own issues and the warnings for its superseded lines, in line order. */

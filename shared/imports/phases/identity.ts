@@ -1,7 +1,7 @@
 import { errorFinding, type Finding, warningFinding } from '../../fhir/finding.ts';
 import { isAllowed } from '../../fhir/rules.ts';
-import { type JobContext, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { type Job, type JobContext, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import { BlobMissingError } from '../../platform/errors.ts';
@@ -20,6 +20,8 @@ import { total } from '../reports/counts.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { nothingStored } from './guard.ts';
 import { readPrepared } from './prepare.ts';
+
+const replacedName = (job: Job, task: number): JsonName<Replacements> => jsonName(`replaced${roundOf(job)}/${task}`);
 
 const PATIENTS_AT_ONCE = 1000;
 /** Of each task. */
@@ -69,7 +71,7 @@ export const identity: Phase = {
         ...unreadable.slice(0, MOST_NOTICES).flatMap(damageNotice),
       ],
     };
-    await scratch.putJson(`replaced${roundOf(job)}/${task}`, found);
+    await scratch.putJson(replacedName(job, task), found);
   },
 
   async close(context) {
@@ -111,7 +113,7 @@ export async function comparedLines(context: JobContext): Promise<(entry: Entry)
 }
 
 export async function readReplacements({ scratch, job }: JobContext): Promise<Replacements> {
-  const tasks = await scratch.allJson<Replacements>(numbered(`replaced${roundOf(job)}`, taskCount(job, 'identity')));
+  const tasks = await scratch.allJson(firstNames(taskCount(job, 'identity'), (task) => replacedName(job, task)));
   return {
     count: total(tasks.map(({ count }) => count)),
     keys: tasks.flatMap(({ keys }) => keys).slice(0, NAMED_IN_ERROR),

@@ -1,11 +1,13 @@
 import { type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { readTaskInputs } from '../inputs/input.ts';
 import { type JobFile, layOut } from '../plan/layout.ts';
 import type { Skipped } from '../reports/report.ts';
 import type { PreparedSheet } from '../sheets/sheet.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { Unpacker } from '../unpack/unpack.ts';
+
+const preparedName = (task: number): JsonName<Prepared> => jsonName(`prepared/${task}`);
 
 const MOST_BASES = 20;
 
@@ -25,7 +27,7 @@ export const prepare: Phase = {
       if (error instanceof JobFailure) return { files: [], skipped: [], error: error.message };
       throw error;
     });
-    await context.scratch.putJson(`prepared/${task}`, prepared);
+    await context.scratch.putJson(preparedName(task), prepared);
   },
 
   async close(context) {
@@ -55,7 +57,7 @@ export async function readPrepared({
   scratch,
   job,
 }: JobContext): Promise<Prepared & { notices: Notice[]; sheets: PreparedSheet[] }> {
-  const tasks = await scratch.allJson<Prepared>(numbered('prepared', taskCount(job, 'prepare')));
+  const tasks = await scratch.allJson(firstNames(taskCount(job, 'prepare'), preparedName));
   return {
     // A task of format 1 had one input, and left its number out.
     files: tasks.flatMap(({ files }, task) => files.map((file) => ({ ...file, input: file.input ?? task }))),

@@ -1,5 +1,5 @@
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
-import { numbered, readJson } from '../../jobs/scratch.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { endingOf } from '../../jobs/tasks/transitions.ts';
 import { readInputs, removeUploads } from '../inputs/input.ts';
 import { readTallies } from '../plan/batch.ts';
@@ -19,19 +19,21 @@ import {
 } from '../reports/report.ts';
 import { remember } from '../sheets/choices.ts';
 import type { Notice } from '../unpack/notices.ts';
-import { readDispatched } from './dispatch.ts';
+import { issuesName, readDispatched } from './dispatch.ts';
 import { readReplacements } from './identity.ts';
 import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
+
+const reportName = (resumes: number): JsonName<Report> => jsonName(`report/${resumes}`);
 
 /** One task: gather what the other phases found, as far as they got. */
 export const report: Phase = {
   async run(context) {
     const { scratch, platform, job } = context;
     // A late twin of this task would find the working data half cleared, so the first report made is the one filed.
-    const name = `report/${job.resumes ?? 0}`;
+    const name = reportName(job.resumes ?? 0);
     await scratch.putJson(name, await buildReport(context));
-    const made = await scratch.json<Report>(name);
+    const made = await scratch.json(name);
     if (made.rejectedFile) await writeRejected(context);
     if (made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster)
       for (const { report, choices } of (await readPrepared(context)).sheets)
@@ -133,8 +135,8 @@ async function fileNotices(
 
 async function readIssues({ scratch, job }: JobContext): Promise<IssueDigest> {
   let digest = new IssueLog({ error: 0, warning: 0 }).digest();
-  for (const item of await scratch.findMany(numbered('issues', taskCount(job, 'dispatch')))) {
-    if (item) digest = joinDigests(digest, await readJson(item));
+  for (const read of await scratch.findJson(firstNames(taskCount(job, 'dispatch'), issuesName))) {
+    if (read) digest = joinDigests(digest, await read());
   }
   return digest;
 }

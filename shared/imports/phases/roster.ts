@@ -1,11 +1,11 @@
 import { warningFinding } from '../../fhir/finding.ts';
 import { groupIdOf } from '../../fhir/values/identity.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { firstNames } from '../../jobs/scratch-names.ts';
 import { countChanges } from '../../rosters/diff/member-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
 import { commitGroups, type GroupChange } from '../../rosters/versions/commit.ts';
-import { type BatchItem, readBatch, saveTally, writerOf } from '../plan/batch.ts';
+import { type BatchItem, readBatch, rivalsName, saveTally, writerOf } from '../plan/batch.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
 import { readAhead } from '../plan/shared-group.ts';
@@ -47,7 +47,7 @@ export function toChange(context: JobContext, [key, piece, start, end, action]: 
 
 /** Some senders cut a long roster into lines with one id. Names the first line that lost with other members, for each. */
 async function splitRosters(context: JobContext, winners: BatchItem[]): Promise<Notice[]> {
-  const all = await context.scratch.allJson<BatchItem[]>(numbered('rivals', taskCount(context.job, 'dispatch')));
+  const all = await context.scratch.allJson(firstNames(taskCount(context.job, 'dispatch'), rivalsName));
   const rivalsOf = Map.groupBy(all.flat(), ([key]) => key);
   const rowsOf = async (item: BatchItem): Promise<Buffer | undefined> => {
     const { text } = toChange(context, item);

@@ -1,12 +1,16 @@
 import type { Severity } from '../../fhir/finding.ts';
 import { MOST_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { kindOf } from '../plan/batch.ts';
 import { KeyRows, keyRows } from '../plan/duplicates.ts';
 import { labelOf } from '../plan/layout.ts';
 import { readPieces } from '../plan/piece.ts';
 import { joinRemedies, type Remedy } from '../reports/report.ts';
+
+const summaryName = (section: number): JsonName<SectionSummary> => jsonName(`summary/${section}`);
+/** `KeyRows`, dealt to the partitions. */
+export const keysName = (section: number): BytesName => bytesName(`keys/${section}`);
 
 /** A section's share of one file. */
 export interface FileShare {
@@ -97,11 +101,11 @@ export const sort: Phase = {
       hasGroups,
       superseded: winners.filter((winner, row) => winner !== row).length,
     };
-    await context.scratch.put(`keys/${section}`, rows.deal(partitions + 1, bucketOf));
-    await context.scratch.putJson(`summary/${section}`, summary);
+    await context.scratch.put(keysName(section), rows.deal(partitions + 1, bucketOf));
+    await context.scratch.putJson(summaryName(section), summary);
   },
 };
 
 export function readSummaries({ scratch, job }: JobContext): Promise<SectionSummary[]> {
-  return scratch.allJson(numbered('summary', taskCount(job, 'sort')));
+  return scratch.allJson(firstNames(taskCount(job, 'sort'), summaryName));
 }

@@ -14,7 +14,7 @@ import { readFile, textOf } from '../inputs/input.ts';
 import { namespaceOf } from '../namespace/namespace.ts';
 import { fileOf, type LaidFile, labelOf, readLayout, sectionOf, windowRange } from '../plan/layout.ts';
 import { bodyPiece, PieceBuilder, savePiece, seamPiece } from '../plan/piece.ts';
-import { isWorthSharing, listStretches, shareGroup } from '../plan/shared-group.ts';
+import { isWorthSharing, listStretches, STRETCHES, shareGroup } from '../plan/shared-group.ts';
 
 interface Checker {
   context: JobContext;
@@ -60,7 +60,7 @@ export function windowPhase(validatorFor: ReturnType<typeof validatorCache>): Ph
 
     async close(context) {
       const stretches = await listStretches(context);
-      if (stretches.length > 0) await context.scratch.putJson('stretches', stretches);
+      if (stretches.length > 0) await context.scratch.putJson(STRETCHES, stretches);
       return { tasks: { members: stretches.length } };
     },
   };

@@ -1,7 +1,7 @@
 import { asBase, groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { readRanges } from '../../platform/ranges.ts';
 import type { Outcome, Writer } from '../../resources/current.ts';
@@ -12,6 +12,14 @@ import type { Position } from '../reports/issue-log.ts';
 import type { GroupReport } from '../reports/report.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { contentName } from './piece.ts';
+
+const batchName = (kind: BatchKind, section: number, number: number): JsonName<BatchItem[]> =>
+  jsonName(`batch/${kind}/${section}/${number}`);
+/** The lines of Groups that another line has superseded. */
+export const rivalsName = (section: number): JsonName<BatchItem[]> => jsonName(`rivals/${section}`);
+/** How many batches each section has. */
+const countsName = (kind: BatchKind): JsonName<number[]> => jsonName(`batches/${kind}`);
+const tallyName = (kind: BatchKind, task: number): JsonName<Tally> => jsonName(`tally/${kind}/${task}`);
 
 /**
  * A batch is what one task works on, and its kind is that task's phase. Groups are written apart from the rest, and after
@@ -67,7 +75,7 @@ export class BatchWriter {
   readonly #most: BatchLimits;
 
   constructor({ scratch, job }: JobContext, kind: BatchKind, section: number, jobLines: number) {
-    this.#save = (number, items) => scratch.putJson(`batch/${kind}/${section}/${number}`, items);
+    this.#save = (number, items) => scratch.putJson(batchName(kind, section, number), items);
     this.#most = batchLimits(kind, jobLines, job.options.batchSize);
   }
 
@@ -89,13 +97,13 @@ export class BatchWriter {
 
 /** Records how many batches each section has, by which `readBatch` numbers them through the job. */
 export function saveBatchCounts({ scratch }: JobContext, kind: BatchKind, counts: number[]): Promise<void> {
-  return scratch.putJson(`batches/${kind}`, counts);
+  return scratch.putJson(countsName(kind), counts);
 }
 
 export async function readBatch({ scratch }: JobContext, kind: BatchKind, task: number): Promise<BatchItem[]> {
   let number = task;
-  for (const [section, count] of (await scratch.json<number[]>(`batches/${kind}`)).entries()) {
-    if (number < count) return scratch.json(`batch/${kind}/${section}/${number}`);
+  for (const [section, count] of (await scratch.json(countsName(kind))).entries()) {
+    if (number < count) return scratch.json(batchName(kind, section, number));
     number -= count;
   }
   throw new Error(`The job has no ${kind} batch ${task}.`);
@@ -122,11 +130,11 @@ export function saveTally(
 ): Promise<void> {
   const counts = sumCounts([]);
   for (const outcome of outcomes) counts[outcome]++;
-  return scratch.putJson(`tally/${kind}/${task}`, { counts, ...found } satisfies Tally);
+  return scratch.putJson(tallyName(kind, task), { counts, ...found });
 }
 
 export function readTallies({ scratch, job }: JobContext, kind: BatchKind): Promise<Tally[]> {
-  return scratch.allJson(numbered(`tally/${kind}`, job.tasks[kind] ?? 0));
+  return scratch.allJson(firstNames(job.tasks[kind] ?? 0, (task) => tallyName(kind, task)));
 }
 
 export function writerOf({ order, stamp = true, options, bases = [] }: Job): Writer {

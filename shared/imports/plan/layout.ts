@@ -1,8 +1,11 @@
 import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
+import { type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { Contents, PinnedFile } from '../inputs/input.ts';
 import { total } from '../reports/counts.ts';
+
+const layoutName = (section: number): JsonName<LaidFile[]> => jsonName(`layout/${section}`);
 
 /**
  * A job's windows are numbered through all its files, and planned in sections, so that no task ever has to hold the
@@ -60,7 +63,7 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
       sections[section]?.push({ ...file, number, firstWindow });
     }
   }
-  await concurrently(sections, 16, (section, number) => scratch.putJson(`layout/${number}`, section));
+  await concurrently(sections, 16, (section, number) => scratch.putJson(layoutName(number), section));
 
   // Partitions follow the bytes, not the windows: every section has a word with every partition.
   const partitions = Math.max(2, Math.ceil(total(files.map(({ size }) => size)) / 2 ** 29));
@@ -79,7 +82,7 @@ export function windowsOf({ tasks: { window: windows = 0 } }: Job, section: numb
 }
 
 export function readLayout({ scratch }: JobContext, section: number): Promise<LaidFile[]> {
-  return scratch.json(`layout/${section}`);
+  return scratch.json(layoutName(section));
 }
 
 export function fileOf(layout: LaidFile[], window: number): LaidFile {

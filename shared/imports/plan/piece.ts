@@ -4,7 +4,7 @@ import { MOST_NOTES } from '../../fhir/validation/trail.ts';
 import { groupIdOf } from '../../fhir/values/identity.ts';
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
-import { readJson } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import type { Origin } from '../../ndjson/origin.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
@@ -173,7 +173,8 @@ export class PieceBuilder {
   }
 }
 
-export const contentName = (piece: number): string => `content/${piece}`;
+const pieceName = (piece: number): JsonName<Piece> => jsonName(`piece/${piece}`);
+export const contentName = (piece: number): BytesName => bytesName(`content/${piece}`);
 
 /** The content is a copy of the piece's bytes, so that once a job is checked it no longer depends on its input. */
 export async function savePiece(
@@ -203,7 +204,7 @@ export async function savePiece(
   await Promise.all([
     needed && scratch.put(contentName(number), texts.length === 0 && Buffer.isBuffer(bytes) ? bytes : streamed()),
     job.options.keepRejected && saveRejects(context, number, rejects, bytes),
-    scratch.putJson(`piece/${number}`, piece),
+    scratch.putJson(pieceName(number), piece),
   ]);
 }
 
@@ -216,9 +217,9 @@ export async function* readPieces(
   const slots = windowsOf(context.job, section).flatMap((window) =>
     [bodyPiece(window), seamPiece(window)].map((number) => ({ number, file: fileOf(layout, window) })),
   );
-  const items = await context.scratch.findMany(slots.map(({ number }) => `piece/${number}`));
+  const readers = await context.scratch.findJson(slots.map(({ number }) => pieceName(number)));
   for (const [index, slot] of slots.entries()) {
-    const item = items[index];
-    if (item) yield { ...slot, piece: await readJson<Piece>(item) };
+    const read = readers[index];
+    if (read) yield { ...slot, piece: await read() };
   }
 }

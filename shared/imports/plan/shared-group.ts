@@ -1,5 +1,5 @@
 import type { Job, JobContext } from '../../jobs/job.ts';
-import { readJson } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import { ahead } from '../../platform/streams.ts';
 import type { ReadAhead } from '../../rosters/reading/roster.ts';
@@ -23,8 +23,8 @@ interface Stored extends Omit<SharedGroup, 'outline'> {
   members: number;
 }
 
-const groupName = (piece: number): string => `group/${piece}`;
-export const entriesName = (piece: number, stretch: number): string => `entries/${piece}/${stretch}`;
+const groupName = (piece: number): JsonName<Stored> => jsonName(`group/${piece}`);
+export const entriesName = (piece: number, stretch: number): BytesName => bytesName(`entries/${piece}/${stretch}`);
 
 /** With local references, each task would have to load what the whole Group contains. */
 export function isWorthSharing({ outline: { start, end, contained, whole, stretches } }: OpenGroup): boolean {
@@ -44,13 +44,16 @@ export async function shareGroup(
 
 /** Undefined for a piece that is no such Group. */
 export async function readShared({ scratch }: JobContext, piece: number): Promise<SharedGroup | undefined> {
-  const [item] = await scratch.findMany([groupName(piece)]);
-  if (!item) return undefined;
-  const { outline, shell, first, members, ...rest } = await readJson<Stored>(item);
+  const [stored] = await scratch.allJson([groupName(piece)]);
+  if (!stored) return undefined;
+  const { outline, shell, first, members, ...rest } = stored;
   const whole = { members, references: new Set<string>(), contained: new Map<string, unknown>() };
   const firsts = { member: Buffer.from(first, 'base64') };
   return { ...rest, outline: { ...outline, shell: Buffer.from(shell, 'base64'), firsts, whole } };
 }
+
+/** What `listStretches` gives. */
+export const STRETCHES = jsonName<[piece: number, stretch: number][]>('stretches');
 
 /** The piece and the stretch of each task. */
 export async function listStretches(context: JobContext): Promise<[piece: number, stretch: number][]> {

@@ -1,9 +1,11 @@
 import { type JobContext, taskCount } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { type BytesName, bytesName, firstNames } from '../../jobs/scratch-names.ts';
 import { LF } from '../../json/bytes.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
+
+const rejectedName = (piece: number): BytesName => bytesName(`rejected/${piece}`);
 
 export const REJECTED_FILE = 'rejected.ndjson';
 const NEWLINE = Buffer.from([LF]);
@@ -26,7 +28,7 @@ export async function saveRejects(
     }
   }
   await scratch.put(
-    `rejected/${piece}`,
+    rejectedName(piece),
     Buffer.isBuffer(content) ? Buffer.concat(await Array.fromAsync(lines())) : lines(),
   );
 }
@@ -34,7 +36,7 @@ export async function saveRejects(
 /** Joins what the pieces have saved, in the job's order. */
 export async function writeRejected({ platform, scratch, job }: JobContext): Promise<void> {
   async function* lines(): AsyncGenerator<Buffer> {
-    for (const names of inBatches(numbered('rejected', 2 * taskCount(job, 'window')), 500)) {
+    for (const names of inBatches(firstNames(2 * taskCount(job, 'window'), rejectedName), 500)) {
       for (const item of await scratch.findMany(names)) if (item) yield* item.stream();
     }
   }

@@ -1,10 +1,13 @@
 import { hash } from 'node:crypto';
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
+import { jsonName } from '../../jobs/scratch-names.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
 import type { Columns } from './columns.ts';
 import type { DateOrder } from './dates.ts';
+
+const CHOICES_OF_JOB = jsonName<Remembered>('sheet-choices');
 
 /** How a roster's spreadsheets are read. */
 export interface Choices {
@@ -38,8 +41,8 @@ export async function storedChoices(table: Table, roster: string): Promise<Remem
 
 /** As they were when this job first asked, so that each try reads its file the same way. */
 export async function rememberedChoices({ platform, scratch }: JobContext, roster: string): Promise<Remembered> {
-  await scratch.putJson('sheet-choices', await storedChoices(platform.table, roster));
-  return scratch.json('sheet-choices');
+  await scratch.putJson(CHOICES_OF_JOB, await storedChoices(platform.table, roster));
+  return scratch.json(CHOICES_OF_JOB);
 }
 
 export function laidOver(earlier: Choices, flagged: Choices): Choices {

@@ -1,8 +1,11 @@
 import { type JobContext, JobFailure } from '../../jobs/job.ts';
-import { numbered } from '../../jobs/scratch.ts';
+import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import { BlobMissingError } from '../../platform/errors.ts';
 import type { Opener } from './stage.ts';
+
+/** The offset at which a run of an upload's parts ends. */
+const markName = (input: number, mark: number): JsonName<number> => jsonName(`parts/${input}/${mark}`);
 
 const PARTS_AT_ONCE = 8;
 /** Parts may be of any size, so where every so many of them end is noted on the way. */
@@ -25,13 +28,13 @@ export function openParts(
   }
 
   async function* from(offset: number): AsyncGenerator<Buffer> {
-    const marks =
-      offset > 0 ? await scratch.allJson<number>(numbered(`parts/${input}`, Math.floor(count / PARTS_PER_MARK))) : [];
+    const names = firstNames(Math.floor(count / PARTS_PER_MARK), (mark) => markName(input, mark));
+    const marks = offset > 0 ? await scratch.allJson(names) : [];
     const passed = marks.findLastIndex((end) => end <= offset) + 1;
     let position = marks[passed - 1] ?? 0;
     for (let first = passed * PARTS_PER_MARK; first < count; first += PARTS_AT_ONCE) {
       if (first > 0 && first % PARTS_PER_MARK === 0)
-        await scratch.putJson(`parts/${input}/${first / PARTS_PER_MARK - 1}`, position);
+        await scratch.putJson(markName(input, first / PARTS_PER_MARK - 1), position);
       for (const bytes of await concurrently(upTo(Math.min(PARTS_AT_ONCE, count - first)), PARTS_AT_ONCE, (at) =>
         read(first + at),
       )) {
