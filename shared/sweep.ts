@@ -1,12 +1,12 @@
 import { compactChanges } from './jobs/upkeep/compact.ts';
 import { sweepEndedJobs, sweepJobs, sweepWaitingJobs } from './jobs/upkeep/sweep.ts';
+import { upgradeGroups } from './migrations/format-1/groups.ts';
+import { linkOldResources } from './migrations/format-2/link-resources.ts';
+import { indexOldResources } from './migrations/term-index.ts';
 import type { Platform } from './platform/ports.ts';
 import { storedTypes } from './resources/change-log.ts';
-import { linkOldResources } from './resources/link-old.ts';
 import { sweepLooseBlobs } from './resources/loose-blobs.ts';
-import { indexOldResources } from './resources/upgrade.ts';
-import { sweepOutbox } from './rosters/events/outbox.ts';
-import { upgradeGroups } from './rosters/versions/upgrade.ts';
+import { sweepOutbox } from './rosters/versions/outbox.ts';
 import { sweepSubscriptions } from './subscriptions/delivery/wake.ts';
 import { sweepDeletedSubscriptions } from './subscriptions/registry.ts';
 

@@ -3,12 +3,12 @@ import { groupKey } from '../fhir/values/identity.ts';
 import type { Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
 import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
-import { type Session, withOutbox } from '../rosters/events/outbox.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { censusWarnings } from '../rosters/people/census.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
 import { readRoster } from '../rosters/reading/roster.ts';
 import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
+import { type Session, withOutbox } from '../rosters/versions/outbox.ts';
 import {
   type CurrentGroup,
   type GroupVersion,

@@ -1,13 +1,13 @@
 import { isResourceKey, splitKey } from '../fhir/values/identity.ts';
 import { SHARED_TYPES } from '../fhir/values/subject.ts';
 import { isObject } from '../json/value.ts';
+import type { IndexWait } from '../migrations/term-index.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Current, currentKey } from '../resources/current.ts';
 import { parseStored } from '../resources/read.ts';
 import { readIds, storeIndex } from '../resources/term-index.ts';
 import { patientTerm } from '../resources/terms.ts';
-import type { IndexWait } from '../resources/upgrade.ts';
 import { type Attribution, attributionOf, audienceDigest } from '../rosters/grants/audience.ts';
 import { audienceFinder, lastGain } from '../rosters/grants/stored-audience.ts';
 import { openView, streamLinks } from '../rosters/members/view.ts';

@@ -1,13 +1,13 @@
 import { identifiersOf } from '../fhir/values/identifiers.ts';
 import type { Coded } from '../fhir/values/token.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
+import { indexOldResources } from '../migrations/term-index.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Current, currentKey } from './current.ts';
 import { isUnreadable, parseStored } from './read.ts';
 import { readIds, storeIndex } from './term-index.ts';
 import { identifierTerm } from './terms.ts';
-import { indexOldResources } from './upgrade.ts';
 
 const COVERAGES_AT_ONCE = 1000;
 

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { logEnd } from '../events/log.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import { concurrently } from '../platform/concurrently.ts';
@@ -6,7 +7,6 @@ import { ROWS } from '../platform/keys.ts';
 import type { Platform, RowKey } from '../platform/ports.ts';
 import { queryAll, updateRow } from '../platform/rows.ts';
 import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
-import { logEnd } from '../rosters/events/log.ts';
 import type { Definition } from './definition/definition.ts';
 import { numberEvents } from './delivery/numbering.ts';
 import {

@@ -1,9 +1,9 @@
 import { currentRights } from '../auth/clients.ts';
 import { can, hasGroup } from '../auth/principal.ts';
+import type { RosterEvent } from '../events/log.ts';
 import { ROWS } from '../platform/keys.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
-import type { RosterEvent } from '../rosters/events/log.ts';
 import type { Definition } from './definition/definition.ts';
 
 export type SubscriptionStatus = 'requested' | 'active' | 'error' | 'off';

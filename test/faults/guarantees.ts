@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
+import { readLog } from '../../shared/events/log.ts';
 import { readReport } from '../../shared/imports/reports/report.ts';
 import { readJob } from '../../shared/jobs/job.ts';
 import { restore } from '../../shared/platform/embedded/short-json.ts';
 import { readResource, textOfStored } from '../../shared/resources/read.ts';
-import { readLog } from '../../shared/rosters/events/log.ts';
 import { readVersion } from '../../shared/rosters/versions/versions.ts';
 import { times, withoutServerMeta } from '../support/data/resources.ts';
 import { MARKER, sequentialModel } from './workload.ts';

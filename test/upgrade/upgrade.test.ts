@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { indexOldResources } from '../../shared/resources/upgrade.ts';
+import { indexOldResources } from '../../shared/migrations/term-index.ts';
 import { readTemplate } from '../support/aws/template.ts';
 import { counts, group, ndjson, subscription, times, withoutServerMeta } from '../support/data/resources.ts';
 import { allLines, allPages, keyOf, readExport } from '../support/requester.ts';

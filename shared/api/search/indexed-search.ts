@@ -4,10 +4,10 @@ import { asBase, relativeTo, STORED_ID_PATTERN } from '../../fhir/values/identit
 import { subjectElementsOf } from '../../fhir/values/subject.ts';
 import { matchesToken, parseTokens, parseValues } from '../../fhir/values/token.ts';
 import { quote } from '../../json/value.ts';
+import { indexWaitOfRequest } from '../../migrations/term-index.ts';
 import { parseStored, patientsOfStored, type StoredRow } from '../../resources/read.ts';
 import { readIds, storeIndex } from '../../resources/term-index.ts';
 import { IDENTIFIED_TYPES, identifierTerm, patientTerm } from '../../resources/terms.ts';
-import { indexWaitOfRequest } from '../../resources/upgrade.ts';
 import type { Call } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
 

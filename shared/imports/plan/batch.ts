@@ -1,3 +1,4 @@
+import { EVENTS_PER_ENTRY } from '../../events/log.ts';
 import { asBase, groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
@@ -5,7 +6,6 @@ import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts
 import { concurrently } from '../../platform/concurrently.ts';
 import { readRanges } from '../../platform/ranges.ts';
 import type { Outcome, Writer } from '../../resources/current.ts';
-import { EVENTS_PER_ENTRY } from '../../rosters/events/log.ts';
 import type { Action, Checked } from '../check/line.ts';
 import { type Counts, sumCounts } from '../reports/counts.ts';
 import type { Position } from '../reports/issue-log.ts';

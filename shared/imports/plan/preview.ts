@@ -1,9 +1,9 @@
 import { splitKey } from '../../fhir/values/identity.ts';
 import { type JobContext, OutOfTime } from '../../jobs/job.ts';
 import type { JsonObject } from '../../json/value.ts';
+import { indexWait } from '../../migrations/term-index.ts';
 import { addToIndex, readListings, type TermIndex, termDigest } from '../../resources/term-index.ts';
 import { allEntries, MEMBER_TYPES } from '../../resources/terms.ts';
-import { indexWait } from '../../resources/upgrade.ts';
 import { type Directory, storeDirectory } from '../../rosters/people/directory.ts';
 import type { Entry } from './piece.ts';
 

@@ -1,10 +1,10 @@
 import type { JsonObject } from '../../json/value.ts';
+import type { IndexWait } from '../../migrations/term-index.ts';
 import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import type { Platform, ReadHints } from '../../platform/ports.ts';
 import { type Current, currentKey, isLive } from '../../resources/current.ts';
 import { parseStored } from '../../resources/read.ts';
 import { type Listing, readListings, storeIndex } from '../../resources/term-index.ts';
-import type { IndexWait } from '../../resources/upgrade.ts';
 
 export const ROWS_PER_READ = 1000;
 

@@ -13,7 +13,6 @@ import {
   type Writer,
 } from '../../resources/current.ts';
 import { type ChangeCounts, countChanges } from '../diff/member-diff.ts';
-import { logPendingEvents, type Session, withOutbox } from '../events/outbox.ts';
 import { asWritten } from '../members/as-written.ts';
 import { emptyIndex } from '../members/member-index.ts';
 import { openView, readIndex } from '../members/view.ts';
@@ -24,6 +23,7 @@ import { findRenames, followed, relativesOfGroup } from '../people/follow.ts';
 import { MergeFinder } from '../people/merges.ts';
 import type { GroupText } from '../reading/group-scanner.ts';
 import { type Lookup, type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
+import { logPendingEvents, type Session, withOutbox } from './outbox.ts';
 import { storeRoster } from './store.ts';
 import { copyRevision, takeIn } from './take-in.ts';
 import { type CurrentGroup, type GroupVersion, namespaceOfGroup, readVersion } from './versions.ts';

@@ -7,7 +7,6 @@ import { updateRow } from '../../platform/rows.ts';
 import { bodyKey, currentKey } from '../../resources/current.ts';
 import { type LooseBlobs, noteLooseBlobs } from '../../resources/loose-blobs.ts';
 import { type ChangeCounts, countChanges, diffMembers } from '../diff/member-diff.ts';
-import type { Session } from '../events/outbox.ts';
 import { audienceKey } from '../grants/stored-audience.ts';
 import { asWritten } from '../members/as-written.ts';
 import type { MemberIndex } from '../members/member-index.ts';
@@ -16,6 +15,7 @@ import { censusWarnings, strayedWarning } from '../people/census.ts';
 import { findRenames, followed, keptIn } from '../people/follow.ts';
 import { joinRenames, type Renames, renamed } from '../people/renames.ts';
 import { type Kept, type Lookup, type Roster, readRoster } from '../reading/roster.ts';
+import type { Session } from './outbox.ts';
 import { storePeople } from './store.ts';
 import { type GroupVersion, readVersion, textOfVersion, versionKey } from './versions.ts';
 

@@ -1,7 +1,7 @@
+import { logEnd, type RosterEvent, readEntries } from '../../events/log.ts';
 import type { Coded } from '../../fhir/values/token.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Platform } from '../../platform/ports.ts';
-import { logEnd, type RosterEvent, readEntries } from '../../rosters/events/log.ts';
 import { groupIdentifiers } from '../../rosters/reading/identifiers.ts';
 import { readShellObject, readVersion } from '../../rosters/versions/versions.ts';
 

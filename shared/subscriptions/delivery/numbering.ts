@@ -1,7 +1,7 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { EVENTS_PER_ENTRY } from '../../events/log.ts';
 import type { Platform, RowKey, RowWrite, Table } from '../../platform/ports.ts';
 import { sortable } from '../../platform/rows.ts';
-import { EVENTS_PER_ENTRY } from '../../rosters/events/log.ts';
 import { storedFilters } from '../definition/definition.ts';
 import { passesFilters } from '../definition/filter.ts';
 import {

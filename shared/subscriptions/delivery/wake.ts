@@ -1,9 +1,9 @@
+import { logEnd } from '../../events/log.ts';
 import { sameValue } from '../../json/value.ts';
 import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll, updateRow } from '../../platform/rows.ts';
-import { logEnd } from '../../rosters/events/log.ts';
 import { storedFilters } from '../definition/definition.ts';
 import { passesFilters } from '../definition/filter.ts';
 import { directoryOf, type Listing, type Subscription, subscriptionKey } from '../subscription.ts';

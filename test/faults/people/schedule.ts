@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
+import { readLog } from '../../../shared/events/log.ts';
 import { readReport } from '../../../shared/imports/reports/report.ts';
 import { readJob } from '../../../shared/jobs/job.ts';
 import { readResource, textOfStored } from '../../../shared/resources/read.ts';
-import { readLog } from '../../../shared/rosters/events/log.ts';
 import { readCurrentGroup } from '../../../shared/rosters/versions/versions.ts';
 import { times } from '../../support/data/resources.ts';
 import { seededRandom } from '../../support/simulation.ts';

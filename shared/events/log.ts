@@ -1,8 +1,8 @@
-import type { Coded } from '../../fhir/values/token.ts';
-import { ROWS } from '../../platform/keys.ts';
-import type { Table } from '../../platform/ports.ts';
-import { lastNumber, sortable } from '../../platform/rows.ts';
-import type { ChangeCounts } from '../diff/member-diff.ts';
+import type { Coded } from '../fhir/values/token.ts';
+import { ROWS } from '../platform/keys.ts';
+import type { Table } from '../platform/ports.ts';
+import { lastNumber, sortable } from '../platform/rows.ts';
+import type { ChangeCounts } from '../rosters/diff/member-diff.ts';
 
 /** A Group got a new version. */
 export interface RosterEvent extends ChangeCounts {

@@ -1,15 +1,15 @@
-import { hasRepeatedSubject, patientsOf, SHARED_TYPES } from '../fhir/values/subject.ts';
-import type { JsonObject } from '../json/value.ts';
-import { inBatches } from '../platform/concurrently.ts';
-import type { Platform, Row } from '../platform/ports.ts';
-import { findBeneficiaries } from './beneficiaries.ts';
-import { withChangeLog } from './change-log.ts';
-import { type Current, currentKey } from './current.ts';
-import { parseStored } from './read.ts';
-import { noteRevealed } from './revealed.ts';
-import { addToIndex, storeIndex } from './term-index.ts';
-import { patientEntries } from './terms.ts';
-import { type LogUpgrade, upgradeLog } from './upgrade.ts';
+import { hasRepeatedSubject, patientsOf, SHARED_TYPES } from '../../fhir/values/subject.ts';
+import type { JsonObject } from '../../json/value.ts';
+import { inBatches } from '../../platform/concurrently.ts';
+import type { Platform, Row } from '../../platform/ports.ts';
+import { findBeneficiaries } from '../../resources/beneficiaries.ts';
+import { withChangeLog } from '../../resources/change-log.ts';
+import { type Current, currentKey } from '../../resources/current.ts';
+import { parseStored } from '../../resources/read.ts';
+import { noteRevealed } from '../../resources/revealed.ts';
+import { addToIndex, storeIndex } from '../../resources/term-index.ts';
+import { patientEntries } from '../../resources/terms.ts';
+import { type LogUpgrade, upgradeLog } from '../term-index.ts';
 
 const ROWS_PER_READ = 1000;
 

@@ -3,11 +3,11 @@ import { patientsOf, SHARED_TYPES } from '../fhir/values/subject.ts';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
-import { keysOf, type LoggedBatch, logOf } from './change-log.ts';
-import { type Current, currentKey, keptPatients } from './current.ts';
-import { isUnreadable, parseStored } from './read.ts';
-import { addToIndex, storeIndex } from './term-index.ts';
-import { allEntries } from './terms.ts';
+import { keysOf, type LoggedBatch, logOf } from '../resources/change-log.ts';
+import { type Current, currentKey, keptPatients } from '../resources/current.ts';
+import { isUnreadable, parseStored } from '../resources/read.ts';
+import { addToIndex, storeIndex } from '../resources/term-index.ts';
+import { allEntries } from '../resources/terms.ts';
 
 const ROWS_PER_READ = 1000;
 /** What a request may spend on an upgrade before it is told to come back. */

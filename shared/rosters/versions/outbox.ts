@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { appendEvents, logEnd, type RosterEvent } from '../../events/log.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
@@ -6,8 +7,7 @@ import { queryAll } from '../../platform/rows.ts';
 import { ABANDONED_MS } from '../../platform/time-limits.ts';
 import { type ChangeLog, type Stamp, withChangeLog } from '../../resources/change-log.ts';
 import { currentKey } from '../../resources/current.ts';
-import { type CurrentGroup, type GroupVersion, versionKey } from '../versions/versions.ts';
-import { appendEvents, logEnd, type RosterEvent } from './log.ts';
+import { type CurrentGroup, type GroupVersion, versionKey } from './versions.ts';
 
 /** Tells the sweeper which Groups to look at, should their writer stop halfway. */
 interface Reminder {

@@ -1,9 +1,9 @@
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll } from '../../platform/rows.ts';
-import { upgradeLog } from '../../resources/upgrade.ts';
-import { audienceFinder } from '../grants/stored-audience.ts';
-import { hasIndexBlob, openView } from '../members/view.ts';
-import type { GroupVersion } from './versions.ts';
+import { audienceFinder } from '../../rosters/grants/stored-audience.ts';
+import { hasIndexBlob, openView } from '../../rosters/members/view.ts';
+import type { GroupVersion } from '../../rosters/versions/versions.ts';
+import { upgradeLog } from '../term-index.ts';
 
 /** Gives the large Group versions of format 1 what they would otherwise get on first use, when a request is waiting. */
 export function upgradeGroups(platform: Platform, isOutOfTime: () => boolean): Promise<boolean> {
