@@ -21,7 +21,7 @@ export interface LogEntry {
   events: RosterEvent[];
 }
 
-export const EVENTS_PER_ENTRY = 100;
+export const EVENTS_PER_ROW = 100;
 const ENTRIES_PER_READ = 50;
 
 export function logEnd(table: Table): Promise<number> {
@@ -58,7 +58,7 @@ export async function appendEvents(table: Table, events: RosterEvent[], after: n
       for (const event of entry.events) missing.delete(identify(event));
     }
     if (missing.size === 0) return;
-    const body = Buffer.from(JSON.stringify(missing.values().take(EVENTS_PER_ENTRY).toArray()));
+    const body = Buffer.from(JSON.stringify(missing.values().take(EVENTS_PER_ROW).toArray()));
     await table.put({ pk: ROWS.events, sk: sortable(position + 1), data: null, body, ifRevision: 0 });
   }
 }

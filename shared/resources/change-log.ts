@@ -14,23 +14,23 @@ import { noteLooseBlobs } from './loose-blobs.ts';
 export const logOf = (type: string): string => ROWS.changeLog + type;
 const INLINE_BYTES = 4096;
 /** The most to record at once: a page of a search reads all the ids of its entry. */
-export const KEYS_PER_ENTRY = 5000;
+export const KEYS_PER_BATCH = 5000;
 
 /** What a batch's resources carry: their `lastUpdated`, and which log entry is the one that counts for them. */
-export interface Stamp {
+export interface LogPosition {
   updated: number;
   entry: number;
 }
 
 export interface ChangeLog {
   /** `isNew` says of a key that it is in no earlier batch, and is sure to be written. */
-  record(keys: readonly string[], isNew?: (key: string) => boolean): Promise<Stamp>;
+  record(keys: readonly string[], isNew?: (key: string) => boolean): Promise<LogPosition>;
   /** To be called before each write, which must not happen once readers have given up on it. */
   checkLease(): void;
 }
 
 /** A batch of one type. Some of its resources may have changed again since, or never been written. */
-export interface LoggedBatch extends Stamp {
+export interface LoggedBatch extends LogPosition {
   type: string;
   /** The sort key of its writer's marker. */
   writer: string;
@@ -47,7 +47,7 @@ export interface LoggedBatch extends Stamp {
   subjects?: 'listed' | 'linked';
 }
 
-const placeOf = ({ updated, entry }: Stamp): string =>
+const placeOf = ({ updated, entry }: LogPosition): string =>
   `${String(updated).padStart(15, '0')}/${String(entry).padStart(13, '0')}`;
 
 /** A resource of a batch, and its place there. */
@@ -56,12 +56,12 @@ export interface Listed {
   place: number;
 }
 
-export function batchKey(type: string, stamp: Stamp): RowKey {
+export function batchKey(type: string, stamp: LogPosition): RowKey {
   return { pk: logOf(type), sk: placeOf(stamp) };
 }
 
 export function sizeOf({ size, ids }: LoggedBatch): number {
-  return size ?? ids?.length ?? KEYS_PER_ENTRY;
+  return size ?? ids?.length ?? KEYS_PER_BATCH;
 }
 
 export async function withChangeLog<Result>(
@@ -74,7 +74,7 @@ export async function withChangeLog<Result>(
   let since = Number.POSITIVE_INFINITY;
   let opened: Promise<boolean> | undefined;
 
-  async function record(keys: readonly string[], isNew = (_key: string): boolean => false): Promise<Stamp> {
+  async function record(keys: readonly string[], isNew = (_key: string): boolean => false): Promise<LogPosition> {
     since = Math.min(since, now());
     opened ??= table.put({ ...marker, data: since, expires: since + LEASE_MS });
     await opened;
@@ -153,7 +153,7 @@ export async function horizon({ table, now, clockSkewMs }: Platform): Promise<Ho
 export async function* readBatches(
   table: Table,
   type: string,
-  from: Stamp,
+  from: LogPosition,
   before: number,
 ): AsyncGenerator<LoggedBatch> {
   const after = placeOf(from).slice(0, -1);

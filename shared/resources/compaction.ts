@@ -5,9 +5,9 @@ import {
   batchKey,
   keysOf,
   type LoggedBatch,
+  type LogPosition,
   readBatches,
   readTypes,
-  type Stamp,
   sizeOf,
   storeBatch,
 } from './change-log.ts';
@@ -16,7 +16,7 @@ import { type Current, currentKey } from './current.ts';
 /** A type's log is gone through once this share of it may be out of date, so each change pays for a few row reads. */
 const STALE_SHARE = 1 / 4;
 const ROWS_PER_READ = 1000;
-const START: Stamp = { updated: 0, entry: 0 };
+const START: LogPosition = { updated: 0, entry: 0 };
 
 /** How far a type's log has been compacted. */
 interface Progress {
@@ -25,7 +25,7 @@ interface Progress {
   /** What the batches before this time replaced is out of the log. */
   passed: number;
   /** A pass that is under way: what `passed` will be, and the batch to go on with. */
-  pass?: { before: number; next: Stamp };
+  pass?: { before: number; next: LogPosition };
 }
 
 /**
@@ -74,7 +74,7 @@ async function pass(
   return { counted: passed, passed };
 }
 
-async function compactBatch(platform: Platform, type: string, stamp: Stamp, before: number): Promise<void> {
+async function compactBatch(platform: Platform, type: string, stamp: LogPosition, before: number): Promise<void> {
   const row = await platform.table.get<LoggedBatch>(batchKey(type, stamp));
   // A batch with no size has yet to be upgraded.
   if (row?.data.size === undefined) return;

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { ServerMeta } from '../fhir/values/meta.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { RowKey } from '../platform/ports.ts';
-import type { Stamp } from './change-log.ts';
+import type { LogPosition } from './change-log.ts';
 
 /** What became of a valid line. */
 export type Outcome = 'created' | 'updated' | 'unchanged' | 'superseded' | 'deleted';
@@ -97,7 +97,12 @@ export function outcomeOfChange(current: Current | undefined, deleting: boolean)
 }
 
 /** What every new version has. */
-export function nextVersion(current: Current | undefined, stamp: Stamp, { order }: Writer, outcome: Outcome): Current {
+export function nextVersion(
+  current: Current | undefined,
+  stamp: LogPosition,
+  { order }: Writer,
+  outcome: Outcome,
+): Current {
   const { updated, entry } = stamp;
   const [version, entryBefore, updatedBefore] = [(current?.version ?? 0) + 1, current?.entry, current?.updated];
   return { version, updated, entry, entryBefore, updatedBefore, order, outcome };

@@ -72,13 +72,13 @@ export async function addToIndex(index: TermIndex, entries: [term: string, id: s
 }
 
 /** A term's ids, some at a time. */
-export interface Listing {
+export interface TermIds {
   first: string[];
   /** Absent when those are all. */
   rest?(): AsyncIterable<string[]>;
 }
 
-export async function readListings({ table, key }: TermIndex, terms: string[]): Promise<Listing[]> {
+export async function readTermIds({ table, key }: TermIndex, terms: string[]): Promise<TermIds[]> {
   return (await table.getMany<Head>(terms.map(key))).map((head) => {
     async function* rest(): AsyncGenerator<string[]> {
       if (head) for await (const row of queryAll(table, { pk: head.pk, prefix: `${head.sk}/` })) yield idsOf(row);
@@ -89,7 +89,7 @@ export async function readListings({ table, key }: TermIndex, terms: string[]): 
 
 /** All the ids of each term, each once. */
 export async function readIds(index: TermIndex, terms: string[]): Promise<string[][]> {
-  return concurrently(await readListings(index, terms), 16, async ({ first, rest }) =>
+  return concurrently(await readTermIds(index, terms), 16, async ({ first, rest }) =>
     rest ? [...new Set([first, ...(await Array.fromAsync(rest()))].flat())] : first,
   );
 }

@@ -4,7 +4,7 @@ import { sameContent, withServerMeta } from '../fhir/values/meta.ts';
 import { inBatches } from '../platform/concurrently.ts';
 import { BlobMissingError } from '../platform/errors.ts';
 import type { Platform, Row, RowWrite } from '../platform/ports.ts';
-import { type ChangeLog, KEYS_PER_ENTRY, type Stamp, withChangeLog } from './change-log.ts';
+import { type ChangeLog, KEYS_PER_BATCH, type LogPosition, withChangeLog } from './change-log.ts';
 import {
   blobDigestOf,
   bodyKey,
@@ -106,7 +106,7 @@ async function carryOut(platform: Platform, writer: Writer, log: ChangeLog, deci
   const revealedAt = revealed.length > 0 ? await noteRevealed(platform.table, log, revealedTypes) : undefined;
 
   const writes: PreparedWrite[] = [];
-  for (const some of inBatches(decisions, KEYS_PER_ENTRY)) {
+  for (const some of inBatches(decisions, KEYS_PER_BATCH)) {
     const changed = some.filter(({ outcome }) => outcome !== 'unchanged');
     const known = new Set(changed.filter(({ row }) => row).map(({ change }) => change.key));
     const keys = changed.map(({ change }) => change.key);
@@ -158,7 +158,7 @@ function sameVersionWrite(writer: Writer, decision: Decision, revealedAt: number
   return rowWrite(decision, data, row?.body);
 }
 
-function nextVersionWrite(writer: Writer, decision: Decision, stamp: Stamp): PreparedWrite {
+function nextVersionWrite(writer: Writer, decision: Decision, stamp: LogPosition): PreparedWrite {
   const { change, row, outcome, lesson } = decision;
   const data = nextVersion(row?.data, stamp, writer, outcome);
   if (lesson?.patients) keepPatients(data, lesson.patients);

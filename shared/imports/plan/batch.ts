@@ -1,4 +1,4 @@
-import { EVENTS_PER_ENTRY } from '../../events/log.ts';
+import { EVENTS_PER_ROW } from '../../events/log.ts';
 import { asBase, groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
@@ -50,7 +50,7 @@ const BATCH_BYTES = 8 * 1024 * 1024;
  * the job's valid lines, as far as memory allows, and still leave a job of millions 200 tasks or more to share out.
  */
 export function batchLimits(kind: BatchKind, lines: number, batchSize: number): BatchLimits {
-  if (kind === 'roster') return { items: Math.min(EVENTS_PER_ENTRY, batchSize), bytes: BATCH_BYTES };
+  if (kind === 'roster') return { items: Math.min(EVENTS_PER_ROW, batchSize), bytes: BATCH_BYTES };
   const scale = Math.min(Math.max(Math.floor(lines / 100_000), 1), 4);
   return { items: Math.min(5000 * scale, batchSize), bytes: BATCH_BYTES * scale };
 }

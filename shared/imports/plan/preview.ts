@@ -2,7 +2,7 @@ import { splitKey } from '../../fhir/values/identity.ts';
 import { type JobContext, OutOfTime } from '../../jobs/job.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { indexWait } from '../../migrations/term-index.ts';
-import { addToIndex, readListings, type TermIndex, termDigest } from '../../resources/term-index.ts';
+import { addToIndex, readTermIds, type TermIndex, termDigest } from '../../resources/term-index.ts';
 import { allEntries, MEMBER_TYPES } from '../../resources/terms.ts';
 import { type Directory, storeDirectory } from '../../rosters/people/directory.ts';
 import type { Entry } from './piece.ts';
@@ -57,7 +57,7 @@ export function directoryOf(context: JobContext, isPreview: boolean): Directory 
       });
     },
     async listings(type, terms) {
-      const own = await readListings(indexOfJob(context), terms);
+      const own = await readTermIds(indexOfJob(context), terms);
       return (await store.listings(type, terms)).map((stored, at) => {
         async function* rest(): AsyncGenerator<string[]> {
           for (const listing of [own[at], stored]) yield* listing?.rest?.() ?? [];

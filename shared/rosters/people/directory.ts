@@ -4,7 +4,7 @@ import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import type { Platform, ReadHints } from '../../platform/ports.ts';
 import { type Current, currentKey, isLive } from '../../resources/current.ts';
 import { parseStored } from '../../resources/read.ts';
-import { type Listing, readListings, storeIndex } from '../../resources/term-index.ts';
+import { readTermIds, storeIndex, type TermIds } from '../../resources/term-index.ts';
 
 export const ROWS_PER_READ = 1000;
 
@@ -13,7 +13,7 @@ export interface Directory {
   /** For each key that exists, a way to its resource. Only its identifiers, name, birth date and links need be there. */
   open(keys: string[], hints?: ReadHints): Promise<((() => Promise<JsonObject>) | undefined)[]>;
   /** For each term of the index, the ids of this type that may belong under it. */
-  listings(type: string, terms: string[]): Promise<Listing[]>;
+  listings(type: string, terms: string[]): Promise<TermIds[]>;
 }
 
 export function storeDirectory(platform: Platform, indexed: IndexWait): Directory {
@@ -24,7 +24,7 @@ export function storeDirectory(platform: Platform, indexed: IndexWait): Director
     },
     async listings(type, terms) {
       await indexed(type);
-      return readListings(storeIndex(platform), terms);
+      return readTermIds(storeIndex(platform), terms);
     },
   };
 }

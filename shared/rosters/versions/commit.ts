@@ -142,7 +142,11 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
   const changes = countChanges(followed(before.rows, renames, after.merges), after.rows);
   const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.census.unresolved ?? 0 };
   if (!session) return { id, outcome, made, listedBefore: current?.listed };
-  const next = { ...nextVersion(current, await session.stamp(current?.updated ?? 0), writer, outcome), edit, changes };
+  const next = {
+    ...nextVersion(current, await session.logChange(current?.updated ?? 0), writer, outcome),
+    edit,
+    changes,
+  };
   const { stored, settle } = roster
     ? await storeRoster(platform, id, { ...roster, renames }, next, current)
     : { stored: { ...next, identifiers: current?.identifiers, namespace: current?.namespace, deleted: true as const } };

@@ -5,7 +5,7 @@ import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll } from '../../platform/rows.ts';
 import { ABANDONED_MS } from '../../platform/time-limits.ts';
-import { type ChangeLog, type Stamp, withChangeLog } from '../../resources/change-log.ts';
+import { type ChangeLog, type LogPosition, withChangeLog } from '../../resources/change-log.ts';
 import { currentKey } from '../../resources/current.ts';
 import { type CurrentGroup, type GroupVersion, versionKey } from './versions.ts';
 
@@ -18,7 +18,7 @@ interface Reminder {
 /** What a commit needs to make a version current. */
 export interface Session extends Pick<ChangeLog, 'checkLease'> {
   owedAfter: number;
-  stamp(notBefore: number): Promise<Stamp>;
+  logChange(notBefore: number): Promise<LogPosition>;
 }
 
 /** Runs `commit`, which may make versions of these Groups current with `owedAfter` set, and then logs their events. */
@@ -31,13 +31,13 @@ export async function withOutbox<Result>(
   await platform.table.put({ ...reminder, data: { groups, at: platform.now() } satisfies Reminder });
   const owedAfter = await logEnd(platform.table);
   const result = await withChangeLog(platform, (log) => {
-    let latest: Promise<Stamp> | undefined;
+    let latest: Promise<LogPosition> | undefined;
     // One entry serves all the Groups, unless one of them has meanwhile got a later version from elsewhere.
-    const stamp = async (notBefore: number): Promise<Stamp> => {
+    const logChange = async (notBefore: number): Promise<LogPosition> => {
       if (!latest || (await latest).updated < notBefore) latest = log.record(groups.map(groupKey));
       return latest;
     };
-    return commit({ owedAfter, stamp, checkLease: log.checkLease });
+    return commit({ owedAfter, logChange, checkLease: log.checkLease });
   });
   await logPendingEvents(platform, groups);
   await platform.table.remove(reminder);

@@ -72,7 +72,7 @@ export async function takeIn(platform: Platform, repeat: Repeat): Promise<TakenI
   const settle = await noteLooseBlobs(platform, blobsOf(id, current, stem));
   // The sweeper removes those of an earlier time once no reader can still be at them.
   if (current.stem) await noteLooseBlobs(platform, blobsOf(id, current, current.stem));
-  const { updated: now } = await session.stamp(current.updated);
+  const { updated: now } = await session.logChange(current.updated);
   const people = await storePeople(platform, { ...roster, renames }, { blob: current.blob, stem, now }, current);
   const version = { ...current, ...people, stem, changes, revisions: (current.revisions ?? 0) + 1 };
   return { warnings, revised: { version, settle } };

@@ -1,5 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { EVENTS_PER_ENTRY } from '../../events/log.ts';
+import { EVENTS_PER_ROW } from '../../events/log.ts';
 import type { Platform, RowKey, RowWrite, Table } from '../../platform/ports.ts';
 import { sortable } from '../../platform/rows.ts';
 import { storedFilters } from '../definition/definition.ts';
@@ -57,7 +57,7 @@ export async function numberEvents(
     if (isDone(subscription)) return subscription;
     const [mayHear, filters] = [await audienceOf(table, subscription), storedFilters(subscription)];
     const fresh: NumberedEvent[] = [];
-    while (cursor < log.end && fresh.length < EVENTS_PER_ENTRY && cursor - subscription.cursor < ENTRIES_AT_ONCE) {
+    while (cursor < log.end && fresh.length < EVENTS_PER_ROW && cursor - subscription.cursor < ENTRIES_AT_ONCE) {
       for (const event of await log.at(++cursor)) {
         if (!passesFilters(filters, event) || event.at > (subscription.end ?? event.at) || !mayHear(event)) continue;
         const { identifiers: _, ...rest } = event;
