@@ -1,6 +1,7 @@
 import { notGranted } from '../auth/principal.ts';
 import { sightOf } from '../auth/sight.ts';
 import { RequestError } from '../fhir/operation-outcome.ts';
+import { withProperty } from '../json/spans.ts';
 import { type Current, currentKey } from '../resources/current.ts';
 import { type StoredResource, textOfStored, toStored } from '../resources/read.ts';
 import { groupText } from '../rosters/versions/summary.ts';
@@ -58,7 +59,7 @@ export const history: Handler = async (call, type, id) => {
       request: { method: text ? 'PUT' : 'DELETE', url: key },
       response,
     });
-    entries.push(text ? `${entry.slice(0, -1)},"resource":${text}}` : entry);
+    entries.push(text ? withProperty(entry, 'resource', text) : entry);
   }
   const next = type === 'Group' && oldest > 1 ? linkTo(call, { _cursor: oldest - 1 }) : undefined;
   return bundleResponse(

@@ -5,6 +5,7 @@ import type { WholeGroup } from '../fhir/validation/base/references.ts';
 import type { Validator } from '../fhir/validation/validator.ts';
 import { readOutline } from '../imports/check/outline.ts';
 import { type JobOptions, LONGEST_LINE } from '../jobs/options.ts';
+import { withList } from '../json/spans.ts';
 import type { JsonObject } from '../json/value.ts';
 import type { GroupText } from '../rosters/reading/group-scanner.ts';
 
@@ -50,8 +51,7 @@ async function sampleOf(text: GroupText, options: JobOptions): Promise<Sample> {
 
 function errorsIn({ validate, options }: EditRules, { shell, first, whole }: Sample, added: Buffer[]): string[] {
   const members = added.length === 0 && first ? [first] : added;
-  const list = members.length > 0 ? `,"member":[${members.join(',')}]` : '';
-  const text = `${JSON.stringify(shell).slice(0, -1)}${list}}`;
+  const text = withList(JSON.stringify(shell), 'member', members);
   const findings = validate(JSON.parse(text), { text, profiles: options.profile, whole });
   // The item that stands for the rest of its list may be another one after the edit.
   const isOfStandIn = ({ path = '' }: Finding): boolean =>

@@ -106,3 +106,20 @@ export function compact(bytes: Buffer): Buffer {
 export function splice(bytes: Buffer, { start, end }: ByteRange, text: string): Buffer {
   return Buffer.concat([bytes.subarray(0, start), Buffer.from(text), bytes.subarray(end)]);
 }
+
+/** An object's text with one more property, at its end. `valueText` is JSON already, and goes in as it is. */
+export function withProperty(objectText: string, key: string, valueText: string | Buffer): string {
+  return `${openProperty(objectText, key)}${valueText}}`;
+}
+
+/** An object's text with a list of JSON texts at its end. FHIR has no empty lists, so one with no items is left out. */
+export function withList(objectText: string, key: string, itemTexts: readonly (string | Buffer)[]): string {
+  if (itemTexts.length === 0) return objectText;
+  return withProperty(objectText, key, `[${itemTexts.join(',')}]`);
+}
+
+/** An object's text up to where the value of one more property goes, for a writer that streams it and then a `}`. */
+export function openProperty(objectText: string, key: string): string {
+  const comma = objectText === '{}' ? '' : ',';
+  return `${objectText.slice(0, -1)}${comma}${JSON.stringify(key)}:`;
+}

@@ -1,4 +1,5 @@
 import { operationOutcome } from '../../fhir/operation-outcome.ts';
+import { withList } from '../../json/spans.ts';
 import type { Found } from '../../resources/read.ts';
 import { type ApiResponse, type Call, textResponse } from './http.ts';
 
@@ -40,5 +41,5 @@ export function bundleResponse(
   const link = [{ relation: 'self', url: page.self }, ...(page.next ? [{ relation: 'next', url: page.next }] : [])];
   const meta = page.completeTo === undefined ? undefined : { lastUpdated: new Date(page.completeTo).toISOString() };
   const head = JSON.stringify({ resourceType: 'Bundle', meta, type, total: page.total, link });
-  return textResponse(200, entries.length === 0 ? head : `${head.slice(0, -1)},"entry":[${entries}]}`);
+  return textResponse(200, withList(head, 'entry', entries));
 }

@@ -4,6 +4,7 @@ import { warningFinding } from '../../fhir/finding.ts';
 import type { NamedRule } from '../../fhir/rules.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import type { SheetField } from '../../jobs/options.ts';
+import { openProperty } from '../../json/spans.ts';
 import { quote } from '../../json/value.ts';
 import { originPrefix } from '../../ndjson/origin.ts';
 import { type Notice, noticeOf } from '../unpack/notices.ts';
@@ -140,7 +141,7 @@ export async function* convertRows({ head, rows, dates }: Table, make: RosterRes
   }
 
   isFirst = firstTimes();
-  let separator = `${origin(head.row)}${JSON.stringify(make.group()).slice(0, -1)},"member":[`;
+  let separator = `${origin(head.row)}${openProperty(JSON.stringify(make.group()), 'member')}[`;
   for await (const some of rows()) {
     const entries = some
       .map((cells) => attributionOf(cells, dates))

@@ -1,4 +1,5 @@
 import { SUBSETTED } from '../../fhir/search/elements.ts';
+import { withList } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { referringExtensions } from '../people/link.ts';
 import { targetOf } from '../reading/member.ts';
@@ -16,7 +17,7 @@ export function subsetGroup(group: JsonObject, members: Buffer[], contained: Jso
     actual,
     membership,
   });
-  return members.length === 0 ? head : `${head.slice(0, -1)},"member":[${members.join(',')}]}`;
+  return withList(head, 'member', members);
 }
 
 /** What the entries' `#id`s meant in their own version, as far as their links have kept it. */

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { groupKey } from '../../fhir/values/identity.ts';
+import { withList, withProperty } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { readVersion } from '../../rosters/versions/versions.ts';
@@ -41,7 +42,7 @@ export async function notificationBundle(
     const text = blob && blob.size <= room ? await platform.blobs.read(blob.key) : undefined;
     room -= text?.length ?? 0;
     const entry = JSON.stringify(focusEntry(base, event, notice.content === 'full-resource' && !text));
-    entries.push(text ? `${entry.slice(0, -1)},"resource":${text}}` : entry);
+    entries.push(text ? withProperty(entry, 'resource', text) : entry);
   }
   const meta = { profile: [`${BACKPORT}backport-subscription-notification-r4`] };
   return bundle({ meta, type: 'history', ...extra }, platform.now(), entries);
@@ -72,7 +73,7 @@ function bundle(elements: JsonObject, now: number, entries: string[]): string {
     ...elements,
     timestamp: new Date(now).toISOString(),
   });
-  return `${head.slice(0, -1)},"entry":[${entries}]}`;
+  return withList(head, 'entry', entries);
 }
 
 /** The write that caused the event or, for a Group that was wanted and is left out, the read that fetches it. */
