@@ -31,7 +31,7 @@ export function requireScope(principal: Principal, type: string, permission: Per
   }
 }
 
-/** Says the same whether or not the thing exists. */
+/** The message is the same whether or not the resource exists, so that it gives nothing away. */
 export function notGranted(key: string, status = 403): RequestError {
   return new RequestError(status, 'forbidden', `${key} is not within the Groups that this client has been granted.`);
 }

@@ -8,16 +8,20 @@ export interface Scope {
   permissions: string;
 }
 
-const V1: Record<string, string> = { read: 'rs', write: 'cud', '*': 'cruds' };
+/** The permissions of SMART v1, in the letters of v2. */
+const V1_PERMISSIONS: Record<string, string> = { read: 'rs', write: 'cud', '*': 'cruds' };
+
+const SYSTEM_SCOPE = /^system\/(?<type>\*|[A-Z][A-Za-z]+)\.(?<permissions>read|write|\*|c?r?u?d?s?)$/;
 
 /** A `system/` scope of SMART v1 or v2. One with a query could not be honoured, and is not a scope here. */
 export function parseScope(text: string): Scope | undefined {
-  const [, type, permissions] = /^system\/(\*|[A-Z][A-Za-z]+)\.(read|write|\*|c?r?u?d?s?)$/.exec(text) ?? [];
-  return type && permissions ? { type, permissions: V1[permissions] ?? permissions } : undefined;
+  const { type, permissions } = SYSTEM_SCOPE.exec(text)?.groups ?? {};
+  if (!type || !permissions) return undefined;
+  return { type, permissions: V1_PERMISSIONS[permissions] ?? permissions };
 }
 
 export function parseScopes(texts: readonly string[]): Scope[] {
-  return texts.flatMap((text) => parseScope(text) ?? []);
+  return texts.map(parseScope).filter((scope) => scope !== undefined);
 }
 
 export function permits(scopes: readonly Scope[], type: string, permission: string): boolean {
@@ -36,16 +40,27 @@ export function mayImport(scopes: readonly Scope[]): boolean {
   );
 }
 
-/** As much of what was requested as is allowed, in the requester's own words where all of a scope is. */
+/** As much of what was requested as is allowed. A scope that is allowed in full keeps the requester's own spelling. */
 export function grantScopes(requested: readonly string[], allowed: readonly Scope[]): string[] {
-  const granted = requested.flatMap((text) => {
-    const scope = parseScope(text);
-    if (!scope) return [];
-    const within = (type: string): string =>
-      [...scope.permissions].filter((one) => permits(allowed, type, one)).join('');
-    if (within(scope.type) === scope.permissions) return [text];
-    const types = scope.type === '*' ? allowed.map(({ type }) => type) : [scope.type];
-    return types.filter(within).map((type) => `system/${type}.${within(type)}`);
-  });
+  const granted = requested.flatMap((text) => allowedPartsOf(text, allowed));
   return [...new Set(granted)];
+}
+
+function allowedPartsOf(text: string, allowed: readonly Scope[]): string[] {
+  const scope = parseScope(text);
+  if (!scope) return [];
+  if (allowedPermissions(allowed, scope.type, scope.permissions) === scope.permissions) return [text];
+
+  const types = scope.type === '*' ? allowed.map(({ type }) => type) : [scope.type];
+  const parts: string[] = [];
+  for (const type of types) {
+    const permissions = allowedPermissions(allowed, type, scope.permissions);
+    if (permissions !== '') parts.push(`system/${type}.${permissions}`);
+  }
+  return parts;
+}
+
+/** Those of the `wanted` letters that are allowed for a type. */
+function allowedPermissions(allowed: readonly Scope[], type: string, wanted: string): string {
+  return [...wanted].filter((permission) => permits(allowed, type, permission)).join('');
 }

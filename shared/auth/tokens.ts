@@ -27,12 +27,19 @@ export async function issueToken({ table, now }: Platform, client: Client, scope
 
 /** The client is read on every request, so that taking a right away takes effect at once. */
 export async function authenticate({ table, now }: Platform, authorization = ''): Promise<Principal> {
-  const [, bearer] = /^Bearer +(\S+)$/i.exec(authorization) ?? [];
+  const bearer = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
   if (!bearer) throw new RequestError(401, 'login', 'A bearer token is needed. See .well-known/smart-configuration.');
+
   const token = (await table.get<Token>(tokenKey(bearer)))?.data;
-  const client = token && token.expires > now() ? await readClient(table, token.client) : undefined;
-  if (!token || client?.epoch !== token.epoch)
-    throw new RequestError(401, 'expired', 'The token is unknown or has expired.');
-  const scopes = parseScopes(grantScopes(token.scopes, parseScopes(client.scopes)));
-  return { client: client.id, scopes, groups: client.groups };
+  if (!token || token.expires <= now()) throw unknownToken();
+
+  const client = await readClient(table, token.client);
+  if (!client || client.epoch !== token.epoch) throw unknownToken();
+
+  const stillAllowed = grantScopes(token.scopes, parseScopes(client.scopes));
+  return { client: client.id, scopes: parseScopes(stillAllowed), groups: client.groups };
+}
+
+function unknownToken(): RequestError {
+  return new RequestError(401, 'expired', 'The token is unknown or has expired.');
 }
