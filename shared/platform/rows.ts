@@ -1,17 +1,24 @@
 import type { Row, RowKey, RowQuery, Table } from './ports.ts';
 
+const ROWS_PER_PAGE = 200;
+
 /** A number as a sort key. */
 export function sortable(number: number): string {
   return String(number).padStart(12, '0');
 }
 
+/** Epoch milliseconds as a sort key. */
+export function sortableTime(time: number): string {
+  return String(time).padStart(15, '0');
+}
+
 /** Every row that matches, read a page at a time. */
 export async function* queryAll<Data>(table: Table, query: Omit<RowQuery, 'limit'>): AsyncGenerator<Row<Data>> {
-  const limit = 200;
-  for (let after = query.after; ; ) {
-    const rows = await table.query<Data>({ ...query, after, limit });
+  let after = query.after;
+  for (;;) {
+    const rows = await table.query<Data>({ ...query, after, limit: ROWS_PER_PAGE });
     yield* rows;
-    if (rows.length < limit) return;
+    if (rows.length < ROWS_PER_PAGE) return;
     after = rows.at(-1)?.sk;
   }
 }
@@ -33,8 +40,10 @@ export async function updateRow<Data>(
 ): Promise<Data | undefined> {
   for (;;) {
     const row = await table.get<Data>(key);
-    const data = row && change(row.data);
-    if (!row || data === undefined) return row?.data;
-    if (await table.put({ ...key, data, body: row.body, ifRevision: row.revision })) return data;
+    if (!row) return undefined;
+    const data = change(row.data);
+    if (data === undefined) return row.data;
+    const isWritten = await table.put({ ...key, data, body: row.body, ifRevision: row.revision });
+    if (isWritten) return data;
   }
 }

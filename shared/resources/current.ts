@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { ServerMeta } from '../fhir/values/meta.ts';
 import { BLOBS } from '../platform/keys.ts';
-import type { RowKey } from '../platform/ports.ts';
+import type { ReadHints, Row, RowKey, Table } from '../platform/ports.ts';
 import type { LogPosition } from './change-log.ts';
 
 /** What became of a valid line. */
@@ -9,14 +9,15 @@ export type Outcome = 'created' | 'updated' | 'unchanged' | 'superseded' | 'dele
 
 /** The row of a resource's current version. A small resource is the row's body, exactly as it came in. */
 export interface Current extends ServerMeta {
-  /** The admission order of the last job that wrote or stamped the row. */
+  /** The order of the last job that wrote or stamped the row. */
   order: number;
   /** What that job counted it as, so that a repeated task counts the same. */
   outcome: Outcome;
-  /** The change log entries of this version and of the one before. */
+  /** The id of the change log's batch that has this version. Version 0 has none. */
   entry?: number;
+  /** The id of the batch that has the version before. */
   entryBefore?: number;
-  /** The time of the version before. Absent in format 1. */
+  /** The time of the version before. Absent if there is none, or its time is not known. */
   updatedBefore?: number;
   /** Version 0 marks the deletion of something that never existed. */
   deleted?: true;
@@ -25,15 +26,15 @@ export interface Current extends ServerMeta {
    * Coverage that was made with an identifier as its beneficiary.
    */
   patient?: string;
-  /** In place of `patient`, when there are several. */
+  /** Instead of `patient`, when there are several. */
   patients?: string[];
-  /** When it was found out whom it is about, if that was after this version was made. */
+  /** When its patients became known, if that was after this version was made. */
   linked?: number;
   /** It was made from a spreadsheet, and did not come as FHIR. */
   made?: true;
   /** Where a resource that is not inline is kept, with its `meta` already set. */
   blob?: { key: string; size: number };
-  /** Of that blob, so that damage can be found. Absent in formats 1 and 2, and for Groups. */
+  /** The digest of that blob, so that damage can be found. Absent where none was taken, as for Groups. */
   blobDigest?: string;
 }
 
@@ -61,9 +62,20 @@ export function currentKey(key: string): RowKey {
   return { pk: key, sk: 'current' };
 }
 
+/** The row of each `Type/id`, in order. */
+export function readCurrentRows(
+  table: Table,
+  keys: readonly string[],
+  hints?: ReadHints,
+): Promise<(Row<Current> | undefined)[]> {
+  return table.getMany<Current>(keys.map(currentKey), hints);
+}
+
 /** Ids go into blob keys as digests: `..` is a valid id, and some file systems ignore case. */
 export function bodyKey(key: string, token: string): string {
-  return `${BLOBS.resources}${key.split('/')[0]}/${hash('sha256', key).slice(0, 32)}-${token}`;
+  const [type] = key.split('/');
+  const digest = hash('sha256', key).slice(0, 32);
+  return `${BLOBS.resources}${type}/${digest}-${token}`;
 }
 
 export function blobDigestOf(content: Buffer): string {
@@ -76,7 +88,8 @@ export function isLive(current: Current | undefined): current is Current {
 
 /** The patients that a row keeps. Undefined if its text tells. */
 export function keptPatients(current: Current | undefined): string[] | undefined {
-  return current?.patient === undefined ? current?.patients : [current.patient];
+  if (current?.patient !== undefined) return [current.patient];
+  return current?.patients;
 }
 
 export function keepPatients(current: Current, patients: string[]): void {
@@ -90,7 +103,7 @@ export function earlierOutcome(current: Current | undefined, writer: Writer): Ou
   return current.order === writer.order ? current.outcome : 'superseded';
 }
 
-/** The outcome of a change whose content, where both sides have any, is known to differ. */
+/** The outcome of a deletion, or of a text that is known to differ from any that is stored. */
 export function outcomeOfChange(current: Current | undefined, deleting: boolean): Outcome {
   if (deleting) return isLive(current) ? 'deleted' : 'unchanged';
   return isLive(current) ? 'updated' : 'created';
@@ -99,15 +112,24 @@ export function outcomeOfChange(current: Current | undefined, deleting: boolean)
 /** What every new version has. */
 export function nextVersion(
   current: Current | undefined,
-  stamp: LogPosition,
+  position: LogPosition,
   { order }: Writer,
   outcome: Outcome,
 ): Current {
-  const { updated, entry } = stamp;
-  const [version, entryBefore, updatedBefore] = [(current?.version ?? 0) + 1, current?.entry, current?.updated];
-  return { version, updated, entry, entryBefore, updatedBefore, order, outcome };
+  return {
+    version: (current?.version ?? 0) + 1,
+    updated: position.updated,
+    entry: position.entry,
+    entryBefore: current?.entry,
+    updatedBefore: current?.updated,
+    order,
+    outcome,
+  };
 }
 
+const NEVER_EXISTED = { version: 0, updated: 0, deleted: true } as const;
+
+/** The same version with this job's order, which keeps earlier jobs from writing over it. */
 export function stamped<Data extends Current>(current: Data | undefined, { order }: Writer): Data | Current {
-  return { ...(current ?? { version: 0, updated: 0, deleted: true }), order, outcome: 'unchanged' };
+  return { ...(current ?? NEVER_EXISTED), order, outcome: 'unchanged' };
 }

@@ -1,8 +1,10 @@
 import { splitKey } from '../fhir/values/identity.ts';
-import { patientsOf, SHARED_TYPES, UNKNOWN_PATIENT } from '../fhir/values/subject.ts';
+import { patientsOf, UNKNOWN_PATIENT } from '../fhir/values/subject.ts';
 import { type JsonObject, sameValue } from '../json/value.ts';
+import { mayLackPatientTerms } from '../migrations/format-2/subjects.ts';
 import { type Current, keptPatients } from './current.ts';
-import { allEntries, type IndexEntry, isIdentified, patientEntries } from './terms.ts';
+import type { Posting } from './term-index.ts';
+import { allEntries, isIdentified, patientPostings } from './terms.ts';
 
 export interface Change {
   /** `Type/id`, of any type but Group. */
@@ -15,73 +17,102 @@ export interface Change {
   beneficiary?: { patient?: string };
 }
 
-/** A change, and what is known beside it. */
-export interface Evidence extends Change {
+/** A change, with its job's bases and with what is stored under its key. */
+export interface ChangeInContext extends Change {
   bases: string[];
   current?: Current;
   /** The text of the current version, unless that is damaged. */
   stored?: Buffer;
 }
 
-/** What a change tells of whose a resource is, and of how it is found. */
-export interface Lesson {
+/** What must be written beside a resource's text, so that it can be found and is seen by the right clients. */
+export interface IndexUpdate {
   /** Whom it is about, where its row must keep that. See `Current`. */
   patients?: string[];
   /** What the term index does not have yet. */
-  entries: IndexEntry[];
+  postings: Posting[];
 }
 
 export const parseText = (text: Buffer | undefined): JsonObject => (text ? JSON.parse(text.toString()) : {});
 
-export function learnFromChange(evidence: Evidence): Lesson {
-  const { key, body, patient, beneficiary, bases, current, stored } = evidence;
+/** For a new text, or a deletion. */
+export function indexUpdateForChange(change: ChangeInContext): IndexUpdate {
+  const { key, body, patient, current, stored } = change;
   const before = parseText(stored);
   const patientsBefore = keptPatients(current) ?? patientsOf(before);
-  if (!body) return { patients: patientsBefore, entries: [] };
+  if (!body) return { patients: patientsBefore, postings: [] };
 
-  const resource = patient && !isIdentified(key) ? {} : parseText(body);
-  const patients = patient ? [patient] : patientsIn(resource, evidence);
-  const textMayNotTell = !patient && (bases.length > 0 || beneficiary !== undefined);
-  const kept = textMayNotTell && !sameValue(patients, patientsOf(resource)) ? patients : undefined;
+  // The text is parsed only to find its patients or its identifiers.
+  const needsParsing = !patient || isIdentified(key);
+  const resource = needsParsing ? parseText(body) : {};
+  const patients = patient ? [patient] : patientsIn(resource, change);
+  const patientsToKeep = doesTextTell(change, resource, patients) ? undefined : patients;
 
-  const entries = allEntries(key, resource, patients);
-  // An earlier format may have left the version before out of the index.
-  if (!stored || SHARED_TYPES.includes(splitKey(key)[0])) return { patients: kept, entries };
-  const listed = new Set(allEntries(key, before, patientsBefore).map((entry) => entry.join(' ')));
-  return { patients: kept, entries: entries.filter((entry) => !listed.has(entry.join(' '))) };
+  const postings = allEntries(key, resource, patients);
+  if (!stored || !isSurelyIndexed(key)) return { patients: patientsToKeep, postings };
+  const postingsBefore = allEntries(key, before, patientsBefore);
+  return { patients: patientsToKeep, postings: newPostings(postings, postingsBefore) };
 }
 
 /**
- * The same text may come again with the base that it lacked, or when its beneficiary can be found. Undefined if it tells
- * nothing new.
+ * For the same text again. It may come with the base that it lacked, or at a time when its beneficiary can be found.
+ * Undefined if it tells nothing new.
  */
-export function learnFromRepeat(evidence: Evidence): Lesson | undefined {
-  const { key, body, patient, beneficiary, bases, current } = evidence;
-  if (patient) return undefined;
-  if (!beneficiary && (current?.patient || !bases.some((base) => body?.includes(base)))) return undefined;
+export function indexUpdateForRepeat(change: ChangeInContext): IndexUpdate | undefined {
+  if (!mayNameOtherPatients(change)) return undefined;
+  const { key, body, beneficiary, current } = change;
   const resource = parseText(body);
   const before = keptPatients(current) ?? patientsOf(resource);
-  const patients = patientsIn(resource, evidence);
+  const patients = patientsIn(resource, change);
   // An identifier means whoever has it now, but a base that an earlier job gave still holds.
   const isNews = beneficiary ? !sameValue(patients, before) : tellsMore(patients, before);
-  return isNews ? { patients, entries: patientEntries(key, patients) } : undefined;
+  if (!isNews) return undefined;
+  return { patients, postings: patientPostings(key, patients) };
 }
 
-/** The same text has come for a row that has lost it. An upgrade may have had to leave it out of the index. */
-export function learnFromMending(evidence: Evidence): Lesson {
-  const { key, body, current } = evidence;
+/** For the same text again, where the row has lost it. A migration may have had to leave it out of the index. */
+export function indexUpdateForMending(change: ChangeInContext): IndexUpdate {
+  const { key, body, current } = change;
   const resource = parseText(body);
-  const patients = learnFromRepeat(evidence)?.patients;
-  return { patients, entries: allEntries(key, resource, patients ?? keptPatients(current) ?? patientsOf(resource)) };
+  const newPatients = indexUpdateForRepeat(change)?.patients;
+  const patients = newPatients ?? keptPatients(current) ?? patientsOf(resource);
+  return { patients: newPatients, postings: allEntries(key, resource, patients) };
 }
 
-function patientsIn(resource: JsonObject, { beneficiary, bases }: Evidence): string[] {
+function patientsIn(resource: JsonObject, { beneficiary, bases }: ChangeInContext): string[] {
   return beneficiary?.patient ? [beneficiary.patient] : patientsOf(resource, bases);
 }
 
+/** Whether a reader who has only the text would find these same patients. */
+function doesTextTell(change: ChangeInContext, resource: JsonObject, patients: string[]): boolean {
+  if (change.patient) return true;
+  if (change.bases.length === 0 && change.beneficiary === undefined) return true;
+  return sameValue(patients, patientsOf(resource));
+}
+
+/** Whether the term index can be trusted to have all the terms of the stored version. */
+function isSurelyIndexed(key: string): boolean {
+  const [type] = splitKey(key);
+  return !mayLackPatientTerms(type);
+}
+
+function newPostings(postings: Posting[], before: Posting[]): Posting[] {
+  const asText = ({ term, id }: Posting): string => `${term} ${id}`;
+  const known = new Set(before.map(asText));
+  return postings.filter((posting) => !known.has(asText(posting)));
+}
+
+/** A quick test that spares most repeated texts from being parsed. */
+function mayNameOtherPatients({ body, patient, beneficiary, bases, current }: ChangeInContext): boolean {
+  if (patient) return false;
+  if (beneficiary) return true;
+  if (current?.patient) return false;
+  return bases.some((base) => body?.includes(base));
+}
+
 function tellsMore(patients: string[], before: string[]): boolean {
-  const known = patients.filter((one) => one !== UNKNOWN_PATIENT).length;
-  const knownBefore = before.filter((one) => one !== UNKNOWN_PATIENT).length;
+  const known = patients.filter((patient) => patient !== UNKNOWN_PATIENT).length;
+  const knownBefore = before.filter((patient) => patient !== UNKNOWN_PATIENT).length;
   if (known !== knownBefore) return known > knownBefore;
   return before.includes(UNKNOWN_PATIENT) && !patients.includes(UNKNOWN_PATIENT);
 }

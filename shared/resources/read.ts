@@ -21,9 +21,9 @@ export function isUnreadable(row: StoredRow | undefined): boolean {
   return row?.isDamaged === true && row.body === undefined;
 }
 
-function bodyOf(row: StoredRow | undefined): Buffer | undefined {
-  if (row && isUnreadable(row)) throw new DamagedError(row.pk);
-  return row?.body;
+function bodyOf(row: StoredRow): Buffer | undefined {
+  if (isUnreadable(row)) throw new DamagedError(row.pk);
+  return row.body;
 }
 
 export function isJson(text: Buffer): boolean {
@@ -39,7 +39,8 @@ export function toStored(row: StoredRow | undefined): StoredResource | undefined
   if (!row || row.data.version === 0) return undefined;
   const { version, updated, blob } = row.data;
   const body = bodyOf(row);
-  return { version, updated, content: blob ?? (body && withServerMeta(body, row.data)) };
+  if (blob) return { version, updated, content: blob };
+  return { version, updated, content: body && withServerMeta(body, row.data) };
 }
 
 export async function textOfStored(
@@ -47,13 +48,15 @@ export async function textOfStored(
   resource: StoredResource | undefined,
 ): Promise<Buffer | undefined> {
   const content = resource?.content;
-  return !content || Buffer.isBuffer(content) ? content : blobs.read(content.key);
+  if (!content || Buffer.isBuffer(content)) return content;
+  return blobs.read(content.key);
 }
 
 /** Empty for a resource that is deleted or unknown. */
 export async function parseStored({ blobs }: Platform, row: StoredRow | undefined): Promise<JsonObject> {
-  const text = row?.data.blob ? await blobs.read(row.data.blob.key) : bodyOf(row);
-  if (!row || !text) return {};
+  if (!row) return {};
+  const text = row.data.blob ? await blobs.read(row.data.blob.key) : bodyOf(row);
+  if (!text) return {};
   try {
     return JSON.parse(text.toString());
   } catch {
@@ -72,6 +75,7 @@ export async function patientOfStored(platform: Platform, row: StoredRow | undef
   return patients.length === 1 ? patients[0] : undefined;
 }
 
+/** A resource that a search or a read gives out. */
 export interface Found {
   key: string;
   text: Buffer;

@@ -22,14 +22,17 @@ export async function saveStoreSettings(table: Table, settings: StoreSettings): 
 
 /** Why a store cannot take this version, if it cannot. One that holds nothing yet can take any. */
 export async function versionConflict(table: Table, wanted: FhirVersion): Promise<string | undefined> {
-  const held = (await readStoreSettings(table))?.fhirVersion ?? wanted;
-  if (held === wanted || (await storedTypes(table)).length === 0) return undefined;
+  const held = (await readStoreSettings(table))?.fhirVersion;
+  if (held === undefined || held === wanted) return undefined;
+  const types = await storedTypes(table);
+  if (types.length === 0) return undefined;
   return `This store holds FHIR ${held}, and a store holds one version. Use another store for --fhir-version ${wanted}.`;
 }
 
 /** To be called before a job writes. Gives the conflict, if there is one. */
 export async function claimVersion(table: Table, fhirVersion: FhirVersion): Promise<string | undefined> {
-  if ((await readStoreSettings(table))?.fhirVersion === fhirVersion) return undefined;
+  const settings = await readStoreSettings(table);
+  if (settings?.fhirVersion === fhirVersion) return undefined;
   const conflict = await versionConflict(table, fhirVersion);
   if (conflict === undefined) await saveStoreSettings(table, { fhirVersion });
   return conflict;

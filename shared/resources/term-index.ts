@@ -2,12 +2,12 @@ import { hash } from 'node:crypto';
 import { concurrently, inBatches } from '../platform/concurrently.ts';
 import { ROWS } from '../platform/keys.ts';
 import type { Platform, Row, RowKey, RowWrite, Table } from '../platform/ports.ts';
-import { queryAll } from '../platform/rows.ts';
+import { queryAll, sortableTime } from '../platform/rows.ts';
 
 /**
- * The term index lists ids under terms. A term's first ids are in one row, so thousands of terms are one batch of reads.
- * Past that, each writer adds rows of its own. Ids go in before their resources are written and never come out, so a
- * reader checks each against the resource as it is.
+ * The term index lists ids under terms. A term's first ids are in one row, its head, so thousands of terms are one
+ * batch of reads. Once the head is full, each writer adds overflow rows of its own. Ids go in before their resources are
+ * written and never come out, so a reader checks each against the resource as it is.
  */
 export interface TermIndex {
   table: Table;
@@ -16,14 +16,28 @@ export interface TermIndex {
   expires?: number;
 }
 
-/** The ids are the row's body. */
+/** One id under one term. */
+export interface Posting {
+  term: string;
+  id: string;
+}
+
+/** The data of a term's first row. The ids are the row's body. */
 interface Head {
+  /** The term has overflow rows. */
   hasMore?: true;
 }
 
-/** Keeps a write to one unit. */
+/** Ids that are to go under one term. */
+interface Addition {
+  headKey: RowKey;
+  ids: string[];
+}
+
+/** Keeps a write of a head to one of DynamoDB's units. */
 const HEAD_BYTES = 900;
 const IDS_PER_ROW = 500;
+const PARALLEL_TERMS = 16;
 
 /** A term is stored as a digest, since it may be an identifier of any length. */
 export function termDigest(term: string): string {
@@ -31,44 +45,71 @@ export function termDigest(term: string): string {
 }
 
 export function storeIndex({ table, now }: Platform): TermIndex {
-  // A batch is mostly of one type. With that in front, it writes to few pages of the embedded store.
-  const key = (term: string): RowKey => ({
-    pk: `${ROWS.termIndex}${term.slice(0, term.indexOf('?'))}/${termDigest(term)}`,
-    sk: 'ids',
-  });
-  return { table, now, key };
+  return { table, now, key: headKeyInStore };
 }
 
-const idsOf = (row: Row<unknown> | undefined): string[] => (row?.body?.length ? row.body.toString().split(' ') : []);
-const bodyOf = (ids: string[]): Buffer => Buffer.from(ids.join(' '));
+function headKeyInStore(term: string): RowKey {
+  // A batch is mostly of one type. With the type in front, it writes to few pages of the embedded store.
+  const type = term.slice(0, term.indexOf('?'));
+  return { pk: `${ROWS.termIndex}${type}/${termDigest(term)}`, sk: 'ids' };
+}
+
+function decodeIds(row: Row<unknown> | undefined): string[] {
+  if (!row?.body || row.body.length === 0) return [];
+  return row.body.toString().split(' ');
+}
+
+function encodeIds(ids: string[]): Buffer {
+  return Buffer.from(ids.join(' '));
+}
 
 /** Doing it again at most repeats an id. */
-export async function addToIndex(index: TermIndex, entries: [term: string, id: string][]): Promise<void> {
-  const { table, expires } = index;
-  let waiting = Array.from(
-    Map.groupBy(entries, ([term]) => term),
-    ([term, some]) => ({ key: index.key(term), ids: some.map(([, id]) => id) }),
-  );
-  while (waiting.length > 0) {
-    const heads = await table.getMany<Head>(waiting.map(({ key }) => key));
-    const writes = waiting.flatMap<RowWrite<Head> & { term: (typeof waiting)[number] }>((term, at) => {
-      const head = heads[at];
-      const known = idsOf(head);
-      const added = head ? term.ids.filter((id) => !known.includes(id)) : term.ids;
-      if (added.length === 0) return [];
-      const body = bodyOf([...known, ...added]);
-      const write = { ...term.key, expires, term, ifRevision: head?.revision ?? 0 };
-      if (!head?.data.hasMore && body.length <= HEAD_BYTES) return { ...write, data: {}, body };
-      const more = inBatches(added, IDS_PER_ROW).map((ids) => {
-        // In the order of their writing, so that a search's pages hold.
-        const sk = `${term.key.sk}/${String(index.now()).padStart(15, '0')}/${termDigest(ids.join())}`;
-        return { ...write, sk, data: {}, body: bodyOf(ids), ifRevision: undefined };
-      });
-      return head?.data.hasMore ? more : [...more, { ...write, data: { hasMore: true }, body: head?.body }];
-    });
-    const written = await table.putMany(writes);
-    waiting = writes.flatMap(({ term }, at) => (written[at] ? [] : term));
+export async function addToIndex(index: TermIndex, given: (Posting | [term: string, id: string])[]): Promise<void> {
+  const postings = given.map((one) => (Array.isArray(one) ? { term: one[0], id: one[1] } : one));
+  const postingsByTerm = Map.groupBy(postings, ({ term }) => term);
+  let waiting: Addition[] = [];
+  for (const [term, ofTerm] of postingsByTerm) {
+    waiting.push({ headKey: index.key(term), ids: ofTerm.map(({ id }) => id) });
   }
+  while (waiting.length > 0) waiting = await tryToAdd(index, waiting);
+}
+
+/** Gives the additions that must be tried again, because another writer has changed their head. */
+async function tryToAdd(index: TermIndex, additions: Addition[]): Promise<Addition[]> {
+  const heads = await index.table.getMany<Head>(additions.map(({ headKey }) => headKey));
+  const writes: RowWrite<Head>[] = [];
+  const additionOfWrite: Addition[] = [];
+  for (const [at, addition] of additions.entries()) {
+    for (const write of writesFor(index, addition, heads[at])) {
+      writes.push(write);
+      additionOfWrite.push(addition);
+    }
+  }
+  const written = await index.table.putMany(writes);
+  return additionOfWrite.filter((_, at) => !written[at]);
+}
+
+function writesFor(index: TermIndex, { headKey, ids }: Addition, head: Row<Head> | undefined): RowWrite<Head>[] {
+  const known = decodeIds(head);
+  const added = head ? ids.filter((id) => !known.includes(id)) : ids;
+  if (added.length === 0) return [];
+  if (head?.data.hasMore) return overflowWrites(index, headKey, added);
+
+  const headWrite = { ...headKey, expires: index.expires, ifRevision: head?.revision ?? 0 };
+  const body = encodeIds([...known, ...added]);
+  if (body.length <= HEAD_BYTES) return [{ ...headWrite, data: {}, body }];
+  return [...overflowWrites(index, headKey, added), { ...headWrite, data: { hasMore: true }, body: head?.body }];
+}
+
+function overflowWrites(index: TermIndex, headKey: RowKey, allIds: string[]): RowWrite<Head>[] {
+  return inBatches(allIds, IDS_PER_ROW).map((ids) => ({
+    pk: headKey.pk,
+    // The rows sort in the order of their writing, so that a search's pages hold.
+    sk: `${headKey.sk}/${sortableTime(index.now())}/${termDigest(ids.join())}`,
+    data: {},
+    body: encodeIds(ids),
+    expires: index.expires,
+  }));
 }
 
 /** A term's ids, some at a time. */
@@ -79,17 +120,23 @@ export interface TermIds {
 }
 
 export async function readTermIds({ table, key }: TermIndex, terms: string[]): Promise<TermIds[]> {
-  return (await table.getMany<Head>(terms.map(key))).map((head) => {
-    async function* rest(): AsyncGenerator<string[]> {
-      if (head) for await (const row of queryAll(table, { pk: head.pk, prefix: `${head.sk}/` })) yield idsOf(row);
-    }
-    return { first: idsOf(head), rest: head?.data.hasMore && rest };
-  });
+  const heads = await table.getMany<Head>(terms.map(key));
+  return heads.map((head) => ({
+    first: decodeIds(head),
+    rest: head?.data.hasMore ? () => readOverflow(table, head) : undefined,
+  }));
+}
+
+async function* readOverflow(table: Table, headKey: RowKey): AsyncGenerator<string[]> {
+  for await (const row of queryAll(table, { pk: headKey.pk, prefix: `${headKey.sk}/` })) yield decodeIds(row);
 }
 
 /** All the ids of each term, each once. */
 export async function readIds(index: TermIndex, terms: string[]): Promise<string[][]> {
-  return concurrently(await readTermIds(index, terms), 16, async ({ first, rest }) =>
-    rest ? [...new Set([first, ...(await Array.fromAsync(rest()))].flat())] : first,
-  );
+  const idsOfTerms = await readTermIds(index, terms);
+  return concurrently(idsOfTerms, PARALLEL_TERMS, async ({ first, rest }) => {
+    if (!rest) return first;
+    const overflow = await Array.fromAsync(rest());
+    return [...new Set([...first, ...overflow.flat()])];
+  });
 }

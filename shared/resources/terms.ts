@@ -3,6 +3,7 @@ import { splitKey } from '../fhir/values/identity.ts';
 import { linkedPatients } from '../fhir/values/patient-link.ts';
 import { UNKNOWN_PATIENT } from '../fhir/values/subject.ts';
 import type { JsonObject } from '../json/value.ts';
+import type { Posting } from './term-index.ts';
 
 /** The types that can be found by their identifiers. */
 export const IDENTIFIED_TYPES = ['Patient', 'Practitioner', 'PractitionerRole', 'Organization', 'Coverage'];
@@ -20,9 +21,12 @@ export const MEMBER_TYPES = new Set([
   'Specimen',
 ]);
 
-export const isIdentified = (key: string): boolean => IDENTIFIED_TYPES.includes(splitKey(key)[0]);
+export function isIdentified(key: string): boolean {
+  const [type] = splitKey(key);
+  return IDENTIFIED_TYPES.includes(type);
+}
 
-/** It leaves out the system, which a search may too. */
+/** The term has no system, because a search may give none. */
 export const identifierTerm = (type: string, value: string): string => `${type}?identifier=${value}`;
 export const patientTerm = (type: string, patient: string): string => `${type}?patient=${patient}`;
 
@@ -31,31 +35,33 @@ export const REPLACED_TERM = 'Patient?replaced';
 /** Lists the Patients that say that they replace this one. */
 export const replacesTerm = (former: string): string => `Patient?replaces=${former}`;
 
-export type IndexEntry = [term: string, id: string];
-
 /** What a resource is listed under in the term index, given the patients whom it is about. */
-export function allEntries(key: string, resource: JsonObject, patients: string[]): IndexEntry[] {
-  return [...identifierEntries(key, resource), ...mergeEntries(key, resource), ...patientEntries(key, patients)];
+export function allEntries(key: string, resource: JsonObject, patients: string[]): Posting[] {
+  return [...identifierPostings(key, resource), ...mergePostings(key, resource), ...patientPostings(key, patients)];
 }
 
-function identifierEntries(key: string, resource: JsonObject): IndexEntry[] {
+function identifierPostings(key: string, resource: JsonObject): Posting[] {
   const [type, id] = splitKey(key);
   if (!IDENTIFIED_TYPES.includes(type)) return [];
   const values = new Set(identifiersOf(resource).map(([, value]) => value));
-  return Array.from(values, (value) => [identifierTerm(type, value), id]);
+  return Array.from(values, (value) => ({ term: identifierTerm(type, value), id }));
 }
 
-function mergeEntries(key: string, resource: JsonObject): IndexEntry[] {
+function mergePostings(key: string, resource: JsonObject): Posting[] {
   if (resource.link === undefined || !key.startsWith('Patient/')) return [];
   const [, id] = splitKey(key);
-  const entries: IndexEntry[] = linkedPatients(resource, 'replaced-by').length > 0 ? [[REPLACED_TERM, id]] : [];
-  for (const former of linkedPatients(resource, 'replaces'))
-    entries.push([REPLACED_TERM, splitKey(former)[1]], [replacesTerm(former), id]);
-  return entries;
+  const postings: Posting[] = [];
+  if (linkedPatients(resource, 'replaced-by').length > 0) postings.push({ term: REPLACED_TERM, id });
+  for (const former of linkedPatients(resource, 'replaces')) {
+    const [, formerId] = splitKey(former);
+    postings.push({ term: REPLACED_TERM, id: formerId });
+    postings.push({ term: replacesTerm(former), id });
+  }
+  return postings;
 }
 
-export function patientEntries(key: string, patients: string[]): IndexEntry[] {
+export function patientPostings(key: string, patients: string[]): Posting[] {
   const [type, id] = splitKey(key);
   const known = patients.filter((patient) => patient !== UNKNOWN_PATIENT);
-  return known.map((patient) => [patientTerm(type, patient), id]);
+  return known.map((patient) => ({ term: patientTerm(type, patient), id }));
 }

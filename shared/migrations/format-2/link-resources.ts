@@ -2,25 +2,22 @@ import { hasRepeatedSubject, patientsOf, SHARED_TYPES } from '../../fhir/values/
 import type { JsonObject } from '../../json/value.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { Platform, Row } from '../../platform/ports.ts';
-import { findBeneficiaries } from '../../resources/beneficiaries.ts';
 import { withChangeLog } from '../../resources/change-log.ts';
-import { type Current, currentKey } from '../../resources/current.ts';
+import { type Current, readCurrentRows } from '../../resources/current.ts';
 import { parseStored } from '../../resources/read.ts';
 import { noteRevealed } from '../../resources/revealed.ts';
 import { addToIndex, storeIndex } from '../../resources/term-index.ts';
-import { patientEntries } from '../../resources/terms.ts';
-import { type LogUpgrade, upgradeLog } from '../term-index.ts';
+import { patientPostings } from '../../resources/terms.ts';
+import { SUBJECTS_LINKED } from '../log-marks.ts';
+import { upgradeLog } from '../upgrade-log.ts';
+import { findBeneficiaries } from './beneficiaries.ts';
 
 const ROWS_PER_READ = 1000;
 
-const LINKING: LogUpgrade = {
-  isDone: ({ subjects }) => subjects === 'linked',
-  done: (batch) => ({ ...batch, subjects: 'linked' }),
-};
-
+/** A resource that turns out to be about someone. */
 interface Link {
   row: Row<Current>;
-  /** Absent where its text tells. */
+  /** Absent where the resource's own text names its patients. */
   patient?: string;
 }
 
@@ -31,24 +28,25 @@ interface Link {
  */
 export async function linkOldResources(platform: Platform, type: string, isOutOfTime: () => boolean): Promise<boolean> {
   if (type !== 'Coverage' && !SHARED_TYPES.includes(type)) return true;
-  return upgradeLog(platform, type, isOutOfTime, (keys) => linkAll(platform, type, keys), LINKING);
+  return upgradeLog(platform, type, isOutOfTime, (keys) => linkAll(platform, type, keys), SUBJECTS_LINKED);
 }
 
-async function linkAll(platform: Platform, type: string, keys: string[]): Promise<void> {
-  for (const some of inBatches(keys, ROWS_PER_READ)) {
-    let waiting = some;
+async function linkAll(platform: Platform, type: string, allKeys: string[]): Promise<void> {
+  const findLinks = type === 'Coverage' ? linksOfMadeCoverages : linksOfSharedResources;
+  for (const keys of inBatches(allKeys, ROWS_PER_READ)) {
+    let waiting = keys;
     while (waiting.length > 0) {
-      const rows = await platform.table.getMany<Current>(waiting.map(currentKey));
+      const rows = await readCurrentRows(platform.table, waiting);
       const unlinked = rows
         .filter((row) => row !== undefined)
         .filter((row) => row.data.linked === undefined && !row.isDamaged);
-      const links = await (type === 'Coverage' ? madeCoverages : sharedResources)(platform, unlinked);
+      const links = await findLinks(platform, unlinked);
       waiting = await writeLinks(platform, type, links);
     }
   }
 }
 
-async function sharedResources(platform: Platform, rows: Row<Current>[]): Promise<Link[]> {
+async function linksOfSharedResources(platform: Platform, rows: Row<Current>[]): Promise<Link[]> {
   const links: Link[] = [];
   for (const row of rows) {
     const resource = await parseStored(platform, row);
@@ -57,33 +55,36 @@ async function sharedResources(platform: Platform, rows: Row<Current>[]): Promis
   return links;
 }
 
-async function madeCoverages(platform: Platform, rows: Row<Current>[]): Promise<Link[]> {
+async function linksOfMadeCoverages(platform: Platform, rows: Row<Current>[]): Promise<Link[]> {
   const made = rows.filter(({ data }) => data.made && data.patient === undefined);
   const coverages = new Map<string, JsonObject>();
   for (const row of made) coverages.set(row.pk, await parseStored(platform, row));
   const beneficiaries = await findBeneficiaries(platform, coverages);
-  return made.flatMap((row) => {
-    const { patient, mayHaveMoved } = beneficiaries.get(row.pk) ?? {};
-    // Nothing says who had the identifier when the spreadsheet came.
-    return patient && !mayHaveMoved ? { row, patient } : [];
-  });
+
+  const links: Link[] = [];
+  for (const row of made) {
+    const beneficiary = beneficiaries.get(row.pk);
+    // If the identifier may have moved, nothing says who had it when the spreadsheet came.
+    if (beneficiary?.patient && !beneficiary.mayHaveMoved) links.push({ row, patient: beneficiary.patient });
+  }
+  return links;
 }
 
-/** Gives the keys of the rows that have changed since they were read. */
+/** Gives the keys of the rows that were not written, because they have changed since they were read. */
 async function writeLinks(platform: Platform, type: string, links: Link[]): Promise<string[]> {
   if (links.length === 0) return [];
-  const entries = links.flatMap(({ row, patient }) => (patient ? patientEntries(row.pk, [patient]) : []));
-  await addToIndex(storeIndex(platform), entries);
+  const postings = links.flatMap(({ row, patient }) => (patient ? patientPostings(row.pk, [patient]) : []));
+  await addToIndex(storeIndex(platform), postings);
   return withChangeLog(platform, async (log) => {
     const linked = await noteRevealed(platform.table, log, [type]);
-    const writes = links.map(({ row, patient = row.data.patient }) => ({
+    const writes = links.map(({ row, patient }) => ({
       ...row,
-      data: { ...row.data, patient, linked },
+      data: { ...row.data, patient: patient ?? row.data.patient, linked },
       ifRevision: row.revision,
       isBulk: true,
     }));
     log.checkLease();
     const written = await platform.table.putMany(writes);
-    return writes.flatMap(({ pk }, at) => (written[at] ? [] : pk));
+    return writes.filter((_, index) => !written[index]).map(({ pk }) => pk);
   });
 }
