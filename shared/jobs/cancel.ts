@@ -9,14 +9,20 @@ import { clearJob } from './upkeep/clear.ts';
  * passes over the rest, so that its report says exactly what was written.
  */
 export async function cancelJob(platform: Platform, id: string): Promise<void> {
-  const job = await updateRow<Job>(platform.table, jobKey(id), (job) => ({
-    ...job,
+  const job = await updateRow<Job>(platform.table, jobKey(id), (current) => ({
+    ...current,
     dismissed: true,
     // A job that could have been resumed is given up.
     stoppedIn: undefined,
-    cancelled: job.cancelled || (job.status === 'running' && job.phase !== 'report'),
+    cancelled: current.cancelled || canBeCancelled(current),
   }));
-  if (job?.status === 'running' && job.phase !== 'report' && !WRITING_PHASES.includes(job.phase))
+  if (job && canBeCancelled(job) && !WRITING_PHASES.includes(job.phase)) {
     await advance(platform, job, {});
-  else await clearJob(platform, job);
+  } else {
+    await clearJob(platform, job);
+  }
+}
+
+function canBeCancelled({ status, phase }: Job): boolean {
+  return status === 'running' && phase !== 'report';
 }

@@ -39,7 +39,7 @@ export type PhasesOn<Queue extends QueueName> = {
 // Object.keys forgets which keys a type has.
 export const PHASES = Object.keys(PHASE_QUEUES) as PhaseName[];
 
-/** Those that change the store. */
+/** The phases that change the store. */
 export const WRITING_PHASES: PhaseName[] = ['load', 'coverages', 'roster', 'edit'];
 
 export type JobStatus = 'running' | 'completed' | 'failed' | 'cancelled';
@@ -50,7 +50,7 @@ export type JobKind = 'import' | 'edit' | 'export';
 export interface Job extends ScratchOwner {
   kind: JobKind;
   status: JobStatus;
-  /** Its place among all jobs, from 1. It is 0 for the moment before the job has one. */
+  /** Its number in the ledger, from 1. It is 0 for the moment before the job has one. */
   order: number;
   /** Epoch milliseconds. */
   admitted: number;
@@ -85,7 +85,7 @@ export interface Job extends ScratchOwner {
   stamp?: boolean;
   /** An import has one once it is planned, unless an earlier release did that. An edit has one if it takes turns. */
   footprint?: Footprint;
-  /** For an edit that takes turns: the last place in the ledger when it was accepted. */
+  /** For an edit that takes turns: the last order in the ledger when it was accepted. */
   acceptedAfter?: number;
   /** Whether an import has several lines for some Patient. */
   repeatsPatients?: boolean;
@@ -97,12 +97,13 @@ export interface Job extends ScratchOwner {
   stoppedIn?: PhaseName;
   /** Why it had failed before it stopped, which resuming does not undo. */
   earlierError?: string;
+  /** How often it has been resumed. */
   resumes?: number;
   /** Tasks that threw `OutOfTime`. The sweeper starts them again, which begins a new chain for Lambda. */
   paused?: number[];
   /** How many of the phase's tasks were unfinished when the sweeper last saw it move. */
   left?: number;
-  /** Tells the command line that this is the job that it was running before. */
+  /** A command that was interrupted knows its job by this when it is run again. */
   signature?: string;
   /** It is to end as cancelled. */
   cancelled?: boolean;
@@ -112,12 +113,13 @@ export interface Job extends ScratchOwner {
 
 /** See `feedJob`. */
 export interface Feed {
-  /** The tasks before this one have been sent. */
+  /** How many tasks have been sent, from the first on. */
   released: number;
   /** How many may be unfinished at once. */
   width: number;
-  /** How many had finished when that was last set, and how many of those had been throttled. */
+  /** How many had finished when the width was last set. */
   finished: number;
+  /** How many of those the table had throttled. */
   strained: number;
 }
 
@@ -152,9 +154,14 @@ export class OutOfTime extends Error {
 
 /** While a job can be resumed, later jobs have to stamp what they would otherwise skip, so it is not for long. */
 export const RESUME_DAYS = 3;
+const RESUME_MS = RESUME_DAYS * 24 * 60 * 60 * 1000;
 
 export function isResumable({ status, stoppedIn, updated }: Job, now: number): boolean {
-  return status === 'failed' && stoppedIn !== undefined && now - updated < RESUME_DAYS * 24 * 60 * 60 * 1000;
+  return status === 'failed' && stoppedIn !== undefined && now - updated < RESUME_MS;
+}
+
+export function hasEndedForGood(job: Job, now: number): boolean {
+  return job.status !== 'running' && !isResumable(job, now);
 }
 
 export function jobKey(id: string): RowKey {
@@ -165,7 +172,7 @@ export async function readJob(table: Table, id: string): Promise<Job | undefined
   return (await table.get<Job>(jobKey(id)))?.data;
 }
 
-/** Goes into the names of what a job finds out anew each time that it has its turn. */
+/** A job reads the store again each time that it gets a new turn. This suffix keeps the rounds' scratch names apart. */
 export function roundOf({ rechecks }: Job): string {
   return rechecks ? `-${rechecks}` : '';
 }

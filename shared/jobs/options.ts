@@ -9,6 +9,7 @@ const GIB = 2 ** 30;
 /** A line is held as a string, and V8's longest is 512 MiB. */
 export const LONGEST_LINE = 500 * MIB;
 
+/** One string or several, as a list. */
 const list = z.union([z.string().transform((one) => [one]), z.array(z.string()).max(100)]);
 
 /** What a spreadsheet's columns can hold. */
@@ -38,7 +39,7 @@ export const senderOptionsSchema = z.strictObject({
   validation: z.enum(VALIDATION_LEVELS),
   /** The most resources that one task writes. */
   batchSize: z.int().min(1),
-  /** Checked where the type fits, beside those that a line claims. */
+  /** Each resource of a profile's type is checked against it, beside the profiles that it claims. */
   profile: list,
   /** The rules whose findings are only warnings. */
   allow: list.optional(),
@@ -81,7 +82,7 @@ export const senderOptionsSchema = z.strictObject({
   maxDrop: z.number().min(0).max(100).optional(),
 });
 
-/** With the limits, which are the operator's. */
+/** The sender's options and the limits, which only the operator sets. */
 export const jobOptionsSchema = senderOptionsSchema.extend({
   maxLineBytes: z.int().min(1).max(LONGEST_LINE),
   // A member index has 32-bit offsets.
@@ -99,12 +100,13 @@ export type ChosenOptions = z.infer<typeof jobOptionsSchema>;
 
 /** Those of an object's fields that are a sender's options. */
 export function sendersPart(fields: object): Partial<ChosenOptions> {
-  return Object.fromEntries(
-    Object.entries(fields).filter(([name, value]) => name in senderOptionsSchema.shape && value !== undefined),
+  const chosen = Object.entries(fields).filter(
+    ([name, value]) => name in senderOptionsSchema.shape && value !== undefined,
   );
+  return Object.fromEntries(chosen);
 }
 
-/** With the store's settings as they were when the job was admitted. */
+/** The chosen options, and the store's settings as they were when the job was admitted. */
 export interface JobOptions extends ChosenOptions, StoreSettings {
   /** `sourceBase` as it was chosen, before the server's own bases were added. Absent where none were. */
   senderBases?: string[];

@@ -10,28 +10,35 @@ export interface Progress {
   fraction: number;
 }
 
-const STEPS: Record<PhaseName, [doing: string, from: number, to: number]> = {
-  prepare: ['preparing', 0, 0.05],
-  window: ['checking', 0.05, 0.4],
-  members: ['checking', 0.4, 0.45],
-  sort: ['planning', 0.45, 0.47],
-  dedupe: ['planning', 0.47, 0.48],
-  dispatch: ['planning', 0.48, 0.5],
-  turn: ['waiting for an earlier job', 0.5, 0.5],
-  identity: ['comparing patients', 0.5, 0.5],
-  guard: ['comparing rosters', 0.5, 0.5],
-  load: ['loading', 0.5, 0.88],
-  coverages: ['loading', 0.88, 0.9],
-  roster: ['comparing rosters', 0.9, 0.99],
-  report: ['reporting', 0.99, 1],
-  edit: ['going through the members', 0, 1],
-  select: ['selecting', 0, 0.1],
-  export: ['writing files', 0.1, 0.99],
-  manifest: ['listing files', 0.99, 1],
+/** A phase's name for users, and the part of the progress bar that it fills. */
+interface Step {
+  doing: string;
+  from: number;
+  to: number;
+}
+
+const STEPS: Record<PhaseName, Step> = {
+  prepare: { doing: 'preparing', from: 0, to: 0.05 },
+  window: { doing: 'checking', from: 0.05, to: 0.4 },
+  members: { doing: 'checking', from: 0.4, to: 0.45 },
+  sort: { doing: 'planning', from: 0.45, to: 0.47 },
+  dedupe: { doing: 'planning', from: 0.47, to: 0.48 },
+  dispatch: { doing: 'planning', from: 0.48, to: 0.5 },
+  turn: { doing: 'waiting for an earlier job', from: 0.5, to: 0.5 },
+  identity: { doing: 'comparing patients', from: 0.5, to: 0.5 },
+  guard: { doing: 'comparing rosters', from: 0.5, to: 0.5 },
+  load: { doing: 'loading', from: 0.5, to: 0.88 },
+  coverages: { doing: 'loading', from: 0.88, to: 0.9 },
+  roster: { doing: 'comparing rosters', from: 0.9, to: 0.99 },
+  report: { doing: 'reporting', from: 0.99, to: 1 },
+  edit: { doing: 'going through the members', from: 0, to: 1 },
+  select: { doing: 'selecting', from: 0, to: 0.1 },
+  export: { doing: 'writing files', from: 0.1, to: 0.99 },
+  manifest: { doing: 'listing files', from: 0.99, to: 1 },
 };
 
 export async function readProgress(platform: Platform, job: Job): Promise<Progress> {
-  const left = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job) });
-  const [doing, from, to] = STEPS[job.phase];
-  return { doing, fraction: to - ((to - from) * left.length) / taskCount(job, job.phase) };
+  const unfinished = await unfinishedTasks({ platform, job, scratch: scratchOf(platform, job) });
+  const { doing, from, to } = STEPS[job.phase];
+  return { doing, fraction: to - ((to - from) * unfinished.length) / taskCount(job, job.phase) };
 }

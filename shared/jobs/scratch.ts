@@ -2,19 +2,22 @@ import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { concurrently, upTo } from '../platform/concurrently.ts';
 import { BLOBS, ROWS } from '../platform/keys.ts';
-import type { ByteRange, Platform, Row, RowKey } from '../platform/ports.ts';
+import type { Blobs, ByteRange, Platform, Row, RowKey, RowWrite } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import type { BytesName, JsonName } from './scratch-names.ts';
 
 /** As long as SQS keeps a message. */
 export const SCRATCH_DAYS = 14;
+const SCRATCH_MS = SCRATCH_DAYS * 24 * 60 * 60 * 1000;
 
 /** Up to about here, a row costs less than an object and is quicker. */
 const INLINE_BYTES = 16 * 1024;
 const PARALLEL_READS = 8;
+const ROWS_CLEARED_AT_ONCE = 1000;
 /** A job's rows are spread over this many partitions: enough that none is hot, and few enough to go through. */
 const PARTITIONS = 8;
 
+/** The data of an item's row. */
 interface Pointer {
   /** Absent when the content is the row's body. */
   blob?: string;
@@ -47,7 +50,7 @@ export interface Scratch {
   findMany(names: readonly BytesName[]): Promise<(ScratchItem | undefined)[]>;
   open(name: BytesName): Promise<ScratchItem>;
   json<Value>(name: JsonName<Value>): Promise<Value>;
-  /** A way to each value, so that only one need be in memory at a time. Undefined where a name has not been written. */
+  /** A function that reads each value, so that only one need be in memory at a time. Undefined where a name has not been written. */
   findJson<Value>(names: readonly JsonName<Value>[]): Promise<((() => Promise<Value>) | undefined)[]>;
   /** The values of those names that have been written, in order. */
   allJson<Value>(names: readonly JsonName<Value>[]): Promise<Value[]>;
@@ -57,23 +60,11 @@ export interface Scratch {
 
 export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: ScratchOwner): Scratch {
   const folder = BLOBS.scratch + job;
-  const expires = now() + SCRATCH_DAYS * 24 * 60 * 60 * 1000;
+  const expires = now() + SCRATCH_MS;
   const key = (name: string): RowKey =>
     format
       ? { pk: `${ROWS.scratch}${job}/${crc32(name) % PARTITIONS}`, sk: name }
       : { pk: `${ROWS.scratch}${job}/${name}`, sk: 'scratch' };
-
-  function toItem({ data: { blob, checksum, cleared }, body = Buffer.alloc(0) }: Row<Pointer>): ScratchItem {
-    if (cleared) throw new Error('The job has ended, and its working data is gone.');
-    if (blob)
-      return {
-        checksum,
-        read: (range) => blobs.read(blob, { range }),
-        stream: (range) => blobs.stream(blob, { range }),
-      };
-    const slice = (range?: ByteRange): Buffer => body.subarray(range?.start, range?.end);
-    return { checksum, read: async (range) => slice(range), stream: (range) => [slice(range)] };
-  }
 
   async function put(name: string, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void> {
     const row = { ...key(name), expires, ifRevision: 0 };
@@ -87,20 +78,24 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
   }
 
   async function findMany(names: readonly string[]): Promise<(ScratchItem | undefined)[]> {
-    return (await table.getMany<Pointer>(names.map(key))).map((row) => row && toItem(row));
+    const rows = await table.getMany<Pointer>(names.map(key));
+    return rows.map((row) => row && toItem(blobs, row));
   }
 
   async function open(name: string): Promise<ScratchItem> {
     const row = await table.get<Pointer>(key(name));
     if (!row) throw new Error(`The job's working data "${name}" is gone. It is kept for ${SCRATCH_DAYS} days.`);
-    return toItem(row);
+    return toItem(blobs, row);
   }
 
   async function clearPartition(number: number): Promise<void> {
-    const emptied = [];
+    let emptied: RowWrite<Pointer>[] = [];
     for await (const { pk, sk, body } of queryAll(table, { pk: `${ROWS.scratch}${job}/${number}` })) {
       if (body?.length) emptied.push({ pk, sk, data: { cleared: true }, expires });
-      if (emptied.length === 1000) await table.putMany(emptied.splice(0));
+      if (emptied.length === ROWS_CLEARED_AT_ONCE) {
+        await table.putMany(emptied);
+        emptied = [];
+      }
     }
     await table.putMany(emptied);
   }
@@ -113,9 +108,13 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
     open,
     putJson: (name, value) => put(name, Buffer.from(JSON.stringify(value))),
     json: async (name) => readJson(await open(name)),
-    findJson: async (names) => (await findMany(names)).map((item) => item && (() => readJson(item))),
+    async findJson<Value>(names: readonly JsonName<Value>[]) {
+      const items = await findMany(names);
+      return items.map((item) => (item ? () => readJson<Value>(item) : undefined));
+    },
     async allJson<Value>(names: readonly JsonName<Value>[]) {
-      const items = (await findMany(names)).filter((item) => item !== undefined);
+      const found = await findMany(names);
+      const items = found.filter((item) => item !== undefined);
       return concurrently(items, PARALLEL_READS, readJson<Value>);
     },
     async clear() {
@@ -123,6 +122,21 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
       await concurrently(upTo(PARTITIONS), PARTITIONS, clearPartition);
     },
   };
+}
+
+function toItem(blobs: Blobs, row: Row<Pointer>): ScratchItem {
+  const { blob, checksum, cleared } = row.data;
+  if (cleared) throw new Error('The job has ended, and its working data is gone.');
+  if (blob) {
+    return {
+      checksum,
+      read: (range) => blobs.read(blob, { range }),
+      stream: (range) => blobs.stream(blob, { range }),
+    };
+  }
+  const body = row.body ?? Buffer.alloc(0);
+  const slice = (range?: ByteRange): Buffer => body.subarray(range?.start, range?.end);
+  return { checksum, read: async (range) => slice(range), stream: (range) => [slice(range)] };
 }
 
 async function readJson<Value>(item: ScratchItem): Promise<Value> {

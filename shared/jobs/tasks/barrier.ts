@@ -8,54 +8,67 @@ import { type Job, type JobContext, taskCount } from '../job.ts';
  */
 const SET_SIZE = 256;
 
+/** The level of the sets whose members are tasks. */
+const LEAVES = 0;
+
+const setOf = (member: number): number => Math.floor(member / SET_SIZE);
+const slotOf = (member: number): number => member % SET_SIZE;
+const setsFor = (members: number): number => Math.ceil(members / SET_SIZE);
+
 function setKey({ scratch, job }: JobContext, level: number, set: number): RowKey {
-  return scratch.key(`barrier/${job.phase}/${timesBefore(job)}/${level}/${set}`);
+  return scratch.key(`barrier/${job.phase}/${earlierRuns(job)}/${level}/${set}`);
 }
 
-/** A job that is resumed writes its report again, and may look at the store again. */
-function timesBefore({ phase, resumes = 0, rechecks = 0 }: Job): number {
+/** A job that is resumed writes its report again, and may look at the store again. Each such run has a new barrier. */
+function earlierRuns({ phase, resumes = 0, rechecks = 0 }: Job): number {
   if (phase === 'report') return resumes;
-  return phase === 'turn' || phase === 'identity' || phase === 'guard' ? rechecks : 0;
+  if (phase === 'turn' || phase === 'identity' || phase === 'guard') return rechecks;
+  return 0;
 }
 
 /** Marks a task finished. True when all of the phase's tasks are. */
 export async function finishTask(context: JobContext, task: number): Promise<boolean> {
+  const { platform, job, scratch } = context;
   let member = task;
-  for (let level = 0, width = taskCount(context.job, context.job.phase); ; level++) {
-    const set = Math.floor(member / SET_SIZE);
-    const key = setKey(context, level, set);
-    const size = await context.platform.table.addToSet(key, member % SET_SIZE, context.scratch.expires);
-    if (size < Math.min(SET_SIZE, width - set * SET_SIZE)) return false;
-    if (width <= SET_SIZE) return true;
+  let membersOfLevel = taskCount(job, job.phase);
+  for (let level = LEAVES; ; level++) {
+    const set = setOf(member);
+    const size = await platform.table.addToSet(setKey(context, level, set), slotOf(member), scratch.expires);
+    // The last set of a level may be smaller than the others.
+    const fullSize = Math.min(SET_SIZE, membersOfLevel - set * SET_SIZE);
+    if (size < fullSize) return false;
+    const isRoot = membersOfLevel <= SET_SIZE;
+    if (isRoot) return true;
     member = set;
-    width = Math.ceil(width / SET_SIZE);
+    membersOfLevel = setsFor(membersOfLevel);
   }
 }
 
 export async function isFinished(context: JobContext, task: number): Promise<boolean> {
-  const row = await context.platform.table.get<number[]>(setKey(context, 0, Math.floor(task / SET_SIZE)));
-  return row?.data.includes(task % SET_SIZE) ?? false;
+  const row = await context.platform.table.get<number[]>(setKey(context, LEAVES, setOf(task)));
+  return row?.data.includes(slotOf(task)) ?? false;
 }
 
 export async function unfinishedTasks(context: JobContext): Promise<number[]> {
   const count = taskCount(context.job, context.job.phase);
-  const keys = upTo(Math.ceil(count / SET_SIZE)).map((set) => setKey(context, 0, set));
-  const sets = (await context.platform.table.getMany<number[]>(keys)).map((row) => new Set(row?.data));
-  return upTo(count).filter((task) => !sets[Math.floor(task / SET_SIZE)]?.has(task % SET_SIZE));
+  const keys = upTo(setsFor(count)).map((set) => setKey(context, LEAVES, set));
+  const rows = await context.platform.table.getMany<number[]>(keys);
+  const leaves = rows.map((row) => new Set(row?.data));
+  return upTo(count).filter((task) => !leaves[setOf(task)]?.has(slotOf(task)));
 }
 
-const strainKey = ({ scratch, job }: JobContext, set: number): RowKey => scratch.key(`strained/${job.phase}/${set}`);
+function throttledKey({ scratch, job }: JobContext, set: number): RowKey {
+  return scratch.key(`strained/${job.phase}/${set}`);
+}
 
 /** Notes that the table held a task up. */
-export async function markStrained(context: JobContext, task: number): Promise<void> {
-  await context.platform.table.addToSet(
-    strainKey(context, Math.floor(task / SET_SIZE)),
-    task % SET_SIZE,
-    context.scratch.expires,
-  );
+export async function markThrottled(context: JobContext, task: number): Promise<void> {
+  await context.platform.table.addToSet(throttledKey(context, setOf(task)), slotOf(task), context.scratch.expires);
 }
 
-export async function strainedTasks(context: JobContext): Promise<number> {
-  const keys = upTo(Math.ceil((context.job.feed?.released ?? 0) / SET_SIZE)).map((set) => strainKey(context, set));
-  return (await context.platform.table.getMany<number[]>(keys)).reduce((sum, row) => sum + (row?.data.length ?? 0), 0);
+export async function countThrottledTasks(context: JobContext): Promise<number> {
+  const released = context.job.feed?.released ?? 0;
+  const keys = upTo(setsFor(released)).map((set) => throttledKey(context, set));
+  const rows = await context.platform.table.getMany<number[]>(keys);
+  return rows.reduce((sum, row) => sum + (row?.data.length ?? 0), 0);
 }

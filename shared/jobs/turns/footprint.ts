@@ -5,7 +5,9 @@ import { MEMBER_TYPES } from '../../resources/terms.ts';
 /** Digests of keys, as long as they are few enough for a job's row. */
 type Keys = string[] | 'many';
 
-const MOST_KEYS = 32;
+const MAX_KEYS = 32;
+/** Two keys with one digest only make a job wait when it need not. */
+const DIGEST_LENGTH = 8;
 
 /** What a job writes, as far as another job could read it. It decides which jobs must take turns. */
 export interface Footprint {
@@ -17,7 +19,7 @@ export interface Footprint {
   sheet?: string;
 }
 
-/** Of a job that has not been planned yet. */
+/** Stands in where a job's footprint is not known. */
 export const ANYTHING: Footprint = { patients: 'many', groups: 'many', hasPeople: true };
 
 export function footprintOf(keys: string[]): Footprint {
@@ -34,11 +36,13 @@ export function addToFootprint(footprint: Footprint, key: string): void {
 }
 
 function withKey(keys: Keys, key: string): Keys {
-  return keys === 'many' ? keys : joinKeys(keys, [hash('sha256', key, 'base64').slice(0, 8)]);
+  if (keys === 'many') return keys;
+  const digest = hash('sha256', key, 'base64').slice(0, DIGEST_LENGTH);
+  return joinKeys(keys, [digest]);
 }
 
 function joinKeys(a: Keys, b: Keys): Keys {
-  if (a === 'many' || b === 'many' || a.length + b.length > MOST_KEYS) return 'many';
+  if (a === 'many' || b === 'many' || a.length + b.length > MAX_KEYS) return 'many';
   return [...a, ...b];
 }
 

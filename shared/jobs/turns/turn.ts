@@ -12,9 +12,9 @@ import { ANYTHING, type Footprint, overlaps } from './footprint.ts';
 /** The phases in which an import reads or writes the store. */
 export const PHASES_IN_TURN: PhaseName[] = ['identity', 'guard', 'load', 'coverages', 'roster'];
 
-/** A job that is still running, with its place in the ledger. */
+/** A job that is still running, with the number of its row in the ledger. */
 export interface RunningJob {
-  place: number;
+  order: number;
   job: Job;
 }
 
@@ -22,8 +22,8 @@ export interface RunningJob {
 export type WaitRule = (other: RunningJob) => boolean;
 
 export async function* runningJobs(table: Table): AsyncGenerator<RunningJob> {
-  for await (const { place, job } of unsettledJobs(table)) {
-    if (job?.status === 'running') yield { place, job };
+  for await (const { order, job } of unsettledJobs(table)) {
+    if (job?.status === 'running') yield { order, job };
   }
 }
 
@@ -37,36 +37,39 @@ function isInTheWay(job: Job, footprint: Footprint): boolean {
 const hasItsTurn = (job: Job): boolean => PHASES_IN_TURN.includes(job.phase);
 
 /** For an import that is about to use the store. */
-export function storeRule({ id, order, options }: Job, footprint: Footprint): WaitRule {
-  return ({ place, job }) => {
-    if (job.id === id || (options.dryRun && job.options.dryRun)) return false;
+export function storeRule(waiter: Job, footprint: Footprint): WaitRule {
+  return ({ order, job }) => {
+    if (job.id === waiter.id) return false;
+    if (waiter.options.dryRun && job.options.dryRun) return false;
     // A later job has its turn first only if it went ahead while this one was stopped.
-    return (place < order || hasItsTurn(job)) && isInTheWay(job, footprint);
+    const goesFirst = order < waiter.order || hasItsTurn(job);
+    return goesFirst && isInTheWay(job, footprint);
   };
 }
 
 /** For an import that is about to read a spreadsheet in the way that the roster's last one was read. */
-export function sheetRule({ id, order, options }: Job): WaitRule {
-  return ({ place, job }) => {
-    if (job.id === id || job.kind !== 'import' || job.options.dryRun) return false;
-    return place < order && job.options.roster === options.roster;
+export function sheetRule(waiter: Job): WaitRule {
+  return ({ order, job }) => {
+    if (job.id === waiter.id || job.kind !== 'import' || job.options.dryRun) return false;
+    return order < waiter.order && job.options.roster === waiter.options.roster;
   };
 }
 
-/** For an edit that was accepted when the ledger ended at `lastPlace`. Among themselves, edits have their own line. */
-export function editRule(lastPlace: number, footprint: Footprint): WaitRule {
-  return ({ place, job }) => {
+/** For an edit that was accepted when the ledger ended at `acceptedAfter`. Among themselves, edits have their own line. */
+export function editRule(acceptedAfter: number, footprint: Footprint): WaitRule {
+  return ({ order, job }) => {
     if (job.kind !== 'import') return false;
-    return (place <= lastPlace || hasItsTurn(job)) && isInTheWay(job, footprint);
+    const goesFirst = order <= acceptedAfter || hasItsTurn(job);
+    return goesFirst && isInTheWay(job, footprint);
   };
 }
 
-/** How many jobs there are to wait for, counted up to `most`. */
-export async function jobsAhead(table: Table, rule: WaitRule, most = 1): Promise<number> {
+/** How many jobs there are to wait for, counted up to `limit`. */
+export async function jobsAhead(table: Table, rule: WaitRule, limit = 1): Promise<number> {
   let count = 0;
   for await (const other of runningJobs(table)) {
     if (rule(other)) count++;
-    if (count === most) break;
+    if (count === limit) break;
   }
   return count;
 }

@@ -3,7 +3,8 @@ import { type Job, type JobContext, OutOfTime } from '../job.ts';
 import { ANYTHING } from './footprint.ts';
 import { editRule, jobsAhead, runningJobs, sheetRule, storeRule, type WaitRule } from './turn.ts';
 
-export const LOOK_MS = 1000;
+/** How often a waiting job, or the sweeper for it, looks whether its turn has come. */
+export const TURN_POLL_MS = 1000;
 /** Where only the sweeper can wake it, the next in line stays this long. The job before it is often a small one. */
 const LINGER_MS = 20_000;
 
@@ -22,7 +23,8 @@ function ruleOf(job: Job): WaitRule | undefined {
 
 export async function hasTurn({ table }: Platform, job: Job): Promise<boolean> {
   const rule = ruleOf(job);
-  return !rule || (await jobsAhead(table, rule)) === 0;
+  if (!rule) return true;
+  return (await jobsAhead(table, rule)) === 0;
 }
 
 /** Pauses the task, unless it is the job's turn. */
@@ -33,8 +35,9 @@ export async function awaitTurn({ platform, job }: JobContext): Promise<void> {
   for (;;) {
     const ahead = await jobsAhead(platform.table, rule, 2);
     if (ahead === 0) return;
-    if (ahead > 1 || platform.now() >= deadline) throw new NotItsTurn();
-    await platform.sleep(LOOK_MS);
+    const isNextInLine = ahead === 1;
+    if (!isNextInLine || platform.now() >= deadline) throw new NotItsTurn();
+    await platform.sleep(TURN_POLL_MS);
   }
 }
 

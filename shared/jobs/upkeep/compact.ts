@@ -10,8 +10,9 @@ export async function compactChanges(platform: Platform, milliseconds = platform
   // An export that is not in the ledger yet will ask for its horizon after this, by a clock of its own.
   let before = (await horizon(platform)).time - platform.clockSkewMs;
   for await (const { job } of unsettledJobs(platform.table)) {
-    if (job?.kind === 'export' && mayStillWrite(job, platform.now()))
+    if (job?.kind === 'export' && mayStillWrite(job, platform.now())) {
       before = Math.min(before, job.admitted - LEASE_MS);
+    }
   }
   await compactLog(platform, before, deadline);
 }
