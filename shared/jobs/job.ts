@@ -60,7 +60,7 @@ export interface Job extends ScratchOwner {
   owner?: string;
   /** What that client could write when it asked. */
   sender?: Principal;
-  /** How many inputs an import has. Absent in format 1, where each has a task. */
+  /** How many inputs an import has. Where it is absent, there are as many as prepare tasks. */
   inputs?: number;
   /** The name of the first of them. */
   file?: string;
@@ -83,7 +83,7 @@ export interface Job extends ScratchOwner {
   announced: boolean;
   /** See `Writer`. Known once the plan is done. */
   stamp?: boolean;
-  /** An import has one once it is planned, unless an earlier release did that. An edit has one if it takes turns. */
+  /** An import gets one when it is planned, and may write anything without one. An edit has one if it takes turns. */
   footprint?: Footprint;
   /** For an edit that takes turns: the last order in the ledger when it was accepted. */
   acceptedAfter?: number;

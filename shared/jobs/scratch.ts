@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
+import { format1ScratchKey } from '../migrations/format-1/jobs.ts';
 import { concurrently, upTo } from '../platform/concurrently.ts';
 import { BLOBS, ROWS } from '../platform/keys.ts';
 import type { Blobs, ByteRange, Platform, Row, RowKey, RowWrite } from '../platform/ports.ts';
@@ -27,7 +28,7 @@ interface Pointer {
 
 export interface ScratchOwner {
   id: string;
-  /** Absent for a job of format 1, each of whose rows is a partition. Those cannot be listed, and only expire. */
+  /** The `ROW_FORMAT` under which the job was admitted. Only migrations read it. */
   format?: number;
 }
 
@@ -58,13 +59,14 @@ export interface Scratch {
   clear(): Promise<void>;
 }
 
-export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: ScratchOwner): Scratch {
-  const folder = BLOBS.scratch + job;
+export function scratchOf({ table, blobs, now }: Platform, owner: ScratchOwner): Scratch {
+  const folder = BLOBS.scratch + owner.id;
   const expires = now() + SCRATCH_MS;
-  const key = (name: string): RowKey =>
-    format
-      ? { pk: `${ROWS.scratch}${job}/${crc32(name) % PARTITIONS}`, sk: name }
-      : { pk: `${ROWS.scratch}${job}/${name}`, sk: 'scratch' };
+  const partitionKey = (number: number): string => `${ROWS.scratch}${owner.id}/${number}`;
+
+  function key(name: string): RowKey {
+    return format1ScratchKey(owner, name) ?? { pk: partitionKey(crc32(name) % PARTITIONS), sk: name };
+  }
 
   async function put(name: string, content: Buffer | AsyncIterable<Buffer>, checksum?: number): Promise<void> {
     const row = { ...key(name), expires, ifRevision: 0 };
@@ -90,7 +92,7 @@ export function scratchOf({ table, blobs, now }: Platform, { id: job, format }: 
 
   async function clearPartition(number: number): Promise<void> {
     let emptied: RowWrite<Pointer>[] = [];
-    for await (const { pk, sk, body } of queryAll(table, { pk: `${ROWS.scratch}${job}/${number}` })) {
+    for await (const { pk, sk, body } of queryAll(table, { pk: partitionKey(number) })) {
       if (body?.length) emptied.push({ pk, sk, data: { cleared: true }, expires });
       if (emptied.length === ROWS_CLEARED_AT_ONCE) {
         await table.putMany(emptied);
