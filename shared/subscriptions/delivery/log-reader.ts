@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { logEnd, type RosterEvent, readEntries } from '../../events/log.ts';
 import type { Coded } from '../../fhir/values/token.ts';
 import { concurrently } from '../../platform/concurrently.ts';
@@ -19,7 +20,7 @@ export interface LogReader {
 
 export async function openLog(platform: Platform): Promise<LogReader> {
   const end = await logEnd(platform.table);
-  const blocks = new Map<number, Promise<KnownEvent[][]>>();
+  const blocks = new LRUCache<number, Promise<KnownEvent[][]>>({ max: MOST_BLOCKS });
   async function read(after: number): Promise<KnownEvent[][]> {
     const entries = await readEntries(platform.table, after, Math.min(BLOCK, end - after));
     return concurrently(entries, 4, ({ events }) =>
@@ -34,7 +35,6 @@ export async function openLog(platform: Platform): Promise<LogReader> {
       const after = end - (number + 1) * BLOCK;
       const block = blocks.get(number) ?? read(Math.max(after, 0));
       blocks.set(number, block);
-      for (const oldest of blocks.keys().take(blocks.size > MOST_BLOCKS ? 1 : 0)) blocks.delete(oldest);
       const events = (await block)[position - Math.max(after, 0) - 1];
       if (!events) throw new Error(`The event log has no entry ${position}.`);
       return events;
