@@ -1,4 +1,5 @@
 import type { Coded } from '../fhir/values/token.ts';
+import { upgradeLogRow } from '../migrations/format-1/events.ts';
 import { ROWS } from '../platform/keys.ts';
 import type { Table } from '../platform/ports.ts';
 import { lastNumber, sortable } from '../platform/rows.ts';
@@ -28,13 +29,9 @@ export function logEnd(table: Table): Promise<number> {
   return lastNumber(table, ROWS.events);
 }
 
-/** An entry's events are its row's body, which takes far fewer units. Format 1 has them as its data. */
 export async function readEntries(table: Table, after: number, limit: number): Promise<LogEntry[]> {
   const rows = await table.query<RosterEvent[]>({ pk: ROWS.events, after: sortable(after), limit });
-  return rows.map(({ sk, data, body }) => ({
-    position: Number(sk),
-    events: body ? JSON.parse(body.toString()) : data,
-  }));
+  return rows.map((row) => ({ position: Number(row.sk), events: upgradeLogRow(row) }));
 }
 
 export async function* readLog(table: Table, after: number): AsyncGenerator<LogEntry> {

@@ -43,8 +43,8 @@ export function directoryOf(owner?: string): string {
   return owner === undefined ? ROWS.subscriptions : ROWS.subscriptionsOfClient + owner;
 }
 
-/** The data of a row in the directory of all. It only says whom to number first, so it may be behind. Empty in format 1. */
-export type Listing = Partial<Pick<Definition, 'filters'>>;
+/** The data of a row in the directory of all. It only says whom to number first, so it may be behind. */
+export type Listing = Pick<Definition, 'filters'>;
 
 /** Whether the owner of a subscription may hear of a Group, as of now. */
 export async function audienceOf(

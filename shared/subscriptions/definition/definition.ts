@@ -150,17 +150,8 @@ function isUnder(url: string, extension: JsonObject): boolean {
   return given === url || (given.startsWith(CROSS_VERSION) && given.split('/').at(-1) === url.split('/').at(-1));
 }
 
-function filtersOf(resource: JsonObject): Filter[] {
+export function filtersOf(resource: JsonObject): Filter[] {
   return extensionsOf(resource._criteria, FILTER_CRITERIA).flatMap(({ valueString }) => parseFilters(`${valueString}`));
-}
-
-/** Format 1 kept no filter from under the cross-version URL, though the resource has it. One that cannot be read lets nothing pass. */
-export function storedFilters({ resource, filters }: Definition): Filter[] {
-  try {
-    return JSON.stringify(resource._criteria ?? '').includes(CROSS_VERSION) ? filtersOf(resource) : filters;
-  } catch {
-    return [{ ids: [] }];
-  }
 }
 
 function refuse(reason: string): never {

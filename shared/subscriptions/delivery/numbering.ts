@@ -1,8 +1,8 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { EVENTS_PER_ROW } from '../../events/log.ts';
+import { upgradeFilters, upgradeNumberedRow } from '../../migrations/format-1/subscriptions.ts';
 import type { Platform, RowKey, RowWrite, Table } from '../../platform/ports.ts';
 import { sortable } from '../../platform/rows.ts';
-import { storedFilters } from '../definition/definition.ts';
 import { passesFilters } from '../definition/filter.ts';
 import {
   audienceOf,
@@ -16,7 +16,7 @@ import { type LogReader, openLog } from './log-reader.ts';
 /** The cursor is saved this often while a subscription catches up, however few events are its own. */
 const ENTRIES_AT_ONCE = 1000;
 
-/** A row has a run of events, under the number of its last. In format 1 it has one, as its data. */
+/** A row has a run of events, under the number of its last. */
 function eventKey(id: string, number: number): RowKey {
   return { pk: subscriptionKey(id).pk, sk: `event/${sortable(number)}` };
 }
@@ -55,7 +55,7 @@ export async function numberEvents(
     const subscription = row.data;
     let { cursor, numbered } = subscription;
     if (isDone(subscription)) return subscription;
-    const [mayHear, filters] = [await audienceOf(table, subscription), storedFilters(subscription)];
+    const [mayHear, filters] = [await audienceOf(table, subscription), upgradeFilters(subscription)];
     const fresh: NumberedEvent[] = [];
     while (cursor < log.end && fresh.length < EVENTS_PER_ROW && cursor - subscription.cursor < ENTRIES_AT_ONCE) {
       for (const event of await log.at(++cursor)) {
@@ -89,7 +89,7 @@ export async function readEvents(
     const had = events.length;
     const { pk, sk: after } = eventKey(id, first + had - 1);
     const rows = await table.query<NumberedEvent>({ pk, prefix: 'event/', after, limit });
-    const found = rows.flatMap(({ data, body }): NumberedEvent[] => (body ? JSON.parse(body.toString()) : [data]));
+    const found = rows.flatMap(upgradeNumberedRow);
     for (const event of found)
       if (event.number === first + events.length && event.number < firstFresh) events.push(event);
     if (events.length === had) return events;
