@@ -1,61 +1,83 @@
-import type { Coded } from '../fhir/values/token.ts';
 import { upgradeLogRow } from '../migrations/format-1/events.ts';
 import { ROWS } from '../platform/keys.ts';
 import type { Table } from '../platform/ports.ts';
 import { lastNumber, sortable } from '../platform/rows.ts';
-import type { ChangeCounts } from '../rosters/diff/member-diff.ts';
 
-/** A Group got a new version. */
-export interface RosterEvent extends ChangeCounts {
-  group: string;
-  version: number;
+/** Events of this kind are stored with no `kind`, and subscriptions to them with no `topic`. */
+export const DEFAULT_KIND = 'roster';
+
+/** What every event has. Its other fields are known only to its topic. */
+export interface LoggedEvent {
+  /** Absent for `DEFAULT_KIND`. `appendEvents` sets it. */
+  kind?: string;
   /** Epoch milliseconds. */
   at: number;
-  outcome: 'created' | 'updated' | 'deleted';
-  /** The Group's, for filters. Absent when they are too long to be here. */
-  identifiers?: Coded[];
 }
 
-/** The log has gapless positions from 1. Each holds the events that were appended together. */
-export interface LogEntry {
+/** What the log needs to know of one kind of event. */
+export interface EventKind<Event extends LoggedEvent> {
+  /** It is stored with each event and each subscription, so it may never change. */
+  name: string;
+  /** Two events of this kind with the same identity are one event, which the log holds once. */
+  identify(event: Event): string;
+}
+
+/** The log has gapless positions from 1. The row at each holds the events that were appended together. */
+export interface EventRow {
   position: number;
-  events: RosterEvent[];
+  events: LoggedEvent[];
 }
 
 export const EVENTS_PER_ROW = 100;
-const ENTRIES_PER_READ = 50;
+const ROWS_PER_READ = 50;
+
+export function kindOf(event: LoggedEvent): string {
+  return event.kind ?? DEFAULT_KIND;
+}
 
 export function logEnd(table: Table): Promise<number> {
   return lastNumber(table, ROWS.events);
 }
 
-export async function readEntries(table: Table, after: number, limit: number): Promise<LogEntry[]> {
-  const rows = await table.query<RosterEvent[]>({ pk: ROWS.events, after: sortable(after), limit });
+export async function readEventRows(table: Table, after: number, limit: number): Promise<EventRow[]> {
+  const rows = await table.query<LoggedEvent[]>({ pk: ROWS.events, after: sortable(after), limit });
   return rows.map((row) => ({ position: Number(row.sk), events: upgradeLogRow(row) }));
 }
 
-export async function* readLog(table: Table, after: number): AsyncGenerator<LogEntry> {
-  for (let position = after; ; position += ENTRIES_PER_READ) {
-    const entries = await readEntries(table, position, ENTRIES_PER_READ);
-    yield* entries;
-    if (entries.length < ENTRIES_PER_READ) return;
+export async function* readLog(table: Table, after: number): AsyncGenerator<EventRow> {
+  for (let position = after; ; position += ROWS_PER_READ) {
+    const rows = await readEventRows(table, position, ROWS_PER_READ);
+    yield* rows;
+    if (rows.length < ROWS_PER_READ) return;
   }
 }
 
 /**
- * Appends the events that the log does not have yet; none of them can be at or before `after`. Claiming the next
- * position succeeds only for a writer that has read all the others, so an event goes in once however many try.
+ * Appends the events that the log does not have yet. The caller knows that none of them is at or before `after`.
+ * A writer can claim the next position only when it has read all the others, so an event goes in once however many try.
  */
-export async function appendEvents(table: Table, events: RosterEvent[], after: number): Promise<void> {
-  const identify = ({ group, version }: RosterEvent): string => `${group}/${version}`;
-  const missing = new Map(events.map((event) => [identify(event), event]));
-  for (let position = after; ; ) {
-    for await (const entry of readLog(table, position)) {
-      position = entry.position;
-      for (const event of entry.events) missing.delete(identify(event));
+export async function appendEvents<Event extends LoggedEvent>(
+  table: Table,
+  kind: EventKind<Event>,
+  events: Event[],
+  after: number,
+): Promise<void> {
+  const missing = new Map(events.map((event) => [kind.identify(event), withKind(event, kind.name)]));
+  const isOfKind = (event: LoggedEvent): event is Event => kindOf(event) === kind.name;
+  let position = after;
+  for (;;) {
+    for await (const row of readLog(table, position)) {
+      position = row.position;
+      for (const event of row.events.filter(isOfKind)) missing.delete(kind.identify(event));
     }
     if (missing.size === 0) return;
-    const body = Buffer.from(JSON.stringify(missing.values().take(EVENTS_PER_ROW).toArray()));
+    // Whether this write wins or loses, the next round reads the row that is there.
+    const next = missing.values().take(EVENTS_PER_ROW).toArray();
+    const body = Buffer.from(JSON.stringify(next));
     await table.put({ pk: ROWS.events, sk: sortable(position + 1), data: null, body, ifRevision: 0 });
   }
+}
+
+function withKind(event: LoggedEvent, kind: string): LoggedEvent {
+  return kind === DEFAULT_KIND ? event : { ...event, kind };
 }

@@ -16,5 +16,4 @@ export const ATR_TOPIC = 'http://hl7.org/fhir/us/davinci-atr/SubscriptionTopic/a
 export const ROSTERLINE = 'https://rosterline.invalid/fhir/';
 export const SIGNING_SECRET = `${ROSTERLINE}StructureDefinition/signing-secret`;
 export const PROCESS_MESSAGE = `${ROSTERLINE}StructureDefinition/process-message`;
-export const ROSTER_CHANGE = `${ROSTERLINE}StructureDefinition/roster-change`;
 export const EVENTS_DELIVERED = `${ROSTERLINE}StructureDefinition/events-delivered`;

@@ -9,14 +9,8 @@ import { queryAll, updateRow } from '../platform/rows.ts';
 import { LONGEST_TASK_MS } from '../platform/time-limits.ts';
 import type { Definition } from './definition/definition.ts';
 import { numberEvents } from './delivery/numbering.ts';
-import {
-  directoryOf,
-  type Listing,
-  type Subscription,
-  subscriptionKey,
-  updateSubscription,
-  withStatus,
-} from './subscription.ts';
+import { type Selection, selectionOf } from './selection.ts';
+import { directoryOf, type Subscription, subscriptionKey, updateSubscription, withStatus } from './subscription.ts';
 
 /** Lists the subscriptions that have been deleted, until nothing can be left of them. */
 const ROWS_AT_ONCE = 2000;
@@ -49,9 +43,7 @@ export async function createSubscription(
     fresh: [],
   };
   // The directory first: an entry with no subscription is harmless, and the reverse would never be woken.
-  await table.putMany(
-    directoryKeys(subscription).map((key) => ({ ...key, data: { filters: definition.filters } satisfies Listing })),
-  );
+  await table.putMany(directoryKeys(subscription).map((key) => ({ ...key, data: selectionOf(definition) })));
   await table.put({ ...subscriptionKey(id), data: subscription, ifRevision: 0 });
   await queue.send('deliver', [{ subscription: id }]);
   return subscription;
@@ -75,7 +67,7 @@ export async function replaceSubscription(
   });
   // Events may have come between those two writes, while it was not active.
   await numberEvents(platform, id);
-  await updateRow<Listing>(platform.table, { pk: directoryOf(), sk: id }, () => ({ filters: definition.filters }));
+  await updateRow<Selection>(platform.table, { pk: directoryOf(), sk: id }, () => selectionOf(definition));
   await platform.queue.send('deliver', [{ subscription: id }]);
   return replaced;
 }

@@ -1,14 +1,14 @@
 import { currentRights } from '../auth/clients.ts';
-import { can, hasGroup } from '../auth/principal.ts';
-import type { RosterEvent } from '../events/log.ts';
+import type { LoggedEvent } from '../events/log.ts';
 import { ROWS } from '../platform/keys.ts';
 import type { RowKey, Table } from '../platform/ports.ts';
 import { updateRow } from '../platform/rows.ts';
 import type { Definition } from './definition/definition.ts';
+import { topicOf } from './topics/topics.ts';
 
 export type SubscriptionStatus = 'requested' | 'active' | 'error' | 'off';
 
-export interface NumberedEvent extends Omit<RosterEvent, 'identifiers'> {
+export interface NumberedEvent extends LoggedEvent {
   number: number;
 }
 
@@ -38,21 +38,19 @@ export interface Subscription extends Definition {
   failing?: { since: number; count: number; nextTry: number; cause: string };
 }
 
-/** Lists the ids of a client's subscriptions, or of all, as sort keys. */
+/**
+ * The partition that lists a client's subscriptions, or all subscriptions, with their ids as sort keys. Each row holds
+ * a `Selection`. That only decides which subscriptions are numbered first, so it may be out of date.
+ */
 export function directoryOf(owner?: string): string {
   return owner === undefined ? ROWS.subscriptions : ROWS.subscriptionsOfClient + owner;
 }
 
-/** The data of a row in the directory of all. It only says whom to number first, so it may be behind. */
-export type Listing = Pick<Definition, 'filters'>;
-
-/** Whether the owner of a subscription may hear of a Group, as of now. */
-export async function audienceOf(
-  table: Table,
-  { owner }: Subscription,
-): Promise<(event: { group: string }) => boolean> {
-  const rights = await currentRights(table, owner);
-  return ({ group }) => can(rights, 'Group', 'r') && hasGroup(rights, group);
+/** Gives a test of whether the subscription's owner may hear of an event, by the rights that the owner has now. */
+export async function mayHearTest(table: Table, subscription: Subscription): Promise<(event: LoggedEvent) => boolean> {
+  const topic = topicOf(subscription);
+  const rights = await currentRights(table, subscription.owner);
+  return (event) => topic.mayHear(rights, event);
 }
 
 export function subscriptionKey(id: string): RowKey {

@@ -1,9 +1,8 @@
-import { hasGroup, notGranted, owns, requireScope } from '../../auth/principal.ts';
+import { owns } from '../../auth/principal.ts';
+import { DEFAULT_KIND } from '../../events/log.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
-import { groupKey } from '../../fhir/values/identity.ts';
 import { parseValues } from '../../fhir/values/token.ts';
 import type { JsonObject } from '../../json/value.ts';
-import { ATR_TOPIC } from '../../subscriptions/backport.ts';
 import { type Definition, parseDefinition } from '../../subscriptions/definition/definition.ts';
 import { listSubscriptions } from '../../subscriptions/delivery/wake.ts';
 import {
@@ -13,6 +12,7 @@ import {
   toResource,
 } from '../../subscriptions/registry.ts';
 import { directoryOf, readSubscription, type Subscription } from '../../subscriptions/subscription.ts';
+import { findTopicByUrl, topicOf, topicOfKind } from '../../subscriptions/topics/topics.ts';
 import { searchset } from '../http/bundle.ts';
 import { type ApiResponse, type Call, type Handler, ifMatch, jsonResponse, resourceBody } from '../http/http.ts';
 import { invalid, linkTo, pageSize, queryOf } from '../http/query.ts';
@@ -24,8 +24,8 @@ export const SUBSCRIPTION_SEARCH: Record<string, { type: string; of(subscription
   status: { type: 'token', of: ({ status }) => status },
   type: { type: 'token', of: ({ channel }) => channel },
   payload: { type: 'token', of: ({ contentType }) => contentType },
-  criteria: { type: 'string', of: () => ATR_TOPIC },
-  topic: { type: 'uri', of: () => ATR_TOPIC },
+  criteria: { type: 'string', of: (subscription) => topicOf(subscription).url },
+  topic: { type: 'uri', of: (subscription) => topicOf(subscription).url },
 };
 
 /** Another client's subscription is as unknown as one that never was. */
@@ -35,12 +35,11 @@ export async function findSubscription({ platform, principal }: Call, id: string
 }
 
 function definitionIn(call: Call, resource: JsonObject, stored?: Subscription): Definition {
-  requireScope(call.principal, 'Group', 'r');
+  // A client without the scope learns that first, whatever else is wrong with its request.
+  const topic = findTopicByUrl(resource.criteria) ?? topicOfKind(DEFAULT_KIND);
+  topic.requireAccess(call.principal, []);
   const definition = parseDefinition(resource, call.platform, call.settings, stored);
-  const named = definition.filters.flatMap((filter) => ('ids' in filter ? filter.ids : []));
-  const foreign = named.find((id) => !hasGroup(call.principal, id));
-  // ATR asks for 401 here.
-  if (foreign !== undefined) throw notGranted(groupKey(foreign), 401);
+  topic.requireAccess(call.principal, definition.filters);
   return definition;
 }
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { appendEvents, logEnd, type RosterEvent } from '../../events/log.ts';
+import { appendEvents, logEnd } from '../../events/log.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
@@ -7,6 +7,7 @@ import { queryAll } from '../../platform/rows.ts';
 import { ABANDONED_MS } from '../../platform/time-limits.ts';
 import { type ChangeLog, type LogPosition, withChangeLog } from '../../resources/change-log.ts';
 import { currentKey } from '../../resources/current.ts';
+import { ROSTER_EVENTS, type RosterEvent } from '../../subscriptions/topics/roster/event.ts';
 import { type CurrentGroup, type GroupVersion, versionKey } from './versions.ts';
 
 /** Tells the sweeper which Groups to look at, should their writer stop halfway. */
@@ -61,7 +62,7 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
     pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version, ifRevision: 0 })),
   );
   const events = pending.map(({ id, version }) => toEvent(id, version));
-  await appendEvents(table, events, Math.min(...pending.map(({ owedAfter }) => owedAfter)));
+  await appendEvents(table, ROSTER_EVENTS, events, Math.min(...pending.map(({ owedAfter }) => owedAfter)));
   await queue.send('deliver', [{}]);
   await table.putMany(pending.map(({ row, version }) => ({ ...row, data: version, ifRevision: row.revision })));
 }

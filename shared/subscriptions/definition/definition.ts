@@ -1,3 +1,4 @@
+import { DEFAULT_KIND } from '../../events/log.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { spanOf } from '../../fhir/values/dates.ts';
 import { isObject, type JsonObject, objectsIn, printable, quote } from '../../json/value.ts';
@@ -9,9 +10,7 @@ import {
 } from '../../outbound/address-guard.ts';
 import { MAX_RECEIVES, type Platform } from '../../platform/ports.ts';
 import {
-  ATR_TOPIC,
   CHANNEL_TYPE,
-  CROSS_VERSION,
   FILTER_CRITERIA,
   HEARTBEAT_PERIOD,
   MAX_COUNT,
@@ -19,7 +18,9 @@ import {
   PROCESS_MESSAGE,
   TIMEOUT,
 } from '../backport.ts';
-import { type Filter, parseFilters } from './filter.ts';
+import type { Topic } from '../topics/topic.ts';
+import { findTopicByUrl, TOPICS, topicOf } from '../topics/topics.ts';
+import { extensionsOf, filterTexts, hasUrl } from './extensions.ts';
 import { maskedChannel, parseSecrets, type Secrets } from './secrets.ts';
 
 export const CONTENTS = ['empty', 'id-only', 'full-resource'] as const;
@@ -35,7 +36,10 @@ export interface Definition extends Secrets {
   /** The resource as it was sent, with its secrets masked. */
   resource: JsonObject;
   wanted: 'requested' | 'active' | 'off';
-  filters: Filter[];
+  /** The kind of its topic's events. Absent for `DEFAULT_KIND`. */
+  topic?: string;
+  /** As its topic parsed them. */
+  filters: unknown[];
   channel: 'rest-hook' | 'message';
   endpoint: Endpoint;
   contentType: string;
@@ -58,7 +62,7 @@ export function parseDefinition(
     throw new RequestError(400, 'structure', 'The body must be a Subscription.');
   if (JSON.stringify(resource).length > LONGEST_RESOURCE)
     refuse(`A Subscription can have ${LONGEST_RESOURCE} characters at most.`);
-  if (resource.criteria !== ATR_TOPIC) refuse(`The topic ${quote(resource.criteria)} is unknown. Use ${ATR_TOPIC}.`);
+  const topic = parseTopic(resource.criteria, stored);
   const channel = isObject(resource.channel) ? resource.channel : refuse('The Subscription has no channel.');
   if (resource.modifierExtension ?? channel.modifierExtension) refuse('No modifier extension is supported.');
   const type = oneOf('channel.type', channel.type, ['rest-hook', 'message']);
@@ -76,7 +80,7 @@ export function parseDefinition(
   if (wanted !== 'off' && end !== undefined && end <= platform.now()) refuse('end is in the past.');
 
   const unknown = objectsIn(isObject(resource._criteria) && resource._criteria.extension).find(
-    (one) => !isUnder(FILTER_CRITERIA, one),
+    (one) => !hasUrl(one, FILTER_CRITERIA),
   );
   const misplaced = objectsIn([resource.extension, channel.extension].flat()).find(({ url }) =>
     /filter-?(criteria|by)/i.test(`${url}`),
@@ -99,7 +103,8 @@ export function parseDefinition(
     ...secrets,
     resource: { ...resource, channel: maskedChannel(channel, secrets) },
     wanted,
-    filters: filtersOf(resource),
+    topic: topic.kind.name === DEFAULT_KIND ? undefined : topic.kind.name,
+    filters: filterTexts(resource).flatMap((text) => topic.parseFilters(text)),
     channel: type,
     endpoint,
     contentType: channel.payload,
@@ -113,6 +118,14 @@ export function parseDefinition(
     heartbeatMs: heartbeat && heartbeat * 1000,
     end,
   };
+}
+
+function parseTopic(criteria: unknown, stored: Definition | undefined): Topic {
+  const topic = findTopicByUrl(criteria);
+  if (!topic) refuse(`The topic ${quote(criteria)} is unknown. Use ${TOPICS.map(({ url }) => url).join(' or ')}.`);
+  // The events that it has had keep their numbers, and only their own topic can describe them.
+  if (stored && topicOf(stored) !== topic) refuse("A Subscription's topic cannot change. Make a new Subscription.");
+  return topic;
 }
 
 function parseEndpoint(endpoint: unknown, policy: AddressPolicy): Endpoint {
@@ -139,19 +152,6 @@ function numberIn(channel: JsonObject, url: string, least: number, most: number)
   return refuse(
     `${url.split('/').at(-1)} is ${quote(value)}. It must be a whole number from ${least}${most < 2 ** 31 ? ` to ${most}` : ''}.`,
   );
-}
-
-function extensionsOf(element: unknown, url: string): JsonObject[] {
-  return isObject(element) ? objectsIn(element.extension).filter((extension) => isUnder(url, extension)) : [];
-}
-
-function isUnder(url: string, extension: JsonObject): boolean {
-  const given = `${extension.url}`;
-  return given === url || (given.startsWith(CROSS_VERSION) && given.split('/').at(-1) === url.split('/').at(-1));
-}
-
-export function filtersOf(resource: JsonObject): Filter[] {
-  return extensionsOf(resource._criteria, FILTER_CRITERIA).flatMap(({ valueString }) => parseFilters(`${valueString}`));
 }
 
 function refuse(reason: string): never {

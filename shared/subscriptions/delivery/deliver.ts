@@ -3,14 +3,14 @@ import { isObject } from '../../json/value.ts';
 import { MAX_RECEIVES, type Platform, type Stage } from '../../platform/ports.ts';
 import { messageBundle, type Notice, notificationBundle } from '../notification/notification.ts';
 import {
-  audienceOf,
+  mayHearTest,
   type NumberedEvent,
   readSubscription,
   type Subscription,
   updateSubscription,
   withStatus,
 } from '../subscription.ts';
-import { numberEvents, readEvents } from './numbering.ts';
+import { numberEvents, readNumberedEvents } from './numbering.ts';
 import { post } from './post.ts';
 import { afterRefusal, type Duty, nextDuty } from './schedule.ts';
 import { announceEvents, catchUp } from './wake.ts';
@@ -60,7 +60,7 @@ async function doWhatIsDue(platform: Platform, id: string): Promise<number> {
 async function dueEvents({ table }: Platform, seen: Subscription, turn: Turn): Promise<NumberedEvent[]> {
   const count = Math.min(seen.maxCount, seen.numbered - seen.delivered);
   turn.ahead = turn.ahead.filter(({ number }) => number > seen.delivered);
-  if (turn.ahead.length < count) turn.ahead = await readEvents(table, seen, seen.delivered + 1, count);
+  if (turn.ahead.length < count) turn.ahead = await readNumberedEvents(table, seen, seen.delivered + 1, count);
   return turn.ahead.slice(0, count);
 }
 
@@ -84,7 +84,7 @@ async function perform(
 
   const due = duty === 'event-notification' ? await dueEvents(platform, seen, turn) : [];
   // A grant may have been taken away since they were numbered.
-  const events = due.filter(await audienceOf(table, seen));
+  const events = due.filter(await mayHearTest(table, seen));
   if (due.length > 0 && events.length === 0)
     return ifAsSeen({ delivered: seen.delivered + due.length, failing: undefined, lease: undefined });
   const notice: Notice = { type: duty, events, content: seen.content };

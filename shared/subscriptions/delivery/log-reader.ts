@@ -1,50 +1,49 @@
 import { LRUCache } from 'lru-cache';
-import { logEnd, type RosterEvent, readEntries } from '../../events/log.ts';
-import type { Coded } from '../../fhir/values/token.ts';
+import { kindOf, type LoggedEvent, logEnd, readEventRows } from '../../events/log.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Platform } from '../../platform/ports.ts';
-import { groupIdentifiers } from '../../rosters/reading/identifiers.ts';
-import { readShellObject, readVersion } from '../../rosters/versions/versions.ts';
+import { topicOfKind } from '../topics/topics.ts';
 
-const BLOCK = 10;
-const MOST_BLOCKS = 200;
+const ROWS_PER_BLOCK = 10;
+const MAX_CACHED_BLOCKS = 200;
 
-export type KnownEvent = RosterEvent & { identifiers: Coded[] };
+/** The events of each of some consecutive rows. */
+type Block = LoggedEvent[][];
 
-/** The event log up to one position. However many subscriptions go through it, each entry is read once. */
+/** The event log up to one position. However many subscriptions go through it, each row is read once. */
 export interface LogReader {
   end: number;
-  /** The events at a position, from 1 to `end`. */
-  at(position: number): Promise<KnownEvent[]>;
+  /** The events at a position from 1 to `end`, with all that filters need. */
+  at(position: number): Promise<LoggedEvent[]>;
 }
 
 export async function openLog(platform: Platform): Promise<LogReader> {
   const end = await logEnd(platform.table);
-  const blocks = new LRUCache<number, Promise<KnownEvent[][]>>({ max: MOST_BLOCKS });
-  async function read(after: number): Promise<KnownEvent[][]> {
-    const entries = await readEntries(platform.table, after, Math.min(BLOCK, end - after));
-    return concurrently(entries, 4, ({ events }) =>
-      concurrently(events, 4, (event) => withIdentifiers(platform, event)),
-    );
+  const blocks = new LRUCache<number, Promise<Block>>({ max: MAX_CACHED_BLOCKS });
+
+  async function at(position: number): Promise<LoggedEvent[]> {
+    // Blocks are counted from the end, so that the usual reader, who is one row behind, reads one block.
+    const blockNumber = Math.floor((end - position) / ROWS_PER_BLOCK);
+    const after = Math.max(end - (blockNumber + 1) * ROWS_PER_BLOCK, 0);
+    let block = blocks.get(blockNumber);
+    if (!block) {
+      block = readBlock(platform, after, Math.min(ROWS_PER_BLOCK, end - after));
+      blocks.set(blockNumber, block);
+    }
+    const events = (await block)[position - after - 1];
+    if (!events) throw new Error(`The event log has no entry ${position}.`);
+    return events;
   }
-  return {
-    end,
-    async at(position) {
-      // From the end, so that the usual reader, who is one entry behind, reads one block.
-      const number = Math.floor((end - position) / BLOCK);
-      const after = end - (number + 1) * BLOCK;
-      const block = blocks.get(number) ?? read(Math.max(after, 0));
-      blocks.set(number, block);
-      const events = (await block)[position - Math.max(after, 0) - 1];
-      if (!events) throw new Error(`The event log has no entry ${position}.`);
-      return events;
-    },
-  };
+
+  return { end, at };
 }
 
-async function withIdentifiers(platform: Platform, event: RosterEvent): Promise<KnownEvent> {
-  const { group, version, outcome, identifiers } = event;
-  if (identifiers) return { ...event, identifiers };
-  const stored = await readVersion(platform.table, group, outcome === 'deleted' ? version - 1 : version);
-  return { ...event, identifiers: groupIdentifiers(await readShellObject(platform, stored)) };
+async function readBlock(platform: Platform, after: number, limit: number): Promise<Block> {
+  const rows = await readEventRows(platform.table, after, limit);
+  return concurrently(rows, 4, ({ events }) => concurrently(events, 4, (event) => withFilterFields(platform, event)));
+}
+
+async function withFilterFields(platform: Platform, event: LoggedEvent): Promise<LoggedEvent> {
+  const topic = topicOfKind(kindOf(event));
+  return topic.withFilterFields?.(platform, event) ?? event;
 }

@@ -1,16 +1,18 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { EVENTS_PER_ROW } from '../../events/log.ts';
-import { upgradeFilters, upgradeNumberedRow } from '../../migrations/format-1/subscriptions.ts';
+import { upgradeNumberedRow } from '../../migrations/format-1/subscriptions.ts';
 import type { Platform, RowKey, RowWrite, Table } from '../../platform/ports.ts';
 import { sortable } from '../../platform/rows.ts';
-import { passesFilters } from '../definition/filter.ts';
+import { selectionOf, selects } from '../selection.ts';
 import {
-  audienceOf,
+  mayHearTest,
   type NumberedEvent,
   type Subscription,
   subscriptionKey,
   updateSubscription,
 } from '../subscription.ts';
+import type { RosterEvent } from '../topics/roster/event.ts';
+import { topicOf } from '../topics/topics.ts';
 import { type LogReader, openLog } from './log-reader.ts';
 
 /** The cursor is saved this often while a subscription catches up, however few events are its own. */
@@ -55,12 +57,12 @@ export async function numberEvents(
     const subscription = row.data;
     let { cursor, numbered } = subscription;
     if (isDone(subscription)) return subscription;
-    const [mayHear, filters] = [await audienceOf(table, subscription), upgradeFilters(subscription)];
+    const [mayHear, selection] = [await mayHearTest(table, subscription), selectionOf(subscription)];
     const fresh: NumberedEvent[] = [];
     while (cursor < log.end && fresh.length < EVENTS_PER_ROW && cursor - subscription.cursor < ENTRIES_AT_ONCE) {
       for (const event of await log.at(++cursor)) {
-        if (!passesFilters(filters, event) || event.at > (subscription.end ?? event.at) || !mayHear(event)) continue;
-        const { identifiers: _, ...rest } = event;
+        if (!selects(selection, event) || event.at > (subscription.end ?? event.at) || !mayHear(event)) continue;
+        const rest = topicOf(subscription).withoutFilterFields?.(event) ?? event;
         fresh.push({ ...rest, number: ++numbered });
       }
     }
@@ -76,7 +78,17 @@ export async function numberEvents(
 }
 
 /** At least `count` events from number `first` on, as far as there are any. It gives all that it had to read. */
-export async function readEvents(
+export function readEvents(
+  table: Table,
+  subscription: Subscription,
+  first: number,
+  count: number,
+): Promise<(NumberedEvent & RosterEvent)[]> {
+  // The $events operation takes every event for a roster's.
+  return readNumberedEvents(table, subscription, first, count) as Promise<(NumberedEvent & RosterEvent)[]>;
+}
+
+export async function readNumberedEvents(
   table: Table,
   subscription: Subscription,
   first: number,

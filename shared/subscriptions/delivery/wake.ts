@@ -1,12 +1,12 @@
 import { logEnd } from '../../events/log.ts';
 import { sameValue } from '../../json/value.ts';
-import { upgradeDirectoryRow, upgradeFilters } from '../../migrations/format-1/subscriptions.ts';
+import { upgradeDirectoryRow } from '../../migrations/format-1/subscriptions.ts';
 import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { queryAll, updateRow } from '../../platform/rows.ts';
-import { passesFilters } from '../definition/filter.ts';
-import { directoryOf, type Listing, type Subscription, subscriptionKey } from '../subscription.ts';
+import { type Selection, selectionOf, selects } from '../selection.ts';
+import { directoryOf, type Subscription, subscriptionKey } from '../subscription.ts';
 import { type LogReader, openLog } from './log-reader.ts';
 import { numberEvents } from './numbering.ts';
 import { nextDuty } from './schedule.ts';
@@ -67,9 +67,9 @@ export async function announceEvents(platform: Platform): Promise<void> {
   const isMuch = log.end - after > MOST_ENTRIES_MATCHED;
   const events = isMuch ? [] : (await concurrently(upTo(log.end - after), 1, (at) => log.at(after + at + 1))).flat();
   const concerned: string[] = [];
-  for await (const row of queryAll<Listing>(table, { pk: directoryOf() })) {
-    const { filters } = upgradeDirectoryRow(row.data);
-    if (isMuch || events.some((event) => passesFilters(filters, event))) concerned.push(row.sk);
+  for await (const row of queryAll<Selection>(table, { pk: directoryOf() })) {
+    const selection = upgradeDirectoryRow(row.data);
+    if (isMuch || events.some((event) => selects(selection, event))) concerned.push(row.sk);
   }
   for (const ids of inBatches(concerned, PAGE)) {
     const rows = await table.getMany<Subscription>(ids.map(subscriptionKey));
@@ -91,8 +91,8 @@ export async function catchUp(platform: Platform): Promise<void> {
       subscriptions.filter((one) => isBehind(one, log.end)),
       16,
       (one) => {
-        const listing = { filters: upgradeFilters(one) };
-        return updateRow<Listing>(platform.table, { pk: directoryOf(), sk: one.id }, (old) =>
+        const listing = selectionOf(one);
+        return updateRow<Selection>(platform.table, { pk: directoryOf(), sk: one.id }, (old) =>
           sameValue(old, listing) ? undefined : listing,
         );
       },

@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { groupKey } from '../../fhir/values/identity.ts';
 import { withList, withProperty } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import type { Platform } from '../../platform/ports.ts';
-import { readVersion } from '../../rosters/versions/versions.ts';
-import { ATR_TOPIC, BACKPORT, EVENTS_DELIVERED, ROSTER_CHANGE } from '../backport.ts';
+import { BACKPORT, EVENTS_DELIVERED } from '../backport.ts';
 import type { Content } from '../definition/definition.ts';
 import type { NumberedEvent, Subscription } from '../subscription.ts';
+import { topicOf } from '../topics/topics.ts';
 
-/** Groups go into a `full-resource` notification until it has this much of them, and after that by reference. */
+/** Resources go into a `full-resource` notification until it has this much of them, and after that by reference. */
 const MOST_RESOURCE_BYTES = 1024 * 1024;
 
 export interface Notice {
@@ -19,7 +18,7 @@ export interface Notice {
 
 /**
  * https://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition-backport-subscription-notification-r4.html
- * It is built as text, so that a Group goes out as it came in.
+ * It is built as text, so that a resource goes out as it came in.
  */
 export async function notificationBundle(
   platform: Platform,
@@ -35,26 +34,19 @@ export async function notificationBundle(
     request: { method: 'GET', url: `${base}/Subscription/${id}/$status` },
     response: { status: '200' },
   };
-  const entries = [JSON.stringify(status)];
-  let room = notice.content === 'full-resource' ? MOST_RESOURCE_BYTES : 0;
-  for (const event of notice.content === 'empty' ? [] : notice.events) {
-    const { blob } = (room > 0 && (await readVersion(platform.table, event.group, event.version))) || {};
-    const text = blob && blob.size <= room ? await platform.blobs.read(blob.key) : undefined;
-    room -= text?.length ?? 0;
-    const entry = JSON.stringify(focusEntry(base, event, notice.content === 'full-resource' && !text));
-    entries.push(text ? withProperty(entry, 'resource', text) : entry);
-  }
+  const entries = [JSON.stringify(status), ...(await eventEntries(platform, subscription, notice))];
   const meta = { profile: [`${BACKPORT}backport-subscription-notification-r4`] };
   return bundle({ meta, type: 'history', ...extra }, platform.now(), entries);
 }
 
 /** The `message` channel: a MessageHeader whose focus is the notification Bundle. */
-export function messageBundle({ base, endpoint }: Subscription, notification: string, now: number): string {
+export function messageBundle(subscription: Subscription, notification: string, now: number): string {
+  const { base, endpoint } = subscription;
   const [id, focus] = [randomUUID(), `urn:uuid:${randomUUID()}`];
   const header = {
     resourceType: 'MessageHeader',
     id,
-    eventUri: ATR_TOPIC,
+    eventUri: topicOf(subscription).url,
     destination: [{ endpoint: endpoint.url }],
     source: { software: 'Rosterline', endpoint: base },
     focus: [{ reference: focus }],
@@ -76,18 +68,25 @@ function bundle(elements: JsonObject, now: number, entries: string[]): string {
   return withList(head, 'entry', entries);
 }
 
-/** The write that caused the event or, for a Group that was wanted and is left out, the read that fetches it. */
-function focusEntry(base: string, { group, version, outcome }: NumberedEvent, byReference: boolean): JsonObject {
-  const url = groupKey(group);
-  const entry = (method: string, target: string, status: string): JsonObject => ({
-    fullUrl: `${base}/${url}`,
-    request: { method, url: target },
-    response: { status, etag: `W/"${version}"` },
-  });
-  if (outcome === 'deleted') return entry('DELETE', url, '204');
-  return byReference
-    ? entry('GET', `${url}/_history/${version}`, '200')
-    : entry('PUT', url, outcome === 'created' ? '201' : '200');
+/** One Bundle entry for each event, as text. */
+async function eventEntries(
+  platform: Platform,
+  subscription: Subscription,
+  { events, content }: Notice,
+): Promise<string[]> {
+  if (content === 'empty') return [];
+  const topic = topicOf(subscription);
+  const wantsResources = content === 'full-resource';
+  let bytesLeft = wantsResources ? MOST_RESOURCE_BYTES : 0;
+  const entries: string[] = [];
+  for (const event of events) {
+    const resource = bytesLeft > 0 ? await topic.readResource?.(platform, event, bytesLeft) : undefined;
+    bytesLeft -= resource?.length ?? 0;
+    const isLeftOut = wantsResources && !resource;
+    const entry = JSON.stringify(topic.bundleEntry(event, subscription.base, isLeftOut));
+    entries.push(resource ? withProperty(entry, 'resource', resource) : entry);
+  }
+  return entries;
 }
 
 export function statusParameters(subscription: Subscription, { type, events, content }: Notice): JsonObject {
@@ -102,7 +101,7 @@ export function statusParameters(subscription: Subscription, { type, events, con
     meta: { profile: [`${BACKPORT}backport-subscription-status-r4`] },
     parameter: [
       { name: 'subscription', valueReference: { reference: `${base}/Subscription/${id}` } },
-      ...(content === 'empty' ? [] : [{ name: 'topic', valueCanonical: ATR_TOPIC }]),
+      ...(content === 'empty' ? [] : [{ name: 'topic', valueCanonical: topicOf(subscription).url }]),
       { name: 'status', valueCode: status },
       { name: 'type', valueCode: type },
       {
@@ -110,32 +109,19 @@ export function statusParameters(subscription: Subscription, { type, events, con
         name: 'events-since-subscription-start',
         valueString: String(count),
       },
-      ...events.map((event) => eventParameter(base, event, content)),
+      ...events.map((event) => eventParameter(subscription, event, content)),
       ...(isQuery && error ? [{ name: 'error', valueCodeableConcept: { coding, text: error } }] : []),
     ],
   };
 }
 
-function eventParameter(base: string, event: NumberedEvent, content: Content): JsonObject {
-  const { number, at, group, version, added, removed, changed, people } = event;
+function eventParameter(subscription: Subscription, event: NumberedEvent, content: Content): JsonObject {
   const name = 'notification-event';
   const part = [
-    { name: 'event-number', valueString: String(number) },
-    { name: 'timestamp', valueInstant: new Date(at).toISOString() },
+    { name: 'event-number', valueString: String(event.number) },
+    { name: 'timestamp', valueInstant: new Date(event.at).toISOString() },
   ];
   if (content === 'empty') return { name, part };
-  const reference = `${base}/${groupKey(group)}`;
-  const change = [
-    { url: 'version', valueString: String(version) },
-    ...Object.entries({ added, removed, changed, ...people }).map(([url, valueUnsignedInt]) => ({
-      url,
-      valueUnsignedInt,
-    })),
-    { url: 'changes', valueUrl: `${reference}/$changes?since=${version - 1}&until=${version}` },
-  ];
-  return {
-    extension: [{ url: ROSTER_CHANGE, extension: change }],
-    name,
-    part: [...part, { name: 'focus', valueReference: { reference } }],
-  };
+  const { focus, details } = topicOf(subscription).describe(event, subscription.base);
+  return { extension: [details], name, part: [...part, { name: 'focus', valueReference: { reference: focus } }] };
 }

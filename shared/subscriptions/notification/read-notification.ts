@@ -1,14 +1,16 @@
 import { textOf } from '../../fhir/values/parameters.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
-import type { ChangeCounts } from '../../rosters/diff/member-diff.ts';
-import { ROSTER_CHANGE } from '../backport.ts';
+import { ROSTER_CHANGE, type RosterChange, readChange } from '../topics/roster/change.ts';
 
+/** An `empty` notification gives only the number. */
 export interface ReceivedEvent {
   number: string;
-  /** The Group's URL. Absent in an `empty` notification, like `change`. */
+  /** The URL of what the event is about, such as a Group. */
   focus?: string;
-  /** `link` leads to the entries. */
-  change?: ChangeCounts & { version: string; link: string };
+  /** For an event of a roster. */
+  change?: RosterChange;
+  /** For an event of any other topic: the text of each fact, by its name. */
+  details?: Record<string, string | undefined>;
 }
 
 /** A notification as its subscriber sees it. */
@@ -37,24 +39,17 @@ export function readNotification(body: string): Notification | undefined {
   return { bundle, type, subscription, events: events.map(toEvent) };
 }
 
-function toEvent({ part, extension }: JsonObject): ReceivedEvent {
-  const { 'event-number': number = '', focus } = valuesOf(part);
-  const {
-    version,
-    added,
-    removed,
-    changed,
-    changes: link,
-    joined,
-    left,
-    moved,
-    ended,
-  } = valuesOf(objectsIn(extension).find(({ url }) => url === ROSTER_CHANGE)?.extension);
-  const counts = { added: Number(added), removed: Number(removed), changed: Number(changed) };
-  const people = joined && {
-    people: { joined: Number(joined), left: Number(left), moved: Number(moved), ended: Number(ended) },
-  };
-  return { number, focus, change: version && link ? { version, link, ...counts, ...people } : undefined };
+/** This runs in the library, which must not load the table of topics and, with it, the store's code. */
+function toEvent(parameter: JsonObject): ReceivedEvent {
+  const { 'event-number': number = '', focus } = valuesOf(parameter.part);
+  const extensions = objectsIn(parameter.extension);
+  const rosterChange = extensions.find(({ url }) => url === ROSTER_CHANGE);
+  if (rosterChange) return { number, focus, change: readChange(valuesOf(rosterChange.extension)) };
+
+  const event: ReceivedEvent = { number, focus, change: undefined };
+  const [details] = extensions;
+  if (details) event.details = valuesOf(details.extension);
+  return event;
 }
 
 /** The values of parameters by name, or of extensions by URL. */
