@@ -12,9 +12,9 @@ import { numberEvents } from './delivery/numbering.ts';
 import { type Selection, selectionOf } from './selection.ts';
 import { directoryOf, type Subscription, subscriptionKey, updateSubscription, withStatus } from './subscription.ts';
 
-/** Lists the subscriptions that have been deleted, until nothing can be left of them. */
 const ROWS_AT_ONCE = 2000;
 
+/** A deleted subscription is listed until nothing can be left of it. */
 interface Deleted {
   owner?: string;
   at: number;
@@ -42,8 +42,9 @@ export async function createSubscription(
     delivered: 0,
     fresh: [],
   };
-  // The directory first: an entry with no subscription is harmless, and the reverse would never be woken.
-  await table.putMany(directoryKeys(subscription).map((key) => ({ ...key, data: selectionOf(definition) })));
+  // The directory comes first: its row is harmless with no subscription, but an unlisted one would never be woken.
+  const selection = selectionOf(definition);
+  await table.putMany(directoryKeys(subscription).map((key) => ({ ...key, data: selection })));
   await table.put({ ...subscriptionKey(id), data: subscription, ifRevision: 0 });
   await queue.send('deliver', [{ subscription: id }]);
   return subscription;
@@ -59,10 +60,13 @@ export async function replaceSubscription(
   // What has happened so far goes by the old filters.
   await numberEvents(platform, id);
   const replaced = await updateSubscription(platform.table, id, (stored) => {
-    if ((ifVersion ?? stored.version) !== stored.version)
+    if (ifVersion !== undefined && ifVersion !== stored.version) {
       throw new RequestError(412, 'conflict', 'The Subscription has changed.');
+    }
+    // An endpoint must take a handshake before the subscription can be active.
     const lastTaken = stored.endpoint.url === definition.endpoint.url ? stored.lastTaken : undefined;
-    const status = definition.wanted === 'active' && lastTaken === undefined ? 'requested' : definition.wanted;
+    const needsHandshake = definition.wanted === 'active' && lastTaken === undefined;
+    const status = needsHandshake ? 'requested' : definition.wanted;
     return { ...definition, lastTaken, ...withStatus(stored, status, platform.now()) };
   });
   // Events may have come between those two writes, while it was not active.
@@ -87,12 +91,13 @@ export async function deleteSubscription(
 /** Removes what a deletion could not: very many events, those numbered while it ran, and all if it crashed. */
 export async function sweepDeletedSubscriptions(platform: Platform): Promise<void> {
   for await (const row of queryAll<Deleted>(platform.table, { pk: ROWS.deletedSubscriptions })) {
-    const isOver = platform.now() - row.data.at > LONGEST_TASK_MS;
-    if ((await removeRows(platform, { id: row.sk, owner: row.data.owner })) && isOver) await platform.table.remove(row);
+    const haveTasksEnded = platform.now() - row.data.at > LONGEST_TASK_MS;
+    const isAllRemoved = await removeRows(platform, { id: row.sk, owner: row.data.owner });
+    if (isAllRemoved && haveTasksEnded) await platform.table.remove(row);
   }
 }
 
-/** False if there may be more. */
+/** Gives false if there may be more rows to remove. */
 async function removeRows({ table }: Platform, subscription: Pick<Subscription, 'id' | 'owner'>): Promise<boolean> {
   const state = subscriptionKey(subscription.id);
   for (const key of [state, ...directoryKeys(subscription)]) await table.remove(key);
@@ -102,15 +107,19 @@ async function removeRows({ table }: Platform, subscription: Pick<Subscription, 
 }
 
 export async function deleteSubscriptionsOf(platform: Platform, owner: string): Promise<void> {
-  for await (const { sk: id } of queryAll(platform.table, { pk: directoryOf(owner) }))
+  for await (const { sk: id } of queryAll(platform.table, { pk: directoryOf(owner) })) {
     await deleteSubscription(platform, { id, owner });
+  }
 }
 
 function directoryKeys({ id, owner }: Pick<Subscription, 'id' | 'owner'>): RowKey[] {
-  return [...new Set([directoryOf(), directoryOf(owner)])].map((pk) => ({ pk, sk: id }));
+  const keys = [{ pk: directoryOf(), sk: id }];
+  if (owner !== undefined) keys.push({ pk: directoryOf(owner), sk: id });
+  return keys;
 }
 
 export function toResource({ resource, id, version, updated, status, error }: Subscription): JsonObject {
-  const ours = { versionId: String(version), lastUpdated: new Date(updated).toISOString() };
-  return { ...resource, id, meta: { ...(isObject(resource.meta) && resource.meta), ...ours }, status, error };
+  const givenMeta = isObject(resource.meta) ? resource.meta : {};
+  const meta = { ...givenMeta, versionId: String(version), lastUpdated: new Date(updated).toISOString() };
+  return { ...resource, id, meta, status, error };
 }

@@ -12,6 +12,12 @@ export interface NumberedEvent extends LoggedEvent {
   number: number;
 }
 
+/** Whoever is sending to a subscription holds its lease, which keeps its notifications in order. */
+export interface Lease {
+  token: string;
+  until: number;
+}
+
 /** Times are epoch milliseconds. */
 export interface Subscription extends Definition {
   id: string;
@@ -29,12 +35,12 @@ export interface Subscription extends Definition {
   /** How many events it has had, and how many of those have arrived. */
   numbered: number;
   delivered: number;
-  /** The events numbered last, until they have rows of their own. Text is a packed list. */
+  /** The events numbered last, until they have rows of their own. A string is a list that `packFresh` compressed. */
   fresh: NumberedEvent[] | string;
   /** When the endpoint last took a notification. Absent until it has taken a handshake. */
   lastTaken?: number;
-  /** Held by whoever is sending, which keeps notifications in order. */
-  lease?: { token: string; until: number };
+  lease?: Lease;
+  /** Present while the endpoint refuses notifications. */
   failing?: { since: number; count: number; nextTry: number; cause: string };
 }
 

@@ -31,7 +31,8 @@ export const SUBSCRIPTION_SEARCH: Record<string, { type: string; of(subscription
 /** Another client's subscription is as unknown as one that never was. */
 export async function findSubscription({ platform, principal }: Call, id: string): Promise<Subscription> {
   const subscription = await readSubscription(platform.table, id);
-  return subscription && owns(principal, subscription.owner) ? subscription : unknown(id);
+  if (!subscription || !owns(principal, subscription.owner)) return unknown(id);
+  return subscription;
 }
 
 function definitionIn(call: Call, resource: JsonObject, stored?: Subscription): Definition {
@@ -60,7 +61,8 @@ export const subscriptionCreate: Handler = async (call) => {
 /** A Subscription that came in a file is data like any other: it can be read, and notifies nobody. */
 export const subscriptionRead: Handler = async (call, id) => {
   const subscription = await readSubscription(call.platform.table, id);
-  return subscription ? respond(200, await findSubscription(call, id)) : read(call, 'Subscription', id);
+  if (!subscription) return read(call, 'Subscription', id);
+  return respond(200, await findSubscription(call, id));
 };
 
 export const subscriptionUpdate: Handler = async (call, id) => {
@@ -69,9 +71,16 @@ export const subscriptionUpdate: Handler = async (call, id) => {
   if ((value.id ?? id) !== id) throw invalid('The id in the body must be the one in the URL.');
   const match = ifMatch(call, stored.version);
   const definition = definitionIn(call, value, stored);
-  const ifVersion = match === undefined ? undefined : match ? stored.version : 0;
-  return respond(200, (await replaceSubscription(call.platform, id, definition, ifVersion)) ?? unknown(id));
+  const replaced = await replaceSubscription(call.platform, id, definition, requiredVersion(match, stored));
+  return respond(200, replaced ?? unknown(id));
 };
+
+/** The version that an update must find, given whether its If-Match header, if it has one, matched. */
+function requiredVersion(match: boolean | undefined, stored: Subscription): number | undefined {
+  if (match === undefined) return undefined;
+  // No subscription has version 0, so the update is refused.
+  return match ? stored.version : 0;
+}
 
 export const subscriptionDelete: Handler = async (call, id) => {
   const stored = await findSubscription(call, id);

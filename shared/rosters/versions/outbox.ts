@@ -18,6 +18,7 @@ interface Reminder {
 
 /** What a commit needs to make a version current. */
 export interface Session extends Pick<ChangeLog, 'checkLease'> {
+  /** The end of the event log before the commit. A version is stored with it to mark its event as pending. */
   owedAfter: number;
   logChange(notBefore: number): Promise<LogPosition>;
 }
@@ -33,9 +34,10 @@ export async function withOutbox<Result>(
   const owedAfter = await logEnd(platform.table);
   const result = await withChangeLog(platform, (log) => {
     let latest: Promise<LogPosition> | undefined;
-    // One entry serves all the Groups, unless one of them has meanwhile got a later version from elsewhere.
+    // One row of the change log serves all the Groups, unless one of them has meanwhile got a later version from elsewhere.
     const logChange = async (notBefore: number): Promise<LogPosition> => {
-      if (!latest || (await latest).updated < notBefore) latest = log.record(groups.map(groupKey));
+      if (latest && (await latest).updated >= notBefore) return latest;
+      latest = log.record(groups.map(groupKey));
       return latest;
     };
     return commit({ owedAfter, logChange, checkLease: log.checkLease });
@@ -57,13 +59,15 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
   });
   if (pending.length === 0) return;
 
-  // Only the first to come writes it, since the version may have taken in more people by the time that another does.
+  // Only the first to come writes it, since more of the version's members may be linked by the time that another does.
   await table.putMany(
     pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version, ifRevision: 0 })),
   );
   const events = pending.map(({ id, version }) => toEvent(id, version));
-  await appendEvents(table, ROSTER_EVENTS, events, Math.min(...pending.map(({ owedAfter }) => owedAfter)));
+  const after = Math.min(...pending.map(({ owedAfter }) => owedAfter));
+  await appendEvents(table, ROSTER_EVENTS, events, after);
   await queue.send('deliver', [{}]);
+  // Writing a version without `owedAfter` clears its mark.
   await table.putMany(pending.map(({ row, version }) => ({ ...row, data: version, ifRevision: row.revision })));
 }
 
@@ -75,6 +79,16 @@ export async function sweepOutbox(platform: Platform): Promise<void> {
 }
 
 function toEvent(group: string, { version, updated, outcome, changes, identifiers }: GroupVersion): RosterEvent {
-  const kind = outcome === 'created' || outcome === 'deleted' ? outcome : 'updated';
-  return { group, version, at: updated, outcome: kind, identifiers, added: 0, removed: 0, changed: 0, ...changes };
+  const eventOutcome = outcome === 'created' || outcome === 'deleted' ? outcome : 'updated';
+  return {
+    group,
+    version,
+    at: updated,
+    outcome: eventOutcome,
+    identifiers,
+    added: 0,
+    removed: 0,
+    changed: 0,
+    ...changes,
+  };
 }

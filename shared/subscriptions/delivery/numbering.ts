@@ -1,41 +1,26 @@
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { EVENTS_PER_ROW } from '../../events/log.ts';
-import { upgradeNumberedRow } from '../../migrations/format-1/subscriptions.ts';
-import type { Platform, RowKey, RowWrite, Table } from '../../platform/ports.ts';
-import { sortable } from '../../platform/rows.ts';
+import type { Platform, Table } from '../../platform/ports.ts';
 import { selectionOf, selects } from '../selection.ts';
 import {
   mayHearTest,
   type NumberedEvent,
+  readSubscription,
   type Subscription,
-  subscriptionKey,
   updateSubscription,
 } from '../subscription.ts';
 import type { RosterEvent } from '../topics/roster/event.ts';
 import { topicOf } from '../topics/topics.ts';
 import { type LogReader, openLog } from './log-reader.ts';
+import { packFresh, readNumberedEvents, saveFresh } from './numbered-events.ts';
 
-/** The cursor is saved this often while a subscription catches up, however few events are its own. */
-const ENTRIES_AT_ONCE = 1000;
+/** While a subscription catches up, its cursor is saved after this many rows of the log, however few events it gets. */
+const MAX_ROWS_PER_STEP = 1000;
 
-/** A row has a run of events, under the number of its last. */
-function eventKey(id: string, number: number): RowKey {
-  return { pk: subscriptionKey(id).pk, sk: `event/${sortable(number)}` };
-}
-
-/** Every notification writes the subscription's row, so more than one event is there only packed, and in passing. */
-function packed(events: NumberedEvent[]): Subscription['fresh'] {
-  return events.length > 1 ? deflateRawSync(JSON.stringify(events)).toString('base64') : events;
-}
-
-function freshOf({ fresh }: Subscription): NumberedEvent[] {
-  return typeof fresh === 'string' ? JSON.parse(inflateRawSync(Buffer.from(fresh, 'base64')).toString()) : fresh;
-}
-
-function freshRow(subscription: Subscription): RowWrite[] {
-  const { id, numbered, fresh } = subscription;
-  const body = Buffer.from(JSON.stringify(freshOf(subscription)));
-  return fresh.length > 0 ? [{ ...eventKey(id, numbered), data: null, body }] : [];
+/** What a subscription gains from some rows of the log. */
+interface Step {
+  /** The position of the last of those rows. */
+  cursor: number;
+  events: NumberedEvent[];
 }
 
 /**
@@ -45,39 +30,49 @@ function freshRow(subscription: Subscription): RowWrite[] {
 export async function numberEvents(
   platform: Platform,
   id: string,
-  given?: LogReader,
+  sharedLog?: LogReader,
 ): Promise<Subscription | undefined> {
   const { table } = platform;
-  const log = given ?? (await openLog(platform));
-  const isDone = (subscription: Subscription): boolean =>
-    subscription.cursor >= log.end && subscription.fresh.length <= 1;
+  const log = sharedLog ?? (await openLog(platform));
   for (;;) {
-    const row = await table.get<Subscription>(subscriptionKey(id));
-    if (!row) return undefined;
-    const subscription = row.data;
-    let { cursor, numbered } = subscription;
-    if (isDone(subscription)) return subscription;
-    const [mayHear, selection] = [await mayHearTest(table, subscription), selectionOf(subscription)];
-    const fresh: NumberedEvent[] = [];
-    while (cursor < log.end && fresh.length < EVENTS_PER_ROW && cursor - subscription.cursor < ENTRIES_AT_ONCE) {
-      for (const event of await log.at(++cursor)) {
-        if (!selects(selection, event) || event.at > (subscription.end ?? event.at) || !mayHear(event)) continue;
-        const rest = topicOf(subscription).withoutFilterFields?.(event) ?? event;
-        fresh.push({ ...rest, number: ++numbered });
-      }
-    }
-    await table.putMany(freshRow(subscription));
-    // A delivery may write the row meanwhile, again and again. It changes nothing that was used here.
-    const isAsSeen = (stored: Subscription): boolean =>
-      stored.cursor === subscription.cursor && stored.version === subscription.version;
-    const stored = await updateSubscription(table, id, (now) =>
-      isAsSeen(now) ? { cursor, numbered, fresh: packed(fresh) } : undefined,
-    );
-    if (!stored || isDone(stored)) return stored;
+    const seen = await readSubscription(table, id);
+    if (!seen || isUpToDate(seen, log)) return seen;
+    const { cursor, events } = await nextStep(table, seen, log);
+    await saveFresh(table, seen);
+    const updated = await updateSubscription(table, id, (stored) => {
+      // A delivery may write the row meanwhile, again and again. It changes nothing that was used here.
+      if (stored.cursor !== seen.cursor || stored.version !== seen.version) return undefined;
+      return { cursor, numbered: seen.numbered + events.length, fresh: packFresh(events) };
+    });
+    if (!updated || isUpToDate(updated, log)) return updated;
   }
 }
 
-/** At least `count` events from number `first` on, as far as there are any. It gives all that it had to read. */
+/** Packed events need one more step, which moves them to a row of their own. */
+function isUpToDate({ cursor, fresh }: Subscription, log: LogReader): boolean {
+  return cursor >= log.end && fresh.length <= 1;
+}
+
+async function nextStep(table: Table, subscription: Subscription, log: LogReader): Promise<Step> {
+  const topic = topicOf(subscription);
+  const selection = selectionOf(subscription);
+  const mayHear = await mayHearTest(table, subscription);
+  const { end = Number.POSITIVE_INFINITY } = subscription;
+  const lastPosition = Math.min(log.end, subscription.cursor + MAX_ROWS_PER_STEP);
+
+  const events: NumberedEvent[] = [];
+  let cursor = subscription.cursor;
+  while (cursor < lastPosition && events.length < EVENTS_PER_ROW) {
+    cursor++;
+    for (const event of await log.at(cursor)) {
+      if (!selects(selection, event) || event.at > end || !mayHear(event)) continue;
+      const kept = topic.withoutFilterFields?.(event) ?? event;
+      events.push({ ...kept, number: subscription.numbered + events.length + 1 });
+    }
+  }
+  return { cursor, events };
+}
+
 export function readEvents(
   table: Table,
   subscription: Subscription,
@@ -86,26 +81,4 @@ export function readEvents(
 ): Promise<(NumberedEvent & RosterEvent)[]> {
   // The $events operation takes every event for a roster's.
   return readNumberedEvents(table, subscription, first, count) as Promise<(NumberedEvent & RosterEvent)[]>;
-}
-
-export async function readNumberedEvents(
-  table: Table,
-  subscription: Subscription,
-  first: number,
-  count: number,
-): Promise<NumberedEvent[]> {
-  const [{ id, numbered }, fresh] = [subscription, freshOf(subscription)];
-  const firstFresh = fresh[0]?.number ?? numbered + 1;
-  const events: NumberedEvent[] = [];
-  for (let limit = 1; events.length < count && first + events.length < firstFresh; ) {
-    const had = events.length;
-    const { pk, sk: after } = eventKey(id, first + had - 1);
-    const rows = await table.query<NumberedEvent>({ pk, prefix: 'event/', after, limit });
-    const found = rows.flatMap(upgradeNumberedRow);
-    for (const event of found)
-      if (event.number === first + events.length && event.number < firstFresh) events.push(event);
-    if (events.length === had) return events;
-    limit = Math.ceil(((count - events.length) * rows.length) / found.length);
-  }
-  return first + events.length < firstFresh ? events : [...events, ...fresh.filter(({ number }) => number >= first)];
 }

@@ -13,20 +13,33 @@ export interface Refusal {
   notBefore?: number;
 }
 
-/** The next thing to do for a subscription, and the earliest moment for it. */
-export function nextDuty(subscription: Subscription, now: number): { duty: Duty; at: number } | undefined {
-  const { status, delivered, numbered, heartbeatMs, lastTaken = 0, end = Number.POSITIVE_INFINITY } = subscription;
-  if (status === 'off') return undefined;
-  const free = Math.max(subscription.lease?.until ?? 0, subscription.failing?.nextTry ?? 0);
-  let next: { duty: Duty; at: number } | undefined;
-  if (status === 'requested') next = { duty: 'handshake', at: free };
-  else if (status === 'active' && delivered < numbered) next = { duty: 'event-notification', at: free };
-  else if (status === 'active' && heartbeatMs)
-    next = { duty: 'heartbeat', at: Math.max(free, lastTaken + heartbeatMs) };
-  return Number.isFinite(end) && end <= Math.max(now, next?.at ?? end) ? { duty: 'end', at: end } : next;
+interface ScheduledDuty {
+  duty: Duty;
+  /** The earliest moment for it. */
+  at: number;
 }
 
-/** `jitter` is from 0 to 1. */
+/** The next thing to do for a subscription. */
+export function nextDuty(subscription: Subscription, now: number): ScheduledDuty | undefined {
+  if (subscription.status === 'off') return undefined;
+  const notification = nextNotification(subscription);
+  const { end } = subscription;
+  if (end === undefined) return notification;
+  const endComesFirst = !notification || end <= now || end <= notification.at;
+  return endComesFirst ? { duty: 'end', at: end } : notification;
+}
+
+function nextNotification(subscription: Subscription): ScheduledDuty | undefined {
+  const { status, delivered, numbered, heartbeatMs, lastTaken = 0, lease, failing } = subscription;
+  const earliest = Math.max(lease?.until ?? 0, failing?.nextTry ?? 0);
+  if (status === 'requested') return { duty: 'handshake', at: earliest };
+  if (status !== 'active') return undefined;
+  if (delivered < numbered) return { duty: 'event-notification', at: earliest };
+  if (heartbeatMs) return { duty: 'heartbeat', at: Math.max(earliest, lastTaken + heartbeatMs) };
+  return undefined;
+}
+
+/** What a refusal changes in the subscription. `jitter`, from 0 to 1, moves the pause by up to a quarter either way. */
 export function afterRefusal(
   subscription: Subscription,
   refusal: Refusal,
@@ -39,7 +52,9 @@ export function afterRefusal(
   const { since = now, count = 0 } = subscription.failing ?? {};
   if (now - since >= GIVE_UP_MS)
     return withStatus(subscription, 'error', now, `Delivery failed for 72 hours. ${cause}`);
-  const pause = Math.min(FIRST_RETRY_MS * 2 ** count, LONGEST_RETRY_MS) * (0.75 + jitter / 2);
-  const nextTry = Math.round(Math.min(Math.max(now + pause, notBefore), since + GIVE_UP_MS));
+  const backOffMs = Math.min(FIRST_RETRY_MS * 2 ** count, LONGEST_RETRY_MS);
+  const pauseMs = backOffMs * (0.75 + jitter / 2);
+  const earliest = Math.max(now + pauseMs, notBefore);
+  const nextTry = Math.round(Math.min(earliest, since + GIVE_UP_MS));
   return { failing: { since, count: count + 1, nextTry, cause } };
 }

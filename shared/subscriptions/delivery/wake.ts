@@ -1,9 +1,9 @@
-import { logEnd } from '../../events/log.ts';
+import { type LoggedEvent, logEnd } from '../../events/log.ts';
 import { sameValue } from '../../json/value.ts';
 import { upgradeDirectoryRow } from '../../migrations/format-1/subscriptions.ts';
-import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
+import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import { ROWS } from '../../platform/keys.ts';
-import type { Platform } from '../../platform/ports.ts';
+import type { Platform, Table } from '../../platform/ports.ts';
 import { queryAll, updateRow } from '../../platform/rows.ts';
 import { type Selection, selectionOf, selects } from '../selection.ts';
 import { directoryOf, type Subscription, subscriptionKey } from '../subscription.ts';
@@ -14,7 +14,8 @@ import { nextDuty } from './schedule.ts';
 const PAGE = 100;
 /** The position of the log up to which `announceEvents` has been. */
 const ANNOUNCED = { pk: ROWS.eventsAnnounced, sk: 'position' };
-const MOST_ENTRIES_MATCHED = 200;
+/** When the log has grown by more rows than this, every subscription is looked at, whatever its filters. */
+const MAX_ROWS_MATCHED = 200;
 /** A shorter outage of an endpoint is not worth an operator's notice. */
 const FAILING_MS = 15 * 60 * 1000;
 
@@ -26,22 +27,29 @@ export async function listSubscriptions(
   limit = PAGE,
 ): Promise<{ subscriptions: Subscription[]; last?: string }> {
   const ids = (await table.query({ pk: directory, after, limit })).map(({ sk }) => sk);
-  const rows = await table.getMany<Subscription>(ids.map(subscriptionKey));
-  return { subscriptions: rows.flatMap((row) => row?.data ?? []), last: ids.length === limit ? ids.at(-1) : undefined };
+  return { subscriptions: await readSubscriptions(table, ids), last: ids.length === limit ? ids.at(-1) : undefined };
 }
 
+async function readSubscriptions(table: Table, ids: string[]): Promise<Subscription[]> {
+  const rows = await table.getMany<Subscription>(ids.map(subscriptionKey));
+  return rows.flatMap((row) => row?.data ?? []);
+}
+
+/** Gives them a page at a time. */
 async function* allSubscriptions(platform: Platform): AsyncGenerator<Subscription[]> {
-  for (let after: string | undefined, more = true; more; more = after !== undefined) {
+  let after: string | undefined;
+  do {
     const { subscriptions, last } = await listSubscriptions(platform, directoryOf(), after);
     yield subscriptions;
     after = last;
-  }
+  } while (after !== undefined);
 }
 
 /** Whether it has something due within `aheadMs`, and nobody is sending to it. */
 function isDue(subscription: Subscription, now: number, aheadMs: number): boolean {
-  const isLeased = (subscription.lease?.until ?? 0) > now;
-  return !isLeased && (nextDuty(subscription, now)?.at ?? Number.POSITIVE_INFINITY) <= now + aheadMs;
+  if (subscription.lease && subscription.lease.until > now) return false;
+  const next = nextDuty(subscription, now);
+  return next !== undefined && next.at <= now + aheadMs;
 }
 
 async function wake({ queue, now }: Platform, subscriptions: Subscription[], aheadMs: number): Promise<void> {
@@ -49,65 +57,76 @@ async function wake({ queue, now }: Platform, subscriptions: Subscription[], ahe
   if (messages.length > 0) await queue.send('deliver', messages);
 }
 
-const isBehind = ({ status, cursor }: Subscription, end: number): boolean => status === 'active' && cursor < end;
-
-/** One that is not active numbers its events when it becomes so, or is asked for them. */
-async function numberAndWake(platform: Platform, subscriptions: Subscription[], log: LogReader): Promise<void> {
-  const behind = subscriptions.filter((one) => isBehind(one, log.end));
-  const numbered = await concurrently(behind, 16, async ({ id }) => (await numberEvents(platform, id, log)) ?? []);
-  await wake(platform, numbered.flat(), 0);
+/** A subscription that is not active numbers its events when it becomes active, or is asked for them. */
+function isBehind({ status, cursor }: Subscription, end: number): boolean {
+  return status === 'active' && cursor < end;
 }
 
-/** For when the log has grown. It reads what is new once, and touches only the subscriptions whose filters that passes. */
+async function numberAndWake(platform: Platform, subscriptions: Subscription[], log: LogReader): Promise<void> {
+  const behind = subscriptions.filter((one) => isBehind(one, log.end));
+  const numbered = await concurrently(behind, 16, ({ id }) => numberEvents(platform, id, log));
+  const remaining = numbered.filter((one) => one !== undefined);
+  await wake(platform, remaining, 0);
+}
+
+/** Runs when the log has grown. It reads the new events once, and touches only the subscriptions that select one. */
 export async function announceEvents(platform: Platform): Promise<void> {
   const { table } = platform;
-  const [log, mark] = await Promise.all([openLog(platform), table.get<number>(ANNOUNCED)]);
-  const after = mark?.data ?? 0;
+  const [log, announced] = await Promise.all([openLog(platform), table.get<number>(ANNOUNCED)]);
+  const after = announced?.data ?? 0;
   if (after >= log.end) return;
-  const isMuch = log.end - after > MOST_ENTRIES_MATCHED;
-  const events = isMuch ? [] : (await concurrently(upTo(log.end - after), 1, (at) => log.at(after + at + 1))).flat();
-  const concerned: string[] = [];
-  for await (const row of queryAll<Selection>(table, { pk: directoryOf() })) {
-    const selection = upgradeDirectoryRow(row.data);
-    if (isMuch || events.some((event) => selects(selection, event))) concerned.push(row.sk);
-  }
+  const concerned = await concernedIds(table, log, after);
   for (const ids of inBatches(concerned, PAGE)) {
-    const rows = await table.getMany<Subscription>(ids.map(subscriptionKey));
-    await numberAndWake(
-      platform,
-      rows.flatMap((row) => row?.data ?? []),
-      log,
-    );
+    await numberAndWake(platform, await readSubscriptions(table, ids), log);
   }
   await table.put({ ...ANNOUNCED, data: log.end });
 }
 
-/** Brings every cursor to the end of the log, whatever has been lost or passed over, and every listing up to date. */
+/** The ids of the subscriptions that may have an event after this position of the log. */
+async function concernedIds(table: Table, log: LogReader, after: number): Promise<string[]> {
+  const takesAll = log.end - after > MAX_ROWS_MATCHED;
+  const events = takesAll ? [] : await eventsAfter(log, after);
+  const ids: string[] = [];
+  for await (const row of queryAll<Selection>(table, { pk: directoryOf() })) {
+    const selection = upgradeDirectoryRow(row.data);
+    if (takesAll || events.some((event) => selects(selection, event))) ids.push(row.sk);
+  }
+  return ids;
+}
+
+async function eventsAfter(log: LogReader, after: number): Promise<LoggedEvent[]> {
+  const events: LoggedEvent[] = [];
+  for (let position = after + 1; position <= log.end; position++) events.push(...(await log.at(position)));
+  return events;
+}
+
+/** Brings every cursor to the end of the log, whatever has been lost or passed over, and mends the directory. */
 export async function catchUp(platform: Platform): Promise<void> {
   const log = await openLog(platform);
   for await (const subscriptions of allSubscriptions(platform)) {
     await numberAndWake(platform, subscriptions, log);
-    await concurrently(
-      subscriptions.filter((one) => isBehind(one, log.end)),
-      16,
-      (one) => {
-        const listing = selectionOf(one);
-        return updateRow<Selection>(platform.table, { pk: directoryOf(), sk: one.id }, (old) =>
-          sameValue(old, listing) ? undefined : listing,
-        );
-      },
-    );
+    const wereBehind = subscriptions.filter((one) => isBehind(one, log.end));
+    await concurrently(wereBehind, 16, (one) => refreshDirectoryRow(platform.table, one));
   }
+}
+
+async function refreshDirectoryRow(table: Table, subscription: Subscription): Promise<void> {
+  const key = { pk: directoryOf(), sk: subscription.id };
+  const selection = selectionOf(subscription);
+  await updateRow<Selection>(table, key, (stored) => (sameValue(stored, selection) ? undefined : selection));
 }
 
 export async function sweepSubscriptions(platform: Platform): Promise<void> {
   const end = await logEnd(platform.table);
-  let [failing, anyBehind] = [0, false];
+  let failingCount = 0;
+  let isAnyBehind = false;
   for await (const subscriptions of allSubscriptions(platform)) {
     await wake(platform, subscriptions, platform.sweepMs);
-    anyBehind ||= subscriptions.some((one) => isBehind(one, end));
-    failing += subscriptions.filter((one) => one.failing && platform.now() - one.failing.since > FAILING_MS).length;
+    for (const subscription of subscriptions) {
+      if (isBehind(subscription, end)) isAnyBehind = true;
+      if (subscription.failing && platform.now() - subscription.failing.since > FAILING_MS) failingCount++;
+    }
   }
-  if (anyBehind) await platform.queue.send('deliver', [{ catchUp: true }]);
-  platform.log.measure('FailingHooks', failing);
+  if (isAnyBehind) await platform.queue.send('deliver', [{ catchUp: true }]);
+  platform.log.measure('FailingHooks', failingCount);
 }

@@ -8,8 +8,10 @@ import type { NumberedEvent, Subscription } from '../subscription.ts';
 import { topicOf } from '../topics/topics.ts';
 
 /** Resources go into a `full-resource` notification until it has this much of them, and after that by reference. */
-const MOST_RESOURCE_BYTES = 1024 * 1024;
+const MAX_RESOURCE_BYTES = 1024 * 1024;
+const NO_RESPONSE = { system: 'http://terminology.hl7.org/CodeSystem/subscription-error', code: 'no-response' };
 
+/** What one notification is to say. */
 export interface Notice {
   type: 'handshake' | 'heartbeat' | 'event-notification' | 'query-status' | 'query-event';
   events: NumberedEvent[];
@@ -42,7 +44,8 @@ export async function notificationBundle(
 /** The `message` channel: a MessageHeader whose focus is the notification Bundle. */
 export function messageBundle(subscription: Subscription, notification: string, now: number): string {
   const { base, endpoint } = subscription;
-  const [id, focus] = [randomUUID(), `urn:uuid:${randomUUID()}`];
+  const id = randomUUID();
+  const focus = `urn:uuid:${randomUUID()}`;
   const header = {
     resourceType: 'MessageHeader',
     id,
@@ -53,7 +56,7 @@ export function messageBundle(subscription: Subscription, notification: string, 
   };
   const entries = [
     JSON.stringify({ fullUrl: `urn:uuid:${id}`, resource: header }),
-    `{"fullUrl":"${focus}","resource":${notification}}`,
+    withProperty(JSON.stringify({ fullUrl: focus }), 'resource', notification),
   ];
   return bundle({ type: 'message' }, now, entries);
 }
@@ -77,7 +80,7 @@ async function eventEntries(
   if (content === 'empty') return [];
   const topic = topicOf(subscription);
   const wantsResources = content === 'full-resource';
-  let bytesLeft = wantsResources ? MOST_RESOURCE_BYTES : 0;
+  let bytesLeft = wantsResources ? MAX_RESOURCE_BYTES : 0;
   const entries: string[] = [];
   for (const event of events) {
     const resource = bytesLeft > 0 ? await topic.readResource?.(platform, event, bytesLeft) : undefined;
@@ -89,30 +92,36 @@ async function eventEntries(
   return entries;
 }
 
-export function statusParameters(subscription: Subscription, { type, events, content }: Notice): JsonObject {
-  const { base, id, status, numbered, delivered, failing, error = failing?.cause } = subscription;
-  const isQuery = type.startsWith('query');
-  // What is sent counts up to its own last event, so that a subscriber who is catching up sees no gap.
-  const count = isQuery ? numbered : (events.at(-1)?.number ?? delivered);
-  const extension = [{ url: EVENTS_DELIVERED, valueString: String(delivered) }];
-  const coding = [{ system: 'http://terminology.hl7.org/CodeSystem/subscription-error', code: 'no-response' }];
-  return {
-    resourceType: 'Parameters',
-    meta: { profile: [`${BACKPORT}backport-subscription-status-r4`] },
-    parameter: [
-      { name: 'subscription', valueReference: { reference: `${base}/Subscription/${id}` } },
-      ...(content === 'empty' ? [] : [{ name: 'topic', valueCanonical: topicOf(subscription).url }]),
-      { name: 'status', valueCode: status },
-      { name: 'type', valueCode: type },
-      {
-        ...(type === 'query-status' && { extension }),
-        name: 'events-since-subscription-start',
-        valueString: String(count),
-      },
-      ...events.map((event) => eventParameter(subscription, event, content)),
-      ...(isQuery && error ? [{ name: 'error', valueCodeableConcept: { coding, text: error } }] : []),
-    ],
-  };
+export function statusParameters(subscription: Subscription, notice: Notice): JsonObject {
+  const { base, id, status } = subscription;
+  const { type, events, content } = notice;
+  const parameter: JsonObject[] = [
+    { name: 'subscription', valueReference: { reference: `${base}/Subscription/${id}` } },
+  ];
+  if (content !== 'empty') parameter.push({ name: 'topic', valueCanonical: topicOf(subscription).url });
+  parameter.push(
+    { name: 'status', valueCode: status },
+    { name: 'type', valueCode: type },
+    countParameter(subscription, notice),
+    ...events.map((event) => eventParameter(subscription, event, content)),
+  );
+  const error = subscription.error ?? subscription.failing?.cause;
+  if (isQuery(notice) && error)
+    parameter.push({ name: 'error', valueCodeableConcept: { coding: [NO_RESPONSE], text: error } });
+  return { resourceType: 'Parameters', meta: { profile: [`${BACKPORT}backport-subscription-status-r4`] }, parameter };
+}
+
+function isQuery({ type }: Notice): boolean {
+  return type === 'query-status' || type === 'query-event';
+}
+
+function countParameter({ numbered, delivered }: Subscription, notice: Notice): JsonObject {
+  // A notification counts up to its own last event, so that a subscriber who is catching up sees no gap.
+  const lastSent = notice.events.at(-1)?.number ?? delivered;
+  const count = isQuery(notice) ? numbered : lastSent;
+  const parameter = { name: 'events-since-subscription-start', valueString: String(count) };
+  if (notice.type !== 'query-status') return parameter;
+  return { extension: [{ url: EVENTS_DELIVERED, valueString: String(delivered) }], ...parameter };
 }
 
 function eventParameter(subscription: Subscription, event: NumberedEvent, content: Content): JsonObject {

@@ -31,12 +31,17 @@ export function readNotification(body: string): Notification | undefined {
     return undefined;
   }
   if (!isObject(bundle)) return undefined;
-  const history = bundle.type === 'message' ? objectsIn(bundle.entry)[1]?.resource : bundle;
-  const status = isObject(history) ? objectsIn(history.entry)[0]?.resource : undefined;
+  // A message has its header first, and then the notification. A notification has its status first.
+  const history = bundle.type === 'message' ? resourceAt(bundle, 1) : bundle;
+  const status = resourceAt(history, 0);
   if (!isObject(status) || status.resourceType !== 'Parameters') return undefined;
   const { type = '', subscription = '' } = valuesOf(status.parameter);
   const events = objectsIn(status.parameter).filter(({ name }) => name === 'notification-event');
   return { bundle, type, subscription, events: events.map(toEvent) };
+}
+
+function resourceAt(bundle: unknown, index: number): unknown {
+  return isObject(bundle) ? objectsIn(bundle.entry)[index]?.resource : undefined;
 }
 
 /** This runs in the library, which must not load the table of topics and, with it, the store's code. */
