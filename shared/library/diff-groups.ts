@@ -30,20 +30,20 @@ interface IndexedGroup {
 
 /** Who joined, left and changed, by the rules of an import. `undefined` stands for no Group. Neither is validated. */
 export function diffGroups(before: ResourceInput | undefined, after: ResourceInput | undefined): GroupDiff {
-  const was = indexGroup('The first argument', before);
-  const is = indexGroup('The second argument', after);
-  const [old, rows] = [renamed(was.index.rows, matchOpenLinks(was.index, is.index)), is.index.rows];
-  const memberWas = (at: number): JsonObject => was.members[textRange(old, at).start] ?? {};
+  const older = indexGroup('The first argument', before);
+  const newer = indexGroup('The second argument', after);
+  const olderRows = renamed(older.index.rows, matchOpenLinks(older.index, newer.index));
+  const newerRows = newer.index.rows;
+  const olderMember = (offset: number): JsonObject => older.members[textRange(olderRows, offset).start] ?? {};
+  const newerMember = (offset: number): JsonObject => newer.members[textRange(newerRows, offset).start] ?? {};
+
   const diff: GroupDiff = { added: 0, removed: 0, changed: 0, changes: [] };
-  for (const row of diffMembers(old, rows)) {
-    const member =
-      row.change === 'removed' ? memberWas(row.before) : (is.members[textRange(rows, row.after).start] ?? {});
+  for (const row of diffMembers(olderRows, newerRows)) {
+    const member = row.change === 'removed' ? olderMember(row.before) : newerMember(row.after);
+    const change: MemberChange = { change: row.change, member };
+    if (row.change === 'changed') change.previous = olderMember(row.before);
     diff[row.change]++;
-    diff.changes.push({
-      change: row.change,
-      member,
-      ...(row.change === 'changed' && { previous: memberWas(row.before) }),
-    });
+    diff.changes.push(change);
   }
   return diff;
 }
@@ -58,18 +58,26 @@ function indexGroup(name: string, input: ResourceInput = { resourceType: 'Group'
     throw new TypeError(`${name} has a member that is not an array of objects.`);
 
   const exact = parseExact(parsed.text);
-  const byId = groupBy(objectsIn(isObject(exact) && exact.contained), ({ id }) => `#${id}`);
-  const relatives = new Relatives();
-  for (const [resource] of byId.values()) if (resource) relatives.add(containedLink(resource));
-  function contained(reference: string): Link | undefined {
-    const [resource, twin] = byId.get(reference) ?? [];
-    return resource && !twin ? relatives.toldApart(containedLink(resource)) : undefined;
-  }
+  const contained = containedLookup(objectsIn(isObject(exact) && exact.contained));
   const around = { entityTypes: entityTypesOf(parsed.value), bases: [], contained };
   const builder = new MemberIndexBuilder();
-  // Where a stored index has an entry's offset in the text, this one has its place in the array.
-  for (const [place, member] of objectsIn(isObject(exact) && exact.member).entries()) {
-    if (isListed(member)) builder.add(member, linksOf(member, around), false, place, 0);
+  // Where a stored index has an entry's offset in the text, this one has its position in the array.
+  for (const [position, member] of objectsIn(isObject(exact) && exact.member).entries()) {
+    if (isListed(member)) builder.add(member, linksOf(member, around), false, position, 0);
   }
   return { index: builder.finish(), members };
+}
+
+/** Gives a function that says whom a `#id` reference means. An id that two resources share means nobody. */
+function containedLookup(resources: JsonObject[]): (reference: string) => Link | undefined {
+  const byReference = groupBy(resources, ({ id }) => `#${id}`);
+  const relatives = new Relatives();
+  for (const [resource] of byReference.values()) {
+    if (resource) relatives.add(containedLink(resource));
+  }
+  return (reference) => {
+    const [resource, duplicate] = byReference.get(reference) ?? [];
+    if (!resource || duplicate) return undefined;
+    return relatives.toldApart(containedLink(resource));
+  };
 }

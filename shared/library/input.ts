@@ -7,12 +7,15 @@ export type ResourceInput = string | Uint8Array | object;
 
 /** Reads it as an import reads a line. */
 export function parseInput(input: ResourceInput): Parsed {
-  const bytes =
-    input instanceof Uint8Array
-      ? Buffer.from(input.buffer, input.byteOffset, input.byteLength)
-      : Buffer.from(typeof input === 'string' ? input : JSON.stringify(input ?? null));
+  const bytes = bytesOf(input);
   const start = skipPadding(bytes, 0);
   let end = bytes.length;
   while (end > start && isSpace(bytes[end - 1])) end--;
   return parseObject(bytes.subarray(start, end), DEFAULT_MAX_DEPTH);
+}
+
+function bytesOf(input: ResourceInput): Buffer {
+  if (input instanceof Uint8Array) return Buffer.from(input.buffer, input.byteOffset, input.byteLength);
+  if (typeof input === 'string') return Buffer.from(input);
+  return Buffer.from(JSON.stringify(input ?? null));
 }

@@ -1,4 +1,4 @@
-import { findingMessage, type Severity } from '../fhir/finding.ts';
+import { type Finding, findingMessage, type Severity } from '../fhir/finding.ts';
 import { compilePackages } from '../fhir/packages/compile.ts';
 import type { IssueCode } from '../fhir/rules.ts';
 import { allowing, optionsFault } from '../fhir/validation/allow.ts';
@@ -45,12 +45,16 @@ export function validateResource(resource: ResourceInput, options: ValidateOptio
   const wrong = optionsFault({ allow: options.allow }, validate);
   if (wrong) throw new RangeError(wrong);
   const { value, text, fault } = parseInput(resource);
-  const findings = [...(fault ? [fault] : []), ...(value ? validate(value, { text, profiles: options.profiles }) : [])];
-  const issues = allowing(findings, options.allow).map((finding) => {
-    const { severity, rule, code, path } = finding;
-    return { severity, rule, code, ...(path && { path }), message: findingMessage(finding) };
-  });
+  const parseFindings = fault ? [fault] : [];
+  const validationFindings = value ? validate(value, { text, profiles: options.profiles }) : [];
+  const issues = allowing([...parseFindings, ...validationFindings], options.allow).map(toIssue);
   return { valid: issues.every(({ severity }) => severity !== 'error'), issues };
+}
+
+function toIssue(finding: Finding): ValidationIssue {
+  const { severity, rule, code, path } = finding;
+  const message = findingMessage(finding);
+  return path ? { severity, rule, code, path, message } : { severity, rule, code, message };
 }
 
 function validatorFor({ validation = 'strict', fhirVersion = 'R4', packages = [] }: ValidateOptions): Validator {

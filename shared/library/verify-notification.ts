@@ -31,7 +31,8 @@ export function verifyNotification({ secret, headers, body, now }: NotificationR
     throw new TypeError('secret must be that of the Subscription: whsec_, then 24 to 64 bytes in base64.');
   if (typeof body !== 'string' && !(body instanceof Uint8Array))
     throw new TypeError('body must be the text or the bytes that arrived. Parsed JSON cannot be verified.');
-  if (!verifySignature(secret, Symbol.iterator in headers ? Object.fromEntries(headers) : headers, body, now))
+  const byName = Symbol.iterator in headers ? Object.fromEntries(headers) : headers;
+  if (!verifySignature(secret, byName, body, now))
     throw new NotificationError('signature', 'The signature is missing, wrong or too old.');
   const notification = readNotification(Buffer.from(body).toString());
   if (!notification) throw new NotificationError('body', 'The body is signed, but is not a notification Bundle.');

@@ -14,7 +14,7 @@ export interface OutboundRequest {
 
 const systemResolver: Resolver = (hostname) => lookup(hostname, { all: true });
 
-/** Sends a request to the very addresses that were checked, and follows no redirect. */
+/** Sends a request to exactly the addresses that were checked, and follows no redirect. */
 export async function sendRequest(
   endpoint: Endpoint,
   { method, headers, body, idleMs, signal }: OutboundRequest,
@@ -26,15 +26,19 @@ export async function sendRequest(
   const addresses = await Promise.race([resolveWithinReach(hostOf(url), endpoint.reach, resolve), aborted]);
   return new Promise((answered, failed) => {
     let response: IncomingMessage | undefined;
-    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
+    const send = url.protocol === 'https:' ? httpsRequest : httpRequest;
+    const request = send(url, {
       method,
       headers: { 'user-agent': 'Rosterline', ...headers },
       signal,
       timeout: idleMs,
-      // A pooled connection would have been checked against some other endpoint's reach.
+      // A pooled connection would have been checked against some other endpoint's address range.
       agent: false,
-      lookup: (_hostname, options, found) =>
-        options.all ? found(null, addresses) : found(null, addresses[0]?.address ?? '', addresses[0]?.family),
+      lookup: (_hostname, options, found) => {
+        const [first] = addresses;
+        if (options.all) found(null, addresses);
+        else found(null, first?.address ?? '', first?.family);
+      },
     });
     request.on('response', (incoming) => {
       response = incoming;
@@ -48,22 +52,26 @@ export async function sendRequest(
 
 const SMALL_FETCH_MS = 10_000;
 
-/** The body of a GET that has to be quick, and no longer than `most` bytes. */
-export async function fetchSmall(endpoint: Endpoint, most: number, headers: OutgoingHttpHeaders = {}): Promise<Buffer> {
+/** The body of a GET that has to be quick, and no longer than `maxBytes` bytes. */
+export async function fetchSmall(
+  endpoint: Endpoint,
+  maxBytes: number,
+  headers: OutgoingHttpHeaders = {},
+): Promise<Buffer> {
   const signal = AbortSignal.timeout(SMALL_FETCH_MS);
-  const request = {
+  const request: OutboundRequest = {
     method: 'GET',
     headers: { accept: 'application/json', ...headers },
     idleMs: SMALL_FETCH_MS,
     signal,
-  } as const;
+  };
   await using response = await sendRequest(endpoint, request);
   if (response.statusCode !== 200) throw new Error(`it answered HTTP ${response.statusCode}.`);
   const chunks: Buffer[] = [];
   let length = 0;
   for await (const chunk of response) {
     length += chunk.length;
-    if (length > most) throw new Error(`it is longer than ${most} bytes.`);
+    if (length > maxBytes) throw new Error(`it is longer than ${maxBytes} bytes.`);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
