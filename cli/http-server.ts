@@ -15,7 +15,8 @@ export async function listenOnLoopback(
   try {
     await once(server.listen(port, '127.0.0.1'), 'listening');
   } catch (error) {
-    throw errorCode(error) === 'EADDRINUSE' ? new Error(`Port ${port} is in use. Choose another with --port.`) : error;
+    if (errorCode(error) === 'EADDRINUSE') throw new Error(`Port ${port} is in use. Choose another with --port.`);
+    throw error;
   }
   const address = server.address();
   return {
@@ -31,22 +32,20 @@ export async function listenOnLoopback(
 /** Any web page can make a browser call loopback, directly or through a name that it rebinds. `seen` has the Host header. */
 export function isForeign(seen: URL, headers: IncomingHttpHeaders): boolean {
   const { origin = seen.origin, 'sec-fetch-site': site = 'none' } = headers;
-  return (
-    !['127.0.0.1', 'localhost'].includes(seen.hostname) ||
-    origin !== seen.origin ||
-    !['none', 'same-origin'].includes(site)
-  );
+  const isOwnHost = ['127.0.0.1', 'localhost'].includes(seen.hostname);
+  const isOwnPage = origin === seen.origin && ['none', 'same-origin'].includes(site);
+  return !isOwnHost || !isOwnPage;
 }
 
-/** Undefined when the body is longer than `most`. The excess is read and dropped, so that the client gets its answer. */
-export async function readBody(request: IncomingMessage, most: number): Promise<Buffer | undefined> {
+/** Undefined when the body is longer than `maxBytes`. The excess is read and dropped, so that the client gets its answer. */
+export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of request) {
     size += chunk.length;
-    if (size <= most) chunks.push(chunk);
+    if (size <= maxBytes) chunks.push(chunk);
   }
-  return size <= most ? Buffer.concat(chunks) : undefined;
+  return size <= maxBytes ? Buffer.concat(chunks) : undefined;
 }
 
 /** Work that is cut off loses nothing, and is taken up again by the next command. */
@@ -55,10 +54,11 @@ const GRACE_MS = 1200;
 /** Resolves at the first Ctrl-C or request to end. The process then has a moment to end by itself. */
 export function interrupted(): Promise<void> {
   return new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM'])
+    for (const signal of ['SIGINT', 'SIGTERM']) {
       process.on(signal, () => {
         setTimeout(() => process.exit(), GRACE_MS).unref();
         resolve();
       });
+    }
   });
 }

@@ -20,7 +20,7 @@ import { EXIT } from './text/output.ts';
 
 // On a large machine, V8 lets a heap grow to four times what is alive in it.
 setFlagsFromString('--heap-growing-percent=50');
-// A worker thread's heap would else stay so small that it is collected whole ten times a second, on cores that are busy.
+// A worker thread's heap would otherwise stay so small that it is collected whole ten times a second, on cores that are busy.
 setFlagsFromString('--initial-old-space-size=128 --no-parallel-scavenge');
 
 const program = new Command('rosterline')
@@ -33,13 +33,11 @@ const program = new Command('rosterline')
   .option('--key <file>', "that client's private key")
   .option('--json', 'print only JSON')
   .configureHelp({ showGlobalOptions: true })
-  // Commander quotes what was typed. The only line breaks that are its own come before a suggestion and at the end.
-  .configureOutput({
-    outputError: (text, write) => write(text.replace(/^.*?(?=(\n\(Did you mean [\w ,-]+\?\))?\n$)/s, printable)),
-  })
+  .configureOutput({ outputError: (text, write) => write(printableUsageError(text)) })
   .hook('preAction', (_, command) => checkIdleFlags(command))
   .exitOverride();
-for (const add of [
+
+const COMMANDS = [
   addImport,
   addValidate,
   addGet,
@@ -59,8 +57,8 @@ for (const add of [
   addListen,
   addClient,
   addPackage,
-])
-  add(program);
+];
+for (const addCommand of COMMANDS) addCommand(program);
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', (error) => {
@@ -71,9 +69,21 @@ process.stdout.on('error', (error) => {
 try {
   await program.parseAsync();
 } catch (error) {
+  process.exitCode = reportFailure(error);
+}
+
+/** Gives the exit code. */
+function reportFailure(error: unknown): number {
+  // Commander has printed its own message. It throws after --help and --version too.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.failed;
   const advice = isDiskFull(error)
     ? 'The disk is full. Nothing is lost: free some space, and run the same command again. '
     : '';
-  if (!(error instanceof CommanderError)) console.error(`rosterline: ${advice}${printable(errorMessage(error))}`);
-  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.done : EXIT.failed;
+  console.error(`rosterline: ${advice}${printable(errorMessage(error))}`);
+  return EXIT.failed;
+}
+
+/** Commander quotes what was typed. The only line breaks that are its own come before a suggestion and at the end. */
+function printableUsageError(text: string): string {
+  return text.replace(/^.*?(?=(\n\(Did you mean [\w ,-]+\?\))?\n$)/s, printable);
 }

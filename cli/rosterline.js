@@ -49,7 +49,11 @@ function handOver(node) {
     process.on(signal, () => child.kill(signal));
   }
   child.on('error', (error) => refuse(`The Node that came with it could not start: ${error.message}`));
-  child.on('exit', (code, signal) => process.exit(code ?? 128 + (signal ? constants.signals[signal] : 0)));
+  child.on('exit', (code, signal) => {
+    // As in a shell, a death by signal gives 128 plus the signal's number.
+    const signalNumber = signal ? constants.signals[signal] : 0;
+    process.exit(code ?? 128 + signalNumber);
+  });
 }
 
 if (await isNewEnough()) {

@@ -21,20 +21,25 @@ export function segment(id: string): string {
   return encodeURIComponent(id);
 }
 
+/** A target of `Backend.send` as a whole URL. */
+export function targetUrl(base: string, target: string): URL {
+  return new URL(target.startsWith('http') ? target : `${base}/${target}`);
+}
+
 /** Sends a request that has to succeed. */
 export async function ask(backend: Backend, target: string, request?: BackendRequest): Promise<Response> {
   const response = await backend.send(target, request);
   if (response.ok) return response;
   const outcome: unknown = await response.json().catch(() => undefined);
   const { issue, message } = isObject(outcome) ? outcome : {};
-  throw new Error(
-    `${objectsIn(issue)[0]?.diagnostics ?? `The server answered HTTP ${response.status}. ${message ?? ''}`}`,
-  );
+  const fallback = `The server answered HTTP ${response.status}. ${message ?? ''}`;
+  throw new Error(String(objectsIn(issue)[0]?.diagnostics ?? fallback));
 }
 
 /** The API's JSON is taken to be as this program's own server makes it. */
 export async function askJson<Value>(backend: Backend, target: string, request?: BackendRequest): Promise<Value> {
-  return JSON.parse(await (await ask(backend, target, request)).text());
+  const response = await ask(backend, target, request);
+  return JSON.parse(await response.text());
 }
 
 /** The text of each page of a listing, with any byte order mark. */
@@ -43,8 +48,9 @@ export async function* pagesOf(
   first: string,
   accept = 'application/x-ndjson',
 ): AsyncGenerator<string> {
-  for (let url: string | undefined = first; url; ) {
-    const response = await ask(backend, url, { headers: { accept } });
+  let url: string | undefined = first;
+  while (url) {
+    const response: Response = await ask(backend, url, { headers: { accept } });
     yield Buffer.from(await response.arrayBuffer()).toString();
     url = /<([^>]+)>; rel="next"/.exec(response.headers.get('link') ?? '')?.[1];
   }

@@ -4,9 +4,9 @@ import { readStoreSettings } from '../../shared/resources/store-settings.ts';
 import { settingsSchema } from '../../shared/settings.ts';
 import { Workers } from '../embedded/workers.ts';
 import { stderrLog } from '../text/output.ts';
-import type { Backend } from './backend.ts';
+import { type Backend, targetUrl } from './backend.ts';
 
-/** Never connected to: it is only what links are made from. */
+/** Nothing connects to this URL. Links are made from it. */
 const BASE = 'http://localhost/fhir';
 
 export interface LocalUse {
@@ -33,11 +33,10 @@ export function localBackend(folder: string, { creates, works, serves }: LocalUs
     async send(target, { method = 'GET', headers = {}, body = '' } = {}) {
       // Another command may have given the store its version or its packages since.
       if (serves) Object.assign(settings, { packages: undefined }, await readStoreSettings(platform.table));
-      const url = new URL(target.startsWith('http') ? target : `${BASE}/${target}`);
+      const url = targetUrl(BASE, target);
       const answer = await api({ method, url, base: BASE, operator: 'command line', headers, body: Buffer.from(body) });
-      const content =
-        !answer.body || Buffer.isBuffer(answer.body) ? answer.body : platform.blobs.stream(answer.body.key);
-      return new Response(content, answer);
+      if (!answer.body || Buffer.isBuffer(answer.body)) return new Response(answer.body, answer);
+      return new Response(platform.blobs.stream(answer.body.key), answer);
     },
     [Symbol.asyncDispose]: () => parts.disposeAsync(),
   };

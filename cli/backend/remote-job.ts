@@ -11,6 +11,29 @@ import { ask, askJson, type Backend } from './backend.ts';
 
 type OnProgress = (progress: Progress) => void;
 
+type LocalInput = Extract<Input, { location: string }>;
+type PinnedFile = Awaited<ReturnType<typeof pinFile>>;
+
+/** One input on its way to the server. */
+interface Upload {
+  id: string;
+  /** What the server is told of the input. */
+  described: Omit<LocalInput, 'location' | 'etag'>;
+  parts: Part[];
+}
+
+/** As much of a file as fits one request. */
+interface Part {
+  target: string;
+  file: PinnedFile;
+  range: { start: number; end: number };
+}
+
+const FILES_AT_ONCE = 8;
+const REQUESTS_AT_ONCE = 6;
+const FIRST_POLL_MS = 20;
+const LONGEST_POLL_MS = 2000;
+
 /** Uploads local files through the API, in parts that fit a request, and starts one job for them. Gives its id. */
 export async function uploadAndImport(
   backend: Backend,
@@ -19,40 +42,49 @@ export async function uploadAndImport(
   onProgress?: OnProgress,
 ): Promise<string> {
   const blobs = fileBlobs('.');
-  const files = await concurrently(
-    inputs.filter((input) => 'location' in input),
-    8,
-    async ({ location, etag: _, ...described }) => {
-      // The server skips a hidden file by its name, so its content need not leave this machine.
-      const pinned =
-        described.missing || (described.found && isHidden(described.name))
-          ? undefined
-          : await pinFile(blobs, described.name, location);
-      return { described, pinned, upload: randomUUID(), parts: Math.ceil((pinned?.size ?? 0) / MAX_BODY_BYTES) };
-    },
-  );
-  const parts = files.flatMap(({ pinned, upload, parts }) =>
-    pinned ? upTo(parts).map((part) => ({ pinned, upload, part })) : [],
-  );
+  const local = inputs.filter((input) => 'location' in input);
+  const uploads = await concurrently(local, FILES_AT_ONCE, (input) => planUpload(blobs, input));
+  const allParts = uploads.flatMap(({ parts }) => parts);
   let sent = 0;
   try {
-    await concurrently(parts, 6, async ({ pinned, upload, part }) => {
-      const range = { start: part * MAX_BODY_BYTES, end: Math.min((part + 1) * MAX_BODY_BYTES, pinned.size) };
-      await ask(backend, `$uploads/${upload}/${part}`, { method: 'PUT', body: await readPinned(blobs, pinned, range) });
-      onProgress?.({ doing: 'uploading', fraction: ++sent / parts.length });
+    await concurrently(allParts, REQUESTS_AT_ONCE, async ({ target, file, range }) => {
+      await ask(backend, target, { method: 'PUT', body: await readPinned(blobs, file, range) });
+      sent++;
+      onProgress?.({ doing: 'uploading', fraction: sent / allParts.length });
     });
-    const input = files.map(({ described, upload, parts }) => ({
+    const input = uploads.map(({ id, described, parts }) => ({
       ...described,
-      url: `upload:${upload}?parts=${parts}`,
+      url: `upload:${id}?parts=${parts.length}`,
       keep: false,
     }));
     return jobOf(await ask(backend, '$import', { method: 'POST', body: JSON.stringify({ ...options, input }) }));
   } catch (error) {
-    // What cannot be taken back expires.
-    await concurrently(files, 6, ({ upload }) => ask(backend, `$uploads/${upload}`, { method: 'DELETE' })).catch(
-      () => [],
-    );
+    await deleteUploads(backend, uploads);
     throw error;
+  }
+}
+
+async function planUpload(blobs: ReturnType<typeof fileBlobs>, input: LocalInput): Promise<Upload> {
+  const { location, etag: _, ...described } = input;
+  const id = randomUUID();
+  // The server skips a hidden file by its name, so its content need not leave this machine.
+  const isSkipped = described.found && isHidden(described.name);
+  if (described.missing || isSkipped) return { id, described, parts: [] };
+
+  const file = await pinFile(blobs, described.name, location);
+  const parts = upTo(Math.ceil(file.size / MAX_BODY_BYTES)).map((number): Part => {
+    const start = number * MAX_BODY_BYTES;
+    const end = Math.min(start + MAX_BODY_BYTES, file.size);
+    return { target: `$uploads/${id}/${number}`, file, range: { start, end } };
+  });
+  return { id, described, parts };
+}
+
+async function deleteUploads(backend: Backend, uploads: Upload[]): Promise<void> {
+  try {
+    await concurrently(uploads, REQUESTS_AT_ONCE, ({ id }) => ask(backend, `$uploads/${id}`, { method: 'DELETE' }));
+  } catch {
+    // An upload that cannot be deleted expires.
   }
 }
 
@@ -62,7 +94,7 @@ export function jobOf(accepted: Response): string {
 }
 
 export async function awaitJob(backend: Backend, id: string, onProgress?: OnProgress): Promise<JobView> {
-  for (let pause = 20; ; pause = Math.min(pause * 1.3, 2000)) {
+  for (let pause = FIRST_POLL_MS; ; pause = Math.min(pause * 1.3, LONGEST_POLL_MS)) {
     const view = await askJson<JobView>(backend, `$jobs/${id}`);
     if (!view.progress) return view;
     onProgress?.(view.progress);

@@ -2,18 +2,19 @@ import { createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { SignJWT } from 'jose';
 import { ASSERTION_TYPE, TOKEN_PATH } from '../../shared/api/access/smart.ts';
-import type { JsonObject } from '../../shared/json/value.ts';
+import { isObject, type JsonObject } from '../../shared/json/value.ts';
 import type { Signer } from '../../shared/platform/aws/sign.ts';
-import { reach } from './reach.ts';
+import { fetchFromServer } from './fetch.ts';
+
+/** A token is replaced after this long, which is before it expires. */
+const TOKEN_USE_MS = 3 * 60 * 1000;
 
 /** Writes a new ES384 private key as a JWK that only this user can read, and gives its public half. */
 export async function createKeyFile(path: string): Promise<JsonObject> {
   const pair = generateKeyPairSync('ec', { namedCurve: 'P-384' });
   const labels = { kid: randomUUID(), alg: 'ES384' };
-  await writeFile(path, `${JSON.stringify({ ...pair.privateKey.export({ format: 'jwk' }), ...labels })}\n`, {
-    flag: 'wx',
-    mode: 0o600,
-  });
+  const privateJwk = { ...pair.privateKey.export({ format: 'jwk' }), ...labels };
+  await writeFile(path, `${JSON.stringify(privateJwk)}\n`, { flag: 'wx', mode: 0o600 });
   return { ...pair.publicKey.export({ format: 'jwk' }), ...labels };
 }
 
@@ -34,16 +35,17 @@ export async function smartSigner(base: string, client: string, keyPath: string)
       client_assertion_type: ASSERTION_TYPE,
       client_assertion: assertion,
     });
-    const response = await reach(new URL(url), { method: 'POST', body });
-    const { access_token: token, error_description: reason = `HTTP ${response.status}` } = Object(
-      await response.json().catch(() => ({})),
-    );
+    const response = await fetchFromServer(new URL(url), { method: 'POST', body });
+    const answer: unknown = await response.json().catch(() => undefined);
+    const { access_token: token, error_description: reason = `HTTP ${response.status}` } = isObject(answer)
+      ? answer
+      : {};
     if (typeof token !== 'string') throw new Error(`Signing in failed. ${reason}`);
     return token;
   }
 
   return async () => {
-    if (!current || Date.now() > current.until) current = { token: signIn(), until: Date.now() + 3 * 60 * 1000 };
+    if (!current || Date.now() > current.until) current = { token: signIn(), until: Date.now() + TOKEN_USE_MS };
     const attempt = current;
     try {
       return { authorization: `Bearer ${await attempt.token}` };

@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import type { CheckResult, Damage } from '../../shared/api/check/check.ts';
-import { printable } from '../../shared/json/value.ts';
 import { errorMessage, isCorruptDatabase } from '../../shared/platform/errors.ts';
 import { HOW_TO_RESTORE } from '../../shared/resources/damage.ts';
 import { askJson } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
-import { EXIT, type GlobalFlags, jsonLine, number, plural, print } from '../text/output.ts';
+import { EXIT, type GlobalFlags, jsonLine, number, plural, print, textLine } from '../text/output.ts';
 
 export function addCheck(program: Command): void {
   program
@@ -41,7 +40,7 @@ function resultText({ checked, total, damaged }: CheckResult): string {
   lines.push(
     `Checked ${plural(checked.resources, 'resource')} and ${plural(checked.groupVersions, 'Group version')}. ${verdict}`,
   );
-  return lines.map((line) => `${printable(line)}\n`).join('');
+  return lines.map(textLine).join('');
 }
 
 function damageLine({ name, problem, file, remedy }: Damage): string {

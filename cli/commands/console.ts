@@ -20,13 +20,18 @@ export function addConsole(program: Command): void {
       const stopped = interrupted();
       await using backend = await openBackend(flags, { creates: true, works: true, serves: true });
       // A wrong URL or missing credentials are better told here than on every view.
-      await (await ask(backend, '$jobs?_count=1')).arrayBuffer();
+      const probe = await ask(backend, '$jobs?_count=1');
+      await probe.arrayBuffer();
       await using server = await startConsole(backend, flags.port ?? 0);
       await print(flags.json ? jsonLine({ console: server.link }) : `console at ${server.link}\n`);
-      if (flags.browser)
-        spawn(OPENERS[process.platform] ?? 'xdg-open', [server.firstLink], { stdio: 'ignore', detached: true })
-          .on('error', () => console.error('rosterline: No browser could be started. Open the link in one.'))
-          .unref();
+      if (flags.browser) openBrowser(server.firstLink);
       await Promise.race([stopped, backend.broken ?? stopped]);
     });
+}
+
+function openBrowser(link: string): void {
+  const opener = OPENERS[process.platform] ?? 'xdg-open';
+  const child = spawn(opener, [link], { stdio: 'ignore', detached: true });
+  child.on('error', () => console.error('rosterline: No browser could be started. Open the link in one.'));
+  child.unref();
 }

@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
 import { groupKey } from '../../shared/fhir/values/identity.ts';
+import type { ImportRequest } from '../../shared/imports/admit.ts';
 import type { Report } from '../../shared/imports/reports/report.ts';
 import { UNNAMED_ROSTER } from '../../shared/imports/sheets/sheet.ts';
-import type { Job } from '../../shared/jobs/job.ts';
 import { type ChosenOptions, DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { printable } from '../../shared/json/value.ts';
-import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
+import { type EmbeddedPlatform, embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { readCurrentGroup } from '../../shared/rosters/versions/versions.ts';
-import { segment } from '../backend/backend.ts';
+import { type Backend, segment } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
-import { runJob } from '../embedded/run-job.ts';
+import { type FinishedJob, runJob } from '../embedded/run-job.ts';
 import { localInputs } from '../files/local-inputs.ts';
 import { privateFolder } from '../files/private-folder.ts';
 import { addJobFlags, givenJobOptions } from '../options/flags.ts';
@@ -21,8 +21,8 @@ import { reportText } from '../text/report.ts';
 
 type Flags = ListingFlags & Partial<ChosenOptions> & StoreFlags;
 
-/** Those that tell of a roster that may not be whole. */
-const WORTH_TELLING = [
+/** The rules whose issues say that a roster may not be whole. */
+const INCOMPLETE_ROSTER_RULES = [
   'split-roster',
   'roster-quantity',
   'bundle-not-unpacked',
@@ -41,59 +41,100 @@ export function addDiff(program: Command): void {
     .argument('<new>')
     .addOption(peopleOption())
     .addOption(csvOption());
-  addStoreFlags(addJobFlags(command, ['dryRun', 'keepRejected'])).action(async (old: string, fresh: string) => {
-    const flags = command.optsWithGlobals<Flags>();
-    await using folder = await privateFolder();
-    using platform = embeddedPlatform(folder.path, stderrLog(false));
-    const options = {
-      ...DEFAULT_OPTIONS,
-      validation: 'minimal' as const,
-      allow: ['all'],
-      ...givenJobOptions(flags),
-      ...(await storeSettings(platform, flags, true)),
+  addJobFlags(command, ['dryRun', 'keepRejected']);
+  addStoreFlags(command);
+  command.action((oldPath: string, newPath: string) => diff(command.optsWithGlobals<Flags>(), oldPath, newPath));
+}
+
+/** The version of each Group, by its id. */
+type Versions = Map<string, number>;
+
+async function diff(flags: Flags, oldPath: string, newPath: string): Promise<void> {
+  await using folder = await privateFolder();
+  using platform = embeddedPlatform(folder.path, stderrLog(false));
+  const options: ImportRequest['options'] = {
+    ...DEFAULT_OPTIONS,
+    validation: 'minimal',
+    allow: ['all'],
+    ...givenJobOptions(flags),
+    ...(await storeSettings(platform, flags, true)),
+  };
+  const oldImport = await load(platform, oldPath, options);
+  const newImport = await load(platform, newPath, options);
+
+  const before = versionsOf(oldImport.report);
+  const after = versionsOf(newImport.report);
+  // A report leaves out a Group that came unchanged, but the Group's row has the job's order.
+  for (const [id, version] of before) {
+    if (after.has(id)) continue;
+    const current = await readCurrentGroup(platform.table, id);
+    if (current?.order === newImport.job.order) after.set(id, version);
+  }
+  if (before.size === 0) throw new Error(`${oldPath} has no Group that can be read.`);
+  if (after.size === 0) throw new Error(`${newPath} has no Group that can be read.`);
+
+  await using backend = await openBackend({ data: folder.path });
+  const onlyInOld = [...before.keys()].filter((id) => !after.has(id));
+  // A sender may give each month's roster an id of its own, so two lone Groups are compared whatever their ids.
+  const formerId = before.size === 1 && after.size === 1 ? onlyInOld[0] : undefined;
+  await printGroups(backend, flags, [...after.keys()], (id) =>
+    formerId === undefined ? { since: before.get(id) ?? 0 } : { against: groupKey(formerId) },
+  );
+  if (formerId !== undefined) return;
+  for (const id of onlyInOld) {
+    console.error(printable(`${groupKey(id)} is only in ${oldPath}, and is not compared.`));
+    process.exitCode = EXIT.incomplete;
+  }
+}
+
+/** Imports one side. Its report is shown only if the comparison may mislead. */
+async function load(platform: EmbeddedPlatform, path: string, options: ImportRequest['options']): Promise<FinishedJob> {
+  await using spools = new AsyncDisposableStack();
+  using bar = progressBar();
+  const inputs = await localInputs([path], spools);
+  const isFolder = inputs.some(({ found }) => found);
+  const defaultRoster = isFolder ? undefined : UNNAMED_ROSTER;
+  const roster = options.roster ?? defaultRoster;
+  const { job, report } = await runJob(platform, { inputs, options: { ...options, roster } }, bar?.show);
+  const code = exitCodeOf(report);
+  if (code !== EXIT.done || mayMislead(report)) {
+    console.error(`${printable(path)}: ${reportText({ ...report, groups: [] })}`);
+  }
+  if (code === EXIT.failed) throw new Error(`${path} could not be read.`);
+  process.exitCode ||= code;
+  return { job, report };
+}
+
+function mayMislead({ issues }: Report): boolean {
+  const hasForeignReferences = issues.some(({ message }) => message.includes('--source-base'));
+  return hasForeignReferences || issues.some(({ rule }) => INCOMPLETE_ROSTER_RULES.includes(rule));
+}
+
+function versionsOf({ groups }: Report): Versions {
+  return new Map(groups.map(({ id, version }) => [id, Number(version)]));
+}
+
+/** Prints the changes of several Groups as one listing. `queryFor` says what a Group is compared with. */
+async function printGroups(
+  backend: Backend,
+  flags: Flags,
+  ids: string[],
+  queryFor: (id: string) => { since?: number; against?: string },
+): Promise<void> {
+  for (const [index, id] of ids.toSorted(compareNaturally).entries()) {
+    const edit = (page: string): string => {
+      if (flags.csv) return index === 0 ? page : withoutCsvHeader(page);
+      return ids.length > 1 && !flags.people ? withGroupInEachLine(page, id) : page;
     };
+    await printChanges(backend, flags, groupKey(segment(id)), { query: queryFor(id), edit });
+  }
+}
 
-    async function load(path: string): Promise<{ job: Job; report: Report }> {
-      await using spools = new AsyncDisposableStack();
-      using bar = progressBar();
-      const inputs = await localInputs([path], spools);
-      const roster = options.roster ?? (inputs.some(({ found }) => found) ? undefined : UNNAMED_ROSTER);
-      const { job, report } = await runJob(platform, { inputs, options: { ...options, roster } }, bar?.show);
-      const code = exitCodeOf(report);
-      const hasStrangers = report.issues.some(({ message }) => message.includes('--source-base'));
-      if (code !== EXIT.done || hasStrangers || report.issues.some(({ rule }) => WORTH_TELLING.includes(rule)))
-        console.error(`${printable(path)}: ${reportText({ ...report, groups: [] })}`);
-      if (code === EXIT.failed) throw new Error(`${path} could not be read.`);
-      process.exitCode ||= code;
-      return { job, report };
-    }
+/** Only a listing's first page has a header, and that starts with a byte order mark. */
+function withoutCsvHeader(page: string): string {
+  return page.replace(/^\ufeff.*\r\n/, '');
+}
 
-    const [before, after] = [await load(old), await load(fresh)];
-    const versionsOf = ({ groups }: Report): Map<string, number> =>
-      new Map(groups.map(({ id, version }) => [id, Number(version)]));
-    const [was, is] = [versionsOf(before.report), versionsOf(after.report)];
-    for (const [id, version] of was)
-      if (!is.has(id) && (await readCurrentGroup(platform.table, id))?.order === after.job.order) is.set(id, version);
-    if (was.size === 0 || is.size === 0)
-      throw new Error(`${was.size === 0 ? old : fresh} has no Group that can be read.`);
-
-    // A sender may give each month's roster an id of its own.
-    const [only = ''] = was.keys();
-    const against = was.size === 1 && is.size === 1 && !is.has(only) ? groupKey(only) : undefined;
-    await using backend = await openBackend({ data: folder.path });
-    for (const [place, id] of [...is.keys()].sort(compareNaturally).entries()) {
-      const edit = (page: string): string => {
-        if (flags.csv) return place > 0 ? page.replace(/^\ufeff.*\r\n/, '') : page;
-        return is.size > 1 && !flags.people ? page.replace(/(?<=^|\n)\{/g, `{"group":"${groupKey(id)}",`) : page;
-      };
-      await printChanges(backend, flags, groupKey(segment(id)), {
-        query: against ? { against } : { since: was.get(id) ?? 0 },
-        edit,
-      });
-    }
-    for (const id of against ? [] : was.keys().filter((one) => !is.has(one))) {
-      console.error(printable(`${groupKey(id)} is only in ${old}, and is not compared.`));
-      process.exitCode = EXIT.incomplete;
-    }
-  });
+function withGroupInEachLine(page: string, id: string): string {
+  return page.replace(/(?<=^|\n)\{/g, `{"group":"${groupKey(id)}",`);
 }

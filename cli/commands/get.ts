@@ -17,23 +17,32 @@ export function addGet(program: Command): void {
       await using backend = await openBackend(program.opts<GlobalFlags>());
       const decoder = new TextDecoder();
       for await (const chunk of await textOf(backend, key)) {
+        if (!process.stdout.isTTY) {
+          await print(chunk);
+          continue;
+        }
         // JSON lets some control characters stand unescaped, and a terminal would act on them.
-        await print(
-          process.stdout.isTTY ? printable(decoder.decode(chunk, { stream: true }).replaceAll('\t', ' ')) : chunk,
-        );
+        const text = decoder.decode(chunk, { stream: true });
+        await print(printable(text.replaceAll('\t', ' ')));
       }
       await print('\n');
     });
 }
 
 async function textOf(backend: Backend, key: string): Promise<AsyncIterable<Uint8Array> | Uint8Array[]> {
-  if (!/\/\.\.?$/.test(key)) return (await ask(backend, key)).body ?? [];
   // `.` and `..` are valid ids that no path can hold.
-  const bundle = Buffer.from(await (await ask(backend, key.replace('/', '?_id='))).arrayBuffer());
-  const [entry] = itemsOf(bundle, 'entry');
-  const resource = entry && findProperty(entry, 'resource');
+  if (key.endsWith('/.') || key.endsWith('/..')) return [await searchFor(backend, key)];
+  const { body } = await ask(backend, key);
+  return body ?? [];
+}
+
+async function searchFor(backend: Backend, key: string): Promise<Buffer> {
+  const response = await ask(backend, key.replace('/', '?_id='));
+  const bundle = Buffer.from(await response.arrayBuffer());
+  const [bundleEntry] = itemsOf(bundle, 'entry');
+  const resource = bundleEntry && findProperty(bundleEntry, 'resource');
   if (!resource) throw new Error(`${key} is not known.`);
-  if (key.startsWith('Group/') && entry.includes(JSON.stringify(SUBSETTED)))
+  if (key.startsWith('Group/') && bundleEntry.includes(JSON.stringify(SUBSETTED)))
     throw new Error(`No URL can name ${key}, and a search gives only part of it. Export the store to get it whole.`);
-  return [entry.subarray(resource.valueStart, resource.end)];
+  return bundleEntry.subarray(resource.valueStart, resource.end);
 }

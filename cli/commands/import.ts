@@ -13,14 +13,14 @@ import { embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
 import { ask } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
 import { awaitJob, uploadAndImport } from '../backend/remote-job.ts';
-import { runJob } from '../embedded/run-job.ts';
+import { type FinishedJob, runJob } from '../embedded/run-job.ts';
 import { localInputs } from '../files/local-inputs.ts';
 import { privateFolder } from '../files/private-folder.ts';
 import { addJobFlags, givenJobOptions } from '../options/flags.ts';
 import { addStoreFlags, type StoreFlags, storeSettings } from '../options/store-flags.ts';
 import { exitCodeOf, type GlobalFlags, jsonLine, print, stderrLog } from '../text/output.ts';
 import { progressBar } from '../text/progress-bar.ts';
-import { type Places, reportText } from '../text/report.ts';
+import { type ReportPaths, reportText } from '../text/report.ts';
 
 type Flags = GlobalFlags & Partial<ChosenOptions> & StoreFlags;
 
@@ -37,10 +37,11 @@ export function addValidate(program: Command): void {
     await using folder = await privateFolder();
     const options = { ...request.options, dryRun: true };
     const { job, report } = await runWithProgress(flags, folder.path, { ...request, options, storeless: true });
-    const { rejectedFile: name } = report;
-    await finish(flags, report, {
-      rejected: name && (await saveHere(createReadStream(join(folder.path, job.folder, name)))),
-    });
+    const paths: ReportPaths = {};
+    if (report.rejectedFile) {
+      paths.rejected = await saveHere(createReadStream(join(folder.path, job.folder, report.rejectedFile)));
+    }
+    await finish(flags, report, paths);
   });
 }
 
@@ -50,14 +51,12 @@ function jobCommand(
   description: string,
   run: (flags: Flags, request: ImportRequest) => Promise<void>,
 ): void {
-  const command = addStoreFlags(
-    addJobFlags(
-      program
-        .command(name)
-        .description(description)
-        .argument('<paths...>', 'files, folders, an export manifest, or - for standard input'),
-    ),
-  );
+  const command = program
+    .command(name)
+    .description(description)
+    .argument('<paths...>', 'files, folders, an export manifest, or - for standard input');
+  addJobFlags(command);
+  addStoreFlags(command);
   command.action(async (paths: string[]) => {
     const flags = command.optsWithGlobals<Flags>();
     await using spools = new AsyncDisposableStack();
@@ -73,9 +72,10 @@ function jobCommand(
   });
 }
 
-async function runWithProgress(flags: Flags, folder: string, request: ImportRequest): ReturnType<typeof runJob> {
+async function runWithProgress(flags: Flags, folder: string, request: ImportRequest): Promise<FinishedJob> {
   using platform = embeddedPlatform(folder, stderrLog(false));
-  const options = { ...request.options, ...(await storeSettings(platform, flags, !request.options.dryRun)) };
+  const settings = await storeSettings(platform, flags, !request.options.dryRun);
+  const options = { ...request.options, ...settings };
   using bar = flags.json ? undefined : progressBar();
   return await runJob(platform, { ...request, options }, bar?.show);
 }
@@ -84,15 +84,21 @@ async function runOnServer(flags: Flags, inputs: Input[], dryRun: boolean): Prom
   if (flags.fhirVersion !== undefined || flags.package !== undefined)
     throw new Error('--fhir-version, --package and --no-package are for the server to set.');
   await using backend = await openBackend(flags);
-  const options = { ...givenJobOptions(flags), ...(dryRun && { dryRun }) };
+  const options = givenJobOptions(flags);
+  if (dryRun) options.dryRun = true;
   async function run(): Promise<JobView> {
     using bar = flags.json ? undefined : progressBar();
-    return await awaitJob(backend, await uploadAndImport(backend, inputs, options, bar?.show), bar?.show);
+    const id = await uploadAndImport(backend, inputs, options, bar?.show);
+    return await awaitJob(backend, id, bar?.show);
   }
   const { job, report } = await run();
   if (!report) throw new Error(`The server has no report of job ${job}.`);
-  const lines = report.rejectedFile && (await ask(backend, `$import-status/${job}/${REJECTED_FILE}`)).body;
-  await finish(flags, report, { rejected: lines ? await saveHere(lines) : undefined });
+  const paths: ReportPaths = {};
+  if (report.rejectedFile) {
+    const { body } = await ask(backend, `$import-status/${job}/${REJECTED_FILE}`);
+    if (body) paths.rejected = await saveHere(body);
+  }
+  await finish(flags, report, paths);
 }
 
 /** Saves rejected lines in the current folder, under a name that is free: the file there may be the one being mended. */
@@ -103,7 +109,7 @@ async function saveHere(lines: AsyncIterable<Uint8Array>): Promise<string> {
   return name;
 }
 
-async function finish({ json }: Flags, report: Report, places: Places): Promise<void> {
-  await print(json ? jsonLine({ ...report, rejectedPath: places.rejected }) : reportText(report, places));
+async function finish({ json }: Flags, report: Report, paths: ReportPaths): Promise<void> {
+  await print(json ? jsonLine({ ...report, rejectedPath: paths.rejected }) : reportText(report, paths));
   process.exitCode = exitCodeOf(report);
 }

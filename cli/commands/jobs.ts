@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import type { JobView } from '../../shared/api/jobs.ts';
-import { printable } from '../../shared/json/value.ts';
 import { ask, askJson, segment } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
 import { awaitJob } from '../backend/remote-job.ts';
 import { wholeNumber } from '../options/flags.ts';
-import { exitCodeOf, type GlobalFlags, jsonLine, print } from '../text/output.ts';
+import { exitCodeOf, type GlobalFlags, jsonLine, print, textLine } from '../text/output.ts';
 import { reportText } from '../text/report.ts';
 
 export function addJobs(program: Command): void {
@@ -19,7 +18,9 @@ export function addJobs(program: Command): void {
       await using backend = await openBackend(flags);
       if (id !== undefined) return showJob(flags, await askJson(backend, `$jobs/${segment(id)}`));
       const { jobs } = await askJson<{ jobs: JobView[] }>(backend, `$jobs?_count=${flags.count}`);
-      return print(flags.json ? jsonLine(jobs) : jobs.map(jobLine).join('') || 'There are no jobs.\n');
+      if (flags.json) return print(jsonLine(jobs));
+      if (jobs.length === 0) return print('There are no jobs.\n');
+      return print(jobs.map(jobLine).join(''));
     });
 }
 
@@ -56,10 +57,13 @@ export function addResume(program: Command): void {
 }
 
 function showJob({ json }: GlobalFlags, view: JobView): Promise<void> {
-  return print(json ? jsonLine(view.report ?? view) : jobLine(view) + (view.report ? reportText(view.report) : ''));
+  if (json) return print(jsonLine(view.report ?? view));
+  const report = view.report ? reportText(view.report) : '';
+  return print(jobLine(view) + report);
 }
 
 function jobLine({ job, kind, status, admitted, client, progress, error }: JobView): string {
   const state = progress ? `${progress.doing}, ${Math.floor(progress.fraction * 100)}%` : status;
-  return `${printable([job, admitted, kind.padEnd(6), state, client && `by ${client}`, error].filter(Boolean).join('  '))}\n`;
+  const cells = [job, admitted, kind.padEnd(6), state, client && `by ${client}`, error];
+  return textLine(cells.filter(Boolean).join('  '));
 }

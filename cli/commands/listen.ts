@@ -17,31 +17,38 @@ interface Flags extends GlobalFlags {
 }
 
 export function addListen(program: Command): void {
-  const command = program
+  const command: Command = program
     .command('listen')
     .description('receive notifications on loopback, and print who joined and left')
     .option('--port <n>', 'the port; 0 for any free one', wholeNumber(65535), 8081)
     .option('--subscribe [filter]', 'subscribe until stopped: to Group/id, Group?identifier=…, or every Group')
     .option('--url <url>', 'the address at which the server reaches this port, such as a tunnel')
     .addOption(new Option('--secret <whsec>', 'refuse what is not signed with this').env('ROSTERLINE_SECRET'))
-    .action(async () => {
-      const flags = command.optsWithGlobals<Flags>();
-      const { port, secret = flags.subscribe ? newSecret() : undefined } = flags;
-      if (secret !== undefined && !isSecret(secret))
-        throw new Error('The secret must be whsec_ and then 24 to 64 bytes in base64.');
-      const stopped = interrupted();
-      const use = { creates: true, works: Boolean(flags.subscribe) };
-      await using backend =
-        flags.subscribe || flags.server || storeExists(flags.data) ? await openBackend(flags, use) : undefined;
-      await using receiver = await startReceiver({ port, secret }, async (notification) =>
-        print(flags.json ? jsonLine(notification.bundle) : await notificationText(notification, backend)),
-      );
-      const filter = typeof flags.subscribe === 'string' ? flags.subscribe : undefined;
-      await using _ =
-        backend && secret && flags.subscribe
-          ? await subscribe(backend, flags.url ?? `${receiver.origin}/`, secret, filter)
-          : undefined;
-      console.error(`listening on ${receiver.origin}/`);
-      await stopped;
-    });
+    .action((): Promise<void> => listen(command.optsWithGlobals<Flags>()));
+}
+
+async function listen(flags: Flags): Promise<void> {
+  const subscribes = Boolean(flags.subscribe);
+  const secret = secretOf(flags);
+  const stopped = interrupted();
+  // Without a store or a server, notifications are printed with no names of members.
+  const hasBackend = subscribes || flags.server || storeExists(flags.data);
+  await using backend = hasBackend ? await openBackend(flags, { creates: true, works: subscribes }) : undefined;
+  await using receiver = await startReceiver({ port: flags.port, secret }, async (notification) => {
+    await print(flags.json ? jsonLine(notification.bundle) : await notificationText(notification, backend));
+  });
+  await using subscription = new AsyncDisposableStack();
+  if (subscribes && backend && secret) {
+    const filter = typeof flags.subscribe === 'string' ? flags.subscribe : undefined;
+    subscription.use(await subscribe(backend, flags.url ?? `${receiver.origin}/`, secret, filter));
+  }
+  console.error(`listening on ${receiver.origin}/`);
+  await stopped;
+}
+
+/** The command's own subscription is always signed. */
+function secretOf(flags: Flags): string | undefined {
+  if (flags.secret === undefined) return flags.subscribe ? newSecret() : undefined;
+  if (!isSecret(flags.secret)) throw new Error('The secret must be whsec_ and then 24 to 64 bytes in base64.');
+  return flags.secret;
 }

@@ -1,15 +1,15 @@
 import { type Command, Option } from 'commander';
-import type { MemberLine, RosterLine, TimelineLine } from '../../shared/api/rosters/lines.ts';
+import type { TimelineLine } from '../../shared/api/rosters/lines.ts';
 import { isResourceKey, splitKey } from '../../shared/fhir/values/identity.ts';
-import { printable, quote } from '../../shared/json/value.ts';
+import { quote } from '../../shared/json/value.ts';
 import { segment } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
 import { wholeNumber } from '../options/flags.ts';
 import { csvOption, type ListingFlags, peopleOption, printChanges, printListing } from '../text/listing.ts';
-import { number, print } from '../text/output.ts';
-import { MEMBER_TABLE, ROSTER_TABLE, TIMELINE_TABLE, VERSION_TABLE } from '../text/roster.ts';
+import { number, print, textLine } from '../text/output.ts';
+import { MEMBER_COLUMNS, ROSTER_COLUMNS, TIMELINE_COLUMNS, VERSION_COLUMNS } from '../text/roster.ts';
 
-const version = wholeNumber(999_999_999_999);
+const versionNumber = wholeNumber(999_999_999_999);
 
 const providerOption = (): Option => new Option('--provider <words>', 'only those of this provider, by name or id');
 const searchOption = (): Option => new Option('--search <words>', 'only those with this name, birth date or member id');
@@ -26,8 +26,12 @@ export function addChanges(program: Command): void {
     .command('changes')
     .description('print who was added to a roster, removed from it, or changed')
     .argument('<Group/id>')
-    .option('--since <version>', 'the version to compare with; 0 for none (default: the one before --until)', version)
-    .option('--until <version>', 'the later version (default: the last)', version)
+    .option(
+      '--since <version>',
+      'the version to compare with; 0 for none (default: the one before --until)',
+      versionNumber,
+    )
+    .option('--until <version>', 'the later version (default: the last)', versionNumber)
     .option('--change <kinds>', 'only these kinds of change, such as joined,left')
     .addOption(providerOption())
     .addOption(searchOption())
@@ -50,15 +54,12 @@ export function addRosters(program: Command): void {
     .action(async () => {
       const flags = command.optsWithGlobals<ListingFlags>();
       await using backend = await openBackend(flags);
-      let count = 0;
-      const see = ({ length }: RosterLine[]): number => (count += length);
-      const isTable = await printListing(backend, flags, {
+      const shown = await printListing(backend, flags, {
         path: '$rosters',
         query: { _count: 1000 },
-        columns: ROSTER_TABLE,
-        see,
+        columns: ROSTER_COLUMNS,
       });
-      if (isTable && count === 0) await print('There are no rosters.\n');
+      if (shown?.count === 0) await print('There are no rosters.\n');
     });
 }
 
@@ -72,7 +73,7 @@ export function addVersions(program: Command): void {
       const flags = command.optsWithGlobals<ListingFlags>();
       const path = `${pathOf('Group', key)}/$versions`;
       await using backend = await openBackend(flags);
-      await printListing(backend, flags, { path, query: { _count: 1000 }, columns: VERSION_TABLE, keepsOrder: true });
+      await printListing(backend, flags, { path, query: { _count: 1000 }, columns: VERSION_COLUMNS, keepsOrder: true });
     });
 }
 
@@ -83,7 +84,7 @@ export function addMembers(program: Command): void {
     .argument('<Group/id>')
     .option('--on <date>', 'those whose period covers this day (default: today)')
     .addOption(new Option('--all', 'every listed entry, whatever its period').conflicts('on'))
-    .option('--in-version <version>', 'as an earlier version has them', version)
+    .option('--in-version <version>', 'as an earlier version has them', versionNumber)
     .addOption(providerOption())
     .addOption(searchOption())
     .addOption(csvOption())
@@ -93,12 +94,15 @@ export function addMembers(program: Command): void {
       await using backend = await openBackend(flags);
       const { provider, search } = flags;
       const query = { on: flags.all ? 'any' : flags.on, version: flags.inVersion, provider, search, _count: 5000 };
-      let count = 0;
-      const see = ({ length }: MemberLine[]): number => (count += length);
-      const when = flags.all ? '' : ` ${flags.on ? `on ${flags.on}` : 'today'}. With --all, also those of other days`;
-      if (await printListing(backend, flags, { path, query, columns: MEMBER_TABLE, see }))
-        await print(`${printable(`${key}: ${number(count)} listed${when}.`)}\n`);
+      const shown = await printListing(backend, flags, { path, query, columns: MEMBER_COLUMNS });
+      if (shown) await print(textLine(`${key}: ${number(shown.count)} listed${whenText(flags)}.`));
     });
+}
+
+function whenText({ all, on }: { all?: boolean; on?: string }): string {
+  if (all) return '';
+  const day = on ? `on ${on}` : 'today';
+  return ` ${day}. With --all, also those of other days`;
 }
 
 export function addTimeline(program: Command): void {
@@ -111,12 +115,13 @@ export function addTimeline(program: Command): void {
       const flags = command.optsWithGlobals<ListingFlags>();
       const path = `${pathOf('Patient', key)}/$timeline`;
       await using backend = await openBackend(flags);
-      let last: TimelineLine | undefined;
-      const see = (lines: TimelineLine[]): unknown => (last = lines.at(-1) ?? last);
-      if (!(await printListing(backend, flags, { path, query: { _count: 1000 }, columns: TIMELINE_TABLE, see })))
-        return;
-      const who =
-        last && [last.name, last.birthDate && `born ${last.birthDate}`, last.memberId].filter(Boolean).join(', ');
-      await print(`${printable(last ? `${key}${who && `: ${who}`}` : `${key} has been on no roster.`)}\n`);
+      const shown = await printListing(backend, flags, { path, query: { _count: 1000 }, columns: TIMELINE_COLUMNS });
+      if (shown) await print(textLine(timelineSummary(key, shown.last)));
     });
+}
+
+function timelineSummary(key: string, last: TimelineLine | undefined): string {
+  if (!last) return `${key} has been on no roster.`;
+  const facts = [last.name, last.birthDate && `born ${last.birthDate}`, last.memberId].filter(Boolean);
+  return facts.length > 0 ? `${key}: ${facts.join(', ')}` : key;
 }

@@ -24,7 +24,9 @@ export function addServe(program: Command): void {
     .addOption(new Option('--base-url <url>', 'where clients reach /fhir through your TLS proxy').conflicts('open'))
     .option('--input-host <host>', 'a host whose URLs $import may name; can be repeated', repeated)
     .option('--private-host <host>', 'a host that may be private or plain HTTP; can be repeated', repeated);
-  addStoreFlags(addJobFlags(command)).action(async () => {
+  addJobFlags(command);
+  addStoreFlags(command);
+  command.action(async () => {
     const flags = command.optsWithGlobals<Flags>();
     const { data: folder, port, open = false, inputHost: inputHosts, privateHost: privateHosts } = flags;
     if (flags.server) throw new Error('serve runs a server, and so takes no --server.');

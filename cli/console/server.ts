@@ -8,12 +8,13 @@ import { errorMessage } from '../../shared/platform/errors.ts';
 import type { Backend } from '../backend/backend.ts';
 import { isForeign, listenOnLoopback, readBody } from '../http-server.ts';
 
-const FILES: Record<string, [name: string, type: string]> = {
-  '': ['index.html', 'text/html; charset=utf-8'],
-  'app.js': ['app.js', 'text/javascript; charset=utf-8'],
-  'app.css': ['app.css', 'text/css; charset=utf-8'],
-  'icon.svg': ['icon.svg', 'image/svg+xml'],
-};
+/** The page's files, by their path below the secret. */
+const FILES = new Map([
+  ['', { name: 'index.html', type: 'text/html; charset=utf-8' }],
+  ['app.js', { name: 'app.js', type: 'text/javascript; charset=utf-8' }],
+  ['app.css', { name: 'app.css', type: 'text/css; charset=utf-8' }],
+  ['icon.svg', { name: 'icon.svg', type: 'image/svg+xml' }],
+]);
 
 const HEADERS = {
   'content-security-policy':
@@ -26,13 +27,14 @@ const HEADERS = {
 };
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'];
+/** The headers that are passed on to the API, and back from it. */
 const SENT_ON = ['accept', 'if-match'];
 const SENT_BACK = ['content-type', 'content-location', 'etag', 'link'];
 
 export interface ConsoleServer extends AsyncDisposable {
   /** The page. Its path is the secret, and all else is below it. */
   link: string;
-  /** Leads there once. It is for a browser's command line, which other users of the machine can read. */
+  /** It leads to the page, once. It is for a browser's command line, which other users of the machine can read. */
   firstLink: string;
 }
 
@@ -46,7 +48,8 @@ function refusal(status: number, reason: string): Response {
 
 /** Serves the page on loopback, and passes its requests on to the API with the rights of whoever ran the command. */
 export async function startConsole(backend: Backend, port: number): Promise<ConsoleServer> {
-  const [secret, ticket] = [newSecret(), newSecret()];
+  const secret = newSecret();
+  const ticket = newSecret();
   let isTicketUsed = false;
 
   async function answer(request: IncomingMessage): Promise<Response> {
@@ -54,21 +57,16 @@ export async function startConsole(backend: Backend, port: number): Promise<Cons
     const url = request.url?.startsWith('/') ? URL.parse(`http://${request.headers.host}${request.url}`) : null;
     const [, first = '', ...rest] = url?.pathname.split('/') ?? [];
     const path = rest.join('/');
+    const headers = { ...request.headers };
     // The link may be followed from anywhere, such as a terminal in a web page.
-    const { 'sec-fetch-site': site, ...others } = request.headers;
-    if (!url || isForeign(url, path === '' ? others : request.headers))
-      return refusal(403, 'The console takes no foreign Host or Origin header.');
+    if (path === '') headers['sec-fetch-site'] = undefined;
+    if (!url || isForeign(url, headers)) return refusal(403, 'The console takes no foreign Host or Origin header.');
     const isTicket = !isTicketUsed && isSame(first, ticket);
-    isTicketUsed ||= isTicket;
+    if (isTicket) isTicketUsed = true;
     if (!isTicket && !isSame(first, secret)) return refusal(403, 'Open the link that `rosterline console` printed.');
     if (isTicket || rest.length === 0) return new Response(null, { status: 303, headers: { location: `/${secret}/` } });
     if (path.startsWith('fhir/')) return passOn(backend, request, path.slice('fhir/'.length), url.search);
-    const [name, type] = (request.method === 'GET' && Object.hasOwn(FILES, path) && FILES[path]) || [];
-    if (!type) return refusal(404, 'The console has no such page.');
-    // This file runs as part of dist/main.js.
-    return new Response(await readFile(new URL(`./console/${name}`, import.meta.url)), {
-      headers: { 'content-type': type },
-    });
+    return pageFile(request, path);
   }
 
   const server = await listenOnLoopback(port, async (request, response) => {
@@ -81,8 +79,22 @@ export async function startConsole(backend: Backend, port: number): Promise<Cons
   return { ...server, link: `${server.origin}/${secret}/`, firstLink: `${server.origin}/${ticket}` };
 }
 
+async function pageFile({ method }: IncomingMessage, path: string): Promise<Response> {
+  const file = FILES.get(path);
+  if (method !== 'GET' || !file) return refusal(404, 'The console has no such page.');
+  // This code runs as part of dist/main.js.
+  const content = await readFile(new URL(`./console/${file.name}`, import.meta.url));
+  return new Response(content, { headers: { 'content-type': file.type } });
+}
+
+/** Those of the named headers that have a value. */
 function picked(names: string[], read: (name: string) => unknown): Record<string, string> {
-  return Object.fromEntries(names.flatMap((name) => (read(name) ? [[name, `${read(name)}`]] : [])));
+  const headers: Record<string, string> = {};
+  for (const name of names) {
+    const value = read(name);
+    if (value) headers[name] = `${value}`;
+  }
+  return headers;
 }
 
 async function passOn(backend: Backend, request: IncomingMessage, path: string, query: string): Promise<Response> {
@@ -92,10 +104,12 @@ async function passOn(backend: Backend, request: IncomingMessage, path: string, 
   const bytes = await readBody(request, MAX_BODY_BYTES);
   if (!bytes) return refusal(413, bodyTooLarge().message);
   const isJson = request.headers['content-type']?.includes('json');
+  const content = isJson ? bytes.toString() : bytes;
+  const hasBody = method === 'POST' || method === 'PUT';
   const { status, headers, body } = await backend.send(`${backend.base}/${path}${query}`, {
     method,
     headers: picked(SENT_ON, (name) => request.headers[name]),
-    body: method === 'GET' || method === 'DELETE' ? undefined : isJson ? bytes.toString() : bytes,
+    body: hasBody ? content : undefined,
   });
   return new Response(body, { status, headers: picked(SENT_BACK, (name) => headers.get(name)) });
 }

@@ -7,25 +7,35 @@ import type { EmbeddedPlatform } from '../../shared/platform/embedded/platform.t
 import { signatureOf, takeUpUnfinished } from './unfinished-job.ts';
 import { Workers } from './workers.ts';
 
+const FIRST_POLL_MS = 5;
+const LONGEST_POLL_MS = 50;
+
+export interface FinishedJob {
+  job: Job;
+  report: Report;
+}
+
 /** Runs one job to its end, and gives every notification that is due its first try. */
 export async function runJob(
   platform: EmbeddedPlatform,
   request: ImportRequest,
   onProgress?: (progress: Progress) => void,
-): Promise<{ job: Job; report: Report }> {
+): Promise<FinishedJob> {
   await using workers = new Workers(platform);
   const pause = (milliseconds: number): Promise<void> => Promise.race([sleep(milliseconds), workers.broken]);
   const signature = await signatureOf(platform, request);
-  const id = (await takeUpUnfinished(platform, signature)) ?? (await admitImport(platform, { ...request, signature }));
+  const unfinished = await takeUpUnfinished(platform, signature);
+  const id = unfinished ?? (await admitImport(platform, { ...request, signature }));
   // A signal's handler could not run while this thread was checking a long line.
-  workers.useThreadsOnceBusy(process.listenerCount('SIGINT') > 0);
+  const handlesSignals = process.listenerCount('SIGINT') > 0;
+  workers.useThreadsOnceBusy(handlesSignals);
 
-  for (let wait = 5; ; wait = Math.min(wait + 1, 50)) {
+  for (let wait = FIRST_POLL_MS; ; wait = Math.min(wait + 1, LONGEST_POLL_MS)) {
     await pause(wait);
     const job = await readJob(platform.table, id);
     if (!job) throw new Error(`Job ${id} has vanished from the store.`);
     if (job.status !== 'running') {
-      while (platform.queue.pending('deliver') > 0) await pause(5);
+      while (platform.queue.pending('deliver') > 0) await pause(FIRST_POLL_MS);
       return { job, report: await readReport(platform.blobs, job) };
     }
     onProgress?.(await readProgress(platform, job));

@@ -37,7 +37,8 @@ export interface Server extends AsyncDisposable {
 export async function startServer(options: ServerOptions): Promise<Server> {
   await using parts = new AsyncDisposableStack();
   const platform = parts.use(embeddedPlatform(options.folder, stderrLog(options.verbose)));
-  const settings = { ...options.settings, ...(await storeSettings(platform, options.store ?? {}, true)) };
+  const ofStore = await storeSettings(platform, options.store ?? {}, true);
+  const settings = { ...options.settings, ...ofStore };
   const api = createApi(platform, settings);
   const http = parts.use(
     await listenOnLoopback(options.port, async (request, response) => {
@@ -63,16 +64,20 @@ async function answer(api: Api, { open, baseUrl }: ServerOptions, request: Incom
   if (open && isForeign(seen, request.headers))
     throw new RequestError(403, 'forbidden', 'An open server takes no foreign Host or Origin header.');
   const base = baseUrl?.replace(/\/+$/, '') ?? `${seen.origin}/fhir`;
-  const url = /^\/fhir(\/|$)/.test(seen.pathname)
-    ? new URL(base + seen.pathname.slice('/fhir'.length) + seen.search)
-    : seen;
+  const url = underBase(seen, base);
   const headers = Object.fromEntries(Object.entries(request.headers).map(([name, value]) => [name, value?.toString()]));
   return api({ method: request.method ?? 'GET', url, base, operator: open ? 'open server' : undefined, headers, body });
 }
 
+/** The URL as the client knows it, which behind a proxy is not the one that arrives. */
+function underBase(seen: URL, base: string): URL {
+  if (!/^\/fhir(\/|$)/.test(seen.pathname)) return seen;
+  return new URL(base + seen.pathname.slice('/fhir'.length) + seen.search);
+}
+
 async function send({ blobs }: Platform, answered: ApiResponse, response: ServerResponse): Promise<void> {
   const { status, headers, body = Buffer.alloc(0) } = answered;
-  const length = answered.body && { 'content-length': sizeOf(body) };
+  const length = answered.body ? { 'content-length': sizeOf(body) } : {};
   response.writeHead(status, { ...headers, ...length });
   await pipeline(Buffer.isBuffer(body) ? [body] : blobs.stream(body.key), response);
 }

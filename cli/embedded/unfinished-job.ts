@@ -6,13 +6,12 @@ import { resumeJob } from '../../shared/jobs/resume.ts';
 import { concurrently } from '../../shared/platform/concurrently.ts';
 import type { Platform } from '../../shared/platform/ports.ts';
 
-/** The same for the same command on files that have not changed. */
+/** A digest that is the same for the same command on files that have not changed. */
 export async function signatureOf({ blobs }: Platform, { inputs, options }: ImportRequest): Promise<string> {
-  const versions = await concurrently(
-    inputs,
-    16,
-    async (input) => 'location' in input && blobs.stat(input.location).catch(() => undefined),
-  );
+  const versions = await concurrently(inputs, 16, async (input) => {
+    if (!('location' in input)) return false;
+    return blobs.stat(input.location).catch(() => undefined);
+  });
   return hash('sha256', JSON.stringify([inputs, options, versions]));
 }
 
@@ -23,6 +22,8 @@ export async function signatureOf({ blobs }: Platform, { inputs, options }: Impo
 export async function takeUpUnfinished(platform: Platform, signature: string): Promise<string | undefined> {
   const [job] = (await latestJobs(platform.table, undefined, undefined, 1)).jobs;
   if (job?.signature !== signature || job.cancelled) return undefined;
-  const goesOn = job.status === 'running' || (isResumable(job, platform.now()) && (await resumeJob(platform, job.id)));
-  return goesOn ? job.id : undefined;
+  if (job.status === 'running') return job.id;
+  if (!isResumable(job, platform.now())) return undefined;
+  const resumed = await resumeJob(platform, job.id);
+  return resumed ? job.id : undefined;
 }

@@ -24,6 +24,9 @@ const resourceLimits = { maxYoungGenerationSizeMb: 48 };
 
 /** Work that is over sooner than this is not worth starting threads for. */
 const THREADS_AFTER_MS = 100;
+const BUSY_CHECK_MS = 20;
+/** With more threads than this, the store's single writer is the limit. */
+const MAX_THREADS = 8;
 const HOUR_MS = 60 * 60 * 1000;
 
 export interface WorkerData {
@@ -31,9 +34,16 @@ export interface WorkerData {
   verbose: boolean;
 }
 
-/** Not while jobs run, which would have the same frames rewritten again and again. A failure leaves it for the next time. */
+/**
+ * Compacts the store. That waits for a pause between jobs, which would otherwise have the same frames rewritten again
+ * and again. A failure leaves the work for the next time.
+ */
 function tidy({ table, log }: EmbeddedPlatform): Promise<void> {
   return table.tidy().catch((error: unknown) => log.error('The store could not be compacted', errorFields(error)));
+}
+
+function threadCount(): number {
+  return Math.min(availableParallelism(), MAX_THREADS);
 }
 
 export function consumeJobs(platform: EmbeddedPlatform, signal: AbortSignal): Promise<void> {
@@ -60,8 +70,9 @@ export class Workers implements AsyncDisposable {
       await sweep(platform);
     });
     this.every(HOUR_MS, async () => {
-      for (const [prefix, days] of Object.entries(EXPIRY_DAYS))
+      for (const [prefix, days] of Object.entries(EXPIRY_DAYS)) {
         await expireFiles(join(platform.folder, prefix), platform.now() - days * 24 * HOUR_MS);
+      }
       // For a server that is never idle, and for what a killed command left.
       await tidy(platform);
     });
@@ -75,22 +86,28 @@ export class Workers implements AsyncDisposable {
   /** Works in this thread, or with `isKeptFree` in one other, until there is enough to do for a thread on each core. */
   useThreadsOnceBusy(isKeptFree = false): void {
     const handOver = new AbortController();
-    if (isKeptFree) this.useThreads(false, 0, 1);
+    if (isKeptFree) this.#startThreads(1, false);
     else this.#watch(consumeJobs(this.#platform, AbortSignal.any([handOver.signal, this.#stop.signal])));
     const earliest = Date.now() + THREADS_AFTER_MS;
-    this.every(20, async () => {
+    this.every(BUSY_CHECK_MS, async () => {
       if (handOver.signal.aborted || Date.now() < earliest) return;
-      if (!JOB_QUEUES.some((queue) => this.#platform.queue.pending(queue) > 1)) return;
-      // Only a new thread's heap is set up for such work.
+      const isBusy = JOB_QUEUES.some((queue) => this.#platform.queue.pending(queue) > 1);
+      if (!isBusy) return;
+      // This thread stops taking tasks, since only a new thread's heap is set up for heavy work.
       handOver.abort();
-      this.useThreads(false, isKeptFree ? 1 : 0);
+      const running = isKeptFree ? 1 : 0;
+      this.#startThreads(threadCount() - running, false);
     });
   }
 
-  /** One thread for each core, up to where the store's single writer is the limit, and to `most`, less `spare`. */
-  useThreads(verbose: boolean, spare = 0, most = 8): void {
+  /** Works in one thread for each core. */
+  useThreads(verbose: boolean): void {
+    this.#startThreads(threadCount(), verbose);
+  }
+
+  #startThreads(count: number, verbose: boolean): void {
     const workerData: WorkerData = { folder: this.#platform.folder, verbose };
-    for (let thread = spare; thread < Math.min(availableParallelism(), most); thread++) {
+    for (let thread = 0; thread < count; thread++) {
       const worker = new Worker(new URL(`./worker-thread${extname(import.meta.url)}`, import.meta.url), {
         workerData,
         resourceLimits,

@@ -23,27 +23,39 @@ const statOf = (path: string): Promise<BigIntStats | undefined> => stat(path, { 
 export async function localInputs(paths: string[], spools: AsyncDisposableStack): Promise<Input[]> {
   // Reports give a file its bare name, unless two would then share one.
   const names = paths.map((path) => basename(resolve(path)));
-  const clash = new Set(names).size < names.length;
+  const namesClash = new Set(names).size < names.length;
   const stats = await Promise.all(paths.map(statOf));
   const severalFolders = paths.length > 1 && stats.some((one) => one?.isDirectory());
   const inputs: Input[][] = [];
   for (const [index, path] of paths.entries()) {
-    const name = clash ? path : (names[index] ?? path);
-    const kind = stats[index];
-    if (kind?.isDirectory()) {
-      inputs.push(await folderInputs(path, severalFolders ? `${name}/` : ''));
-    } else if (path === '-' || (kind && !kind.isFile())) {
-      inputs.push([{ name: path === '-' ? 'standard input' : name, location: locationOf(await spool(path, spools)) }]);
-    } else {
-      inputs.push((kind && (await manifestInputs(path, Number(kind.size)))) ?? [{ name, location: locationOf(path) }]);
-    }
+    const name = namesClash ? path : (names[index] ?? path);
+    const found = stats[index];
+    if (found?.isDirectory()) inputs.push(await folderInputs(path, severalFolders ? `${name}/` : ''));
+    else inputs.push(await fileInputs(path, name, found, spools));
   }
   return inputs.flat();
 }
 
+async function fileInputs(
+  path: string,
+  name: string,
+  stats: BigIntStats | undefined,
+  spools: AsyncDisposableStack,
+): Promise<Input[]> {
+  if (path === '-') return [{ name: 'standard input', location: locationOf(await spool(path, spools)) }];
+  const itself = [{ name, location: locationOf(path) }];
+  // The job reports a file that is missing.
+  if (!stats) return itself;
+  if (!stats.isFile()) return [{ name, location: locationOf(await spool(path, spools)) }];
+  const listed = await manifestInputs(path, Number(stats.size));
+  return listed ?? itself;
+}
+
+/** Copies standard input or a pipe to a private file, and gives that file's path. */
 async function spool(path: string, spools: AsyncDisposableStack): Promise<string> {
   if (path === '-' && process.stdin.isTTY) throw new Error('Pipe the data in, or name a file.');
-  const copy = join(spools.use(await privateFolder()).path, 'input');
+  const folder = spools.use(await privateFolder());
+  const copy = join(folder.path, 'input');
   await writeFile(copy, path === '-' ? process.stdin : createReadStream(path));
   return copy;
 }
@@ -65,7 +77,10 @@ async function folderInputs(folder: string, prefix: string): Promise<Input[]> {
   }));
 }
 
-/** At every depth, each once: where it really is, if a link leads to it too. Hidden folders and stores are not entered. */
+/**
+ * The files at every depth, each once. Links are followed last, so that a file is found where it really is if a link
+ * leads to it too. Hidden folders and stores are not entered.
+ */
 async function filesIn(root: string): Promise<FoundFile[]> {
   const files: FoundFile[] = [];
   const seen = new Set<string>();
@@ -79,14 +94,17 @@ async function filesIn(root: string): Promise<FoundFile[]> {
     const full = join(root, path);
     if (!stats?.isDirectory()) {
       files.push({ path, size: Number(stats?.size ?? 0), read: () => readFile(full).catch(() => Buffer.alloc(0)) });
-    } else if (path === '' || (!basename(path).startsWith('.') && !storeExists(full))) {
-      const inside = inPathOrder(await readdir(full, { withFileTypes: true }), ({ name }) => name);
-      const paths = inside.map(({ name }) => (path ? `${path}/${name}` : name));
-      const found = await concurrently(paths, 16, (one) => statOf(join(root, one)));
-      for (const [at, one] of paths.entries()) {
-        if (inside[at]?.isSymbolicLink()) links.push(one);
-        else await visit(one, found[at]);
-      }
+      return;
+    }
+    const isRoot = path === '';
+    if (!isRoot && (basename(path).startsWith('.') || storeExists(full))) return;
+
+    const children = inPathOrder(await readdir(full, { withFileTypes: true }), ({ name }) => name);
+    const found = await concurrently(children, 16, ({ name }) => statOf(join(full, name)));
+    for (const [index, child] of children.entries()) {
+      const childPath = isRoot ? child.name : `${path}/${child.name}`;
+      if (child.isSymbolicLink()) links.push(childPath);
+      else await visit(childPath, found[index]);
     }
   }
 
@@ -98,8 +116,7 @@ async function filesIn(root: string): Promise<FoundFile[]> {
 async function manifestInputs(path: string, size: number): Promise<Input[] | undefined> {
   if (size > LARGEST_MANIFEST) return undefined;
   const manifest = parseManifest(await readFile(path).catch(() => Buffer.alloc(0)));
-  return (
-    manifest &&
-    inputsBesideManifest(manifest, fileBlobs('.'), (name) => locationOf(`${dirname(resolve(path))}/${name}`))
-  );
+  if (!manifest) return undefined;
+  const folder = dirname(resolve(path));
+  return inputsBesideManifest(manifest, fileBlobs('.'), (name) => locationOf(`${folder}/${name}`));
 }

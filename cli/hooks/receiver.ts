@@ -17,7 +17,11 @@ export function startReceiver(
       return;
     }
     const notification = readNotification(body.toString());
-    if (notification) await onNotification(notification);
-    response.writeHead(notification ? 200 : 400).end(notification ? undefined : 'POST a notification Bundle.\n');
+    if (!notification) {
+      response.writeHead(400).end('POST a notification Bundle.\n');
+      return;
+    }
+    await onNotification(notification);
+    response.writeHead(200).end();
   });
 }

@@ -1,74 +1,96 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ChosenOptions, DEFAULT_OPTIONS, jobOptionsSchema } from '../../shared/jobs/options.ts';
 
-const JOB_FLAGS: Record<keyof ChosenOptions, [flags: string, description: string]> = {
-  windowSize: ['--window-size <bytes>', 'the size of the windows that are checked in parallel'],
-  validation: [
-    '--validation <level>',
-    'pedantic, strict, structure (no bindings or invariants) or minimal (JSON, type and id)',
-  ],
-  profile: ['--profile <url>', 'a profile to check where the type fits; can be repeated'],
-  allow: [
-    '--allow <rule>',
-    'load lines that break this rule, with a warning; can be repeated; "all" for all but patient-replaced',
-  ],
-  unpackBundles: [
-    '--unpack-bundles',
-    'store the entries of searchset, collection and history Bundles, not the Bundles',
-  ],
-  preferNewest: ['--prefer-newest', 'of several lines for one resource, keep the newest by its meta and not the last'],
-  sourceBase: [
-    '--source-base <url>',
-    'absolute references under this base mean resources of this store; can be repeated',
-  ],
-  namespace: [
-    '--namespace <name>',
-    "store the job's ids as name.id, and its references to match, to keep senders apart",
-  ],
-  keepRejected: ['--keep-rejected', 'write the rejected lines to rejected.ndjson, to be mended and imported'],
-  roster: ['--roster <id>', 'the spreadsheet is the next version of Group/id'],
-  column: ['--column <field=header>', "a spreadsheet's column for member, name, provider and so on; can be repeated"],
-  dateOrder: ['--date-order <order>', "mdy or dmy, where a spreadsheet's dates do not show it"],
-  sheet: ['--sheet <name>', 'the sheet of a workbook that has the roster'],
-  idSystem: ['--id-system <uri>', "a spreadsheet's members are the stored Patients with identifiers of this system"],
-  batchSize: ['--batch-size <n>', 'the most resources that one task writes, up to 20000'],
-  dryRun: ['--dry-run', 'report what would change, and store nothing'],
-  maxErrors: ['--max-errors <n>', 'fail, with nothing stored, if more lines than this are rejected'],
-  maxDrop: ['--max-drop <percent>', 'fail, with nothing stored, if a roster would lose more of its listed members'],
-  maxLineBytes: ['--max-line-bytes <bytes>', 'the longest line'],
-  maxGroupBytes: ['--max-group-bytes <bytes>', 'the longest line that is a Group'],
-  maxDepth: ['--max-depth <n>', 'the deepest nesting'],
-  maxFileBytes: ['--max-file-bytes <bytes>', 'the largest file'],
-  maxUnpackedBytes: ['--max-unpacked-bytes <bytes>', 'the most that a compressed file may unpack to'],
-  maxIssues: ['--max-issues <n>', 'how many errors, and how many warnings, are kept'],
+const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: string }> = {
+  windowSize: { usage: '--window-size <bytes>', description: 'the size of the windows that are checked in parallel' },
+  validation: {
+    usage: '--validation <level>',
+    description: 'pedantic, strict, structure (no bindings or invariants) or minimal (JSON, type and id)',
+  },
+  profile: { usage: '--profile <url>', description: 'a profile to check where the type fits; can be repeated' },
+  allow: {
+    usage: '--allow <rule>',
+    description: 'load lines that break this rule, with a warning; can be repeated; "all" for all but patient-replaced',
+  },
+  unpackBundles: {
+    usage: '--unpack-bundles',
+    description: 'store the entries of searchset, collection and history Bundles, not the Bundles',
+  },
+  preferNewest: {
+    usage: '--prefer-newest',
+    description: 'of several lines for one resource, keep the newest by its meta and not the last',
+  },
+  sourceBase: {
+    usage: '--source-base <url>',
+    description: 'absolute references under this base mean resources of this store; can be repeated',
+  },
+  namespace: {
+    usage: '--namespace <name>',
+    description: "store the job's ids as name.id, and its references to match, to keep senders apart",
+  },
+  keepRejected: {
+    usage: '--keep-rejected',
+    description: 'write the rejected lines to rejected.ndjson, to be mended and imported',
+  },
+  roster: { usage: '--roster <id>', description: 'the spreadsheet is the next version of Group/id' },
+  column: {
+    usage: '--column <field=header>',
+    description: "a spreadsheet's column for member, name, provider and so on; can be repeated",
+  },
+  dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
+  sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },
+  idSystem: {
+    usage: '--id-system <uri>',
+    description: "a spreadsheet's members are the stored Patients with identifiers of this system",
+  },
+  batchSize: { usage: '--batch-size <n>', description: 'the most resources that one task writes, up to 20000' },
+  dryRun: { usage: '--dry-run', description: 'report what would change, and store nothing' },
+  maxErrors: {
+    usage: '--max-errors <n>',
+    description: 'fail, with nothing stored, if more lines than this are rejected',
+  },
+  maxDrop: {
+    usage: '--max-drop <percent>',
+    description: 'fail, with nothing stored, if a roster would lose more of its listed members',
+  },
+  maxLineBytes: { usage: '--max-line-bytes <bytes>', description: 'the longest line' },
+  maxGroupBytes: { usage: '--max-group-bytes <bytes>', description: 'the longest line that is a Group' },
+  maxDepth: { usage: '--max-depth <n>', description: 'the deepest nesting' },
+  maxFileBytes: { usage: '--max-file-bytes <bytes>', description: 'the largest file' },
+  maxUnpackedBytes: {
+    usage: '--max-unpacked-bytes <bytes>',
+    description: 'the most that a compressed file may unpack to',
+  },
+  maxIssues: { usage: '--max-issues <n>', description: 'how many errors, and how many warnings, are kept' },
 };
 
 // Object.keys forgets which keys a type has.
 const JOB_OPTIONS = Object.keys(JOB_FLAGS) as (keyof ChosenOptions)[];
 
-export function addJobFlags(command: Command, except: (keyof ChosenOptions)[] = []): Command {
-  for (const name of JOB_OPTIONS.filter((one) => !except.includes(one))) {
-    const [flags, description] = JOB_FLAGS[name];
-    const fallback = DEFAULT_OPTIONS[name];
-    const option = new Option(
-      flags,
-      fallback && name !== 'profile' ? `${description} (default: ${fallback})` : description,
-    );
-    if (name === 'profile' || name === 'allow') command.addOption(option.argParser(repeated));
-    else if (name === 'sourceBase' || name === 'column')
-      command.addOption(
-        option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier)),
-      );
-    else command.addOption(option.required ? option.argParser((text) => parseJobFlag(name, text)) : option);
+export function addJobFlags(command: Command, except: (keyof ChosenOptions)[] = []): void {
+  for (const name of JOB_OPTIONS) {
+    if (!except.includes(name)) command.addOption(jobFlag(name));
   }
-  return command;
+}
+
+function jobFlag(name: keyof ChosenOptions): Option {
+  const { usage, description } = JOB_FLAGS[name];
+  const fallback = DEFAULT_OPTIONS[name];
+  const showsDefault = fallback && name !== 'profile';
+  const option = new Option(usage, showsDefault ? `${description} (default: ${fallback})` : description);
+  if (name === 'profile' || name === 'allow') return option.argParser(repeated);
+  if (name === 'sourceBase' || name === 'column') {
+    return option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier));
+  }
+  // Commander calls an option required when it takes a value.
+  return option.required ? option.argParser((text) => parseJobFlag(name, text)) : option;
 }
 
 /** These are text even when they are all digits. */
-const NAMES: (keyof ChosenOptions)[] = ['roster', 'sheet', 'namespace'];
+const TEXT_OPTIONS: (keyof ChosenOptions)[] = ['roster', 'sheet', 'namespace'];
 
 function parseJobFlag(name: keyof ChosenOptions, text: string): unknown {
-  const isNumber = /^\d+(\.\d+)?%?$/.test(text) && !NAMES.includes(name);
+  const isNumber = /^\d+(\.\d+)?%?$/.test(text) && !TEXT_OPTIONS.includes(name);
   const parsed = jobOptionsSchema.shape[name].safeParse(isNumber ? Number.parseFloat(text) : text);
   if (!parsed.success) throw new InvalidArgumentError(`${parsed.error.issues[0]?.message}.`);
   return parsed.data;
@@ -76,13 +98,13 @@ function parseJobFlag(name: keyof ChosenOptions, text: string): unknown {
 
 /** The job options that were given on the command line. */
 export function givenJobOptions(flags: Partial<ChosenOptions>): Partial<ChosenOptions> {
-  return Object.fromEntries(JOB_OPTIONS.flatMap((name) => (flags[name] === undefined ? [] : [[name, flags[name]]])));
+  const given = JOB_OPTIONS.filter((name) => flags[name] !== undefined);
+  return Object.fromEntries(given.map((name) => [name, flags[name]]));
 }
 
-export function wholeNumber(most: number): (text: string) => number {
+export function wholeNumber(max: number): (text: string) => number {
   return (text) => {
-    if (!/^\d+$/.test(text) || Number(text) > most)
-      throw new InvalidArgumentError(`Give a whole number up to ${most}.`);
+    if (!/^\d+$/.test(text) || Number(text) > max) throw new InvalidArgumentError(`Give a whole number up to ${max}.`);
     return Number(text);
   };
 }

@@ -8,10 +8,10 @@ type IsTyped = (name: string) => boolean;
 
 const flagOf = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
-/** No flag is passed over in silence. One that was meant to set the command's rights stops it, and any other is named. */
+/** Warns of each flag that would have no effect. If such a flag was meant to set the command's rights, it throws. */
 export function checkIdleFlags(command: Command): void {
   const isTyped: IsTyped = (name) => command.getOptionValueSourceWithGlobals(name) === 'cli';
-  // As from a shell variable that is not set. It must not come to mean the embedded store, or no sign-in.
+  // A shell variable that is not set gives an empty value. That must not come to mean the embedded store, or no sign-in.
   const empty = ['server', ...SIGN_IN_FLAGS].find((name) => isTyped(name) && command.optsWithGlobals()[name] === '');
   if (empty) throw new Error(`${flagOf(empty)} is empty.`);
   checkSignIn(isTyped);

@@ -24,8 +24,8 @@ export interface StoreFlags {
   profile?: string[];
 }
 
-export function addStoreFlags(command: Command): Command {
-  return command
+export function addStoreFlags(command: Command): void {
+  command
     .addOption(
       new Option('--fhir-version <version>', 'the version that the store holds (default: R4)').choices(FHIR_VERSIONS),
     )
@@ -40,9 +40,10 @@ export function addStoreFlags(command: Command): Command {
 /** The store's settings with the flags laid over them. With `keep`, the store remembers them. */
 export async function storeSettings(platform: Platform, flags: StoreFlags, keep: boolean): Promise<StoreSettings> {
   const settings = await layOver(platform, flags, keep);
-  const validator =
-    (flags.allow ?? flags.profile) && (await validatorCache()(platform.blobs, { ...settings, validation: 'minimal' }));
-  const fault = validator && optionsFault(flags, validator);
+  if (!flags.allow && !flags.profile) return settings;
+  const loadValidator = validatorCache();
+  const validator = await loadValidator(platform.blobs, { ...settings, validation: 'minimal' });
+  const fault = optionsFault(flags, validator);
   if (fault) throw new Error(fault);
   return settings;
 }
@@ -54,14 +55,19 @@ async function layOver({ table, blobs }: Platform, flags: StoreFlags, keep: bool
   const conflict = await versionConflict(table, fhirVersion);
   if (conflict !== undefined) throw new Error(conflict);
 
-  let packages = flags.package === false || fhirVersion !== stored.fhirVersion ? undefined : stored.packages;
-  if (flags.package) {
-    const { warnings, ...compiled } = compilePackages(flags.package, fhirVersion);
-    for (const sentence of warnings) console.error(`rosterline: ${printable(sentence)}`);
-    const content = Buffer.from(JSON.stringify(compiled));
-    packages = BLOBS.packages + hash('sha256', content);
-    if (!(await blobs.stat(packages))) await blobs.write(packages, content);
-  }
+  const keepsPackages = flags.package === undefined && fhirVersion === stored.fhirVersion;
+  let packages = keepsPackages ? stored.packages : undefined;
+  if (flags.package) packages = await savePackages(blobs, flags.package, fhirVersion);
   if (keep) await saveStoreSettings(table, { fhirVersion, packages });
   return { fhirVersion, packages };
+}
+
+/** Compiles packages into a blob, and gives its key. */
+async function savePackages(blobs: Platform['blobs'], sources: string[], fhirVersion: FhirVersion): Promise<string> {
+  const { warnings, ...compiled } = compilePackages(sources, fhirVersion);
+  for (const sentence of warnings) console.error(`rosterline: ${printable(sentence)}`);
+  const content = Buffer.from(JSON.stringify(compiled));
+  const key = BLOBS.packages + hash('sha256', content);
+  if (!(await blobs.stat(key))) await blobs.write(key, content);
+  return key;
 }

@@ -2,9 +2,9 @@ import { Option } from 'commander';
 import { printable } from '../../shared/json/value.ts';
 import { changeKinds } from '../../shared/rosters/diff/changes.ts';
 import { type Backend, pagesOf, parseLines } from '../backend/backend.ts';
+import { type Columns, Grid } from './grid.ts';
 import { type GlobalFlags, print } from './output.ts';
-import { CHANGE_TABLE, type EntryChange, tallyText } from './roster.ts';
-import { type Columns, Table } from './table.ts';
+import { CHANGE_COLUMNS, type EntryChange, tallyText } from './roster.ts';
 
 export interface ListingFlags extends GlobalFlags {
   csv?: boolean;
@@ -20,42 +20,67 @@ interface Listing<Line> {
   path: string;
   query: Record<string, string | number | boolean | undefined>;
   columns: Columns<Line>;
-  /** Whether the table shows the lines in the API's order. */
+  /** Whether the grid shows the lines in the API's order. */
   keepsOrder?: boolean;
-  /** Is given each page of a table. */
-  see?(lines: Line[]): void;
+  /** It is given each page that is shown as a grid. */
+  onLines?(lines: Line[]): void;
   /** Rewrites a page of JSON or CSV. */
   edit?(page: string): string;
 }
 
-/** Prints a listing of the API as JSON, as CSV or as a table. Says whether it was a table. */
+/** What a grid has shown, for a closing sentence. */
+interface Shown<Line> {
+  count: number;
+  last?: Line;
+}
+
+/** Prints a listing of the API as JSON, as CSV or as a grid. Only a grid has a result. */
 export async function printListing<Line>(
   backend: Backend,
   { json, csv }: ListingFlags,
   listing: Listing<Line>,
-): Promise<boolean> {
+): Promise<Shown<Line> | undefined> {
   if (json && csv) throw new Error('Give --json or --csv, and not both.');
-  const { path, query, columns, keepsOrder, see, edit = (page) => page } = listing;
-  const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
-    value === undefined ? [] : [[name, String(value)]],
-  );
-  const table = new Table(columns, { keepsOrder });
-  for await (const page of pagesOf(backend, `${path}?${new URLSearchParams(given)}`, csv ? 'text/csv' : undefined)) {
-    // A file gets its cells as they are. Only a terminal acts on what is in them.
-    if (csv) await print(process.stdout.isTTY ? edit(page).replace(/[^\r\n]+/g, printable) : edit(page));
-    else if (json)
-      await print(
-        edit(page)
-          .replaceAll('\t', ' ')
-          .replace(/[^\n]+/g, printable),
-      );
-    else {
-      const lines = parseLines<Line>(page);
-      see?.(lines);
-      await print(table.rows(lines));
-    }
+  const pages = pagesOf(backend, targetOf(listing), csv ? 'text/csv' : undefined);
+  if (!json && !csv) return printGrid(pages, listing);
+  for await (const page of pages) {
+    const edited = listing.edit?.(page) ?? page;
+    await print(csv ? csvText(edited) : jsonText(edited));
   }
-  return !json && !csv;
+  return undefined;
+}
+
+function targetOf<Line>({ path, query }: Listing<Line>): string {
+  const parameters = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    if (value !== undefined) parameters.append(name, String(value));
+  }
+  return `${path}?${parameters}`;
+}
+
+/** A file gets its cells as they are. Only a terminal acts on what is in them. */
+function csvText(page: string): string {
+  return process.stdout.isTTY ? page.replace(/[^\r\n]+/g, printable) : page;
+}
+
+function jsonText(page: string): string {
+  return page.replaceAll('\t', ' ').replace(/[^\n]+/g, printable);
+}
+
+async function printGrid<Line>(
+  pages: AsyncIterable<string>,
+  { columns, keepsOrder, onLines }: Listing<Line>,
+): Promise<Shown<Line>> {
+  const grid = new Grid(columns, { keepsOrder });
+  const shown: Shown<Line> = { count: 0 };
+  for await (const page of pages) {
+    const lines = parseLines<Line>(page);
+    onLines?.(lines);
+    shown.count += lines.length;
+    shown.last = lines.at(-1) ?? shown.last;
+    await print(grid.rows(lines));
+  }
+  return shown;
 }
 
 export async function printChanges(
@@ -65,14 +90,14 @@ export async function printChanges(
   { query, edit }: Pick<Listing<EntryChange>, 'query' | 'edit'>,
 ): Promise<void> {
   const counts = Object.fromEntries(changeKinds(flags.people ?? false).map((kind) => [kind, 0]));
-  const isTable = await printListing<EntryChange>(backend, flags, {
+  const shown = await printListing<EntryChange>(backend, flags, {
     path: `${key}/$changes`,
     query: { ...query, people: flags.people, names: flags.json ? undefined : true, _count: 10_000 },
-    columns: CHANGE_TABLE,
+    columns: CHANGE_COLUMNS,
     edit,
-    see(lines) {
+    onLines(lines) {
       for (const { change } of lines) counts[change] = (counts[change] ?? 0) + 1;
     },
   });
-  if (isTable) await print(`${key}: ${tallyText(counts)}\n`);
+  if (shown) await print(`${key}: ${tallyText(counts)}\n`);
 }

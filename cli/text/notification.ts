@@ -1,9 +1,9 @@
-import { printable } from '../../shared/json/value.ts';
 import { errorMessage } from '../../shared/platform/errors.ts';
 import type { Notification, ReceivedEvent } from '../../shared/subscriptions/notification/read-notification.ts';
 import { type Backend, pagesOf, parseLines } from '../backend/backend.ts';
-import { CHANGE_TABLE, countsLines, type EntryChange } from './roster.ts';
-import { Table } from './table.ts';
+import { Grid } from './grid.ts';
+import { textLine } from './output.ts';
+import { CHANGE_COLUMNS, countsLines, type EntryChange } from './roster.ts';
 
 const MEMBERS_SHOWN = 50;
 
@@ -12,28 +12,34 @@ export async function notificationText(
   { type, subscription, events }: Notification,
   backend?: Backend,
 ): Promise<string> {
-  if (events.length === 0) return `${printable(`${type} for ${subscription}`)}\n`;
+  if (events.length === 0) return textLine(`${type} for ${subscription}`);
   let text = '';
   for (const event of events) {
-    const { number, focus, change } = event;
-    const group = focus?.split('/').slice(-2).join('/') ?? 'a roster';
-    const start = `event ${number}: ${group}`;
-    for (const line of change
-      ? countsLines(change, `${start} version ${change.version}`)
-      : [`${start} has a new version`])
-      text += `${printable(line)}\n`;
-    if (backend) text += await membersText(backend, event).catch((error) => `  ${printable(errorMessage(error))}\n`);
+    text += eventLines(event).map(textLine).join('');
+    if (backend) text += await membersText(backend, event).catch((error) => textLine(`  ${errorMessage(error)}`));
   }
   return text;
 }
 
+function eventLines({ number, focus, change }: ReceivedEvent): string[] {
+  const group = focus?.split('/').slice(-2).join('/') ?? 'a roster';
+  const start = `event ${number}: ${group}`;
+  if (!change) return [`${start} has a new version`];
+  return countsLines(change, `${start} version ${change.version}`);
+}
+
 /** Only the end of the link is used, so a notification cannot send this program or its token anywhere else. */
 async function membersText(backend: Backend, { change }: ReceivedEvent): Promise<string> {
-  const [path] = /Group\/[A-Za-z0-9.-]+\/\$changes\?since=\d+&until=\d+$/.exec(change?.link ?? '') ?? [];
-  if (!path || !change) return '';
-  const { value: page = '' } = await pagesOf(backend, `${path}&names=true&_count=${MEMBERS_SHOWN}`).next();
-  const lines = parseLines<EntryChange>(page);
-  const more =
-    change.added + change.removed + change.changed > lines.length ? '… and more: see rosterline changes\n' : '';
-  return (new Table(CHANGE_TABLE).rows(lines) + more).replace(/^(?=.)/gm, '  ');
+  if (!change) return '';
+  const [path] = /Group\/[A-Za-z0-9.-]+\/\$changes\?since=\d+&until=\d+$/.exec(change.link) ?? [];
+  if (!path) return '';
+  const { value: firstPage = '' } = await pagesOf(backend, `${path}&names=true&_count=${MEMBERS_SHOWN}`).next();
+  const lines = parseLines<EntryChange>(firstPage);
+  let text = new Grid(CHANGE_COLUMNS).rows(lines);
+  if (change.added + change.removed + change.changed > lines.length) text += '… and more: see rosterline changes\n';
+  return indented(text);
+}
+
+function indented(text: string): string {
+  return text.replace(/^(?=.)/gm, '  ');
 }

@@ -7,7 +7,9 @@ export const EXIT = { done: 0, incomplete: 1, failed: 2 } as const;
 
 export function exitCodeOf({ status, counts, skipped }: Pick<Report, 'status'> & Partial<Report>): number {
   if (status !== 'completed') return EXIT.failed;
-  return counts?.rejected || skipped?.some(({ unread }) => unread) ? EXIT.incomplete : EXIT.done;
+  if (counts?.rejected) return EXIT.incomplete;
+  if (skipped?.some(({ unread }) => unread)) return EXIT.incomplete;
+  return EXIT.done;
 }
 
 /** The options that every command takes. */
@@ -25,9 +27,14 @@ export async function print(text: string | Uint8Array): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');
 }
 
+/** A line with nothing in it that a terminal would act on. */
+export function textLine(text: string): string {
+  return `${printable(text)}\n`;
+}
+
 /** JSON lets some control characters stand unescaped, and a terminal would act on them. */
 export function jsonLine(value: unknown): string {
-  return `${printable(JSON.stringify(value))}\n`;
+  return textLine(JSON.stringify(value));
 }
 
 export function number(value: number): string {
@@ -52,7 +59,9 @@ export function stderrLog(verbose: boolean): Log {
   const write = (level: string, message: string, fields?: LogFields): void =>
     console.error(JSON.stringify({ timestamp: new Date().toISOString(), level, message, ...fields }));
   return {
-    info: (message, fields) => (verbose ? write('INFO', message, fields) : undefined),
+    info(message, fields) {
+      if (verbose) write('INFO', message, fields);
+    },
     error: (message, fields) => write('ERROR', message, fields),
     measure: () => undefined,
   };

@@ -14,8 +14,10 @@ export function progressBar(): ProgressBar | undefined {
   return {
     show({ doing, fraction }) {
       const bar = '█'.repeat(Math.round(fraction * WIDTH)).padEnd(WIDTH, '░');
-      const line = `${bar} ${String(Math.floor(fraction * 100)).padStart(3)}% ${doing}`;
-      if (line !== shown) process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+      const percent = String(Math.floor(fraction * 100)).padStart(3);
+      const line = `${bar} ${percent}% ${doing}`;
+      const columns = process.stderr.columns || 80;
+      if (line !== shown) process.stderr.write(CLEAR_LINE + line.slice(0, columns - 1));
       shown = line;
     },
     [Symbol.dispose]: () => process.stderr.write(CLEAR_LINE),

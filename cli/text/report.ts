@@ -1,91 +1,98 @@
 import { MOST_NOTES } from '../../shared/fhir/validation/trail.ts';
 import type { IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
-import { printable } from '../../shared/json/value.ts';
-import { number, plural } from './output.ts';
+import { number, plural, textLine } from './output.ts';
 import { countsLines } from './roster.ts';
 
 const KINDS_SHOWN = 15;
+const GROUPS_SHOWN = 20;
+const SKIPPED_FILES_SHOWN = 10;
 
 /** Where a job's outcome files are, and its rejected lines. */
-export interface Places {
+export interface ReportPaths {
   folder?: string;
   rejected?: string;
 }
 
 /** A report for people. */
-export function reportText(report: Report, { folder, rejected }: Places = {}): string {
-  const { lines, ...outcomes } = report.counts;
-  const parts = Object.entries({ ...outcomes, 'not loaded': report.notLoaded ?? 0 })
+export function reportText(report: Report, { folder, rejected }: ReportPaths = {}): string {
+  const lines = [statusLine(report), totalsLine(report)];
+  if (report.spreadsheet) lines.push(...sheetLines(report.spreadsheet));
+  const groups = report.groups.map((group) => countsLines(group, `Group/${group.id} version ${group.version}`));
+  lines.push(...firstOf(groups, GROUPS_SHOWN, 'Group'));
+  const skipped = report.skipped.map(({ file, reason }) => [`Skipped ${file}. ${reason}`]);
+  lines.push(...firstOf(skipped, SKIPPED_FILES_SHOWN, 'skipped file'));
+  lines.push(...issueLines(report, folder));
+  if (rejected) lines.push(`The rejected lines are in ${rejected}`);
+  lines.push(...remedyLines(report));
+  return lines.map(textLine).join('');
+}
+
+function statusLine({ status, error, dryRun }: Report): string {
+  if (error) return `Job ${status}: ${error}`;
+  return dryRun ? 'Checked, and nothing stored.' : `Job ${status}.`;
+}
+
+function totalsLine({ counts, notLoaded = 0 }: Report): string {
+  const { lines, ...outcomes } = counts;
+  const parts = Object.entries({ ...outcomes, 'not loaded': notLoaded })
     .filter(([, count]) => count > 0)
     .map(([name, count]) => `${number(count)} ${name}`);
-  const text = [
-    report.error
-      ? `Job ${report.status}: ${report.error}`
-      : report.dryRun
-        ? 'Checked, and nothing stored.'
-        : `Job ${report.status}.`,
-    `${plural(lines, 'line')}${parts.length > 0 ? `: ${parts.join(', ')}` : ''}`,
-    ...(report.spreadsheet ? sheetLines(report.spreadsheet) : []),
-    ...firstOf(
-      report.groups.map((group) => countsLines(group, `Group/${group.id} version ${group.version}`)),
-      20,
-      'Group',
-    ),
-    ...firstOf(
-      report.skipped.map(({ file, reason }) => `Skipped ${file}. ${reason}`),
-      10,
-      'skipped file',
-    ),
-  ];
-  if (report.summary.length > 0) {
-    const kinds = report.summary.map((kind) =>
-      kindLines(kind, report.inputs.length > 1 || kind.first.file !== report.inputs[0]?.name),
-    );
-    text.push('', ...kinds.slice(0, KINDS_SHOWN).flat());
-    if (kinds.length > KINDS_SHOWN) text.push('… and other kinds of issue.');
-    if (report.unchecked) {
-      const count = `${plural(report.unchecked, 'rule')}${report.unchecked < MOST_NOTES ? '' : ' or more'}`;
-      text.push(
-        `${count} went unchecked: see the not-checked issues ${folder ? 'in the folder below' : 'with --json'}.`,
-      );
-    }
-    if (report.omittedIssues) text.push(`${plural(report.omittedIssues, 'more issue')} not kept: see --max-issues.`);
-    if (folder) text.push('', `Every issue is in ${folder}`);
-  }
-  if (rejected) text.push(`The rejected lines are in ${rejected}`);
-  if (report.remedy) {
-    const { lines, flags } = report.remedy;
-    const which =
-      lines === report.counts.rejected
-        ? `the ${plural(lines, 'rejected line')}`
-        : `${number(lines)} of the rejected lines`;
-    text.push('', `To load ${which} as written, add:`, `  ${flags.join(' ')}`);
-  }
-  return `${text.map(printable).join('\n')}\n`;
+  const total = plural(lines, 'line');
+  return parts.length > 0 ? `${total}: ${parts.join(', ')}` : total;
 }
 
 function sheetLines({ file, sheet, rows, columns, unused, dateOrder, idSystem }: SheetReport): string[] {
   const quoted = (header: string): string => JSON.stringify(header);
-  return [
-    `Read ${plural(rows, 'row')} of ${file}${sheet ? `, sheet ${quoted(sheet)}` : ''}${dateOrder ? `, with dates as ${dateOrder}` : ''}`,
-    `  ${Object.entries(columns)
-      .map(([field, header]) => `${field}: ${quoted(header)}`)
-      .join(', ')}`,
-    ...(unused.length > 0 ? [`  not used: ${unused.map(quoted).join(', ')}`] : []),
-    ...(idSystem ? [`  members are the Patients with identifiers of ${idSystem}`] : []),
-  ];
+  let heading = `Read ${plural(rows, 'row')} of ${file}`;
+  if (sheet) heading += `, sheet ${quoted(sheet)}`;
+  if (dateOrder) heading += `, with dates as ${dateOrder}`;
+  const used = Object.entries(columns).map(([field, header]) => `${field}: ${quoted(header)}`);
+  const lines = [heading, `  ${used.join(', ')}`];
+  if (unused.length > 0) lines.push(`  not used: ${unused.map(quoted).join(', ')}`);
+  if (idSystem) lines.push(`  members are the Patients with identifiers of ${idSystem}`);
+  return lines;
 }
 
-function kindLines({ severity, message, lines, first }: IssueKind, nameFile: boolean): string[] {
-  const where = `${lines > 1 ? 'first at' : 'at'} line ${first.line}${nameFile ? ` of ${first.file}` : ''}`;
-  const detail = first.message.startsWith(message) ? first.message.slice(message.length + 2) : first.message;
-  return [
-    `${severity.padEnd(7)} ${plural(lines, 'line')}: ${message}; ${where}${first.rule ? ` [${first.rule}]` : ''}`,
-    ...(detail ? [`        ${detail}`] : []),
-  ];
+function issueLines({ summary, inputs, unchecked, omittedIssues }: Report, folder: string | undefined): string[] {
+  if (summary.length === 0) return [];
+  const lines = [''];
+  for (const kind of summary.slice(0, KINDS_SHOWN)) {
+    const namesFile = inputs.length > 1 || kind.first.file !== inputs[0]?.name;
+    lines.push(...kindLines(kind, namesFile));
+  }
+  if (summary.length > KINDS_SHOWN) lines.push('… and other kinds of issue.');
+  if (unchecked) {
+    const orMore = unchecked < MOST_NOTES ? '' : ' or more';
+    const where = folder ? 'in the folder below' : 'with --json';
+    lines.push(`${plural(unchecked, 'rule')}${orMore} went unchecked: see the not-checked issues ${where}.`);
+  }
+  if (omittedIssues) lines.push(`${plural(omittedIssues, 'more issue')} not kept: see --max-issues.`);
+  if (folder) lines.push('', `Every issue is in ${folder}`);
+  return lines;
 }
 
-function firstOf(lines: (string | string[])[], most: number, noun: string): string[] {
-  const more = lines.length > most ? [`… and ${plural(lines.length - most, `more ${noun}`)}`] : [];
-  return [...lines.slice(0, most).flat(), ...more];
+function kindLines({ severity, message, lines, first }: IssueKind, namesFile: boolean): string[] {
+  let where = `${lines > 1 ? 'first at' : 'at'} line ${first.line}`;
+  if (namesFile) where += ` of ${first.file}`;
+  if (first.rule) where += ` [${first.rule}]`;
+  const heading = `${severity.padEnd(7)} ${plural(lines, 'line')}: ${message}; ${where}`;
+  // The first issue's message mostly starts with that of its kind, which the heading has already.
+  const detail = first.message.startsWith(message) ? first.message.slice(message.length + ': '.length) : first.message;
+  return detail ? [heading, `        ${detail}`] : [heading];
+}
+
+function remedyLines({ remedy, counts }: Report): string[] {
+  if (!remedy) return [];
+  const isForAll = remedy.lines === counts.rejected;
+  const which = isForAll
+    ? `the ${plural(remedy.lines, 'rejected line')}`
+    : `${number(remedy.lines)} of the rejected lines`;
+  return ['', `To load ${which} as written, add:`, `  ${remedy.flags.join(' ')}`];
+}
+
+/** The lines of the first `limit` items, and then how many more items there are. */
+function firstOf(items: string[][], limit: number, noun: string): string[] {
+  const lines = items.slice(0, limit).flat();
+  if (items.length > limit) lines.push(`… and ${plural(items.length - limit, `more ${noun}`)}`);
+  return lines;
 }

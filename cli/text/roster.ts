@@ -4,8 +4,8 @@ import type { JsonObject } from '../../shared/json/value.ts';
 import type { ChangeCounts } from '../../shared/rosters/diff/member-diff.ts';
 import type { Person, Standing } from '../../shared/rosters/people/describe.ts';
 import { withoutChangeType } from '../../shared/rosters/reading/member.ts';
+import type { Columns } from './grid.ts';
 import { number } from './output.ts';
-import type { Columns } from './table.ts';
 
 export function tallyText(counts: object): string {
   return Object.entries(counts)
@@ -15,7 +15,9 @@ export function tallyText(counts: object): string {
 
 /** One line for the entries, and one for the people. */
 export function countsLines({ added, removed, changed, people }: ChangeCounts, start: string): string[] {
-  return [`${start}: ${tallyText({ added, removed, changed })}`, ...(people ? [`  People: ${tallyText(people)}`] : [])];
+  const lines = [`${start}: ${tallyText({ added, removed, changed })}`];
+  if (people) lines.push(`  People: ${tallyText(people)}`);
+  return lines;
 }
 
 const providerOf = ({ providerName, provider }: Standing): string | undefined => providerName ?? provider;
@@ -31,18 +33,28 @@ const PERSON: Columns<Person> = {
 
 export type EntryChange = ChangeLine & { member?: JsonObject; previous?: JsonObject };
 
-/** What it is, and what it was if that is different. */
-function isAndWas(text: (standing: Standing) => string | undefined): (line: ChangeLine) => string | undefined {
-  return ({ before, after }) => {
-    const [is, was] = [text(after ?? before ?? {}), before && text(before)];
-    return before && was !== is ? `${is || 'none'} (was ${was || 'none'})` : is;
-  };
+/** One fact of a changed line as it is, and as it was if that is different. */
+function isAndWas(
+  { before, after }: ChangeLine,
+  textOf: (standing: Standing) => string | undefined,
+): string | undefined {
+  const is = textOf(after ?? before ?? {});
+  if (!before) return is;
+  const was = textOf(before);
+  return was === is ? is : `${is || 'none'} (was ${was || 'none'})`;
 }
 
-/** For a changed entry whose period is the same. */
+/** Two providers may have one name, and a move between them is shown by their references. */
+function providerChange(line: ChangeLine): string | undefined {
+  const isBetweenNamesakes = line.change === 'moved' && line.before?.providerName === line.after?.providerName;
+  return isAndWas(line, isBetweenNamesakes ? ({ provider }) => provider : providerOf);
+}
+
+/** Says what else differs in a changed entry whose period is the same. */
 function otherDifference({ member, previous, before = {}, after = {} }: EntryChange): string {
   if (!member || !previous || periodOf(before) !== periodOf(after)) return '';
-  const [is, was] = [withoutChangeType(member), withoutChangeType(previous)];
+  const is = withoutChangeType(member);
+  const was = withoutChangeType(previous);
   const differs = (key: string): boolean =>
     canonical(is[key] ?? null, 'display') !== canonical(was[key] ?? null, 'display');
   const keys = Object.keys({ ...is, ...was }).filter((key) => key !== 'id' && differs(key));
@@ -50,27 +62,21 @@ function otherDifference({ member, previous, before = {}, after = {} }: EntryCha
 }
 
 const STANDING: Columns<EntryChange> = {
-  // Two providers may have one name.
-  PROVIDER: (line) =>
-    isAndWas(
-      line.before?.providerName === line.after?.providerName && line.change === 'moved'
-        ? ({ provider }) => provider
-        : providerOf,
-    )(line),
-  COVERAGE: isAndWas(({ coverage }) => coverage),
-  PERIOD: (line) => (isAndWas(periodOf)(line) || '-') + otherDifference(line),
+  PROVIDER: providerChange,
+  COVERAGE: (line) => isAndWas(line, ({ coverage }) => coverage),
+  PERIOD: (line) => (isAndWas(line, periodOf) || '-') + otherDifference(line),
 };
 
-export const CHANGE_TABLE: Columns<EntryChange> = { CHANGE: ({ change }) => change, ...PERSON, ...STANDING };
+export const CHANGE_COLUMNS: Columns<EntryChange> = { CHANGE: ({ change }) => change, ...PERSON, ...STANDING };
 
-export const MEMBER_TABLE: Columns<MemberLine> = {
+export const MEMBER_COLUMNS: Columns<MemberLine> = {
   ...PERSON,
   PROVIDER: providerOf,
   COVERAGE: ({ coverage }) => coverage,
   PERIOD: periodOf,
 };
 
-export const TIMELINE_TABLE: Columns<TimelineLine> = {
+export const TIMELINE_COLUMNS: Columns<TimelineLine> = {
   WHEN: ({ at }) => at,
   ROSTER: ({ group }) => group,
   VERSION: ({ version }) => version,
@@ -78,16 +84,19 @@ export const TIMELINE_TABLE: Columns<TimelineLine> = {
   ...STANDING,
 };
 
-export const VERSION_TABLE: Columns<VersionLine> = {
+export const VERSION_COLUMNS: Columns<VersionLine> = {
   PEOPLE: ({ size }) => (size === undefined ? undefined : number(size)),
   ENTRIES: ({ entries }) => number(entries),
   VERSION: ({ version }) => version,
-  'LAST CHANGE': ({ lastUpdated, lastChange }) =>
-    `${lastUpdated.slice(0, 10)}  ${lastChange ? tallyText(lastChange.people ?? lastChange) : ''}`,
+  'LAST CHANGE': ({ lastUpdated, lastChange }) => {
+    const day = lastUpdated.slice(0, 'YYYY-MM-DD'.length);
+    const tally = lastChange ? tallyText(lastChange.people ?? lastChange) : '';
+    return `${day}  ${tally}`;
+  },
 };
 
-export const ROSTER_TABLE: Columns<RosterLine> = {
+export const ROSTER_COLUMNS: Columns<RosterLine> = {
   ROSTER: ({ group }) => group,
   NAME: ({ name }) => name,
-  ...VERSION_TABLE,
+  ...VERSION_COLUMNS,
 };
