@@ -47,21 +47,32 @@ function toRequest(event: Event): ApiRequest {
   };
 }
 
-/** An HTTP API cannot stream, so a large body is gzipped if that is enough, and else fetched from S3. */
-async function toResult(
-  given: ApiResponse,
-  { method, headers: asked }: Pick<ApiRequest, 'method' | 'headers'>,
-): Promise<Result> {
-  const fits = ({ body }: ApiResponse): boolean => sizeOf(body) <= LARGEST_RESPONSE;
-  const packed = fits(given) ? given : await gzipped(platform.blobs, asked, given);
-  const { status, headers, body = Buffer.alloc(0) } = fits(packed) ? packed : given;
-  if (sizeOf(body) > LARGEST_RESPONSE) {
-    const { 'content-type': _, 'content-encoding': __, ...others } = headers;
-    const key = Buffer.isBuffer(body) ? `${BLOBS.results}${randomUUID()}` : body.key;
-    if (Buffer.isBuffer(body)) await platform.blobs.write(key, body);
-    const location = await platform.blobs.downloadUrl(key, REDIRECT_SECONDS, headers);
-    return { statusCode: method === 'GET' ? 307 : 303, headers: { ...others, location, 'cache-control': 'no-store' } };
-  }
+/** An HTTP API cannot stream, so a large body is gzipped if that is enough, and is otherwise fetched from S3. */
+async function toResult(response: ApiResponse, request: Pick<ApiRequest, 'method' | 'headers'>): Promise<Result> {
+  if (fits(response)) return inline(response);
+  const compressed = await gzipped(platform.blobs, request.headers, response);
+  if (fits(compressed)) return inline(compressed);
+  return redirectToBlob(response, request.method);
+}
+
+function fits({ body }: ApiResponse): boolean {
+  return sizeOf(body) <= LARGEST_RESPONSE;
+}
+
+async function inline({ status, headers, body = Buffer.alloc(0) }: ApiResponse): Promise<Result> {
   const bytes = Buffer.isBuffer(body) ? body : await platform.blobs.read(body.key);
   return { statusCode: status, headers, body: bytes.toString('base64'), isBase64Encoded: true };
+}
+
+async function redirectToBlob({ headers, body = Buffer.alloc(0) }: ApiResponse, method: string): Promise<Result> {
+  const key = Buffer.isBuffer(body) ? await saveResult(body) : body.key;
+  const location = await platform.blobs.downloadUrl(key, REDIRECT_SECONDS, headers);
+  const { 'content-type': _type, 'content-encoding': _encoding, ...others } = headers;
+  return { statusCode: method === 'GET' ? 307 : 303, headers: { ...others, location, 'cache-control': 'no-store' } };
+}
+
+async function saveResult(body: Buffer): Promise<string> {
+  const key = BLOBS.results + randomUUID();
+  await platform.blobs.write(key, body);
+  return key;
 }

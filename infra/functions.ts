@@ -23,7 +23,7 @@ export interface FunctionSpec {
   /** Whether it reads the input buckets. */
   readsInputs?: boolean;
   /** Whether it calls hosts that users name. */
-  reachesOut?: boolean;
+  callsUserHosts?: boolean;
   /** How much of the FHIR definitions it carries: the store's types, all that validation takes, or search parameters too. */
   definitions?: 'types' | 'validation' | 'all';
   /** Default 1: a task may take most of an invocation's time. */
@@ -35,9 +35,9 @@ const TASK_SECONDS = LONGEST_TASK_MS / 1000;
 const JOB_QUEUES: QueueName[] = QUEUES.filter((queue) => queue !== 'deliver');
 
 /** A message that comes again late may have to send those of any later phase. */
-const from = (queue: QueueName): QueueName[] => JOB_QUEUES.slice(JOB_QUEUES.indexOf(queue));
+const queuesFrom = (queue: QueueName): QueueName[] => JOB_QUEUES.slice(JOB_QUEUES.indexOf(queue));
 
-/** The pattern of all keys that start so. */
+/** The pattern of all keys with this prefix. */
 const under = (prefix: string): string => `${prefix}*`;
 
 /** A resource's row is `Type/id`, and no other row starts with a capital. */
@@ -63,7 +63,7 @@ const WORKING = [STAGING, under(BLOBS.results)];
 const GROUPS = under(BLOBS.resources + groupKey(''));
 /** A version of format 1 gets its audience and its index from whoever first needs them. */
 const DERIVED = [`${GROUPS}.audience`, `${GROUPS}.people`];
-/** So too the term index, of what format 1 stored. */
+/** Whoever first needs the term index adds to it what format 1 stored. */
 const INDEXING = [under(ROWS.termIndex), under(ROWS.changeLog)];
 /** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
 const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
@@ -74,9 +74,9 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   start: {
     seconds: TASK_SECONDS,
     memorySize: 2048,
-    sendsTo: from('start'),
+    sendsTo: queuesFrom('start'),
     definitions: 'validation',
-    reachesOut: true,
+    callsUserHosts: true,
     rows: { read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices)], write: [...JOB, ROWS.ledger] },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
@@ -84,7 +84,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   window: {
     seconds: TASK_SECONDS,
     memorySize: 2048,
-    sendsTo: from('window'),
+    sendsTo: queuesFrom('window'),
     rows: { read: JOB, write: JOB },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
@@ -93,7 +93,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   plan: {
     seconds: TASK_SECONDS,
     memorySize: 1769,
-    sendsTo: from('plan'),
+    sendsTo: queuesFrom('plan'),
     rows: {
       read: [...JOB, ...LEDGER, ...CHANGE_LOG, ...RESOURCES, under(ROWS.termIndex), ROWS.settings, under(ROWS.client)],
       write: [...JOB, ...INDEXING, ROWS.settings],
@@ -103,8 +103,8 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
   load: {
     seconds: TASK_SECONDS,
     memorySize: 1769,
-    sendsTo: from('load'),
-    definitions: ROWS.types,
+    sendsTo: queuesFrom('load'),
+    definitions: 'types',
     rows: {
       read: [...JOB, ...LEDGER, ...RESOURCES, ...COMPACTION, under(ROWS.termIndex), under(ROWS.client)],
       write: [...JOB, ...RESOURCES, ...COMPACTION, under(ROWS.termIndex)],
@@ -147,7 +147,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
       read: [...SUBSCRIPTIONS, ROWS.events, ROWS.eventsAnnounced, under(ROWS.client), under(groupKey(''))],
       write: [under(ROWS.subscription), ROWS.subscriptions, ROWS.eventsAnnounced],
     },
-    reachesOut: true,
+    callsUserHosts: true,
     blobs: { read: [GROUPS], write: [] },
     batchSize: 10,
   },
@@ -176,7 +176,7 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
       remove: [...WORKING, GROUPS],
     },
     readsInputs: true,
-    reachesOut: true,
+    callsUserHosts: true,
     definitions: 'all',
   },
   sweep: {
@@ -199,47 +199,57 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
 
 /** What one load invocation writes in a second, by the model of `npm run bench:cost`. Its one core holds it back. */
 const UNITS_PER_LOADER = 750;
+const UNITS_PER_FINALIZER = 500;
+
+/** The range that Lambda allows for an event source's maximum concurrency. */
+const CONCURRENCY = { min: 2, max: 1000 };
 
 /** In write units a second. */
 export interface Throughput {
   /** What the table takes from the start. */
-  first: number;
+  initial: number;
   /** The most that loading asks for. */
-  most: number;
+  max: number;
 }
 
-const share = (units: number, each: number): number => Math.min(Math.max(Math.floor(units / each), 2), 1000);
+function invocationsFor(units: number, unitsEach: number): number {
+  const invocations = Math.floor(units / unitsEach);
+  return Math.min(Math.max(invocations, CONCURRENCY.min), CONCURRENCY.max);
+}
 
 /** How many invocations each queue may have at once. Groups have keys in common, so their writers do not follow the table up. */
-export function maxConcurrency(queue: QueueName, { first, most }: Throughput): number {
-  return {
+export function maxConcurrency(queue: QueueName, { initial, max }: Throughput): number {
+  const limits: Record<QueueName, number> = {
     start: 20,
     window: 100,
     plan: 50,
-    load: share(most, UNITS_PER_LOADER),
-    finalize: share(first, 500),
+    load: invocationsFor(max, UNITS_PER_LOADER),
+    finalize: invocationsFor(initial, UNITS_PER_FINALIZER),
     deliver: 200,
-  }[queue];
+  };
+  return limits[queue];
 }
 
 export function unitsPerLoader(throughput: Throughput): number {
-  return Math.max(Math.floor(throughput.most / maxConcurrency('load', throughput)), 1);
+  return Math.max(Math.floor(throughput.max / maxConcurrency('load', throughput)), 1);
 }
 
 /** What a new on-demand table takes, and a table's default quota. */
 export const NEW_TABLE_UNITS = 4000;
 const QUOTA_UNITS = 40_000;
-/** Of a table's quota, so that the rest is there for the API and for deliveries. */
+/** Loading takes this much of a table's quota, so that the rest is there for the API and for deliveries. */
 const LOADING_SHARE = 0.95;
 
-/** `writeUnitsPerSecond` alone is a limit too. */
 export function throughputOf(writeUnitsPerSecond?: number, maxWriteUnitsPerSecond?: number): Throughput {
-  for (const units of [writeUnitsPerSecond ?? 1, maxWriteUnitsPerSecond ?? 1])
-    if (!Number.isInteger(units) || units < 1)
+  for (const units of [writeUnitsPerSecond ?? 1, maxWriteUnitsPerSecond ?? 1]) {
+    if (!Number.isInteger(units) || units < 1) {
       throw new Error('writeUnitsPerSecond and maxWriteUnitsPerSecond must be whole numbers above 0.');
-  const most =
-    maxWriteUnitsPerSecond === undefined && writeUnitsPerSecond
-      ? writeUnitsPerSecond
-      : (maxWriteUnitsPerSecond ?? QUOTA_UNITS) * LOADING_SHARE;
-  return { first: Math.min(writeUnitsPerSecond ?? NEW_TABLE_UNITS, most), most };
+    }
+  }
+  // `writeUnitsPerSecond` alone is a limit too.
+  if (writeUnitsPerSecond && maxWriteUnitsPerSecond === undefined) {
+    return { initial: writeUnitsPerSecond, max: writeUnitsPerSecond };
+  }
+  const max = (maxWriteUnitsPerSecond ?? QUOTA_UNITS) * LOADING_SHARE;
+  return { initial: Math.min(writeUnitsPerSecond ?? NEW_TABLE_UNITS, max), max };
 }

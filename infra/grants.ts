@@ -4,6 +4,7 @@ import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
+import { ROWS } from '../shared/platform/keys.ts';
 import type { Access } from './functions.ts';
 
 export function rowStatements(
@@ -11,35 +12,28 @@ export function rowStatements(
   { read, write, remove = [] }: Access,
   hasBarriers: boolean,
 ): PolicyStatement[] {
-  const grants: [string[], string[]][] = [
-    [['GetItem', 'BatchGetItem', 'Query'], read],
-    [['PutItem'], write],
-    [['UpdateItem'], hasBarriers ? ['scratch/*'] : []],
-    [['DeleteItem'], remove],
-  ];
-  return grants
-    .filter(([, keys]) => keys.length > 0)
-    .map(
-      ([actions, keys]) =>
-        new PolicyStatement({
-          actions: actions.map((action) => `dynamodb:${action}`),
-          resources: [tableArn],
-          conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': keys } },
-        }),
-    );
+  const statements: PolicyStatement[] = [];
+  function allow(actions: string[], keys: string[]): void {
+    if (keys.length === 0) return;
+    const conditions = { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': keys } };
+    statements.push(new PolicyStatement({ actions, resources: [tableArn], conditions }));
+  }
+  allow(['dynamodb:GetItem', 'dynamodb:BatchGetItem', 'dynamodb:Query'], read);
+  allow(['dynamodb:PutItem'], write);
+  if (hasBarriers) allow(['dynamodb:UpdateItem'], [`${ROWS.scratch}*`]);
+  allow(['dynamodb:DeleteItem'], remove);
+  return statements;
 }
 
 export function blobStatements(bucket: IBucket, { read, write, remove = [] }: Access): PolicyStatement[] {
-  const grants: [string[], string[]][] = [
-    [['s3:GetObject'], read],
-    [['s3:PutObject', 's3:AbortMultipartUpload'], write],
-    [['s3:DeleteObject'], remove],
-  ];
-  const onObjects = grants
-    .filter(([, keys]) => keys.length > 0)
-    .map(
-      ([actions, keys]) => new PolicyStatement({ actions, resources: keys.map((key) => bucket.arnForObjects(key)) }),
-    );
+  const onObjects: PolicyStatement[] = [];
+  function allow(actions: string[], keys: string[]): void {
+    if (keys.length === 0) return;
+    onObjects.push(new PolicyStatement({ actions, resources: keys.map((key) => bucket.arnForObjects(key)) }));
+  }
+  allow(['s3:GetObject'], read);
+  allow(['s3:PutObject', 's3:AbortMultipartUpload'], write);
+  allow(['s3:DeleteObject'], remove);
   // Without this, S3 answers 403 for an object that is merely missing.
   return [...onObjects, new PolicyStatement({ actions: ['s3:ListBucket'], resources: [bucket.bucketArn] })];
 }

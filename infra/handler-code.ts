@@ -7,7 +7,7 @@ import { Code } from 'aws-cdk-lib/aws-lambda';
 import { BUNDLED_PACKAGES, DEFINITIONS_FOLDER, SEARCHED_VERSIONS } from '../shared/fhir/model/load.ts';
 import { LIKELY_VERSIONS } from '../shared/fhir/validation/other-version.ts';
 import type { FhirVersion } from '../shared/fhir/version.ts';
-import { FUNCTIONS, type FunctionName } from './functions.ts';
+import { FUNCTIONS, type FunctionName, type FunctionSpec } from './functions.ts';
 
 /** What the functions that validate carry. */
 export interface Definitions {
@@ -25,12 +25,11 @@ export function handlerCode(name: FunctionName, definitions: Definitions): Code 
   function tryBundle(folder: string): boolean {
     cpSync(bundle, folder, { recursive: true });
     const { fhirVersion, packages } = definitions;
-    // The other versions only tell a sender which one a misfit has.
-    const files = new Set<string>([fhirVersion, ...(needs === 'types' ? [] : LIKELY_VERSIONS)]);
-    if (needs === 'all' && SEARCHED_VERSIONS.includes(fhirVersion)) files.add(`${fhirVersion}.search`);
-    for (const file of files)
-      cpSync(new URL(`${file}.json`, DEFINITIONS_FOLDER), join(folder, 'definitions', `${file}.json`));
-    if (packages && needs !== 'types') writeFileSync(join(folder, 'definitions', BUNDLED_PACKAGES), packages);
+    const definitionsFolder = join(folder, 'definitions');
+    for (const file of definitionFiles(needs, fhirVersion)) {
+      cpSync(new URL(file, DEFINITIONS_FOLDER), join(definitionsFolder, file));
+    }
+    if (packages && needs !== 'types') writeFileSync(join(definitionsFolder, BUNDLED_PACKAGES), packages);
     return true;
   }
   return Code.fromAsset(bundle, {
@@ -42,4 +41,13 @@ export function handlerCode(name: FunctionName, definitions: Definitions): Code 
       local: { tryBundle },
     },
   });
+}
+
+function definitionFiles(needs: FunctionSpec['definitions'], fhirVersion: FhirVersion): Set<string> {
+  const files = new Set([`${fhirVersion}.json`]);
+  if (needs === 'types') return files;
+  // The other versions serve only to tell a sender which version a rejected resource seems to be of.
+  for (const version of LIKELY_VERSIONS) files.add(`${version}.json`);
+  if (needs === 'all' && SEARCHED_VERSIONS.includes(fhirVersion)) files.add(`${fhirVersion}.search.json`);
+  return files;
 }

@@ -30,7 +30,7 @@ export class Monitoring extends Construct {
   constructor(scope: Construct, id: string, { pipeline, table, api, topic }: MonitoringProps) {
     super(scope, id);
     const period = Duration.minutes(5);
-    const own = (metricName: MetricName, statistic = 'Sum'): Metric =>
+    const ownMetric = (metricName: MetricName, statistic = 'Sum'): Metric =>
       new Metric({
         namespace: METRICS_NAMESPACE,
         metricName,
@@ -54,27 +54,32 @@ export class Monitoring extends Construct {
       made.addAlarmAction(new SnsAction(topic));
       return made;
     };
-    const deadLetters = QUEUES.flatMap((name) => {
+    const deadLetters: Record<string, IMetric> = {};
+    for (const name of QUEUES) {
       const queue = pipeline.queue(name).deadLetterQueue?.queue;
-      return queue ? [[name, queue.metricApproximateNumberOfMessagesVisible({ period })] as const] : [];
-    });
+      if (queue) deadLetters[name] = queue.metricApproximateNumberOfMessagesVisible({ period });
+    }
     const allDeadLetters = new MathExpression({
-      expression: `SUM([${QUEUES}])`,
-      usingMetrics: Object.fromEntries(deadLetters),
+      expression: `SUM([${QUEUES.join(',')}])`,
+      usingMetrics: deadLetters,
       period,
     });
 
     const alarms = [
       alarm('DeadLetters', allDeadLetters, 'A message could be neither handled nor turned into a failed job.'),
-      alarm('StoppedJobs', own('StoppedJobs'), 'A job ran out of retries, and can be resumed.'),
+      alarm('StoppedJobs', ownMetric('StoppedJobs'), 'A job ran out of retries, and can be resumed.'),
       // The sweeper reports this every minute, so silence means that the sweeper itself has stopped.
       alarm(
         'StalledJobs',
-        own('StalledJobs', 'Maximum'),
+        ownMetric('StalledJobs', 'Maximum'),
         'A job has made no progress for 30 minutes, or the sweeper is not running.',
         TreatMissingData.BREACHING,
       ),
-      alarm('FailingHooks', own('FailingHooks', 'Maximum'), 'An endpoint has refused notifications for 15 minutes.'),
+      alarm(
+        'FailingHooks',
+        ownMetric('FailingHooks', 'Maximum'),
+        'An endpoint has refused notifications for 15 minutes.',
+      ),
     ];
 
     const graph = (title: string, left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
@@ -82,9 +87,9 @@ export class Monitoring extends Construct {
       widgets: [
         [new AlarmStatusWidget({ alarms, width: 24 })],
         [
-          graph('Jobs', [own('CompletedJobs'), own('FailedJobs'), own('StoppedJobs')]),
-          graph('Lines', [own('Lines'), own('RejectedLines')]),
-          graph('Notifications', [own('Notifications'), own('FailingHooks', 'Maximum')]),
+          graph('Jobs', [ownMetric('CompletedJobs'), ownMetric('FailedJobs'), ownMetric('StoppedJobs')]),
+          graph('Lines', [ownMetric('Lines'), ownMetric('RejectedLines')]),
+          graph('Notifications', [ownMetric('Notifications'), ownMetric('FailingHooks', 'Maximum')]),
         ],
         [
           graph(

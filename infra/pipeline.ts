@@ -33,6 +33,9 @@ const CONSUME = ['ReceiveMessage', 'DeleteMessage', 'GetQueueAttributes', 'Chang
   (action) => `sqs:${action}`,
 );
 
+/** These run no task of a job, and so join no barrier. */
+const WITHOUT_BARRIERS: FunctionName[] = ['deliver', 'api', 'sweep'];
+
 export function createLogGroup(scope: Construct, id: string, encryptionKey: IKey | undefined): LogGroup {
   const group = new LogGroup(scope, id, {
     encryptionKey,
@@ -47,7 +50,7 @@ export function createLogGroup(scope: Construct, id: string, encryptionKey: IKey
 export class Pipeline extends Construct {
   /** What the functions' metrics are filed under. */
   readonly name: string;
-  /** Those of the functions that read inputs. */
+  /** The roles of the functions that read inputs. */
   readonly readerRoles: IRole[] = [];
   readonly #props: PipelineProps;
   readonly #queues = new Map<QueueName, Queue>();
@@ -58,7 +61,8 @@ export class Pipeline extends Construct {
     this.#props = props;
     this.name = Names.uniqueId(scope);
     for (const name of QUEUES) {
-      const [target, { queueArn }] = [this.function(name), this.queue(name)];
+      const target = this.function(name);
+      const { queueArn } = this.queue(name);
       target.addToRolePolicy(new PolicyStatement({ actions: CONSUME, resources: [queueArn] }));
       new EventSourceMapping(this, `${name}Source`, {
         target,
@@ -95,32 +99,10 @@ export class Pipeline extends Construct {
   }
 
   #createFunction(name: FunctionName): Lambda {
-    const { bucket, table, inputBuckets, inputKeys, encryptionKey, throughput, settings, definitions } = this.#props;
-    const { seconds, memorySize, sendsTo, rows, blobs, readsInputs, reachesOut } = FUNCTIONS[name];
-    const network = reachesOut ? this.#props.network : undefined;
+    const { encryptionKey, definitions } = this.#props;
+    const { seconds, memorySize } = FUNCTIONS[name];
     const logGroup = createLogGroup(this, `${name}Logs`, encryptionKey);
-    const role = new Role(this, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
-    const inputs = readsInputs ? inputBuckets : [];
-    const statements = [
-      ...rowStatements(table, rows, !['deliver', 'api', 'sweep'].includes(name)),
-      ...blobStatements(bucket, blobs),
-      ...inputs.flatMap((input) => blobStatements(input, { read: ['*'], write: [] })),
-      ...(network ? [networkStatement()] : []),
-      new PolicyStatement({
-        actions: ['sqs:SendMessage'],
-        resources: sendsTo.map((queue) => this.queue(queue).queueArn),
-      }),
-    ];
-    for (const statement of statements) role.addToPolicy(statement);
-    logGroup.grantWrite(role);
-    for (const key of new Set([encryptionKey, bucket.encryptionKey]))
-      key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
-    table.encryptionKey?.grantDecrypt(role);
-    if (readsInputs) {
-      for (const key of [...inputs.map((input) => input.encryptionKey), ...inputKeys]) key?.grantDecrypt(role);
-      this.readerRoles.push(role);
-    }
-
+    const role = this.#createRole(name, logGroup);
     const lambda = new Lambda(this, `${name}Function`, {
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
@@ -130,18 +112,59 @@ export class Pipeline extends Construct {
       memorySize,
       role,
       logGroup,
-      ...network,
-      environment: {
-        [VARIABLES.bucket]: bucket.bucketName,
-        [VARIABLES.table]: table.tableName,
-        [VARIABLES.name]: this.name,
-        [VARIABLES.settings]: Stack.of(this).toJsonString(settings),
-        ...(name === 'load' && { [VARIABLES.writeUnits]: String(unitsPerLoader(throughput)) }),
-        ...Object.fromEntries(sendsTo.map((queue) => [VARIABLES.queue(queue), this.queue(queue).queueUrl])),
-      },
+      ...this.#networkOf(name),
+      environment: this.#environmentOf(name),
     });
     acknowledge(lambda, 'function');
     acknowledge(role, 'role');
     return lambda;
+  }
+
+  #createRole(name: FunctionName, logGroup: LogGroup): Role {
+    const { bucket, table, inputBuckets, inputKeys, encryptionKey } = this.#props;
+    const role = new Role(this, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    for (const statement of this.#statementsOf(name)) role.addToPolicy(statement);
+    logGroup.grantWrite(role);
+    for (const key of new Set([encryptionKey, bucket.encryptionKey])) {
+      key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
+    }
+    table.encryptionKey?.grantDecrypt(role);
+    if (FUNCTIONS[name].readsInputs) {
+      for (const input of inputBuckets) input.encryptionKey?.grantDecrypt(role);
+      for (const key of inputKeys) key.grantDecrypt(role);
+      this.readerRoles.push(role);
+    }
+    return role;
+  }
+
+  #statementsOf(name: FunctionName): PolicyStatement[] {
+    const { bucket, table, inputBuckets } = this.#props;
+    const { sendsTo, rows, blobs, readsInputs } = FUNCTIONS[name];
+    const hasBarriers = !WITHOUT_BARRIERS.includes(name);
+    const statements = [...rowStatements(table, rows, hasBarriers), ...blobStatements(bucket, blobs)];
+    if (readsInputs) {
+      for (const input of inputBuckets) statements.push(...blobStatements(input, { read: ['*'], write: [] }));
+    }
+    if (this.#networkOf(name)) statements.push(networkStatement());
+    const queueArns = sendsTo.map((queue) => this.queue(queue).queueArn);
+    statements.push(new PolicyStatement({ actions: ['sqs:SendMessage'], resources: queueArns }));
+    return statements;
+  }
+
+  #networkOf(name: FunctionName): PipelineProps['network'] {
+    return FUNCTIONS[name].callsUserHosts ? this.#props.network : undefined;
+  }
+
+  #environmentOf(name: FunctionName): Record<string, string> {
+    const { bucket, table, throughput, settings } = this.#props;
+    const environment: Record<string, string> = {
+      [VARIABLES.bucket]: bucket.bucketName,
+      [VARIABLES.table]: table.tableName,
+      [VARIABLES.name]: this.name,
+      [VARIABLES.settings]: Stack.of(this).toJsonString(settings),
+    };
+    if (name === 'load') environment[VARIABLES.writeUnits] = String(unitsPerLoader(throughput));
+    for (const queue of FUNCTIONS[name].sendsTo) environment[VARIABLES.queue(queue)] = this.queue(queue).queueUrl;
+    return environment;
   }
 }

@@ -65,7 +65,7 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
   readonly table: OwnTable;
   /** The roles that read inputs, for the bucket and key policies of a sender's account. */
   readonly readerRoles: IRole[];
-  /** That of the functions in the `vpc`. */
+  /** The security group of the functions in the `vpc`. */
   readonly securityGroup?: ISecurityGroup;
   readonly api: HttpApi;
   readonly alarmTopic: ITopic;
@@ -93,7 +93,10 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
     this.baseUrl = `${api.apiEndpoint}/fhir`;
     this.operatorUrl = api.apiEndpoint + OPERATOR_PATH;
     const settings = settingsSchema.parse({
-      ...{ jobDefaults, fhirVersion, inputHosts, privateHosts },
+      jobDefaults,
+      fhirVersion,
+      inputHosts,
+      privateHosts,
       packages: compiled && BUNDLED,
       ownBases: [this.baseUrl, this.operatorUrl],
       ownBucket: bucket.bucketName,
@@ -112,21 +115,13 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
       definitions,
     });
 
-    const uploads = uploadDestination(pipeline.queue('start'));
-    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.inbox });
-    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.batches, suffix: MANIFEST_SUFFIX });
-    new Rule(this, 'EveryMinute', {
-      schedule: Schedule.rate(Duration.seconds(SWEEP_SECONDS)),
-      targets: [new LambdaFunction(pipeline.function('sweep'), { retryAttempts: 0 })],
-    });
+    this.#addTriggers(bucket, pipeline);
     addRoutes(api, pipeline.function('api'));
     const topic = props.alarmTopic ?? this.#createTopic(encryptionKey);
     new Monitoring(this, 'Monitoring', { pipeline, table, api, topic });
 
     if (!encryptionKey && !props.bucket) acknowledge(bucket, 'defaultKeys');
-    for (const child of [...Stack.of(bucket).node.children, ...bucket.node.children]) {
-      if (/^(BucketNotificationsHandler|Notifications$)/.test(child.node.id)) acknowledge(child, 'notifications');
-    }
+    acknowledgeNotifications(bucket);
     this.bucket = bucket;
     this.table = table;
     this.readerRoles = pipeline.readerRoles;
@@ -140,9 +135,20 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
     return Grant.addToPrincipal({ grantee, actions: ['execute-api:Invoke'], resourceArns });
   }
 
+  /** Uploads start jobs, and a schedule runs the sweeper. */
+  #addTriggers(bucket: IBucket, pipeline: Pipeline): void {
+    const uploads = uploadDestination(pipeline.queue('start'));
+    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.inbox });
+    bucket.addEventNotification(EventType.OBJECT_CREATED, uploads, { prefix: BLOBS.batches, suffix: MANIFEST_SUFFIX });
+    new Rule(this, 'EveryMinute', {
+      schedule: Schedule.rate(Duration.seconds(SWEEP_SECONDS)),
+      targets: [new LambdaFunction(pipeline.function('sweep'), { retryAttempts: 0 })],
+    });
+  }
+
   #createTopic(masterKey: IKey | undefined): Topic {
     const topic = new Topic(this, 'Alarms', { masterKey, enforceSSL: true });
-    // The policy that enforces TLS takes the place of the default one, which is what lets alarms publish.
+    // The policy that enforces TLS replaces the default one, which is what lets alarms publish.
     topic.grantPublish(
       new ServicePrincipal('cloudwatch.amazonaws.com', {
         conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(this).account } },
@@ -153,14 +159,29 @@ export class Rosterline<OwnTable extends ITable = Table> extends Construct {
   }
 }
 
+/** CDK adds constructs of its own for a bucket's notifications, to the stack and to the bucket. */
+function acknowledgeNotifications(bucket: IBucket): void {
+  for (const child of [...Stack.of(bucket).node.children, ...bucket.node.children]) {
+    const { id } = child.node;
+    if (id.startsWith('BucketNotificationsHandler') || id === 'Notifications') acknowledge(child, 'notifications');
+  }
+}
+
 /** What the construct cannot see to by itself. */
 function warningsOf({ encryptionKey, table, privateHosts = [], vpc }: RosterlineProps<ITable>): string[] {
-  return [
-    encryptionKey &&
-      !(encryptionKey instanceof Key) &&
+  const warnings: string[] = [];
+  if (encryptionKey && !(encryptionKey instanceof Key)) {
+    warnings.push(
       'The policy of an imported encryptionKey cannot be changed from here. Add the statements under "An existing key" in docs/deploying.md first, or the log groups cannot be made.',
-    table &&
+    );
+  }
+  if (table) {
+    warnings.push(
       'Turn on time to live, on the attribute "expires", and point-in-time recovery for the table. A restored one has neither.',
-    privateHosts.length > 0 && !vpc && 'Without a vpc, privateHosts can be reached only at public addresses.',
-  ].filter((warning) => typeof warning === 'string');
+    );
+  }
+  if (privateHosts.length > 0 && !vpc) {
+    warnings.push('Without a vpc, privateHosts can be reached only at public addresses.');
+  }
+  return warnings;
 }

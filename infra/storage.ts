@@ -24,9 +24,12 @@ export function createBucket(scope: Construct, encryptionKey: IKey | undefined):
     lifecycleRules: [{ expiration: Duration.days(365), noncurrentVersionExpiration: Duration.days(1) }],
   });
   acknowledge(logs, 'accessLogs');
+  const encryption = encryptionKey
+    ? { encryptionKey, bucketKeyEnabled: true }
+    : { encryption: BucketEncryption.S3_MANAGED };
   const bucket = new Bucket(scope, 'Bucket', {
     ...GUARDED,
-    ...(encryptionKey ? { encryptionKey, bucketKeyEnabled: true } : { encryption: BucketEncryption.S3_MANAGED }),
+    ...encryption,
     serverAccessLogsBucket: logs,
     lifecycleRules: [
       {
@@ -44,9 +47,11 @@ export function createBucket(scope: Construct, encryptionKey: IKey | undefined):
 export function addExpiry(scope: Construct, bucket: IBucket): void {
   for (const [prefix, days] of Object.entries(EXPIRY_DAYS)) {
     const rule = { prefix, expiration: Duration.days(days), noncurrentVersionExpiration: Duration.days(1) };
-    if (bucket instanceof Bucket) bucket.addLifecycleRule(rule);
-    else
+    if (bucket instanceof Bucket) {
+      bucket.addLifecycleRule(rule);
+    } else {
       Annotations.of(scope).addWarning(`Give the bucket a lifecycle rule that expires ${prefix} after ${days} days.`);
+    }
   }
 }
 

@@ -18,7 +18,8 @@ export function queueHandler(queue: QueueName, stage: Stage, shortcuts: QueueNam
     const attempt = Number(attributes.ApproximateReceiveCount);
     let seconds: number | undefined;
     try {
-      seconds = (await run({ message: JSON.parse(body), attempt, deadline }))?.retryInSeconds;
+      const retry = await run({ message: JSON.parse(body), attempt, deadline });
+      seconds = retry?.retryInSeconds;
     } catch (error) {
       platform.log.error('A message failed', { queue, attempt, ...errorFields(error) });
       seconds = backOffSeconds(attempt);

@@ -9,6 +9,9 @@ import { awsPlatform } from '../../shared/platform/aws/platform.ts';
 const logger = new Logger({ serviceName: 'rosterline' });
 const metrics = new Metrics({ namespace: METRICS_NAMESPACE, serviceName: requiredVariable(VARIABLES.name) });
 
+/** For how much of an invocation's time a call waits for a throttled table. Bulk work gives up sooner. */
+const WAITING_SHARE = { bulk: 0.85, other: 0.97 };
+
 /** An environment runs one invocation at a time. */
 let invocation = { began: 0, milliseconds: Number.POSITIVE_INFINITY };
 
@@ -18,7 +21,7 @@ export const platform = awsPlatform(
     error: (message, fields = {}) => logger.error(message, fields),
     measure: (metric, value) => metrics.singleMetric().addMetric(metric, MetricUnit.Count, value),
   },
-  (isBulk) => invocation.began + invocation.milliseconds * (isBulk ? 0.85 : 0.97),
+  (isBulk) => invocation.began + invocation.milliseconds * (isBulk ? WAITING_SHARE.bulk : WAITING_SHARE.other),
 );
 
 /** A handler whose logs are JSON and carry the invocation's ids. Events are never logged: they may hold content. */
