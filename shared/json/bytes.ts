@@ -28,3 +28,9 @@ export function skipPadding(bytes: Buffer, from: number): number {
   while (bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf) at = skipSpace(bytes, at + 3);
   return at;
 }
+
+/** Like `Buffer.concat`, but a lone part is not copied. */
+export function joined(parts: Buffer[]): Buffer {
+  const [first] = parts;
+  return first && parts.length === 1 ? first : Buffer.concat(parts);
+}

@@ -9,23 +9,27 @@ export interface Origin {
   offset: number;
   /** Which file it is from, in a copy of several. */
   part?: number;
-  /** Which entry of its Bundle it was. */
+  /** Which entry of its Bundle it was, from 0. */
   entry?: number;
-  /** What that entry said beside its resource. */
+  /** What that Bundle entry said beside its resource. */
   note?: string;
 }
 
 export const LONGEST_ORIGIN = 16 * 1024;
+export const ORIGIN_END = '|';
 
 export function originPrefix({ line, offset, part, entry, note }: Origin): string {
-  if (entry === undefined && note === undefined)
-    return part === undefined ? `${line},${offset}|` : `${line},${offset},${part}|`;
-  return `${line},${offset},${part ?? ''},${entry ?? ''},${note ? Buffer.from(note).toString('base64') : ''}|`;
+  if (entry !== undefined || note !== undefined) {
+    const base64 = Buffer.from(note ?? '').toString('base64');
+    return `${line},${offset},${part ?? ''},${entry ?? ''},${base64}${ORIGIN_END}`;
+  }
+  if (part !== undefined) return `${line},${offset},${part}${ORIGIN_END}`;
+  return `${line},${offset}${ORIGIN_END}`;
 }
 
 /** `length` is that of the prefix. */
 export function readOrigin(bytes: Buffer): Origin & { length: number } {
-  const length = bytes.indexOf('|') + 1;
+  const length = bytes.indexOf(ORIGIN_END) + 1;
   const [line, offset, part, entry, note] = bytes.toString('latin1', 0, length - 1).split(',');
   return {
     line: Number(line),

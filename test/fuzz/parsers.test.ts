@@ -10,7 +10,7 @@ import { toRule } from '../../shared/fhir/validation/base/invariants.ts';
 import { unpackBundles } from '../../shared/imports/bundles/stream.ts';
 import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { readOrigin } from '../../shared/ndjson/origin.ts';
-import { ValueCopier } from '../../shared/ndjson/reframe.ts';
+import { ValueCopier } from '../../shared/ndjson/value-copier.ts';
 import { GroupScanner, gapsIn } from '../../shared/rosters/reading/group-scanner.ts';
 import { tar } from '../support/data/forms.ts';
 import { patient, times } from '../support/data/resources.ts';
@@ -110,7 +110,7 @@ fuzz("the Bundle reader gives a Bundle's resources as JSON.parse finds them, or 
       unpackBundles(
         { job: { options: DEFAULT_OPTIONS } },
         'slot',
-        new ValueCopier({ marksEntries: true }).copy(chunks),
+        new ValueCopier({ marksBundleEntries: true }).copy(chunks),
       ),
     );
 

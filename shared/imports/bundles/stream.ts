@@ -1,30 +1,24 @@
 import type { JobContext } from '../../jobs/job.ts';
+import type { JobOptions } from '../../jobs/options.ts';
 import { type BytesName, bytesName } from '../../jobs/scratch-names.ts';
-import { CR, LF } from '../../json/bytes.ts';
+import { LF } from '../../json/bytes.ts';
+import type { JsonObject } from '../../json/value.ts';
 import { type Origin, originPrefix, readOrigin } from '../../ndjson/origin.ts';
-import { parseObject } from '../../ndjson/parse-line.ts';
-import { LONGEST_HEAD } from '../../ndjson/reframe.ts';
+import { type Parsed, parseObject } from '../../ndjson/parse-line.ts';
+import { BUNDLE_ENTRY_MARK, LONGEST_BUNDLE_HEAD } from '../../ndjson/value-copier.ts';
 import { tooLong } from '../check/too-long.ts';
-import { BundleEntries, type Envelope, isUnpacked, refusedEntry } from './entries.ts';
+import { BundleEntries, type Envelope, isUnpacked, type OpenedEntry, refusedEntry } from './entries.ts';
+import { type Fragment, fragmentsOf, type MarkedValue, withoutMarks } from './marks.ts';
 
 const spillName = (slot: string, number: number): BytesName => bytesName(`spill/${slot}/${number}`);
 
 /** A Bundle is read twice. Up to this much of it waits in memory, and the rest in the job's working space. */
-const HELD_BYTES = 32 * 1024 * 1024;
+const MAX_BYTES_IN_MEMORY = 32 * 1024 * 1024;
+/** A line that has had no mark by this length will get none. Its UTF-8 may be longer than the UTF-16 that was sent. */
+const LONGEST_BEFORE_MARK = 2 * LONGEST_BUNDLE_HEAD;
 const NEWLINE = Buffer.from([LF]);
-/** Stands for an entry in the rest of its Bundle. */
-const STAND_IN = Buffer.from('0');
-
-/** A value that can be read again. */
-type Held = () => AsyncIterable<Buffer>;
-
-/** A value's text between two marks. Every second one is an entry. Both those and the first start with their origin. */
-interface Fragment {
-  isEntry: boolean;
-  length: number;
-  /** Only its start, if it is longer than a line may be. */
-  bytes: Buffer;
-}
+/** Stands for an entry in its Bundle's shell. */
+const PLACEHOLDER = Buffer.from('0');
 
 /**
  * Takes the lines of a `ValueCopier` that marks entries, and gives lines with no marks: one for each entry of a Bundle
@@ -35,134 +29,177 @@ export async function* unpackBundles(
   slot: string,
   chunks: AsyncIterable<Buffer>,
 ): AsyncGenerator<Buffer> {
-  let held: Buffer[] = [];
-  let heldBytes = 0;
-  let spills: BytesName[] = [];
-  let spilt = 0;
+  const line = new HeldLine(context, slot);
   let isMarked = false;
-
-  async function* value(): AsyncGenerator<Buffer> {
-    for (const name of spills) yield* (await context.scratch.open(name)).stream();
-    yield* held;
-  }
-
   for await (const chunk of chunks) {
-    for (let at = 0; at < chunk.length; ) {
-      const mark: number = isMarked ? at : chunk.indexOf(CR, at);
-      // The lines before a marked one pass as they are, and so does one that has grown too long to be marked.
-      const passing = isMarked ? at : chunk.lastIndexOf(LF, mark === -1 ? undefined : mark) + 1;
-      if (passing > at || (!isMarked && mark === -1 && heldBytes > 2 * LONGEST_HEAD)) {
-        yield* held.splice(0);
-        heldBytes = 0;
-        yield chunk.subarray(at, Math.max(passing, at));
-        at = Math.max(passing, at);
+    let rest = chunk;
+    while (rest.length > 0) {
+      if (!isMarked) {
+        const mark = rest.indexOf(BUNDLE_ENTRY_MARK);
+        isMarked = mark !== -1;
+        // The lines before a marked one pass as they are, and so does one that has grown too long to be marked.
+        const plainEnd = rest.lastIndexOf(LF, isMarked ? mark : undefined) + 1;
+        const isTooLongToMark = !isMarked && line.bytesInMemory > LONGEST_BEFORE_MARK;
+        if (plainEnd > 0 || isTooLongToMark) {
+          yield* line.takeFromMemory();
+          yield rest.subarray(0, plainEnd);
+          rest = rest.subarray(plainEnd);
+        }
       }
-      isMarked = mark !== -1;
-      const end = isMarked ? chunk.indexOf(LF, at) : -1;
-      const part = chunk.subarray(at, end === -1 ? undefined : end);
-      held.push(part);
-      heldBytes += part.length;
-      at += part.length + 1;
-      if (end !== -1) {
-        yield* unpackValue(context, value);
-        [held, heldBytes, spills, isMarked] = [[], 0, [], false];
-      } else if (heldBytes > HELD_BYTES) {
-        const name = spillName(slot, spilt++);
-        await context.scratch.put(name, Buffer.concat(held.splice(0)));
-        spills.push(name);
-        heldBytes = 0;
+
+      const lineEnd = isMarked ? rest.indexOf(LF) : -1;
+      if (lineEnd === -1) {
+        line.add(rest);
+        await line.spillIfLarge();
+        break;
       }
+      line.add(rest.subarray(0, lineEnd));
+      yield* unpackValue(() => line.read(), context.job.options);
+      line.clear();
+      isMarked = false;
+      rest = rest.subarray(lineEnd + 1);
     }
   }
-  yield* held;
+  yield* line.takeFromMemory();
 }
 
-async function* unpackValue({ job: { options } }: JobContext, value: Held): AsyncGenerator<Buffer> {
-  const most = options.maxLineBytes;
-  const entries = new BundleEntries(options.namespace);
-  const rest: Buffer[] = [];
-  let [count, restBytes] = [0, 0];
-  for await (const some of fragmentsOf(value, most)) {
-    for (const { isEntry, length, bytes } of some) {
-      restBytes += isEntry ? 1 : length;
-      if (restBytes <= most || rest.length === 0) rest.push(isEntry ? STAND_IN : Buffer.from(bytes));
-      if (isEntry && length === bytes.length) entries.add(afterOrigin(bytes));
-      count += Number(isEntry);
-    }
+/** The line at hand, as far as it has come. */
+class HeldLine {
+  readonly #context: JobContext;
+  readonly #slot: string;
+  /** The line's start is in these blobs, and its rest in memory. */
+  #spills: BytesName[] = [];
+  #inMemory: Buffer[] = [];
+  #bytesInMemory = 0;
+  /** Counts on through all the lines of a file. */
+  #nextSpill = 0;
+
+  constructor(context: JobContext, slot: string) {
+    this.#context = context;
+    this.#slot = slot;
   }
 
-  const head = Buffer.concat(rest);
-  const shell =
-    restBytes > most ? { fault: tooLong(restBytes, options) } : parseObject(afterOrigin(head), options.maxDepth);
-  const bundle = shell.fault ? undefined : shell.value;
-  if (bundle && isUnpacked(bundle, options) && Array.isArray(bundle.entry) && bundle.entry.length === count) {
-    let entry = 0;
-    for await (const some of fragmentsOf(value, most)) {
-      const lines = some
-        .filter(({ isEntry }) => isEntry)
-        .flatMap(({ length, bytes }) => {
-          const { text, envelope } =
-            length > bytes.length
-              ? { text: afterOrigin(bytes), envelope: refusedEntry(tooLong(length, options)) }
-              : entries.open(afterOrigin(bytes), `${bundle.type}`);
-          return [prefixOf({ ...readOrigin(bytes), entry: entry++ }, envelope), text, NEWLINE];
-        });
-      yield Buffer.concat(lines);
+  get bytesInMemory(): number {
+    return this.#bytesInMemory;
+  }
+
+  add(bytes: Buffer): void {
+    this.#inMemory.push(bytes);
+    this.#bytesInMemory += bytes.length;
+  }
+
+  takeFromMemory(): Buffer[] {
+    this.#bytesInMemory = 0;
+    return this.#inMemory.splice(0);
+  }
+
+  async spillIfLarge(): Promise<void> {
+    if (this.#bytesInMemory <= MAX_BYTES_IN_MEMORY) return;
+    const name = spillName(this.#slot, this.#nextSpill);
+    this.#nextSpill++;
+    await this.#context.scratch.put(name, Buffer.concat(this.takeFromMemory()));
+    this.#spills.push(name);
+  }
+
+  async *read(): AsyncGenerator<Buffer> {
+    for (const name of this.#spills) {
+      const spill = await this.#context.scratch.open(name);
+      yield* spill.stream();
     }
+    yield* this.#inMemory;
+  }
+
+  clear(): void {
+    this.#spills = [];
+    this.#inMemory = [];
+    this.#bytesInMemory = 0;
+  }
+}
+
+/** What the first pass over a marked value finds. */
+interface FirstPass {
+  origin: Origin;
+  /** The value with a placeholder for each entry. */
+  shell: Parsed;
+  entries: BundleEntries;
+  entryCount: number;
+}
+
+async function* unpackValue(value: MarkedValue, options: JobOptions): AsyncGenerator<Buffer> {
+  const { origin, shell, entries, entryCount } = await firstPass(value, options);
+  if (!shell.fault && isUnpacked(shell.value, options) && hasEntries(shell.value, entryCount)) {
+    yield* entryLines(value, entries, `${shell.value.type}`, options);
     return;
   }
-
-  // A large Bundle that is cut off would otherwise only be called too long.
+  // The shell's fault goes with the line, since a large Bundle that is cut off would otherwise only be called too long.
+  // A duplicate key may be allowed, so that is left to the check of the line.
   const fault = shell.fault?.rule === 'duplicate-key' ? undefined : shell.fault;
-  yield prefixOf(readOrigin(head), fault && refusedEntry(fault));
+  yield prefixOf(origin, fault && refusedEntry(fault));
   yield* withoutMarks(value);
   yield NEWLINE;
 }
 
-const afterOrigin = (bytes: Buffer): Buffer => bytes.subarray(readOrigin(bytes).length);
-
-function prefixOf(origin: Origin, envelope: Envelope | undefined): Buffer {
-  return Buffer.from(originPrefix({ ...origin, note: envelope && JSON.stringify(envelope) }));
+/** False if the Bundle has entries that were not marked. */
+function hasEntries({ entry }: JsonObject, count: number): boolean {
+  return Array.isArray(entry) && entry.length === count;
 }
 
-/** Some at a time. */
-async function* fragmentsOf(value: Held, most: number): AsyncGenerator<Fragment[]> {
-  let parts: Buffer[] = [];
-  let length = 0;
-  let isEntry = false;
-  const fragment = (): Fragment => {
-    const made = { isEntry, length, bytes: parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts) };
-    [parts, length, isEntry] = [[], 0, !isEntry];
-    return made;
-  };
-  for await (const chunk of value()) {
-    const found: Fragment[] = [];
-    for (let at = 0; at <= chunk.length; ) {
-      const mark = chunk.indexOf(CR, at);
-      const part = chunk.subarray(at, mark === -1 ? undefined : mark);
-      if (length <= most + LONGEST_HEAD) parts.push(part);
-      length += part.length;
-      at += part.length + 1;
-      if (mark !== -1) found.push(fragment());
+function readFragments(value: MarkedValue, { maxLineBytes }: JobOptions): AsyncIterable<Fragment[]> {
+  return fragmentsOf(value, maxLineBytes + LONGEST_BUNDLE_HEAD);
+}
+
+async function firstPass(value: MarkedValue, options: JobOptions): Promise<FirstPass> {
+  const { maxLineBytes, maxDepth, namespace } = options;
+  const entries = new BundleEntries(namespace);
+  let entryCount = 0;
+  const shellParts: Buffer[] = [];
+  let shellBytes = 0;
+  for await (const fragments of readFragments(value, options)) {
+    for (const { isEntry, length, bytes } of fragments) {
+      shellBytes += isEntry ? PLACEHOLDER.length : length;
+      // The first fragment is kept at any length, since it has the value's origin.
+      const isKept = shellBytes <= maxLineBytes || shellParts.length === 0;
+      if (isKept) shellParts.push(isEntry ? PLACEHOLDER : Buffer.from(bytes));
+      if (!isEntry) continue;
+      entryCount++;
+      if (length === bytes.length) entries.add(afterOrigin(bytes));
     }
-    if (found.length > 0) yield found;
   }
-  yield [fragment()];
+  const text = Buffer.concat(shellParts);
+  const isTooLong = shellBytes > maxLineBytes;
+  const shell = isTooLong ? { fault: tooLong(shellBytes, options) } : parseObject(afterOrigin(text), maxDepth);
+  return { origin: readOrigin(text), shell, entries, entryCount };
 }
 
-/** The value as it would have been copied with no marks, less its own origin. */
-async function* withoutMarks(value: Held): AsyncGenerator<Buffer> {
-  let [inEntry, inOrigin] = [false, true];
-  for await (const chunk of value()) {
+async function* entryLines(
+  value: MarkedValue,
+  entries: BundleEntries,
+  bundleType: string,
+  options: JobOptions,
+): AsyncGenerator<Buffer> {
+  function open({ length, bytes }: Fragment): OpenedEntry {
+    const text = afterOrigin(bytes);
+    if (length > bytes.length) return { text, envelope: refusedEntry(tooLong(length, options)) };
+    return entries.open(text, bundleType);
+  }
+
+  let index = 0;
+  for await (const fragments of readFragments(value, options)) {
     const parts: Buffer[] = [];
-    for (let at = 0; at < chunk.length; ) {
-      const stop = chunk.indexOf(inOrigin ? '|' : CR, at);
-      if (!inOrigin) parts.push(chunk.subarray(at, stop === -1 ? undefined : stop));
-      if (stop === -1) break;
-      if (!inOrigin) inEntry = !inEntry;
-      inOrigin = !inOrigin && inEntry;
-      at = stop + 1;
+    for (const fragment of fragments) {
+      if (!fragment.isEntry) continue;
+      const { text, envelope } = open(fragment);
+      parts.push(prefixOf({ ...readOrigin(fragment.bytes), entry: index }, envelope), text, NEWLINE);
+      index++;
     }
     yield Buffer.concat(parts);
   }
+}
+
+function afterOrigin(bytes: Buffer): Buffer {
+  return bytes.subarray(readOrigin(bytes).length);
+}
+
+function prefixOf(origin: Origin, envelope: Envelope | undefined): Buffer {
+  return Buffer.from(originPrefix({ ...origin, note: envelope && JSON.stringify(envelope) }));
 }

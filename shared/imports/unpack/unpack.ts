@@ -1,7 +1,8 @@
 import { warningFinding } from '../../fhir/finding.ts';
 import { type JobContext, JobFailure } from '../../jobs/job.ts';
-import { LineCopier, ValueCopier } from '../../ndjson/reframe.ts';
+import { LineCopier } from '../../ndjson/line-copier.ts';
 import { detectUtf16, utf16ToUtf8, utf16Width } from '../../ndjson/utf16.ts';
+import { ValueCopier } from '../../ndjson/value-copier.ts';
 import { unpackBundles } from '../bundles/stream.ts';
 import { arrangeFolder } from '../folders/arrange.ts';
 import { download } from '../inputs/download.ts';
@@ -176,7 +177,7 @@ export class Unpacker {
         ? unpackBundles(
             this.#context,
             slot,
-            new ValueCopier({ width, part, marksEntries: !label.deletions }).copy(whole),
+            new ValueCopier({ width, part, marksBundleEntries: !label.deletions }).copy(whole),
           )
         : new LineCopier({ width, part }).copy(whole);
     if (mayShare && raw.isAll) await this.copies.share({ ...label, name }, lines);
