@@ -1,0 +1,64 @@
+import { hash } from 'node:crypto';
+
+/**
+ * What a roster's source says of one person: who they are, and whose patient under which coverage, from when to when.
+ * A person may have several. Dates are YYYY-MM-DD.
+ */
+export interface Attribution {
+  /** Where it is in its file, for the issues about what is made of it. Lines and rows count from 1. */
+  line: number;
+  /** In bytes. A spreadsheet's rows have none. */
+  offset?: number;
+  /** The sender's id for the person. */
+  member: string;
+  name?: PersonName;
+  birthDate?: string;
+  gender?: string;
+  /** An NPI, or the sender's id for the provider. */
+  provider?: string;
+  providerName?: string;
+  coverage?: string;
+  start?: string;
+  end?: string;
+}
+
+export interface PersonName {
+  family?: string;
+  given?: string[];
+  text?: string;
+}
+
+/** A whole roster, in whatever format it was sent. */
+export interface AttributionSource {
+  /** The line that issues about the Group point at, from 1. */
+  groupLine: number;
+  /** With one, the members are Patients that are stored already, and their ids are identifiers of this system. */
+  idSystem?: string;
+  /** Gives the attributions some at a time. It is called more than once, and must give the same each time. */
+  read(): AsyncIterable<Attribution[]>;
+}
+
+/** A provider with no id is told from others by name. */
+export function providerKey({ provider, providerName }: Attribution): string | undefined {
+  return provider ?? providerName;
+}
+
+const WITH_THOUSANDS_MARKS = /^\d{1,3}([,. '’]\d{3})+$/;
+
+/** An id as it is compared: in any case, and with any marks between its thousands. Stored ids rest on this, so it must not change. */
+export function normalisedId(id: string): string {
+  const text = id.normalize('NFKC').toUpperCase();
+  return WITH_THOUSANDS_MARKS.test(text) ? text.replace(/\D/g, '') : text;
+}
+
+export function isNpi(id: string): boolean {
+  return /^\d{10}$/.test(normalisedId(id));
+}
+
+/** So few bytes let a million attributions be told apart in memory. */
+const DIGEST_BYTES = 12;
+
+export function digestOf(...ids: (string | undefined)[]): string {
+  const text = ids.map((id = '') => normalisedId(id)).join('\n');
+  return hash('sha256', text, 'binary').slice(0, DIGEST_BYTES);
+}

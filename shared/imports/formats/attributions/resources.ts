@@ -1,0 +1,120 @@
+import { hash } from 'node:crypto';
+import type { FhirVersion } from '../../../fhir/version.ts';
+import type { JsonObject } from '../../../json/value.ts';
+import { MADE_ID_PREFIX } from '../../../resources/current.ts';
+import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE } from '../../../rosters/reading/member.ts';
+import { ROSTERLINE } from '../../../subscriptions/backport.ts';
+import { type Attribution, isNpi, normalisedId, type PersonName, providerKey } from './attribution.ts';
+
+const NPI = 'http://hl7.org/fhir/sid/us-npi';
+const MEMBER_NUMBER = { coding: [{ system: 'http://terminology.hl7.org/CodeSystem/v2-0203', code: 'MB' }] };
+const ID_HEX_DIGITS = 32;
+
+/** Makes the FHIR of one roster's attributions. */
+export class RosterResources {
+  readonly #roster: string;
+  readonly #version: FhirVersion;
+  readonly #isR5OrLater: boolean;
+  /** With one, the members are Patients that are stored already. */
+  readonly #idSystem: string | undefined;
+
+  constructor(roster: string, version: FhirVersion, idSystem: string | undefined) {
+    this.#roster = roster;
+    this.#version = version;
+    this.#isR5OrLater = version === 'R5' || version === 'R6';
+    this.#idSystem = idSystem;
+  }
+
+  /** The Group without its members. */
+  group(): JsonObject {
+    const group: JsonObject = { resourceType: 'Group', id: this.#roster, type: 'person' };
+    if (this.#isR5OrLater) group.membership = 'enumerated';
+    else group.actual = true;
+    // ATR asks for a managing entity, and a roster's file does not say who it is.
+    if (this.#version !== 'STU3') group.managingEntity = { display: `The sender of ${this.#roster}` };
+    return group;
+  }
+
+  /** An item of `Group.member`. */
+  entry(attribution: Attribution): JsonObject {
+    const { member, coverage, providerName, start, end } = attribution;
+    const extension: JsonObject[] = [];
+    if (coverage) {
+      const reference = `Coverage/${this.#id(member, coverage)}`;
+      extension.push({ url: COVERAGE_REFERENCE, valueReference: { reference } });
+    }
+    const provider = providerKey(attribution);
+    if (provider) {
+      const reference = `Practitioner/${this.#id(provider)}`;
+      const display = providerName ? undefined : normalisedId(provider);
+      extension.push({ url: ATTRIBUTED_PROVIDER, valueReference: { reference, display } });
+    }
+    return {
+      extension: extension.length > 0 ? extension : undefined,
+      entity: this.#patientReference(attribution),
+      period: start || end ? { start, end } : undefined,
+    };
+  }
+
+  /** Undefined if the members are stored already. */
+  patient({ member, name, gender, birthDate }: Attribution): JsonObject | undefined {
+    if (this.#idSystem) return undefined;
+    return {
+      resourceType: 'Patient',
+      id: this.#id(member),
+      identifier: [{ type: MEMBER_NUMBER, system: this.#system('member'), value: member }],
+      name: name ? [name] : undefined,
+      gender,
+      birthDate,
+    };
+  }
+
+  practitioner(attribution: Attribution): JsonObject {
+    const { provider, providerName } = attribution;
+    return {
+      resourceType: 'Practitioner',
+      id: this.#id(providerKey(attribution) ?? ''),
+      identifier: provider && [this.#providerIdentifier(provider)],
+      name: providerName && [{ text: providerName }],
+    };
+  }
+
+  coverage(attribution: Attribution): JsonObject {
+    const coverage: JsonObject = {
+      resourceType: 'Coverage',
+      id: this.#id(attribution.member, attribution.coverage ?? ''),
+      status: 'active',
+      type: { text: attribution.coverage },
+      beneficiary: this.#patientReference(attribution),
+    };
+    if (this.#isR5OrLater) coverage.kind = 'insurance';
+    else coverage.payor = [{ display: `The payer of ${this.#roster}` }];
+    return coverage;
+  }
+
+  #providerIdentifier(provider: string): JsonObject {
+    if (isNpi(provider)) return { system: NPI, value: normalisedId(provider) };
+    return { system: this.#system('provider'), value: provider };
+  }
+
+  #patientReference({ member, name }: Attribution): JsonObject {
+    if (!this.#idSystem) return { reference: `Patient/${this.#id(member)}` };
+    return { identifier: { system: this.#idSystem, value: member }, display: name && displayOf(name) };
+  }
+
+  /** It is stored, so its form must not change. */
+  #id(...senderIds: string[]): string {
+    const text = `${this.#roster}\n${senderIds.map(normalisedId).join('\n')}`;
+    return MADE_ID_PREFIX + hash('sha256', text).slice(0, ID_HEX_DIGITS);
+  }
+
+  #system(kind: 'member' | 'provider'): string {
+    return `${ROSTERLINE}roster/${this.#roster}/${kind}`;
+  }
+}
+
+function displayOf({ text, given = [], family }: PersonName): string {
+  if (text !== undefined) return text;
+  const words = family === undefined ? given : [...given, family];
+  return words.join(' ');
+}
