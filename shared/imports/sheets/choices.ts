@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
@@ -19,33 +18,34 @@ export interface Choices {
 
 /** What a roster keeps from one month to the next. */
 export interface Remembered extends Choices {
-  /** Of some of the member ids that start with a zero. See `zerosDigest`. */
+  /** Digests of some of the member ids that start with a zero. See `LeadingZerosCheck`. */
   zeroLed?: string[];
 }
 
 const keyOf = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
-/** Of an id without its leading zeros. */
-export const zerosDigest = (id: string): string => hash('sha256', id.replace(/^0+/, ''), 'base64').slice(0, 10);
-
+/** What a job chooses by its own flags. */
 export function flaggedChoices({ column = [], dateOrder, sheet, idSystem }: JobOptions): Choices {
-  const columns = Object.fromEntries(
-    column.map((pair) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)]),
-  );
+  const columns: Record<string, string> = {};
+  for (const pair of column) {
+    const equals = pair.indexOf('=');
+    columns[pair.slice(0, equals)] = pair.slice(equals + 1);
+  }
   return { columns, dateOrder, sheet, idSystem };
 }
 
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
-  return (await table.get<Remembered>(keyOf(roster)))?.data ?? { columns: {} };
+  const row = await table.get<Remembered>(keyOf(roster));
+  return row?.data ?? { columns: {} };
 }
 
-/** As they were when this job first asked, so that each try reads its file the same way. */
+/** The stored choices as they were when this job first asked, so that each try reads its file the same way. */
 export async function rememberedChoices({ platform, scratch }: JobContext, roster: string): Promise<Remembered> {
   await scratch.putJson(CHOICES_OF_JOB, await storedChoices(platform.table, roster));
   return scratch.json(CHOICES_OF_JOB);
 }
 
-export function laidOver(earlier: Choices, flagged: Choices): Choices {
+export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
   return {
     columns: { ...earlier.columns, ...flagged.columns },
     dateOrder: flagged.dateOrder ?? earlier.dateOrder,
@@ -54,7 +54,7 @@ export function laidOver(earlier: Choices, flagged: Choices): Choices {
   };
 }
 
-/** The job that was admitted last has the say, as with the roster itself. */
+/** Stores a roster's choices for its next file. The job that was admitted last wins, as with the roster itself. */
 export async function remember(
   { platform: { table }, job }: JobContext,
   roster: string,
@@ -63,7 +63,8 @@ export async function remember(
   for (;;) {
     const row = await table.get<{ order: number }>(keyOf(roster));
     if (row && row.data.order >= job.order) return;
-    if (await table.put({ ...keyOf(roster), data: { ...choices, order: job.order }, ifRevision: row?.revision ?? 0 }))
-      return;
+    const data = { ...choices, order: job.order };
+    const isWritten = await table.put({ ...keyOf(roster), data, ifRevision: row?.revision ?? 0 });
+    if (isWritten) return;
   }
 }

@@ -4,8 +4,8 @@ import { quote } from '../../json/value.ts';
 
 /** Headers by field. An empty one says that the field has no column. */
 export type Columns = Partial<Record<SheetField, string>>;
-/** From 0. */
-export type Places = Partial<Record<SheetField, number>>;
+/** Which column each field is in, from 0. */
+export type ColumnIndexes = Partial<Record<SheetField, number>>;
 
 const PERSON = '(member|mbr|mem|patient|pat|pt|beneficiary|bene|enrollee)';
 const DOCTOR =
@@ -13,8 +13,8 @@ const DOCTOR =
 const NUMBER = '(id|identifier|number|num|no|nbr|idnumber)';
 const SPAN = '(coverage|cov|attribution|enrollment|eligibility|elig|pcp|member)?';
 
-/** The usual headers, as `plain` leaves them. */
-const USUAL: Record<SheetField, string> = {
+/** The usual headers, as `normalisedHeader` leaves them. */
+const USUAL_HEADERS: Record<SheetField, string> = {
   member: `(${PERSON}|subscriber|medicare|medicaid)${NUMBER}|${PERSON}?mbi${NUMBER}?|medicarebeneficiary${NUMBER}|hicn|mrn|id`,
   family: `${PERSON}?(lastname|lastnm|last|lname|surname|familyname|family)`,
   given: `${PERSON}?(firstname|firstnm|first|1stname|fname|givenname|given|forename)`,
@@ -27,66 +27,86 @@ const USUAL: Record<SheetField, string> = {
   start: `${SPAN}(effective|eff|start|begin|effectivefrom)(date|dt)?|from(date|dt)`,
   end: `${SPAN}(term|termination|end|thru|through|effectiveto|expiration|disenrollment)(date|dt)?|to(date|dt)`,
 };
-const PATTERNS = SHEET_FIELDS.map((field) => ({ field, pattern: new RegExp(`^(${USUAL[field]})$`) }));
+const PATTERNS = SHEET_FIELDS.map((field) => ({ field, pattern: new RegExp(`^(${USUAL_HEADERS[field]})$`) }));
+
+const LONGEST_HEADER = 100;
+const HINT_IN_BRACKETS = /\([^()]*\)$/;
+const MAX_HEADERS_NAMED = 40;
+const LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
 
 /** Without case, spaces or punctuation. */
-export function plain(header: string): string {
+export function normalisedHeader(header: string): string {
   return header
     .toLowerCase()
     .replaceAll('#', 'number')
     .replace(/[^\p{L}\p{N}]/gu, '');
 }
 
-/** A hint in brackets at the end is passed over. */
+/** The field that has this among its usual headers. */
 function usualField(header: string): SheetField | undefined {
-  const name = plain(header.slice(0, 100).replace(/\([^()]*\)$/, ''));
+  const name = normalisedHeader(header.slice(0, LONGEST_HEADER).replace(HINT_IN_BRACKETS, ''));
   return PATTERNS.find(({ pattern }) => pattern.test(name))?.field;
 }
 
-/** How many cells of a row could be headers. */
-export function headerScore(cells: string[], chosen: Columns): number {
-  const names = Object.values(chosen).map(plain);
-  return cells.filter((cell) => cell && (usualField(cell) || names.includes(plain(cell)))).length;
+/** How many cells of a row are a usual header or a chosen one. */
+export function countKnownHeaders(cells: string[], chosen: Columns): number {
+  const chosenHeaders = Object.values(chosen).map(normalisedHeader);
+  function isKnown(cell: string): boolean {
+    return usualField(cell) !== undefined || chosenHeaders.includes(normalisedHeader(cell));
+  }
+  return cells.filter((cell) => cell !== '' && isKnown(cell)).length;
 }
 
 /** A, B, … AA, as a spreadsheet shows it. */
-export function letterOf(place: number): string {
-  return (place >= 26 ? letterOf(Math.floor(place / 26) - 1) : '') + String.fromCharCode(65 + (place % 26));
+export function columnLetter(index: number): string {
+  const last = LETTERS.charAt(index % LETTERS.length);
+  if (index < LETTERS.length) return last;
+  return columnLetter(Math.floor(index / LETTERS.length) - 1) + last;
 }
 
-/** The places of the columns that have a field's chosen header or, if it has none, one of its usual ones. */
+/** The indexes of the columns that have a field's chosen header or, if it has none, one of its usual ones. */
 export function candidatesFor(field: SheetField, headers: string[], chosen: Columns): number[] {
-  const header = chosen[field];
-  const taken = Object.values(chosen).map(plain);
-  const fits = (one: string): boolean =>
-    header === undefined ? usualField(one) === field && !taken.includes(plain(one)) : plain(one) === plain(header);
-  return header === '' ? [] : headers.flatMap((one, place) => (one && fits(one) ? place : []));
+  const wanted = chosen[field];
+  if (wanted === '') return [];
+  const taken = Object.values(chosen).map(normalisedHeader);
+  function fits(header: string): boolean {
+    if (header === '') return false;
+    if (wanted !== undefined) return normalisedHeader(header) === normalisedHeader(wanted);
+    return usualField(header) === field && !taken.includes(normalisedHeader(header));
+  }
+  return headers.flatMap((header, index) => (fits(header) ? index : []));
 }
 
 /** Finds each field's one column. `flagged` were chosen by this job. */
-export function placeColumns(file: string, headers: string[], chosen: Columns, flagged: Columns): Places {
-  const all = [...headers.keys()].filter((place) => headers[place]);
-  const listed = (places: number[]): string =>
-    places
-      .slice(0, 40)
-      .map((place) => quote(headers[place]))
-      .join(', ');
-  const places: Places = {};
+export function findColumns(file: string, headers: string[], chosen: Columns, flagged: Columns): ColumnIndexes {
+  const indexes: ColumnIndexes = {};
   for (const field of SHEET_FIELDS) {
-    const header = chosen[field];
-    const found = candidatesFor(field, headers, chosen);
+    const wanted = chosen[field];
+    const candidates = candidatesFor(field, headers, chosen);
     const flag = `--column ${field}=HEADER`;
-    if (found.length > 1) {
-      const advice = header ? 'Rename one.' : `Say which with ${flag}.`;
-      throw new JobFailure(`In ${file}, more than one column could be the ${field}: ${listed(found)}. ${advice}`);
+    if (candidates.length > 1) {
+      const found = listOf(candidates.map((index) => headers[index]));
+      const advice = wanted ? 'Rename one.' : `Say which with ${flag}.`;
+      throw new JobFailure(`In ${file}, more than one column could be the ${field}: ${found}. ${advice}`);
     }
-    if (found.length === 0 && (header || field === 'member')) {
-      const wanted = header ? `column ${quote(header)}` : "column that is known to hold the member's id";
-      const why = header && flagged[field] === undefined ? `, which this roster had for ${field} last time` : '';
-      const none = field === 'member' ? '' : `, or none with --column ${field}=`;
-      throw new JobFailure(`${file} has no ${wanted}${why}. It has ${listed(all)}. Name one with ${flag}${none}.`);
+    const isRequired = field === 'member' || Boolean(wanted);
+    if (candidates.length === 0 && isRequired) {
+      const lacking = describeColumn(field, wanted, flagged);
+      const found = listOf(headers.filter(Boolean));
+      const orNone = field === 'member' ? '' : `, or none with --column ${field}=`;
+      throw new JobFailure(`${file} has no ${lacking}. It has ${found}. Name one with ${flag}${orNone}.`);
     }
-    places[field] = found[0];
+    indexes[field] = candidates[0];
   }
-  return places;
+  return indexes;
+}
+
+function describeColumn(field: SheetField, wanted: string | undefined, flagged: Columns): string {
+  if (!wanted) return "column that is known to hold the member's id";
+  if (flagged[field] !== undefined) return `column ${quote(wanted)}`;
+  return `column ${quote(wanted)}, which this roster had for ${field} last time`;
+}
+
+function listOf(headers: (string | undefined)[]): string {
+  return headers.slice(0, MAX_HEADERS_NAMED).map(quote).join(', ');
 }

@@ -1,13 +1,7 @@
 export type DateOrder = 'mdy' | 'dmy';
 
-const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
-const TIME = /[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|[+-]\d\d:?\d\d)?$/i;
-const YEAR_FIRST = /^(\d{4})[-/.](\d\d?)[-/.](\d\d?)$|^((?:19|2\d|99)\d\d)(0\d|1[012])(\d\d)$/;
-const YEAR_LAST = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)$|^(\d\d)(\d\d)(\d{4})$/;
-const WITH_NAME = /^(?:(\d\d?)[- ]([a-z]{3,9})\.?|([a-z]{3,9})\.? (\d\d?)),?[- ](\d{4}|\d\d)$/i;
-/** Excel's numbers for 1 January 1970 and for 31 December 9999. */
-const [EPOCH, LAST_DAY] = [25_569, 2_958_465];
-const OLDEST = 115;
+export const DATE_FIELDS = ['birthDate', 'start', 'end'] as const;
+export type DateField = (typeof DATE_FIELDS)[number];
 
 export interface DateRules {
   /** Undefined if no date of the column needs one. */
@@ -18,43 +12,125 @@ export interface DateRules {
   isBirth: boolean;
 }
 
-const groupsOf = (pattern: RegExp, text: string): string[] | undefined => pattern.exec(text)?.slice(1).filter(Boolean);
+/** Each is digits, as they were written. */
+interface DateParts {
+  year: string;
+  month: string;
+  day: string;
+}
+
+const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+const TIME_OF_DAY = /[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|[+-]\d\d:?\d\d)?$/i;
+/** 2024-03-01 and 20240301 */
+const YEAR_FIRST = [/^(\d{4})[-/.](\d\d?)[-/.](\d\d?)$/, /^((?:19|2\d|99)\d\d)(0\d|1[012])(\d\d)$/];
+/** 3/1/24 and 03012024 */
+const YEAR_LAST = [/^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)$/, /^(\d\d)(\d\d)(\d{4})$/];
+/** 1-Mar-24 */
+const DAY_THEN_NAME = /^(\d\d?)[- ]([a-z]{3,9})\.?,?[- ](\d{4}|\d\d)$/i;
+/** March 1, 2024 */
+const NAME_THEN_DAY = /^([a-z]{3,9})\.? (\d\d?),?[- ](\d{4}|\d\d)$/i;
+
+/** Excel writes a date as a serial number, which counts days. */
+const SERIAL = /^\d{4,7}([.,]\d+)?$/;
+const SERIAL_OF_1970_01_01 = 25_569;
+const SERIAL_OF_9999_12_31 = 2_958_465;
+const DAYS_FROM_1900_TO_1904 = 1462;
+/** A number up to the first could be a year, and one from the second a year and a month. */
+const LARGEST_YEAR = 2100;
+const SMALLEST_YEAR_AND_MONTH = 150_000;
+const DAY_MS = 86_400_000;
+
+const OLDEST_AGE = 115;
 
 /** The one order in which a cell is a date, or `either` if it is two different ones. */
 export function orderShownBy(cell: string): DateOrder | 'either' | undefined {
-  const text = cell.replace(TIME, '');
-  const [a = 0, b = 0] = YEAR_FIRST.test(text) ? [] : (groupsOf(YEAR_LAST, text)?.map(Number) ?? []);
-  if (a === b || Math.min(a, b) < 1 || Math.min(a, b) > 12 || Math.max(a, b) > 31) return undefined;
-  return a > 12 ? 'dmy' : b > 12 ? 'mdy' : 'either';
+  const text = cell.replace(TIME_OF_DAY, '');
+  const parts = yearFirstParts(text) ? undefined : yearLastParts(text, 'mdy');
+  if (!parts) return undefined;
+  const first = Number(parts.month);
+  const second = Number(parts.day);
+  if (first === second) return undefined;
+  const couldBeMonthFirst = couldBe(first, second);
+  const couldBeDayFirst = couldBe(second, first);
+  if (couldBeMonthFirst && couldBeDayFirst) return 'either';
+  if (couldBeMonthFirst) return 'mdy';
+  return couldBeDayFirst ? 'dmy' : undefined;
+}
+
+function couldBe(month: number, day: number): boolean {
+  return month >= 1 && month <= 12 && day >= 1 && day <= 31;
 }
 
 /** As YYYY-MM-DD. Undefined if it is no date, or could be two. */
 export function readDate(cell: string, rules: DateRules): string | undefined {
-  const text = cell.replace(TIME, '');
-  const [year, month, day] = partsOf(text, rules) ?? [];
-  if (!year || !month || !day) return undefined;
-  const whole = year.length === 2 ? withCentury(Number(year), rules) : Number(year);
-  const date = `${whole}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`;
-  // A day that its month does not have becomes one of the next.
-  return new Date(date).getUTCDate() === Number(day) && date.length === 10 ? date : undefined;
+  const text = cell.replace(TIME_OF_DAY, '');
+  const parts =
+    yearFirstParts(text) ?? yearLastParts(text, rules.order) ?? namedMonthParts(text) ?? serialParts(text, rules);
+  if (!parts) return undefined;
+  const year = parts.year.length === 2 ? withCentury(Number(parts.year), rules) : Number(parts.year);
+  if (year === undefined || year < 1000) return undefined;
+  const date = `${year}-${parts.month.padStart(2, '0')}-${parts.day.padStart(2, '0')}`;
+  // `Date` turns a day that its month does not have into one of the next month.
+  return new Date(date).getUTCDate() === Number(parts.day) ? date : undefined;
 }
 
-function partsOf(text: string, { order, is1904 }: DateRules): (string | undefined)[] | undefined {
-  const [a, b, year] = groupsOf(YEAR_LAST, text) ?? [];
-  const [, day, name = '', nameFirst = '', dayLast, itsYear] = WITH_NAME.exec(text) ?? [];
-  if (YEAR_FIRST.test(text)) return groupsOf(YEAR_FIRST, text);
-  if (year) return order === 'dmy' ? [year, b, a] : [year, a, b];
-  if (itsYear) return [itsYear, `${MONTHS.indexOf((name + nameFirst).slice(0, 3).toLowerCase()) + 1}`, day ?? dayLast];
-  const serial = /^\d{4,7}([.,]\d+)?$/.test(text) ? Number.parseInt(text, 10) : 0;
-  const days = serial + (is1904 ? 1462 : 0);
-  // Anything else could be a year, or a year and a month.
-  const isDay = (serial > 2100 && serial < 150_000) || days === LAST_DAY;
-  return isDay ? new Date((days - EPOCH) * 86_400_000).toISOString().slice(0, 10).split('-') : undefined;
+function firstMatch(patterns: RegExp[], text: string): RegExpExecArray | undefined {
+  for (const pattern of patterns) {
+    const match = pattern.exec(text);
+    if (match) return match;
+  }
+  return undefined;
 }
 
-/** Someone born in "20" may be a child or a hundred years old. */
+function yearFirstParts(text: string): DateParts | undefined {
+  const match = firstMatch(YEAR_FIRST, text);
+  if (!match) return undefined;
+  const [, year = '', month = '', day = ''] = match;
+  return { year, month, day };
+}
+
+function yearLastParts(text: string, order: DateOrder | undefined): DateParts | undefined {
+  const match = firstMatch(YEAR_LAST, text);
+  if (!match) return undefined;
+  const [, first = '', second = '', year = ''] = match;
+  return order === 'dmy' ? { year, month: second, day: first } : { year, month: first, day: second };
+}
+
+function namedMonthParts(text: string): DateParts | undefined {
+  const dayFirst = DAY_THEN_NAME.exec(text);
+  if (dayFirst) {
+    const [, day = '', name = '', year = ''] = dayFirst;
+    return { year, month: monthNumber(name), day };
+  }
+  const nameFirst = NAME_THEN_DAY.exec(text);
+  if (!nameFirst) return undefined;
+  const [, name = '', day = '', year = ''] = nameFirst;
+  return { year, month: monthNumber(name), day };
+}
+
+/** 0 for a name that is no month's. */
+function monthNumber(name: string): string {
+  return String(MONTHS.indexOf(name.slice(0, 3).toLowerCase()) + 1);
+}
+
+function serialParts(text: string, { is1904 }: DateRules): DateParts | undefined {
+  if (!SERIAL.test(text)) return undefined;
+  const written = Number.parseInt(text, 10);
+  const serial = is1904 ? written + DAYS_FROM_1900_TO_1904 : written;
+  const canOnlyBeDay = written > LARGEST_YEAR && written < SMALLEST_YEAR_AND_MONTH;
+  if (!canOnlyBeDay && serial !== SERIAL_OF_9999_12_31) return undefined;
+  const date = new Date((serial - SERIAL_OF_1970_01_01) * DAY_MS);
+  return { year: `${date.getUTCFullYear()}`, month: `${date.getUTCMonth() + 1}`, day: `${date.getUTCDate()}` };
+}
+
+/** Undefined for a birth that could be in either century: someone born in "20" may be a child or a hundred years old. */
 function withCentury(year: number, { thisYear, isBirth }: DateRules): number | undefined {
-  if (!isBirth) return year === 99 ? 9999 : year + (year < 70 ? 2000 : 1900);
+  if (!isBirth) {
+    // An end in "99" means that there is none.
+    if (year === 99) return 9999;
+    return year < 70 ? 2000 + year : 1900 + year;
+  }
   if (2000 + year > thisYear) return 1900 + year;
-  return thisYear - (1900 + year) > OLDEST ? 2000 + year : undefined;
+  const ageIfBornLastCentury = thisYear - (1900 + year);
+  return ageIfBornLastCentury > OLDEST_AGE ? 2000 + year : undefined;
 }

@@ -1,61 +1,98 @@
 import { JobFailure } from '../../jobs/job.ts';
 import { quote } from '../../json/value.ts';
 import type { Choices } from './choices.ts';
-import { type DateOrder, orderShownBy } from './dates.ts';
-import { type Cells, cellName, type Head } from './table.ts';
+import { DATE_FIELDS, type DateField, type DateOrder, orderShownBy } from './dates.ts';
+import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 
-export const DATE_FIELDS = ['birthDate', 'start', 'end'] as const;
-export type DateField = (typeof DATE_FIELDS)[number];
 export type DateOrders = Partial<Record<DateField, DateOrder>>;
 
-const ROUNDED = /^\d([.,]\d+)?E\+\d+$/i;
-/** Fewer dates than this share against the rest of their column are slips, and no second order. */
-const SLIPS = 0.05;
+const ID_FIELDS = ['member', 'provider', 'coverage'] as const;
+const ROUNDED_NUMBER = /^\d([.,]\d+)?E\+\d+$/i;
+/** Up to this share of a column's dates may go against the rest. They are taken for typing errors, not for a second order. */
+const TYPO_SHARE = 0.05;
 
-/** Goes through a table once before anything is made of it: for ids that are past mending, and for each column's date order. */
-export async function survey(
-  file: string,
-  head: Head,
-  rows: AsyncIterable<Cells[]>,
-  choices: Choices,
-  flagged: Choices,
-): Promise<DateOrders> {
-  const columns = DATE_FIELDS.map((field) => ({ field, mdy: 0, dmy: 0, either: 0, example: '' }));
-  let count = 0;
-  for await (const some of rows) {
-    for (const cells of some) {
-      count++;
-      for (const field of ['member', 'provider', 'coverage'] as const)
-        if (ROUNDED.test(cells[field] ?? ''))
-          throw new JobFailure(
-            `In ${file}, ${cellName(head, field, cells.row)} is ${quote(cells[field])}: Excel took the id for a number, and its digits are lost. Get the file again, and keep that column as text.`,
-          );
-      for (const column of columns) {
-        const shown = orderShownBy(cells[column.field] ?? '');
-        if (shown) column[shown]++;
-        if (shown === 'either')
-          column.example ||= `${cellName(head, column.field, cells.row)} is ${quote(cells[column.field])}`;
-      }
+/** How many of a column's dates can be read only month first, only day first, or in either order. */
+interface DateTally {
+  field: DateField;
+  mdy: number;
+  dmy: number;
+  either: number;
+  /** Says where the first of `either` is. */
+  example: string;
+}
+
+/** Goes through a sheet before anything is made of it. It fails on ids that cannot be mended, and finds the date orders. */
+export async function survey(sheet: RosterSheet, choices: Choices, flagged: Choices): Promise<DateOrders> {
+  const tallies = DATE_FIELDS.map((field): DateTally => ({ field, mdy: 0, dmy: 0, either: 0, example: '' }));
+  let hasMembers = false;
+  for await (const rows of sheet.rows()) {
+    for (const row of rows) {
+      hasMembers = true;
+      refuseRoundedIds(sheet, row);
+      for (const tally of tallies) countDate(sheet, row, tally);
     }
   }
-  if (count === 0) throw new JobFailure(`${file} has a header and no members.`);
+  if (!hasMembers) throw new JobFailure(`${sheet.file} has a header and no members.`);
 
-  const shownBy = ({ mdy, dmy }: Record<DateOrder, number>): DateOrder | 'both' | undefined =>
-    mdy + dmy === 0 ? undefined : Math.min(mdy, dmy) > (mdy + dmy) * SLIPS ? 'both' : mdy > dmy ? 'mdy' : 'dmy';
-  const [inFile = choices.dateOrder, another] = new Set(columns.flatMap((column) => shownBy(column) ?? []));
+  const fallback = fallbackOrder(tallies, choices.dateOrder);
   const orders: DateOrders = {};
-  for (const column of columns.filter(({ mdy, dmy, either }) => mdy + dmy + either > 0)) {
-    const [shown, header] = [shownBy(column), quote(head.headers[head.places[column.field] ?? 0])];
-    const order = flagged.dateOrder ?? shown ?? (another ? undefined : inFile);
-    if (shown && shown !== 'both' && shown !== order)
-      throw new JobFailure(`In ${file}, the dates under ${header} are ${shown}, and --date-order says ${order}.`);
-    if (!order || order === 'both') {
-      const problem = shown
-        ? `the dates under ${header} are in both orders`
-        : `${column.example}, and nothing shows which is the month`;
-      throw new JobFailure(`In ${file}, ${problem}. Give --date-order mdy or --date-order dmy.`);
-    }
-    orders[column.field] = order;
+  for (const tally of tallies) {
+    const needsOrder = tally.mdy + tally.dmy + tally.either > 0;
+    if (needsOrder) orders[tally.field] = orderOfColumn(sheet, tally, flagged.dateOrder, fallback);
   }
   return orders;
+}
+
+function refuseRoundedIds({ file, head }: RosterSheet, row: MemberRow): void {
+  for (const field of ID_FIELDS) {
+    if (!ROUNDED_NUMBER.test(row[field] ?? '')) continue;
+    throw new JobFailure(
+      `In ${file}, ${cellName(head, field, row.row)} is ${quote(row[field])}: Excel took the id for a number, and its digits are lost. Get the file again, and keep that column as text.`,
+    );
+  }
+}
+
+function countDate({ head }: RosterSheet, row: MemberRow, tally: DateTally): void {
+  const cell = row[tally.field];
+  const shown = orderShownBy(cell ?? '');
+  if (!shown) return;
+  tally[shown]++;
+  if (shown === 'either' && !tally.example) tally.example = `${cellName(head, tally.field, row.row)} is ${quote(cell)}`;
+}
+
+/** The order that a column's own dates show, if any of them can be read in only one. */
+function orderShown({ mdy, dmy }: DateTally): DateOrder | 'both' | undefined {
+  if (mdy + dmy === 0) return undefined;
+  if (Math.min(mdy, dmy) > (mdy + dmy) * TYPO_SHARE) return 'both';
+  return mdy > dmy ? 'mdy' : 'dmy';
+}
+
+/** The order for a column that shows none: that of the other columns if they agree, or the chosen one if they show none. */
+function fallbackOrder(tallies: DateTally[], chosen: DateOrder | undefined): DateOrder | undefined {
+  const shown = tallies.map(orderShown).filter((order) => order !== undefined);
+  const [first] = shown;
+  if (first === undefined) return chosen;
+  if (first === 'both' || shown.some((order) => order !== first)) return undefined;
+  return first;
+}
+
+function orderOfColumn(
+  { file, head }: RosterSheet,
+  tally: DateTally,
+  flagged: DateOrder | undefined,
+  fallback: DateOrder | undefined,
+): DateOrder {
+  const shown = orderShown(tally);
+  const dates = `the dates under ${quote(headerOf(head, tally.field))}`;
+  const advice = 'Give --date-order mdy or --date-order dmy.';
+  if (shown === 'both') {
+    if (flagged) return flagged;
+    throw new JobFailure(`In ${file}, ${dates} are in both orders. ${advice}`);
+  }
+  if (shown && flagged && shown !== flagged) {
+    throw new JobFailure(`In ${file}, ${dates} are ${shown}, and --date-order says ${flagged}.`);
+  }
+  const order = flagged ?? shown ?? fallback;
+  if (!order) throw new JobFailure(`In ${file}, ${tally.example}, and nothing shows which is the month. ${advice}`);
+  return order;
 }

@@ -3,11 +3,11 @@ import type { JobContext } from '../../jobs/job.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import { type PinnedFile, readFile, streamFile } from '../inputs/input.ts';
 
-export const MOST_ENTRIES = 100_000;
+export const MAX_ARCHIVE_FILES = 100_000;
 const BLOCK_BYTES = 256 * 1024;
 const MAX_CACHED_BLOCKS = 64;
 
-export interface ArchiveEntry {
+export interface ArchiveFile {
   /** Only ever a label: nothing is written under it. */
   path: string;
   size: number;
@@ -40,6 +40,13 @@ export function rangeReader(context: JobContext, file: PinnedFile): RangeReader 
   };
 }
 
-export async function whole(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
+export async function readAll(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   return Buffer.concat(await Array.fromAsync(chunks));
+}
+
+export async function isAllZeros(chunks: AsyncIterable<Buffer>): Promise<boolean> {
+  for await (const chunk of chunks) {
+    if (chunk.some((byte) => byte !== 0)) return false;
+  }
+  return true;
 }

@@ -5,61 +5,83 @@ import { fromStart, type Opener, stage } from './stage.ts';
 
 /** A file under this size costs less to copy than to give a window of its own. */
 export const SMALL_BYTES = 2 * 1024 * 1024;
-const SHARED_BYTES = 8 * 1024 * 1024;
+const SHARED_COPY_BYTES = 8 * 1024 * 1024;
 
 /** Gives a file's lines. `slot` names what it may keep in the job's working space, and `part` is for their origins. */
-type Lines = (slot: string, part?: number) => AsyncIterable<Buffer>;
+export type MakeLines = (slot: string, part?: number) => AsyncIterable<Buffer>;
 
 /** The files that one task hands to the windows, in order. Small ones that follow each other share one copy. */
 export class Copies {
   readonly #files: JobFile[] = [];
   readonly #context: JobContext;
   readonly #task: number;
-  #slots = 0;
-  #parts: Label[] = [];
-  #chunks: Buffer[] = [];
-  #bytes = 0;
+  #slotsUsed = 0;
+  /** The small files that are waiting to share a copy, and their lines. */
+  #sharedLabels: Label[] = [];
+  #sharedChunks: Buffer[] = [];
+  #sharedBytes = 0;
 
   constructor(context: JobContext, task: number) {
     this.#context = context;
     this.#task = task;
   }
 
+  /** Copies some bytes into the job's working space, and does not hand them to the windows. */
   stage(name: string, open: Opener): Promise<PinnedFile> {
     return stage(this.#context, this.#nextSlot(), name, open);
   }
 
-  async add(label: Label & { hasOrigins?: true }, content: PinnedFile | Lines): Promise<void> {
-    await this.#flush();
-    const file =
-      typeof content === 'function' ? await this.stage(label.name, fromStart(content(this.#nextSlot()))) : content;
+  /** Adds a file that is UTF-8 lines as it is. */
+  async addPinned(label: Label, file: PinnedFile): Promise<void> {
+    await this.#writeShared();
     this.#files.push({ ...file, ...label });
   }
 
-  async share(label: Label, lines: Lines): Promise<void> {
-    for await (const chunk of lines(this.#nextSlot(), this.#parts.push(label) - 1)) {
-      this.#chunks.push(chunk);
-      this.#bytes += chunk.length;
+  /** Adds a file whose lines get a copy of their own. */
+  async add(label: Label & { hasOrigins?: true }, makeLines: MakeLines): Promise<void> {
+    await this.#writeShared();
+    const lines = makeLines(this.#nextSlot());
+    const file = await this.stage(label.name, fromStart(lines));
+    this.#files.push({ ...file, ...label });
+  }
+
+  /** Adds a small file, whose lines must start with their origins. */
+  async share(label: Label, makeLines: MakeLines): Promise<void> {
+    const part = this.#sharedLabels.length;
+    this.#sharedLabels.push(label);
+    for await (const chunk of makeLines(this.#nextSlot(), part)) {
+      this.#sharedChunks.push(chunk);
+      this.#sharedBytes += chunk.length;
     }
-    if (this.#bytes >= SHARED_BYTES - SMALL_BYTES) await this.#flush();
+    const hasRoomForAnother = this.#sharedBytes + SMALL_BYTES < SHARED_COPY_BYTES;
+    if (!hasRoomForAnother) await this.#writeShared();
   }
 
   async finish(): Promise<JobFile[]> {
-    await this.#flush();
+    await this.#writeShared();
     return this.#files;
   }
 
-  async #flush(): Promise<void> {
-    const [parts, chunks] = [this.#parts, this.#chunks];
-    if (!parts[0]) return;
-    [this.#parts, this.#chunks, this.#bytes] = [[], [], 0];
-    const { name, input } = parts[0];
-    const file = await this.stage(parts.length > 1 ? `${name} or a file after it` : name, fromStart(chunks));
-    this.#files.push({ ...file, input, hasOrigins: true, parts });
+  async #writeShared(): Promise<void> {
+    const parts = this.#sharedLabels;
+    const chunks = this.#sharedChunks;
+    const [first] = parts;
+    if (!first) return;
+    this.#sharedLabels = [];
+    this.#sharedChunks = [];
+    this.#sharedBytes = 0;
+    const name = parts.length > 1 ? `${first.name} or a file after it` : first.name;
+    const file = await this.stage(name, fromStart(chunks));
+    this.#files.push({ ...file, input: first.input, hasOrigins: true, parts });
   }
 
-  /** The same on each try, and never one that a job of format 1 used for other bytes. */
+  /**
+   * Each try of a task gets the same slots in the same order, and so finds the copies that earlier tries made. The prefix
+   * keeps them apart from the slots in which older releases kept other bytes.
+   */
   #nextSlot(): string {
-    return `task-${this.#task}/${this.#slots++}`;
+    const slot = `task-${this.#task}/${this.#slotsUsed}`;
+    this.#slotsUsed++;
+    return slot;
   }
 }

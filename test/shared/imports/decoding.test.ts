@@ -2,16 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { constants, zstdCompressSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { openCsv } from '../../../shared/imports/sheets/csv.ts';
-import { cleanCell } from '../../../shared/imports/sheets/table.ts';
-import { whole } from '../../../shared/imports/unpack/archive.ts';
-import { inflate } from '../../../shared/imports/unpack/inflate.ts';
-import { inWholeFrames } from '../../../shared/imports/unpack/zstd-frames.ts';
+import { openCsv } from '../../../shared/imports/formats/csv/read-csv.ts';
+import { inWholeFrames } from '../../../shared/imports/formats/zstd/frames.ts';
+import { inflateZstd } from '../../../shared/imports/formats/zstd/zstd.ts';
+import { cleanCell } from '../../../shared/imports/sheets/workbook.ts';
+import { readAll } from '../../../shared/imports/unpack/archive.ts';
 import { times } from '../../support/data/resources.ts';
 
 const inChunks = (bytes, size) =>
   Readable.from(times(Math.ceil(bytes.length / size), (n) => bytes.subarray(n * size, (n + 1) * size)));
-const unpack = (bytes, size = bytes.length) => whole(inflate('zstd', 'a.zst', inChunks(bytes, size)));
+const unpack = (bytes, size = bytes.length) => readAll(inflateZstd('a.zst', inChunks(bytes, size)));
 
 const SKIPPABLE = Buffer.from('5e2a4d1803000000010203', 'hex');
 const CHECKSUM = { params: { [constants.ZSTD_c_checksumFlag]: 1 } };
@@ -48,7 +48,7 @@ test('each zstd frame ends a chunk, since some versions of Node read no further 
 });
 
 test('a zstd file that is cut anywhere inside a frame is refused as truncated', async () => {
-  const frameEnds = FRAMES.map((_, place) => Buffer.concat(FRAMES.slice(0, place + 1)).length);
+  const frameEnds = FRAMES.map((_, index) => Buffer.concat(FRAMES.slice(0, index + 1)).length);
 
   for (let length = 1; length < FILE.length; length++) {
     if (frameEnds.includes(length)) continue;

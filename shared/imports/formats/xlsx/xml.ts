@@ -1,11 +1,11 @@
 import { StringDecoder } from 'node:string_decoder';
 import { SaxesParser } from 'saxes';
-import { JobFailure } from '../../jobs/job.ts';
-import { errorMessage } from '../../platform/errors.ts';
+import { JobFailure } from '../../../jobs/job.ts';
+import { errorMessage } from '../../../platform/errors.ts';
 
 /** Excel's longest cell has 32,767 characters. */
 const LONGEST_TOKEN = 4 * 1024 * 1024;
-const DEEPEST = 100;
+const MAX_DEPTH = 100;
 
 export type Attributes = Record<string, string | undefined>;
 
@@ -21,27 +21,35 @@ export async function* readXml(
   chunks: AsyncIterable<Buffer>,
   { open, close }: XmlHandlers,
 ): AsyncGenerator<void> {
-  const [parser, decoder] = [new SaxesParser({ position: false, xmlns: false } as const), new StringDecoder()];
-  const names: string[] = [];
-  let [text, unparsed] = ['', 0];
+  const parser = new SaxesParser({ position: false, xmlns: false } as const);
+  const decoder = new StringDecoder();
+  const openNames: string[] = [];
+  let text = '';
+  let bytesSinceTag = 0;
+
+  function addText(more: string): void {
+    text += more;
+  }
   parser.on('opentag', (tag) => {
     const name = tag.name.slice(tag.name.indexOf(':') + 1);
-    open?.(name, tag.attributes, names.at(-1));
-    [text, unparsed] = ['', 0];
-    if (names.push(name) > DEEPEST) throw new Error('it is nested too deeply');
+    open?.(name, tag.attributes, openNames.at(-1));
+    text = '';
+    bytesSinceTag = 0;
+    openNames.push(name);
+    if (openNames.length > MAX_DEPTH) throw new Error('it is nested too deeply');
   });
-  for (const kind of ['text', 'cdata'] as const)
-    parser.on(kind, (more: string) => {
-      text += more;
-    });
+  parser.on('text', addText);
+  parser.on('cdata', addText);
   parser.on('closetag', () => {
-    const name = names.pop() ?? '';
-    close?.(name, text, names.at(-1));
+    const name = openNames.pop() ?? '';
+    close?.(name, text, openNames.at(-1));
   });
+
+  /** With no chunk, it ends the document. */
   function write(chunk: Buffer | undefined): void {
     try {
-      unparsed += chunk?.length ?? 0;
-      if (unparsed > LONGEST_TOKEN) throw new Error('it has a text that is too long');
+      bytesSinceTag += chunk?.length ?? 0;
+      if (bytesSinceTag > LONGEST_TOKEN) throw new Error('it has a text that is too long');
       parser.write(chunk ? decoder.write(chunk) : null);
     } catch (error) {
       throw new JobFailure(
@@ -49,6 +57,11 @@ export async function* readXml(
       );
     }
   }
-  for await (const chunk of chunks) yield write(chunk);
-  yield write(undefined);
+
+  for await (const chunk of chunks) {
+    write(chunk);
+    yield;
+  }
+  write(undefined);
+  yield;
 }

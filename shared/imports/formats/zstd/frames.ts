@@ -1,3 +1,5 @@
+import type { Damaged } from '../../unpack/inflate.ts';
+
 /** https://www.rfc-editor.org/rfc/rfc8878#section-3.1 */
 
 const FRAME_MAGIC = 0xfd2fb528;
@@ -8,15 +10,13 @@ const REPEATED_BYTE_BLOCK = 1;
 
 const FIELD_BYTES = { magic: 4, skippableSize: 4, descriptor: 1, blockHeader: 3 } as const;
 
-type Failure = (state: 'truncated' | 'corrupt', cause: string) => Error;
-
 /**
  * Passes a zstd file on so that each frame ends a chunk, and fails if the last frame is not whole. Node cannot be left to
  * do this, and on Lambda we do not choose its version: some take a file that is cut off for whole, and some stop at a
  * frame that ends inside a chunk.
  */
-export async function* inWholeFrames(chunks: AsyncIterable<Buffer>, failure: Failure): AsyncGenerator<Buffer> {
-  const walker = new FrameWalker(failure);
+export async function* inWholeFrames(chunks: AsyncIterable<Buffer>, damaged: Damaged): AsyncGenerator<Buffer> {
+  const walker = new FrameWalker(damaged);
   for await (const chunk of chunks) {
     let start = 0;
     for (const end of walker.frameEndsIn(chunk)) {
@@ -25,12 +25,12 @@ export async function* inWholeFrames(chunks: AsyncIterable<Buffer>, failure: Fai
     }
     if (start < chunk.length) yield chunk.subarray(start);
   }
-  if (!walker.isBetweenFrames) throw failure('truncated', 'it ends inside a frame');
+  if (!walker.isBetweenFrames) throw damaged('truncated', 'it ends inside a frame');
 }
 
 /** Follows the sizes in the headers of frames and blocks, and unpacks nothing. */
 class FrameWalker {
-  readonly #failure: Failure;
+  readonly #damaged: Damaged;
   #nextField: keyof typeof FIELD_BYTES = 'magic';
   /** What has been read of that field. */
   #fieldBytes: number[] = [];
@@ -38,8 +38,8 @@ class FrameWalker {
   #bytesBefore = 0;
   #hasChecksum = false;
 
-  constructor(failure: Failure) {
-    this.#failure = failure;
+  constructor(damaged: Damaged) {
+    this.#damaged = damaged;
   }
 
   get isBetweenFrames(): boolean {
@@ -75,7 +75,7 @@ class FrameWalker {
   #readMagic(magic: number): void {
     if (magic === FRAME_MAGIC) this.#expect('descriptor', 0);
     else if (magic >>> 4 === SKIPPABLE_MAGIC >>> 4) this.#expect('skippableSize', 0);
-    else throw this.#failure('corrupt', 'it has bytes after its end');
+    else throw this.#damaged('corrupt', 'it has bytes after its end');
   }
 
   #readDescriptor(descriptor: number): void {

@@ -1,0 +1,113 @@
+import { warningFinding } from '../../fhir/finding.ts';
+import type { NamedRule } from '../../fhir/rules.ts';
+import { JobFailure } from '../../jobs/job.ts';
+import { quote } from '../../json/value.ts';
+import { type Attribution, isNpi } from '../formats/attributions/attribution.ts';
+import { SamePersonCheck } from '../formats/attributions/same-person.ts';
+import type { Notice } from '../unpack/notices.ts';
+import { attributionOf, type DateRulesByField } from './attribution.ts';
+import { LeadingZerosCheck } from './leading-zeros.ts';
+import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
+
+const MAX_CELL_NOTICES = 1000;
+const MAX_LOST_ZEROS_NOTICES = 20;
+
+export interface CheckedSheet {
+  rows: number;
+  notices: Notice[];
+  /** See `Remembered`. */
+  zeroLed: string[];
+}
+
+/** Finds what a sheet's sender should be told. `zeroLedBefore` is the `zeroLed` of the roster's last file. */
+export async function checkRows(
+  sheet: RosterSheet,
+  dateRules: DateRulesByField,
+  zeroLedBefore: string[],
+): Promise<CheckedSheet> {
+  const checker = new RowChecker(sheet, dateRules, zeroLedBefore);
+  for await (const rows of sheet.rows()) {
+    for (const row of rows) checker.check(row);
+  }
+  return checker.finish();
+}
+
+class RowChecker {
+  readonly #sheet: RosterSheet;
+  readonly #dateRules: DateRulesByField;
+  readonly #providersAreNpis: boolean;
+  readonly #samePerson = new SamePersonCheck();
+  readonly #leadingZeros: LeadingZerosCheck;
+  readonly #notices: Notice[] = [];
+  #omittedNotices = 0;
+  #rowCount = 0;
+  #lastRow: MemberRow | undefined;
+
+  constructor(sheet: RosterSheet, dateRules: DateRulesByField, zeroLedBefore: string[]) {
+    this.#sheet = sheet;
+    this.#dateRules = dateRules;
+    this.#providersAreNpis = /npi/i.test(headerOf(sheet.head, 'provider') ?? '');
+    this.#leadingZeros = new LeadingZerosCheck(zeroLedBefore);
+  }
+
+  check(row: MemberRow): void {
+    const { head } = this.#sheet;
+    const attribution = attributionOf(row, this.#dateRules, (field, problem, found) => {
+      const detail = `Found ${found} in ${cellName(head, field, row.row)}. The member stays, without it.`;
+      this.#warnOfCell(row.row, `A cell under ${quote(headerOf(head, field))} ${problem}`, detail);
+    });
+    this.#checkSamePerson(attribution);
+    this.#checkNpi(attribution);
+    this.#leadingZeros.add(attribution.member, row.row);
+    this.#rowCount++;
+    this.#lastRow = row;
+  }
+
+  finish(): CheckedSheet {
+    for (const { id, row } of this.#leadingZeros.lost().slice(0, MAX_LOST_ZEROS_NOTICES)) {
+      const detail = `It is ${quote(id)}, in ${cellName(this.#sheet.head, 'member', row)}. The member counts as having left, and another as having joined. Get the file again, and keep that column as text.`;
+      this.#warn('sheet-zeros', row, 'A member id has lost its leading zeros since the last file', detail);
+    }
+    if (this.#lastRow?.isShort) {
+      const problem = 'The last row has fewer cells than the header';
+      this.#warn('sheet-cut', this.#lastRow.row, problem, 'The file may be cut off.');
+    }
+    if (this.#omittedNotices > 0) {
+      const detail = `There are ${this.#omittedNotices} beside those listed.`;
+      this.#warn('sheet-cell', 1, 'More cells cannot be read', detail);
+    }
+    return { rows: this.#rowCount, notices: this.#notices, zeroLed: this.#leadingZeros.zeroLed };
+  }
+
+  #checkSamePerson(attribution: Attribution): void {
+    const differences = this.#samePerson.compare(attribution);
+    if (!differences) return;
+    const { firstLine, inName, inBirthDate } = differences;
+    if (!inName && !inBirthDate) return;
+    const { file, head } = this.#sheet;
+    const where = `${cellName(head, 'member', attribution.line)} has the id of row ${firstLine}`;
+    if (inName && inBirthDate) {
+      throw new JobFailure(
+        `In ${file}, ${where}, with another name and birth date. Name a column that tells people apart with --column member=HEADER.`,
+      );
+    }
+    const problem = 'Two rows of one member disagree on the name or the birth date';
+    this.#warnOfCell(attribution.line, problem, `The first counts: ${where}.`);
+  }
+
+  #checkNpi({ provider, line }: Attribution): void {
+    if (!this.#providersAreNpis || !provider || isNpi(provider)) return;
+    const detail = `Found ${quote(provider)} in ${cellName(this.#sheet.head, 'provider', line)}. It is taken as written.`;
+    this.#warnOfCell(line, 'An NPI does not have ten digits', detail);
+  }
+
+  #warnOfCell(row: number, problem: string, detail: string): void {
+    if (this.#notices.length < MAX_CELL_NOTICES) this.#warn('sheet-cell', row, problem, detail);
+    else this.#omittedNotices++;
+  }
+
+  #warn(rule: NamedRule, row: number, problem: string, detail: string): void {
+    const finding = warningFinding(rule, undefined, problem, detail);
+    this.#notices.push({ file: this.#sheet.file, line: row, offset: 0, finding });
+  }
+}
