@@ -8,7 +8,7 @@ const BLOCK_BYTES = 256 * 1024;
 const MAX_CACHED_BLOCKS = 64;
 
 export interface ArchiveFile {
-  /** Only ever a label: nothing is written under it. */
+  /** It is only a label, and nothing is written under it. */
   path: string;
   size: number;
   content(): AsyncIterable<Buffer>;
@@ -34,7 +34,7 @@ export function rangeReader(context: JobContext, file: PinnedFile): RangeReader 
     if (end - start > BLOCK_BYTES) return yield* streamFile(context, file, { start, end });
     for (let blockStart = start - (start % BLOCK_BYTES); blockStart < end; blockStart += BLOCK_BYTES) {
       const block = await blockAt(blockStart);
-      // The caller gets a copy, since it may change the bytes, as the UTF-16 decoder does.
+      // The caller gets a copy, so that it cannot change the cached block.
       yield Buffer.from(block.subarray(Math.max(start - blockStart, 0), end - blockStart));
     }
   };

@@ -13,9 +13,9 @@ export interface Notice extends Position {
   finding: Finding;
 }
 
-const MOST_QUOTED = 20;
-/** Enough for those, and bounded. */
-const READ_BYTES = 1024 * 1024;
+const MAX_QUOTED_ERRORS = 20;
+/** This much of an error file is kept, which is enough for those. */
+const KEPT_BYTES = 1024 * 1024;
 const EXPORT_ERROR = 'The export reported an error, so it may be incomplete';
 
 export function noticeOf(file: string, finding: Finding): Notice {
@@ -23,38 +23,38 @@ export function noticeOf(file: string, finding: Finding): Notice {
 }
 
 export function missingNotice(file: string, { errors }: Contents): Notice {
-  const finding = errors
-    ? warningFinding('export-error', undefined, EXPORT_ERROR, 'The file that says what it was could not be read.')
-    : warningFinding(
-        'missing-file',
-        undefined,
-        'A file that the manifest lists is not there',
-        'Download it, and import again.',
-      );
-  return noticeOf(file, finding);
+  if (errors) return noticeOf(file, exportError(EXPORT_ERROR, 'The file that says what it was could not be read.'));
+  const problem = 'A file that the manifest lists is not there';
+  return noticeOf(file, warningFinding('missing-file', undefined, problem, 'Download it, and import again.'));
 }
 
 /** Quotes the first errors of an export's error file, and counts the rest. `copy` has its lines, with their origins. */
 export async function errorNotices(file: string, copy: AsyncIterable<Buffer>): Promise<Notice[]> {
   const kept: Buffer[] = [];
-  let [bytes, count] = [0, 0];
+  let bytesRead = 0;
+  let errorCount = 0;
   for await (const chunk of copy) {
-    if (bytes < READ_BYTES) kept.push(chunk);
-    bytes += chunk.length;
-    for (let at = chunk.indexOf(LF); at !== -1; at = chunk.indexOf(LF, at + 1)) count++;
+    if (bytesRead < KEPT_BYTES) kept.push(chunk);
+    bytesRead += chunk.length;
+    for (let at = chunk.indexOf(LF); at !== -1; at = chunk.indexOf(LF, at + 1)) errorCount++;
   }
-  const start = Buffer.concat(kept);
-  const notices = Array.from(lines(start).take(MOST_QUOTED), (range): Notice => {
-    const { line, offset, length } = readOrigin(start.subarray(range.start, range.end));
-    const { value } = parseObject(start.subarray(range.start + length, range.end), DEFAULT_MAX_DEPTH);
-    const detail = value?.issue ? outcomeText(value) : 'Its line is no OperationOutcome that can be read.';
-    return { file, line: line + 1, offset, finding: warningFinding('export-error', undefined, EXPORT_ERROR, detail) };
-  });
-  const more = warningFinding(
-    'export-error',
-    undefined,
-    'The export reported more errors',
-    `The file has ${count} in all.`,
-  );
-  return count > notices.length ? [...notices, noticeOf(file, more)] : notices;
+
+  const text = Buffer.concat(kept);
+  const quoted = lines(text).take(MAX_QUOTED_ERRORS);
+  const notices = Array.from(quoted, ({ start, end }) => quoteError(file, text.subarray(start, end)));
+  if (errorCount > notices.length) {
+    notices.push(noticeOf(file, exportError('The export reported more errors', `The file has ${errorCount} in all.`)));
+  }
+  return notices;
+}
+
+function quoteError(file: string, line: Buffer): Notice {
+  const origin = readOrigin(line);
+  const { value } = parseObject(line.subarray(origin.length), DEFAULT_MAX_DEPTH);
+  const detail = value?.issue ? outcomeText(value) : 'Its line is no OperationOutcome that can be read.';
+  return { file, line: origin.line + 1, offset: origin.offset, finding: exportError(EXPORT_ERROR, detail) };
+}
+
+function exportError(problem: string, detail: string): Finding {
+  return warningFinding('export-error', undefined, problem, detail);
 }

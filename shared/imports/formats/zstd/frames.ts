@@ -47,7 +47,8 @@ class FrameWalker {
   }
 
   *frameEndsIn(chunk: Buffer): Generator<number> {
-    for (let at = 0; at < chunk.length; ) {
+    let at = 0;
+    while (at < chunk.length) {
       if (this.#bytesBefore > 0) {
         const passed = Math.min(this.#bytesBefore, chunk.length - at);
         this.#bytesBefore -= passed;
@@ -69,13 +70,17 @@ class FrameWalker {
     if (this.#nextField === 'magic') this.#readMagic(value);
     else if (this.#nextField === 'descriptor') this.#readDescriptor(value);
     else if (this.#nextField === 'blockHeader') this.#readBlockHeader(value);
-    else this.#expect('magic', value);
+    else this.#readSkippableSize(value);
   }
 
   #readMagic(magic: number): void {
     if (magic === FRAME_MAGIC) this.#expect('descriptor', 0);
     else if (magic >>> 4 === SKIPPABLE_MAGIC >>> 4) this.#expect('skippableSize', 0);
     else throw this.#damaged('corrupt', 'it has bytes after its end');
+  }
+
+  #readSkippableSize(size: number): void {
+    this.#expect('magic', size);
   }
 
   #readDescriptor(descriptor: number): void {
