@@ -13,96 +13,130 @@ export interface Request {
   findings?: Finding[];
 }
 
+/** `id` is the one that a PUT names. */
+type RequestWithId = Request & { id?: string };
+
+/** An entry's `request`, as it was sent. */
+interface SentRequest {
+  fields: JsonObject;
+  /** Empty if it has none. */
+  url: string;
+  /** The `Type/id` in that. */
+  key: string | undefined;
+  /** What it depends on, in words for a message. `ifNoneExist` is not counted. */
+  condition: string | undefined;
+}
+
 const CONDITIONS = ['ifMatch', 'ifNoneMatch', 'ifModifiedSince'];
-const ALLOWED = 'If that is allowed, the resource is stored under its own type and id.';
+const OPERATION_OR_SEARCH = /\$|%24|_search/;
+const IF_ALLOWED = 'If that is allowed, the resource is stored under its own type and id.';
+
+/** Whether a Bundle of this type asks for something to be done. */
+export function isRequestType(bundleType: string): boolean {
+  return bundleType === 'transaction' || bundleType === 'batch';
+}
 
 /** The `Type/id` that a URL ends with, but for a version. */
 export function keyInUrl(url: string): string | undefined {
-  const key = url
-    .replace(/\/_history\/[^/]*$/, '')
-    .split('/')
-    .slice(-2)
-    .join('/');
-  return !/[?#]/.test(url) && isResourceKey(key) ? key : undefined;
+  if (/[?#]/.test(url)) return undefined;
+  const segments = url.replace(/\/_history\/[^/]*$/, '').split('/');
+  const key = segments.slice(-2).join('/');
+  return isResourceKey(key) ? key : undefined;
 }
 
-/** https://hl7.org/fhir/R4/http.html#transaction. `id` is the one that a PUT names. */
-export function requestOf({ request, resource, search }: JsonObject, bundleType: string): Request & { id?: string } {
-  const fault = (rule: NamedRule, problem: string, detail: string): Request => ({
-    findings: [errorFinding(rule, undefined, problem, detail)],
-  });
-  const refusal = (problem: string, detail: string): Request => ({
-    ...fault('request-unsupported', problem, detail),
-    skip: true,
-  });
-  const isRequest = bundleType === 'transaction' || bundleType === 'batch';
-  const given = isObject(request) ? request : {};
-  const { method } = given;
-  const url = typeof given.url === 'string' ? given.url : '';
-  const key = keyInUrl(url);
-  const condition = url.includes('?') ? 'a search' : CONDITIONS.find((name) => given[name] !== undefined);
-
-  if (method === 'DELETE') {
-    // In a request, a version in the URL would mean that version alone.
-    if (key && !(isRequest && (condition || url.includes('/_history/')))) return { deletes: key };
-    return refusal(
-      'The entry is a DELETE with a condition, or of something other than a Type/id',
-      `Found ${quote(given.url)}. Name the resource.`,
-    );
-  }
-  if (
-    isRequest &&
-    request !== undefined &&
-    ((method !== 'POST' && method !== 'PUT') || /\$|%24|_search/.test(url.replace(/\?.*/s, '')))
-  ) {
-    const found = `Found ${quote(method)} of ${quote(given.url)}.`;
-    return refusal(
+/** https://hl7.org/fhir/R4/http.html#transaction */
+export function requestOf({ request, resource, search }: JsonObject, bundleType: string): RequestWithId {
+  const isRequest = isRequestType(bundleType);
+  const sent = readRequest(request);
+  const { method, url } = sent.fields;
+  if (method === 'DELETE') return deletionOf(sent, isRequest);
+  if (isRequest && request !== undefined && !storesResource(sent)) {
+    return unsupported(
       'The entry asks for something other than to store or delete a resource',
-      `${found} Send the whole resource by PUT.`,
+      `Found ${quote(method)} of ${quote(url)}. Send the whole resource by PUT.`,
     );
   }
-  if (!isObject(resource))
+  if (!isObject(resource)) {
     return { ...fault('bundle-entry', 'The entry has no resource', `Found ${quote(resource)}.`), skip: true };
-  if (isObject(search) && search.mode === 'outcome')
-    return {
-      skip: true,
-      findings: [
-        warningFinding(
-          'search-outcome',
-          undefined,
-          'The search came with a note, which is not stored',
-          outcomeText(resource),
-        ),
-      ],
-    };
+  }
+  if (isObject(search) && search.mode === 'outcome') {
+    const problem = 'The search came with a note, which is not stored';
+    return { skip: true, findings: [warningFinding('search-outcome', undefined, problem, outcomeText(resource))] };
+  }
   if (!isRequest) return {};
-  if (request === undefined) return fault('request-missing', 'The entry has no request', ALLOWED);
-  if (condition || (given.ifNoneExist !== undefined && resource.id === undefined))
-    return fault(
-      'request-condition',
-      'The entry has a condition, which Rosterline cannot test',
-      `Found ${condition ?? 'ifNoneExist'}. ${ALLOWED}`,
-    );
+  if (request === undefined) return fault('request-missing', 'The entry has no request', IF_ALLOWED);
+  return writeOf(sent, resource);
+}
 
-  const [type, id] = method === 'PUT' ? (key?.split('/') ?? []) : [url.replace(/\/$/, '').split('/').at(-1)];
-  // Some senders POST to the resource's own URL, or to nothing.
-  const isOwn = method === 'POST' && (url === '' || (key !== undefined && key === keyOf(resource)));
-  if (!isOwn && (type !== resource.resourceType || (id !== undefined && (resource.id ?? id) !== id)))
-    return fault(
-      'request-url',
-      "The entry's request is for another resource than it holds",
-      `Found ${quote(given.url)}. ${ALLOWED}`,
-    );
-  if (given.ifNoneExist === undefined) return { id };
+function readRequest(request: unknown): SentRequest {
+  const fields = isObject(request) ? request : {};
+  const url = typeof fields.url === 'string' ? fields.url : '';
+  const condition = url.includes('?') ? 'a search' : CONDITIONS.find((name) => fields[name] !== undefined);
+  return { fields, url, key: keyInUrl(url), condition };
+}
+
+function storesResource({ fields: { method }, url }: SentRequest): boolean {
+  if (method !== 'POST' && method !== 'PUT') return false;
+  const path = url.replace(/\?.*/s, '');
+  return !OPERATION_OR_SEARCH.test(path);
+}
+
+function deletionOf({ fields, url, key, condition }: SentRequest, isRequest: boolean): Request {
+  // In a request, a version in the URL would mean that version alone.
+  const isLimited = isRequest && (condition !== undefined || url.includes('/_history/'));
+  if (key && !isLimited) return { deletes: key };
+  return unsupported(
+    'The entry is a DELETE with a condition, or of something other than a Type/id',
+    `Found ${quote(fields.url)}. Name the resource.`,
+  );
+}
+
+/** For a POST or a PUT. */
+function writeOf(sent: SentRequest, resource: JsonObject): RequestWithId {
+  const { fields, key, condition } = sent;
+  const hasIfNoneExist = fields.ifNoneExist !== undefined;
+  if (condition || (hasIfNoneExist && resource.id === undefined)) {
+    const problem = 'The entry has a condition, which Rosterline cannot test';
+    return fault('request-condition', problem, `Found ${condition ?? 'ifNoneExist'}. ${IF_ALLOWED}`);
+  }
+
+  const isPut = fields.method === 'PUT';
+  const isForResource = isPut ? isPutOf(sent, resource) : isPostOf(sent, resource);
+  if (!isForResource) {
+    const problem = "The entry's request is for another resource than it holds";
+    return fault('request-url', problem, `Found ${quote(fields.url)}. ${IF_ALLOWED}`);
+  }
+
+  const id = isPut ? key?.split('/').at(-1) : undefined;
+  if (!hasIfNoneExist) return { id };
   const detail = 'A resource that has an id is created or updated by that id.';
-  return {
-    id,
-    findings: [
-      { ...warningFinding('not-checked', undefined, "An entry's ifNoneExist is not searched for", detail), once: true },
-    ],
-  };
+  const warning = warningFinding('not-checked', undefined, "An entry's ifNoneExist is not searched for", detail);
+  return { id, findings: [{ ...warning, once: true }] };
+}
+
+function isPutOf({ key }: SentRequest, resource: JsonObject): boolean {
+  const [type, id] = key?.split('/') ?? [];
+  if (type !== resource.resourceType) return false;
+  // A resource with no id takes the one in the URL.
+  return id === undefined || id === (resource.id ?? id);
+}
+
+function isPostOf({ url, key }: SentRequest, resource: JsonObject): boolean {
+  // Some senders POST to nothing, or to the resource's own URL.
+  if (url === '') return true;
+  if (key !== undefined && key === keyOf(resource)) return true;
+  const type = url.replace(/\/$/, '').split('/').at(-1);
+  return type === resource.resourceType;
 }
 
 function keyOf({ resourceType, id }: JsonObject): string | undefined {
   return typeof resourceType === 'string' && typeof id === 'string' ? `${resourceType}/${id}` : undefined;
+}
+
+function fault(rule: NamedRule, problem: string, detail: string): Request {
+  return { findings: [errorFinding(rule, undefined, problem, detail)] };
+}
+
+function unsupported(problem: string, detail: string): Request {
+  return { ...fault('request-unsupported', problem, detail), skip: true };
 }
