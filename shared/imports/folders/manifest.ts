@@ -4,7 +4,8 @@ import type { Contents } from '../inputs/input.ts';
 
 export const LARGEST_MANIFEST = 16 * 1024 * 1024;
 
-const KICKOFF = /^(https?:\/\/[^\s?#]{1,400}?)(\/Patient|\/Group\/[^/]+)?\/(\$|%24)[a-z-]*export\b/;
+/** The URL that started an export. Its first group is the server's base. */
+const KICKOFF_URL = /^(https?:\/\/[^\s?#]{1,400}?)(\/Patient|\/Group\/[^/]+)?\/(\$|%24)[a-z-]*export\b/;
 
 const fileSchema = z.object({
   type: z.string().optional(),
@@ -44,29 +45,34 @@ export interface Manifest {
 
 /** Undefined for anything that is not an export manifest. */
 export function parseManifest(bytes: Buffer): Manifest | undefined {
-  const order = detectUtf16(bytes);
-  let json: unknown;
+  const { data } = manifestSchema.safeParse(tryParseJson(bytes));
+  if (!data) return undefined;
+  const base = KICKOFF_URL.exec(data.request ?? '')?.[1];
+  function fileOf(file: z.infer<typeof fileSchema>): ManifestFile {
+    return { ...file, base, count: file.count ?? undefined };
+  }
+  const deletions = (data.deleted ?? []).map((file) => ({ ...fileOf(file), type: undefined, deletions: true }));
+  const output = data.output.map(fileOf);
+  const errors = (data.error ?? data.outcome ?? []).map((file) => ({ ...fileOf(file), type: undefined, errors: true }));
+  return {
+    files: [...deletions, ...output, ...errors],
+    requiresAccessToken: data.requiresAccessToken ?? false,
+    next: data.link.find(({ relation }) => relation === 'next')?.url,
+  };
+}
+
+/** What a manifest says that one of its files holds. */
+export function contentsOf(file: ManifestFile): Contents {
+  const { url: _url, destination: _destination, ...contents } = file;
+  return contents;
+}
+
+function tryParseJson(bytes: Buffer): unknown {
+  const byteOrder = detectUtf16(bytes);
+  const encoding = byteOrder ? `utf-16${byteOrder}` : 'utf-8';
   try {
-    json = JSON.parse(new TextDecoder(order ? `utf-16${order}` : 'utf-8', { fatal: true }).decode(bytes));
+    return JSON.parse(new TextDecoder(encoding, { fatal: true }).decode(bytes));
   } catch {
     return undefined;
   }
-  const { data } = manifestSchema.safeParse(json);
-  const base = KICKOFF.exec(data?.request ?? '')?.[1];
-  const fileOf = (file: z.infer<typeof fileSchema>): ManifestFile => ({
-    ...file,
-    base,
-    count: file.count ?? undefined,
-  });
-  return (
-    data && {
-      files: [
-        ...(data.deleted ?? []).map((file) => ({ ...fileOf(file), type: undefined, deletions: true })),
-        ...data.output.map(fileOf),
-        ...(data.error ?? data.outcome ?? []).map((file) => ({ ...fileOf(file), type: undefined, errors: true })),
-      ],
-      requiresAccessToken: data.requiresAccessToken ?? false,
-      next: data.link.find(({ relation }) => relation === 'next')?.url,
-    }
-  );
 }

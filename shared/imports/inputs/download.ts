@@ -7,49 +7,63 @@ import type { Opener } from '../unpack/stage.ts';
 import type { Download } from './input.ts';
 
 const IDLE_MS = 60_000;
+const ACCEPT_HEADERS = { accept: 'application/fhir+ndjson, */*;q=0.1', 'accept-encoding': 'gzip' };
 
 /**
  * Opens an input URL. It goes on from an offset only where the server takes ranges and vouches, by a strong ETag, that
  * the bytes are the same. Otherwise it starts again.
  */
-export function download(name: string, { download: endpoint, headers: given }: Download): Opener {
-  const failure = (error: unknown): Error =>
-    new (error instanceof AddressRefusedError ? JobFailure : Error)(
-      `${name} could not be fetched: ${errorMessage(error)}`,
-    );
-  async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffer> {
+export function download(name: string, { download: endpoint, headers: senderHeaders }: Download): Opener {
+  async function get(rangeHeaders: Record<string, string> | undefined): Promise<IncomingMessage> {
+    const headers = { ...ACCEPT_HEADERS, ...senderHeaders, ...rangeHeaders };
     try {
-      yield* response;
+      return await sendRequest(endpoint, { method: 'GET', headers, idleMs: IDLE_MS });
     } catch (error) {
-      throw failure(error);
+      throw fetchFailure(name, error);
     }
   }
 
   const open: Opener = async (offset, tag) => {
-    const range = offset > 0 && tag !== undefined ? { range: `bytes=${offset}-`, 'if-range': tag } : undefined;
-    const headers = { accept: 'application/fhir+ndjson, */*;q=0.1', 'accept-encoding': 'gzip', ...given, ...range };
-    const response = await sendRequest(endpoint, { method: 'GET', headers, idleMs: IDLE_MS }).catch(
-      (error: unknown) => {
-        throw failure(error);
-      },
-    );
-    const {
-      statusCode: status = 0,
-      headers: { etag, 'content-range': contentRange },
-    } = response;
-    if (range && status === 206 && etag === tag && contentRange?.startsWith(`bytes ${offset}-`))
-      return { chunks: chunksOf(response), offset, tag };
-    if (status === 200) return { chunks: chunksOf(response), offset: 0, tag: etag?.startsWith('"') ? etag : undefined };
+    const asksForRange = offset > 0 && tag !== undefined;
+    const response = await get(asksForRange ? { range: `bytes=${offset}-`, 'if-range': tag } : undefined);
+    const status = response.statusCode ?? 0;
+    if (asksForRange && continuesAt(response, offset, tag)) return { chunks: bodyOf(name, response), offset, tag };
+    if (status === 200) return { chunks: bodyOf(name, response), offset: 0, tag: strongEtagOf(response) };
     response.destroy();
-    if (range && (status === 206 || status === 416)) return open(0);
-    if (status >= 500 || status === 429 || status === 408) throw failure(`it answered HTTP ${status}`);
-    const remedy =
-      status >= 300 && status < 400
-        ? 'Redirects are not followed: give the final URL.'
-        : status === 412
-          ? 'Its ETag is not the one given.'
-          : 'Check the URL.';
-    throw new JobFailure(`${name} answered HTTP ${status}. ${remedy}`);
+    const gaveWrongRange = status === 206 || status === 416;
+    if (asksForRange && gaveWrongRange) return open(0);
+    const isTemporary = status >= 500 || status === 429 || status === 408;
+    if (isTemporary) throw fetchFailure(name, `it answered HTTP ${status}`);
+    throw new JobFailure(`${name} answered HTTP ${status}. ${adviceFor(status)}`);
   };
   return open;
+}
+
+function continuesAt({ statusCode, headers }: IncomingMessage, offset: number, tag: string): boolean {
+  const contentRange = headers['content-range'] ?? '';
+  return statusCode === 206 && headers.etag === tag && contentRange.startsWith(`bytes ${offset}-`);
+}
+
+function strongEtagOf({ headers: { etag } }: IncomingMessage): string | undefined {
+  return etag?.startsWith('"') ? etag : undefined;
+}
+
+async function* bodyOf(name: string, response: IncomingMessage): AsyncGenerator<Buffer> {
+  try {
+    yield* response;
+  } catch (error) {
+    throw fetchFailure(name, error);
+  }
+}
+
+/** A refused address fails the job. After any other error the task is tried again. */
+function fetchFailure(name: string, cause: unknown): Error {
+  const message = `${name} could not be fetched: ${errorMessage(cause)}`;
+  return cause instanceof AddressRefusedError ? new JobFailure(message) : new Error(message);
+}
+
+function adviceFor(status: number): string {
+  if (status >= 300 && status < 400) return 'Redirects are not followed: give the final URL.';
+  if (status === 412) return 'Its ETag is not the one given.';
+  return 'Check the URL.';
 }

@@ -7,11 +7,14 @@ import type { Settings } from '../../settings.ts';
 import type { Input } from './input.ts';
 import { UPLOAD_PREFIXES } from './upload.ts';
 
-/** The blob folder of a file that a sender has put up in parts. Each sender has their own. */
+const UPLOAD_URL = /^upload:([A-Za-z0-9.-]{1,64})\?parts=(\d{1,7})$/;
+const S3_URL = /^s3:\/\/([^/]+)\/(.+)$/s;
+
+/** The blob folder of a file that a sender has uploaded in parts. Each sender has their own. */
 export function partsFolder({ client }: Principal, upload: string): string {
-  return `${BLOBS.uploadParts}${Buffer.from(`${client ?? ''}/${upload}`)
-    .toString('hex')
-    .replace(/.{200}/, '$&/')}`;
+  const hex = Buffer.from(`${client ?? ''}/${upload}`).toString('hex');
+  // A file system limits the length of a folder's name, so a long one becomes two.
+  return BLOBS.uploadParts + hex.replace(/.{200}/, '$&/');
 }
 
 export function inputRefusal(name: string, reason: string): RequestError {
@@ -20,26 +23,35 @@ export function inputRefusal(name: string, reason: string): RequestError {
 
 /** The input that a sender's URL names, if the operator allows it. */
 export function inputFromUrl(url: string, settings: Settings, sender: Principal): Input {
-  // A query may be a signature, which has no place in a report.
-  const name = url.startsWith('s3://') ? url : url.replace(/[?#].*$/s, '').replace(/\/\/[^/]*@/, '//');
-
-  const [, upload, count] = /^upload:([A-Za-z0-9.-]{1,64})\?parts=(\d{1,7})$/.exec(url) ?? [];
-  if (upload) return { name, parts: { folder: partsFolder(sender, upload), count: Number(count) } };
-
-  const [, bucket, key] = /^s3:\/\/([^/]+)\/(.+)$/s.exec(url) ?? [];
+  const [, bucket, key] = S3_URL.exec(url) ?? [];
   if (bucket !== undefined && key !== undefined) {
-    if (bucket === settings.ownBucket) {
-      if (sender.client === undefined && UPLOAD_PREFIXES.some((prefix) => key.startsWith(prefix)))
-        return { name, location: key };
-      throw inputRefusal(
-        name,
-        `of Rosterline's own bucket, only ${UPLOAD_PREFIXES.join(' and ')} can be imported, and only by an operator.`,
-      );
-    }
-    if (settings.inputBuckets.includes(bucket)) return { name, location: url };
-    throw inputRefusal(name, 'the operator has not allowed its bucket.');
+    if (bucket === settings.ownBucket) return inputInOwnBucket(url, key, sender);
+    if (settings.inputBuckets.includes(bucket)) return { name: url, location: url };
+    throw inputRefusal(url, 'the operator has not allowed its bucket.');
   }
 
+  const name = nameOf(url);
+  const [, upload, count] = UPLOAD_URL.exec(url) ?? [];
+  if (upload) return { name, parts: { folder: partsFolder(sender, upload), count: Number(count) } };
+  return inputToDownload(name, url, settings);
+}
+
+/** The URL without its query and its credentials. They may be secret, and must not go into a report. */
+function nameOf(url: string): string {
+  if (url.startsWith('s3://')) return url;
+  return url.replace(/[?#].*$/s, '').replace(/\/\/[^/]*@/, '//');
+}
+
+function inputInOwnBucket(name: string, key: string, sender: Principal): Input {
+  const isOperator = sender.client === undefined;
+  if (isOperator && UPLOAD_PREFIXES.some((prefix) => key.startsWith(prefix))) return { name, location: key };
+  throw inputRefusal(
+    name,
+    `of Rosterline's own bucket, only ${UPLOAD_PREFIXES.join(' and ')} can be imported, and only by an operator.`,
+  );
+}
+
+function inputToDownload(name: string, url: string, settings: Settings): Input {
   try {
     const download = acceptEndpoint(url, settings);
     if (download.reach === 'loopback' || listsHost(settings.inputHosts, new URL(url))) return { name, download };

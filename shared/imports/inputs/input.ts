@@ -2,8 +2,9 @@ import { type JobContext, JobFailure, taskCount } from '../../jobs/job.ts';
 import type { Scratch } from '../../jobs/scratch.ts';
 import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { endingOf } from '../../jobs/tasks/transitions.ts';
+import { joined } from '../../json/bytes.ts';
 import type { Endpoint } from '../../outbound/address-guard.ts';
-import { concurrently, inBatches, upTo } from '../../platform/concurrently.ts';
+import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../../platform/errors.ts';
 import type { Blobs, ByteRange } from '../../platform/ports.ts';
 
@@ -39,9 +40,24 @@ export interface Download {
   headers?: Record<string, string>;
 }
 
+export interface UploadParts {
+  folder: string;
+  count: number;
+}
+
+interface InBlob {
+  location: string;
+  etag?: string;
+}
+
+interface InParts {
+  parts: UploadParts;
+  /** Whether the upload stays for another job. See `removeUploads` for the default. */
+  keep?: boolean;
+}
+
 /** Something that a job was asked to import. */
-export type Input = Named &
-  ({ location: string; etag?: string } | Download | { parts: { folder: string; count: number }; keep?: boolean });
+export type Input = Named & (InBlob | Download | InParts);
 
 export function isHidden(path: string): boolean {
   return /(^|\/)(\.[^./]|__MACOSX\/)/.test(path);
@@ -58,17 +74,22 @@ export interface PinnedFile {
 }
 
 /** A job's inputs are kept in pages, so that a task reads its own without reading them all. */
-const PAGE_INPUTS = 100;
+const INPUTS_PER_PAGE = 100;
 
 export async function saveInputs(scratch: Scratch, inputs: Input[]): Promise<void> {
-  await concurrently(inBatches(inputs, PAGE_INPUTS), 16, (page, number) => scratch.putJson(inputsName(number), page));
+  await concurrently(inBatches(inputs, INPUTS_PER_PAGE), 16, (page, number) =>
+    scratch.putJson(inputsName(number), page),
+  );
 }
 
 /** Many inputs are shared out among about this many tasks, so that small ones can share their windows too. */
 const TASKS = 64;
-const MOST_PER_TASK = 500;
+const MAX_INPUTS_PER_TASK = 500;
 
-const inputsPerTask = (inputs: number): number => Math.min(Math.max(Math.floor(inputs / TASKS), 1), MOST_PER_TASK);
+function inputsPerTask(inputs: number): number {
+  const evenShare = Math.floor(inputs / TASKS);
+  return Math.min(Math.max(evenShare, 1), MAX_INPUTS_PER_TASK);
+}
 
 export function prepareTasks(inputs: number): number {
   return Math.ceil(inputs / inputsPerTask(inputs));
@@ -78,18 +99,17 @@ export function prepareTasks(inputs: number): number {
 export async function readTaskInputs({ scratch, job }: JobContext, task: number): Promise<Map<number, Input>> {
   const count = inputsPerTask(job.inputs ?? 1);
   const first = task * count;
-  const firstPage = Math.floor(first / PAGE_INPUTS);
-  const names = upTo(Math.ceil((first + count) / PAGE_INPUTS) - firstPage).map((page) => inputsName(firstPage + page));
-  const inputs = (await scratch.allJson(names))
-    .flat()
-    .slice(first % PAGE_INPUTS)
-    .slice(0, count);
+  const firstPage = Math.floor(first / INPUTS_PER_PAGE);
+  const endPage = Math.ceil((first + count) / INPUTS_PER_PAGE);
+  const pages = await scratch.allJson(firstNames(endPage - firstPage, (index) => inputsName(firstPage + index)));
+  const start = first % INPUTS_PER_PAGE;
+  const inputs = pages.flat().slice(start, start + count);
   if (inputs.length === 0) throw new Error(`The job has no input ${first}.`);
-  return new Map(inputs.map((input, at) => [first + at, input]));
+  return new Map(inputs.map((input, index) => [first + index, input]));
 }
 
 export async function readInputs({ scratch, job }: JobContext): Promise<Input[]> {
-  const pages = Math.ceil((job.inputs ?? taskCount(job, 'prepare')) / PAGE_INPUTS);
+  const pages = Math.ceil((job.inputs ?? taskCount(job, 'prepare')) / INPUTS_PER_PAGE);
   return (await scratch.allJson(firstNames(pages, inputsName))).flat();
 }
 
@@ -126,39 +146,52 @@ export async function* streamFile(
   file: PinnedFile,
   range: ByteRange,
 ): AsyncGenerator<Buffer> {
-  if (file.segmentBytes === undefined) yield* streamPinned(platform.blobs, file, range);
-  for (const [name, part] of segmentsOf(file, range)) yield* (await scratch.open(name)).stream(part);
-}
-
-export async function readFile({ platform, scratch }: JobContext, file: PinnedFile, range: ByteRange): Promise<Buffer> {
-  if (file.segmentBytes === undefined) return readPinned(platform.blobs, file, range);
-  const parts = await concurrently([...segmentsOf(file, range)], 4, async ([name, part]) =>
-    (await scratch.open(name)).read(part),
-  );
-  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
-}
-
-function* segmentsOf(
-  { location, segmentBytes: size }: PinnedFile,
-  { start, end }: ByteRange,
-): Generator<[BytesName, ByteRange]> {
-  for (let first = size ? start - (start % size) : end; size && Math.max(first, start) < end; first += size) {
-    yield [
-      segmentName(location, first / size),
-      { start: Math.max(start - first, 0), end: Math.min(end - first, size) },
-    ];
+  if (file.segmentBytes === undefined) return yield* streamPinned(platform.blobs, file, range);
+  for (const part of segmentParts(file.location, file.segmentBytes, range)) {
+    const segment = await scratch.open(part.name);
+    yield* segment.stream(part.range);
   }
 }
 
-/** A job that stores its input uses its uploads up. Any other leaves them for the next try, unless the sender has said. */
+/** Like `readPinned`, for a file that may be a copy. */
+export async function readFile({ platform, scratch }: JobContext, file: PinnedFile, range: ByteRange): Promise<Buffer> {
+  if (file.segmentBytes === undefined) return readPinned(platform.blobs, file, range);
+  const parts = await concurrently(segmentParts(file.location, file.segmentBytes, range), 4, async (part) => {
+    const segment = await scratch.open(part.name);
+    return segment.read(part.range);
+  });
+  return joined(parts);
+}
+
+/** A range within one segment of a copy. */
+interface SegmentPart {
+  name: BytesName;
+  range: ByteRange;
+}
+
+function segmentParts(location: string, segmentBytes: number, { start, end }: ByteRange): SegmentPart[] {
+  if (start >= end) return [];
+  const parts: SegmentPart[] = [];
+  for (let number = Math.floor(start / segmentBytes); number * segmentBytes < end; number++) {
+    const segmentStart = number * segmentBytes;
+    const range = { start: Math.max(start - segmentStart, 0), end: Math.min(end - segmentStart, segmentBytes) };
+    parts.push({ name: segmentName(location, number), range });
+  }
+  return parts;
+}
+
+/** A job that stores its input uses its uploads up. Any other leaves them for the next try. An input's `keep` overrules both. */
 export async function removeUploads(context: JobContext): Promise<void> {
   const { job, platform } = context;
   if (job.stoppedIn === 'prepare') return;
-  const stores = endingOf(job) === 'completed' && !job.options.dryRun;
-  const used = (await readInputs(context)).flatMap((input) =>
-    'parts' in input && !(input.keep ?? !stores) ? input.parts : [],
-  );
-  await concurrently(used, 8, ({ folder }) => platform.blobs.removeFolder(folder));
+  const hasStored = endingOf(job) === 'completed' && !job.options.dryRun;
+  const folders: string[] = [];
+  for (const input of await readInputs(context)) {
+    if (!('parts' in input)) continue;
+    const isKept = input.keep ?? !hasStored;
+    if (!isKept) folders.push(input.parts.folder);
+  }
+  await concurrently(folders, 8, (folder) => platform.blobs.removeFolder(folder));
 }
 
 function asJobFailure(error: unknown, name: string): unknown {

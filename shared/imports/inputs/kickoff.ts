@@ -2,13 +2,19 @@ import * as z from 'zod';
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { named, textOf } from '../../fhir/values/parameters.ts';
 import { type JobOptions, senderOptionsSchema, sendersPart } from '../../jobs/options.ts';
-import { isObject, type JsonObject, quote } from '../../json/value.ts';
+import { type JsonObject, quote } from '../../json/value.ts';
 
 /** HL7 defines no `$import`, so each server has its own. docs/api.md lists what is taken of each. */
 
 const NDJSON = z.enum(['application/fhir+ndjson', 'application/ndjson', 'application/x-ndjson', 'ndjson']);
-const only = (reason: string, ...values: [string, ...string[]]) => z.enum(values, { error: reason }).optional();
 const MERGE = 'resources are created or updated by id, and nothing else is touched: use "merge"';
+
+const MAX_FAULTS_NAMED = 10;
+
+/** An optional field that may have only these values. `reason` says why. */
+function only(reason: string, ...values: [string, ...string[]]) {
+  return z.enum(values, { error: reason }).optional();
+}
 
 const inputSchema = z.strictObject({
   url: z.string(),
@@ -66,16 +72,18 @@ export interface Kickoff {
 }
 
 export function parseKickoff(body: JsonObject): Kickoff {
-  const parsed = kickoffSchema.safeParse(body.resourceType === 'Parameters' ? fromParameters(body) : body);
+  const plain = body.resourceType === 'Parameters' ? fromParameters(body) : body;
+  const parsed = kickoffSchema.safeParse(plain);
   if (!parsed.success) {
     const faults = parsed.error.issues
-      .slice(0, 10)
+      .slice(0, MAX_FAULTS_NAMED)
       .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message));
     throw refusal(faults.join('; '));
   }
   const { input, inputSource, exportUrl, exportType, storageDetail, processingUnitBytesToRead } = parsed.data;
-  if (exportUrl !== undefined && exportType === undefined)
+  if (exportUrl !== undefined && exportType === undefined) {
     throw refusal('exportType must be "static": Rosterline starts no export elsewhere');
+  }
   if (input.length === 0 && exportUrl === undefined) throw refusal('it has no input');
   const options = {
     windowSize: processingUnitBytesToRead,
@@ -106,24 +114,41 @@ function absolute(url: string, source: string | undefined): string {
 const NOT_TEXT =
   /^(windowSize|batchSize|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
 const LISTS = ['input', 'contentEncoding', 'profile', 'allow', 'sourceBase', 'column'];
-const SYNONYMS: Record<string, string> = { source: 'input', resourceType: 'type' };
+const SYNONYMS = new Map([
+  ['source', 'input'],
+  ['resourceType', 'type'],
+]);
 
 /** The same request in the plain JSON form. */
 function fromParameters(holder: JsonObject): JsonObject {
-  const fields = new Map<string, unknown[]>();
-  for (const [given, parameter] of named(holder)) {
-    const camel = given.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase());
-    const name = Object.hasOwn(SYNONYMS, camel) ? `${SYNONYMS[camel]}` : camel;
-    const text = textOf(parameter);
-    let value: unknown = parameter.part ? fromParameters(parameter) : (text ?? null);
-    if (NOT_TEXT.test(name) && /^(true|false|\d+(\.\d+)?)$/.test(text ?? ''))
-      value = text === 'true' || (text !== 'false' && Number(text));
-    if (name === 'storageDetail' && !isObject(value)) value = { type: value };
-    const values = fields.get(name) ?? [];
-    values.push(value);
-    fields.set(name, values);
+  const valuesByField = new Map<string, unknown[]>();
+  for (const [name, parameter] of named(holder)) {
+    const field = fieldOf(name);
+    const values = valuesByField.get(field) ?? [];
+    values.push(parameterValue(field, parameter));
+    valuesByField.set(field, values);
   }
-  return Object.fromEntries(
-    Array.from(fields, ([name, values]) => [name, LISTS.includes(name) || values.length > 1 ? values : values[0]]),
-  );
+  // A field that is repeated and is no list stays an array, for the schema to refuse.
+  const fields = Array.from(valuesByField, ([field, values]) => {
+    const isArray = LISTS.includes(field) || values.length > 1;
+    return [field, isArray ? values : values[0]];
+  });
+  return Object.fromEntries(fields);
+}
+
+function fieldOf(parameterName: string): string {
+  const camelCase = parameterName.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase());
+  return SYNONYMS.get(camelCase) ?? camelCase;
+}
+
+function parameterValue(field: string, parameter: JsonObject): unknown {
+  const text = textOf(parameter);
+  if (text !== undefined && NOT_TEXT.test(field)) {
+    if (text === 'true') return true;
+    if (text === 'false') return false;
+    if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
+  }
+  if (parameter.part) return fromParameters(parameter);
+  const value = text ?? null;
+  return field === 'storageDetail' ? { type: value } : value;
 }

@@ -26,26 +26,32 @@ export interface Upload {
 /** `inbox/namespaces/b/rosters/aco/may.csv` has both a namespace and a roster. */
 const FOLDERS = /^(?:inbox|batches)\/(?:namespaces\/(?<namespace>[^/]+)\/)?(?:rosters\/(?<roster>[^/]+)\/)?/;
 
+/** A report's key has this one in it, and S3 allows 1,024 bytes. */
+const LONGEST_FILED_KEY = 900;
+
 /** Starts the job of an upload, if its key asks for one. The same upload always gives the same job. */
 export async function admitUpload(platform: Platform, upload: Upload, options: JobOptions): Promise<void> {
   const { key, etag, sequencer } = upload;
-  const id = idFromDigest(hash('sha256', JSON.stringify([key, sequencer])));
-  const { namespace = options.namespace, roster: folder } = FOLDERS.exec(key)?.groups ?? {};
-  const request: ImportRequest = { id, inputs: [], options: { ...options, namespace }, filedUnder: fileable(key) };
   // The S3 console makes folders as empty objects.
-  if (key.startsWith(BLOBS.inbox) && !key.endsWith('/')) {
+  const isInboxFile = key.startsWith(BLOBS.inbox) && !key.endsWith('/');
+  const isBatchManifest = key.startsWith(BLOBS.batches) && key.endsWith(MANIFEST_SUFFIX);
+  if (!isInboxFile && !isBatchManifest) return;
+
+  const id = idFromDigest(hash('sha256', JSON.stringify([key, sequencer])));
+  const folders = FOLDERS.exec(key)?.groups;
+  const namespace = folders?.namespace ?? options.namespace;
+  const request: ImportRequest = { id, inputs: [], options: { ...options, namespace }, filedUnder: fileableKey(key) };
+  if (isInboxFile) {
     request.inputs = [{ name: key.slice(BLOBS.inbox.length), location: key, etag }];
-    const roster = senderOptionsSchema.shape.roster.safeParse(folder).data;
+    const roster = senderOptionsSchema.shape.roster.safeParse(folders?.roster).data;
     if (roster) request.options = { ...request.options, roster };
-  } else if (key.startsWith(BLOBS.batches) && key.endsWith(MANIFEST_SUFFIX)) {
+  } else {
     try {
       request.inputs = await batchInputs(platform.blobs, upload);
     } catch (error) {
       if (!(error instanceof JobFailure)) throw error;
       request.error = error.message;
     }
-  } else {
-    return;
   }
   if (!senderOptionsSchema.shape.namespace.safeParse(namespace).success) {
     request.inputs = [];
@@ -56,16 +62,15 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
 
 async function batchInputs(blobs: Blobs, { key, etag }: Upload): Promise<Input[]> {
   const file = await pinFile(blobs, key, key, etag);
-  const manifest = parseManifest(
-    await readPinned(blobs, file, { start: 0, end: Math.min(file.size, LARGEST_MANIFEST) }),
-  );
+  const bytes = await readPinned(blobs, file, { start: 0, end: Math.min(file.size, LARGEST_MANIFEST) });
+  const manifest = parseManifest(bytes);
   if (!manifest) throw new JobFailure(`${key} is not a Bulk Data export manifest: JSON with an "output" list of URLs.`);
   const folder = key.slice(0, -MANIFEST_SUFFIX.length);
   return inputsBesideManifest(manifest, blobs, (path) => `${folder}/${path}`);
 }
 
-/** The key, unless it would not fit in a report's key (1,024 bytes on S3) or could be read as another path. */
-function fileable(key: string): string | undefined {
-  const plain = key.split('/').every((segment) => !['', '.', '..'].includes(segment));
-  return plain && Buffer.byteLength(key) <= 900 ? key : undefined;
+/** The key, unless it would not fit in a report's key or could be read as another path. */
+function fileableKey(key: string): string | undefined {
+  const isPlainPath = key.split('/').every((segment) => !['', '.', '..'].includes(segment));
+  return isPlainPath && Buffer.byteLength(key) <= LONGEST_FILED_KEY ? key : undefined;
 }

@@ -12,7 +12,8 @@ export interface Namespace {
   model: Model;
 }
 
-const LITERAL = /^([A-Z][A-Za-z]{1,63})\/([A-Za-z0-9.-]{1,255})((?:\/_history\/[^/]*)?(?:#.*)?)$/;
+/** A type, an id, and any version or fragment after them. */
+const RELATIVE_REFERENCE = /^([A-Z][A-Za-z]{1,63})\/([A-Za-z0-9.-]{1,255})((?:\/_history\/[^/]*)?(?:#.*)?)$/;
 const UUID_PREFIX = 'urn:uuid:';
 
 /** Undefined if the file's ids are stored as they are. */
@@ -28,18 +29,21 @@ export function namespaceOf({ options, bases = [] }: Job, file: JobFile, model: 
  * the sender's server does not know the new id.
  */
 export function storedReference({ name, bases }: Namespace, reference: string): string | undefined {
-  const [, type, id, rest] = LITERAL.exec(relativeTo(bases, reference)) ?? [];
+  const [, type, id, rest] = RELATIVE_REFERENCE.exec(relativeTo(bases, reference)) ?? [];
   return id === undefined ? undefined : `${type}/${storedId(name, id)}${rest}`;
 }
 
 /** The same for a URL that need not be a resource's at all, as `Scans/1.pdf` is not. */
 export function storedUrl(namespace: Namespace, url: string): string | undefined {
   const stored = storedReference(namespace, url);
-  return namespace.model.resourceType(stored?.split('/')[0]) ? stored : undefined;
+  if (stored === undefined) return undefined;
+  const type = stored.slice(0, stored.indexOf('/'));
+  return namespace.model.resourceType(type) ? stored : undefined;
 }
 
 /** In a roster, `urn:uuid:X` means whoever is stored under the id X. Left alone, it could find another sender's. */
 export function storedUrn({ name }: Namespace, reference: string): string | undefined {
+  if (!reference.startsWith(UUID_PREFIX)) return undefined;
   const id = reference.slice(UUID_PREFIX.length);
-  return reference.startsWith(UUID_PREFIX) && STORED_ID_PATTERN.test(id) ? UUID_PREFIX + storedId(name, id) : undefined;
+  return STORED_ID_PATTERN.test(id) ? UUID_PREFIX + storedId(name, id) : undefined;
 }

@@ -28,6 +28,12 @@ function elementOf(holder: FhirType | undefined, key: string): Element {
   return { holder, key, type: holder?.fields.get(key)?.type };
 }
 
+/** Some types have a `reference` that is a plain URI, which stays. One that FHIR does not define is taken for a reference. */
+function isReference({ holder, key, type }: Element): boolean {
+  if (key !== 'reference') return false;
+  return holder?.name === 'Reference' || type?.definition.kind !== 'primitive';
+}
+
 /** One pass over JSON text. It goes by FHIR's types, so that text which only looks like a reference stays. */
 class Renamer {
   readonly #namespace: Namespace;
@@ -62,14 +68,15 @@ class Renamer {
     const bytes = this.#bytes;
     let at = start;
     do {
-      at = skipSpace(bytes, this.#value(skipSpace(bytes, at + 1), element));
+      const itemEnd = this.#value(skipSpace(bytes, at + 1), element);
+      at = skipSpace(bytes, itemEnd);
     } while (bytes[at] === COMMA);
     return at + 1;
   }
 
   #object(start: number, element: Element): number {
     const bytes = this.#bytes;
-    if (element.type?.name === 'Bundle.entry' && this.#isStrangersEntry(start)) return valueEnd(bytes, start);
+    if (element.type?.name === 'Bundle.entry' && this.#isFromOtherServer(start)) return valueEnd(bytes, start);
     const isResource = element.type?.definition.kind === 'resource';
     const type = isResource
       ? this.#namespace.model.resourceType(stringProperty(bytes, start, 'resourceType'))
@@ -80,18 +87,22 @@ class Renamer {
     while (bytes[at] === QUOTE) {
       const keyEnd = stringEnd(bytes, at);
       const key = readString(bytes, at, keyEnd);
-      const valueStart = skipSpace(bytes, skipSpace(bytes, keyEnd) + 1);
+      const colon = skipSpace(bytes, keyEnd);
+      const valueStart = skipSpace(bytes, colon + 1);
       const end = this.#value(valueStart, elementOf(type, key));
-      if (hasOwnId && key === 'id' && bytes[valueStart] === QUOTE)
-        this.#replace(valueStart, end, storedId(this.#namespace.name, readString(bytes, valueStart, end)));
+      if (hasOwnId && key === 'id' && bytes[valueStart] === QUOTE) {
+        const id = readString(bytes, valueStart, end);
+        this.#replace(valueStart, end, storedId(this.#namespace.name, id));
+      }
       at = skipSpace(bytes, end);
       if (bytes[at] === COMMA) at = skipSpace(bytes, at + 1);
     }
     return at + 1;
   }
 
-  #string(start: number, end: number, { holder, key, type }: Element): void {
-    if (key === 'reference' && (holder?.name === 'Reference' || type?.definition.kind !== 'primitive')) {
+  #string(start: number, end: number, element: Element): void {
+    const { holder, key } = element;
+    if (isReference(element)) {
       const reference = readString(this.#bytes, start, end);
       const urn = this.#isGroup ? storedUrn(this.#namespace, reference) : undefined;
       this.#replace(start, end, urn ?? storedReference(this.#namespace, reference));
@@ -106,11 +117,13 @@ class Renamer {
   #storedFullUrl(url: string): string | undefined {
     const stored = storedUrl(this.#namespace, url);
     if (stored === undefined) return undefined;
-    return url.slice(0, url.lastIndexOf(stored.slice(0, stored.indexOf('/') + 1))) + stored;
+    const typeAndSlash = stored.slice(0, stored.indexOf('/') + 1);
+    const base = url.slice(0, url.lastIndexOf(typeAndSlash));
+    return base + stored;
   }
 
-  /** In a Bundle that is stored whole, an entry's id and relative references are those of the server in its `fullUrl`. */
-  #isStrangersEntry(start: number): boolean {
+  /** In a Bundle that is stored whole, a Bundle entry's id and relative references are those of the server in its `fullUrl`. */
+  #isFromOtherServer(start: number): boolean {
     const fullUrl = stringProperty(this.#bytes, start, 'fullUrl') ?? '';
     return /^https?:/.test(fullUrl) && storedUrl(this.#namespace, fullUrl) === undefined;
   }
