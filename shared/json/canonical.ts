@@ -12,7 +12,9 @@ export class WrittenNumber {
 function holdsNumber(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return typeof value === 'number';
   if (Array.isArray(value)) return value.some(holdsNumber);
-  for (const key in value) if (holdsNumber(Reflect.get(value, key))) return true;
+  for (const key in value) {
+    if (holdsNumber(Reflect.get(value, key))) return true;
+  }
   return false;
 }
 
@@ -46,14 +48,21 @@ export function canonical(value: unknown, ignored?: string): string {
   return `{${text}}`;
 }
 
-/** For the few keys that an element has, inserting beats `sort`. */
+/** Up to this many keys, which few elements exceed, an insertion sort is quicker than `sort`. */
+const FEW_KEYS = 16;
+
 function sortedKeys(object: object): string[] {
   const keys = Object.keys(object);
-  if (keys.length > 16) return keys.sort();
+  if (keys.length > FEW_KEYS) return keys.sort();
   for (let end = 1; end < keys.length; end++) {
     const key = keys[end] ?? '';
     let at = end;
-    for (; at > 0 && (keys[at - 1] ?? '') > key; at--) keys[at] = keys[at - 1] ?? '';
+    while (at > 0) {
+      const before = keys[at - 1] ?? '';
+      if (before <= key) break;
+      keys[at] = before;
+      at--;
+    }
     keys[at] = key;
   }
   return keys;

@@ -13,6 +13,7 @@ import {
 
 /** Finds where things are in JSON text, so that it can be edited without being parsed and written again. */
 
+/** Its range runs from the key's opening quote to the end of the value. */
 export interface Property extends ByteRange {
   key: string;
   valueStart: number;
@@ -23,8 +24,9 @@ const SHORT_STRING = 100;
 /** Just past the string that opens at `start`; -1 when it never closes. */
 export function stringEnd(bytes: Buffer, start: number): number {
   // Most strings are so short that a loop is quicker than a search.
-  for (let at = start + 1; at < start + SHORT_STRING && bytes[at] !== BACKSLASH; at++)
+  for (let at = start + 1; at < start + SHORT_STRING && bytes[at] !== BACKSLASH; at++) {
     if (bytes[at] === QUOTE) return at + 1;
+  }
   for (let at = bytes.indexOf(QUOTE, start + 1); at !== -1; at = bytes.indexOf(QUOTE, at + 1)) {
     let backslashes = 0;
     while (bytes[at - 1 - backslashes] === BACKSLASH) backslashes++;
@@ -45,7 +47,9 @@ export function valueEnd(bytes: Buffer, start: number): number {
     } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
       depth++;
     } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
-      if (depth <= 1) return at + depth;
+      // A number or a literal ends at the bracket of what holds it.
+      if (depth === 0) return at;
+      if (depth === 1) return at + 1;
       depth--;
     } else if (depth === 0 && (byte === COMMA || isSpace(byte))) {
       return at;
@@ -56,9 +60,11 @@ export function valueEnd(bytes: Buffer, start: number): number {
 
 /** The properties of the object that opens at `start`. The text must be valid JSON. */
 export function* properties(bytes: Buffer, start = 0): Generator<Property> {
-  for (let at = skipSpace(bytes, start + 1); bytes[at] === QUOTE; ) {
+  let at = skipSpace(bytes, start + 1);
+  while (bytes[at] === QUOTE) {
     const keyEnd = stringEnd(bytes, at);
-    const valueStart = skipSpace(bytes, skipSpace(bytes, keyEnd) + 1);
+    const colon = skipSpace(bytes, keyEnd);
+    const valueStart = skipSpace(bytes, colon + 1);
     const end = valueEnd(bytes, valueStart);
     yield { key: JSON.parse(bytes.toString('utf8', at, keyEnd)), start: at, valueStart, end };
     const next = skipSpace(bytes, end);
@@ -69,7 +75,8 @@ export function* properties(bytes: Buffer, start = 0): Generator<Property> {
 
 /** The items of the array that opens at `start`. The text must be valid JSON. */
 function* items(bytes: Buffer, start: number): Generator<Buffer> {
-  for (let at = skipSpace(bytes, start + 1); bytes[at] !== CLOSE_ARRAY; ) {
+  let at = skipSpace(bytes, start + 1);
+  while (bytes[at] !== CLOSE_ARRAY) {
     const end = valueEnd(bytes, at);
     yield bytes.subarray(at, end);
     const next = skipSpace(bytes, end);
@@ -80,11 +87,14 @@ function* items(bytes: Buffer, start: number): Generator<Buffer> {
 /** The text of each item of an object's array. */
 export function itemsOf(object: Buffer, key: string): Buffer[] {
   const start = findProperty(object, key)?.valueStart;
-  return start !== undefined && object[start] === OPEN_ARRAY ? [...items(object, start)] : [];
+  if (start === undefined || object[start] !== OPEN_ARRAY) return [];
+  return [...items(object, start)];
 }
 
 export function findProperty(bytes: Buffer, key: string): Property | undefined {
-  for (const property of properties(bytes)) if (property.key === key) return property;
+  for (const property of properties(bytes)) {
+    if (property.key === key) return property;
+  }
   return undefined;
 }
 

@@ -21,13 +21,20 @@ export function objectsIn(value: unknown): JsonObject[] {
 
 /** Whether two parsed values are equal, in any key order. A key whose value is undefined is not there. */
 export function sameValue(a: unknown, b: unknown): boolean {
-  if (Array.isArray(a))
-    return Array.isArray(b) && a.length === b.length && a.every((item, at) => sameValue(item, b[at]));
+  if (Array.isArray(a)) {
+    if (!Array.isArray(b) || a.length !== b.length) return false;
+    return a.every((item, index) => sameValue(item, b[index]));
+  }
   if (!isObject(a) || !isObject(b)) return a === b;
-  // A `WrittenNumber` is not an object that looks like one.
+  // A `WrittenNumber` must not equal a plain object with the same fields.
   if (Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false;
-  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
-  for (const key in a) if (!sameValue(a[key], Object.hasOwn(b, key) ? b[key] : undefined)) return false;
+  for (const key in b) {
+    if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
+  }
+  for (const key in a) {
+    const other = Object.hasOwn(b, key) ? b[key] : undefined;
+    if (!sameValue(a[key], other)) return false;
+  }
   return true;
 }
 
@@ -35,9 +42,11 @@ const LONGEST_QUOTE = 60;
 
 /** A value as a message may show it: short, and with nothing that a terminal would act on. */
 export function quote(value: unknown): string {
-  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'an array' : 'an object';
-  const long = typeof value === 'string' && value.length > LONGEST_QUOTE;
-  return printable(JSON.stringify(long ? `${value.slice(0, LONGEST_QUOTE)}…` : value) ?? 'nothing');
+  if (Array.isArray(value)) return 'an array';
+  if (isObject(value)) return 'an object';
+  const isLong = typeof value === 'string' && value.length > LONGEST_QUOTE;
+  const shown = isLong ? `${value.slice(0, LONGEST_QUOTE)}…` : value;
+  return printable(JSON.stringify(shown) ?? 'nothing');
 }
 
 /** Writes control characters, line separators and direction overrides as JSON escapes. */

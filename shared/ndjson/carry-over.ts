@@ -35,20 +35,25 @@ export function cutWindow(bytes: Buffer, window: ByteRange, fileSize: number): W
   const length = window.end - window.start;
   const opensFile = window.start === 0;
   const closesFile = window.end === fileSize;
-  const { first, last = -1 } = outerLineEnds(bytes, length) ?? {};
+  const lineEnds = outerLineEnds(bytes, length);
+  const insideLine = !lineEnds && !opensFile && !closesFile;
 
-  const fragment = (offset: number, from: number, to: number): Fragment => ({
-    offset: window.start + offset,
-    bytes: to - from <= INLINE_FRAGMENT_BYTES ? bytes.subarray(from, to) : undefined,
-  });
-  const headEnd = first ?? length;
+  // These four count from the start of the window.
+  const headEnd = lineEnds ? lineEnds.first : length;
+  const tailStart = lineEnds ? lineEnds.last + 1 : 0;
   const bodyStart = opensFile ? 0 : Math.min(headEnd + 1, length);
-  const bodyEnd = closesFile ? length : last + 1;
-  const insideLine = first === undefined && !opensFile && !closesFile;
+  const bodyEnd = closesFile ? length : tailStart;
+
+  const head = { offset: window.start + headEnd, bytes: ifShort(bytes.subarray(0, headEnd)) };
+  const tail = { offset: window.start + tailStart, bytes: ifShort(bytes.subarray(tailStart, length)) };
   return {
     insideLine,
-    head: opensFile || insideLine ? undefined : fragment(headEnd, 0, headEnd),
-    tail: closesFile || insideLine ? undefined : fragment(bodyEnd, bodyEnd, length),
+    head: opensFile || insideLine ? undefined : head,
+    tail: closesFile || insideLine ? undefined : tail,
     body: { offset: window.start + bodyStart, bytes: bytes.subarray(bodyStart, bodyEnd) },
   };
+}
+
+function ifShort(fragment: Buffer): Buffer | undefined {
+  return fragment.length <= INLINE_FRAGMENT_BYTES ? fragment : undefined;
 }

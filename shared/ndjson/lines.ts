@@ -14,17 +14,24 @@ function* lineEnds(bytes: Buffer, limit = bytes.length): Generator<number> {
     if (at >= limit) return;
     if (isCr) cr = bytes.indexOf(CR, at + 1);
     else lf = bytes.indexOf(LF, at + 1);
-    if (!isCr || bytes[at + 1] !== LF) yield at;
+    if (endsLine(bytes, at)) yield at;
   }
 }
 
-/** The first and the last of them. */
+function endsLine(bytes: Buffer, at: number): boolean {
+  if (bytes[at] === CR) return bytes[at + 1] !== LF;
+  return bytes[at] === LF;
+}
+
+/** The first and the last line end before `limit`. */
 export function outerLineEnds(bytes: Buffer, limit: number): { first: number; last: number } | undefined {
+  // Most files have no CR, and this spares a search for one through all the bytes.
   const lf = bytes.indexOf(LF);
-  const [first] = lineEnds(lf === -1 ? bytes : bytes.subarray(0, lf + 1), limit);
+  const upToFirstLf = lf === -1 ? bytes : bytes.subarray(0, lf + 1);
+  const [first] = lineEnds(upToFirstLf, limit);
   if (first === undefined) return undefined;
   let last = limit - 1;
-  while (bytes[last] !== LF && (bytes[last] !== CR || bytes[last + 1] === LF)) last--;
+  while (!endsLine(bytes, last)) last--;
   return { first, last };
 }
 

@@ -6,8 +6,10 @@ import { properties } from '../json/spans.ts';
 import { type JsonObject, quote } from '../json/value.ts';
 import { explainUnreadable } from './unreadable.ts';
 
-/** From here on, what parsing a line of nothing but brackets would build is worth a look first. */
+/** A longer line has its depth checked before it is parsed, since one of nothing but brackets would take much memory. */
 const LONG_BYTES = 256 * 1024;
+/** These are found in a line's text as well as in its value, and the two must agree. */
+const DECISIVE_KEYS = ['resourceType', 'id', 'meta', 'entry'];
 
 /** A fault comes with the value where it may be allowed. */
 export type Parsed =
@@ -26,20 +28,26 @@ export function parseObject(bytes: Buffer, maxDepth: number): Parsed {
   }
   const keys = countKeys(value, maxDepth);
   if (Number.isNaN(keys)) return tooDeep(bytes, maxDepth);
+  // Parsing drops a repeated key, so only a text that seems to have more keys than its value is searched for one.
   const repeated = estimateKeys(text) > keys ? findRepeatedKey(bytes) : undefined;
   if (repeated === undefined) return { value, text };
-  const detail = `${quote(repeated)} is there twice, and readers would disagree on its value. Keep one.`;
   const problem = 'An object has a duplicate JSON key';
-  const names = Array.from(properties(bytes), ({ key }) => key).filter((key) =>
-    /^(resourceType|id|meta|entry)$/.test(key),
-  );
-  if (value.resourceType === 'Group' || new Set(names).size < names.length)
+  const detail = `${quote(repeated)} is there twice, and readers would disagree on its value. Keep one.`;
+  if (value.resourceType === 'Group' || repeatsDecisiveKey(bytes)) {
     return { fault: errorFinding('ambiguous-key', undefined, problem, detail) };
+  }
   return { fault: errorFinding('duplicate-key', undefined, problem, detail), value, text };
+}
+
+function repeatsDecisiveKey(bytes: Buffer): boolean {
+  const keys = Array.from(properties(bytes), ({ key }) => key);
+  const decisive = keys.filter((key) => DECISIVE_KEYS.includes(key));
+  return new Set(decisive).size < decisive.length;
 }
 
 function tooDeep(bytes: Buffer, maxDepth: number): Parsed {
   const problem = `The line is nested more than ${maxDepth} levels deep`;
   const fault = errorFinding('too-deep', undefined, problem, 'Flatten it, or raise --max-depth.');
-  return { fault: nestsDeeperThan(bytes, DEEPEST) ? fault : { ...fault, flag: `--max-depth ${DEEPEST}` } };
+  if (nestsDeeperThan(bytes, DEEPEST)) return { fault };
+  return { fault: { ...fault, flag: `--max-depth ${DEEPEST}` } };
 }

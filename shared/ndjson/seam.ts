@@ -26,9 +26,18 @@ interface StoredFragment {
 interface StoredCarryOver {
   head?: StoredFragment;
   tail?: StoredFragment;
-  /** On a window inside a line: the first and last of a stretch of such windows, all known to have been recorded. */
-  stretch?: [number, number];
+  /** On a window inside a line: the `Run` that it is in. */
+  stretch?: [first: number, last: number];
 }
+
+/** Windows in a row that all lie inside one line, and are all known to have been recorded. */
+interface Run {
+  first: number;
+  last: number;
+}
+
+const BACK = -1;
+const FORWARD = 1;
 
 /** How far a walk along the records got: to the window where the line starts or ends, or to one not yet recorded. */
 interface Stop extends CarryOver {
@@ -40,55 +49,63 @@ interface Stop extends CarryOver {
  * last of a line's windows to get here sees them all. Two may see the same seam; none waits for another.
  */
 export async function recordCarryOver(rows: CarryOverRows, window: number, cut: WindowCut): Promise<Seam[]> {
-  await rows.table.put(cut.insideLine ? stretchRow(rows, window, [window, window]) : fragmentsRow(rows, window, cut));
+  if (cut.insideLine) return recordInsideLine(rows, window);
+  await rows.table.put(fragmentsRow(rows, window, cut));
   const here: Stop = { window, head: cut.head, tail: cut.tail };
   const [before, after] = await Promise.all([
-    cut.head || cut.insideLine ? walk(rows, window, -1) : undefined,
-    cut.tail || cut.insideLine ? walk(rows, window, 1) : undefined,
+    cut.head ? walk(rows, window, BACK) : undefined,
+    cut.tail ? walk(rows, window, FORWARD) : undefined,
   ]);
-  if (!cut.insideLine || !before || !after) return [...stitch(before, here), ...stitch(here, after)];
+  return [...stitch(before, here), ...stitch(here, after)];
+}
 
-  // Telling both ends how far the stretch reaches lets the next walk cross it in one step, so walks stay linear.
-  const stretch: [number, number] = [before.window + 1, after.window - 1];
-  if (stretch[0] < stretch[1]) await rows.table.putMany(stretch.map((end) => stretchRow(rows, end, stretch)));
+async function recordInsideLine(rows: CarryOverRows, window: number): Promise<Seam[]> {
+  await rows.table.put(runRow(rows, window, { first: window, last: window }));
+  const [before, after] = await Promise.all([walk(rows, window, BACK), walk(rows, window, FORWARD)]);
+  // Telling both ends how far the run goes lets the next walk cross it in one step, so walks stay linear.
+  const run = { first: before.window + 1, last: after.window - 1 };
+  if (run.first < run.last) await rows.table.putMany([runRow(rows, run.first, run), runRow(rows, run.last, run)]);
   return stitch(before, after);
 }
 
-async function walk(rows: CarryOverRows, from: number, step: 1 | -1): Promise<Stop> {
-  for (let window = from + step; ; window += step) {
+async function walk(rows: CarryOverRows, from: number, step: typeof BACK | typeof FORWARD): Promise<Stop> {
+  let window = from + step;
+  for (;;) {
     const row = await rows.table.get<StoredCarryOver>(rows.key(window));
     if (!row) return { window };
-    const { head, tail, stretch } = row.data;
-    if (!stretch) {
-      const restore = ({ offset, inline }: StoredFragment, start: number): Fragment => ({
-        offset,
-        bytes: inline === undefined ? undefined : (row.body ?? Buffer.alloc(0)).subarray(start, start + inline),
-      });
-      return { window, head: head && restore(head, 0), tail: tail && restore(tail, head?.inline ?? 0) };
-    }
-    window = stretch[step === 1 ? 1 : 0];
+    if (!row.data.stretch) return { window, ...decodeFragments(row.data, row.body) };
+    const [first, last] = row.data.stretch;
+    window = step === FORWARD ? last + 1 : first - 1;
   }
 }
 
+/** The seam from one stop's tail to the other's head, if both are there. */
 function stitch(left: Stop | undefined, right: Stop | undefined): Seam[] {
   if (!left?.tail || !right?.head) return [];
   const { tail } = left;
   const { head } = right;
-  const adjacent = right.window === left.window + 1;
-  const bytes = adjacent && tail.bytes && head.bytes ? Buffer.concat([tail.bytes, head.bytes]) : undefined;
+  const areNeighbours = right.window === left.window + 1;
+  const bytes = areNeighbours && tail.bytes && head.bytes ? Buffer.concat([tail.bytes, head.bytes]) : undefined;
   return [{ window: left.window, range: { start: tail.offset, end: head.offset }, bytes }];
 }
 
 function fragmentsRow(rows: CarryOverRows, window: number, { head, tail }: CarryOver): RowWrite<StoredCarryOver> {
-  const store = ({ offset, bytes }: Fragment): StoredFragment => ({ offset, inline: bytes?.length });
+  const encode = ({ offset, bytes }: Fragment): StoredFragment => ({ offset, inline: bytes?.length });
   return {
     ...rows.key(window),
     expires: rows.expires,
-    data: { head: head && store(head), tail: tail && store(tail) },
-    body: Buffer.concat([head?.bytes ?? [], tail?.bytes ?? []].flat()),
+    data: { head: head && encode(head), tail: tail && encode(tail) },
+    body: Buffer.concat([head?.bytes, tail?.bytes].filter((bytes) => bytes !== undefined)),
   };
 }
 
-function stretchRow(rows: CarryOverRows, window: number, stretch: [number, number]): RowWrite<StoredCarryOver> {
-  return { ...rows.key(window), expires: rows.expires, data: { stretch } };
+function decodeFragments({ head, tail }: StoredCarryOver, body: Buffer = Buffer.alloc(0)): CarryOver {
+  function decode({ offset, inline }: StoredFragment, start: number): Fragment {
+    return { offset, bytes: inline === undefined ? undefined : body.subarray(start, start + inline) };
+  }
+  return { head: head && decode(head, 0), tail: tail && decode(tail, head?.inline ?? 0) };
+}
+
+function runRow(rows: CarryOverRows, window: number, { first, last }: Run): RowWrite<StoredCarryOver> {
+  return { ...rows.key(window), expires: rows.expires, data: { stretch: [first, last] } };
 }

@@ -8,33 +8,45 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 export function detectUtf16(head: Buffer): ByteOrder | undefined {
   const start = head.toString('latin1', 0, 4);
   if (/^(\xff\xfe|[\t-~]\0[\t-~]\0)/.test(start)) return 'LE';
-  return /^(\xfe\xff|\0[\t-~]\0[\t-~])/.test(start) ? 'BE' : undefined;
+  if (/^(\xfe\xff|\0[\t-~]\0[\t-~])/.test(start)) return 'BE';
+  return undefined;
 }
 
 export async function* utf16ToUtf8(chunks: AsyncIterable<Buffer>, order: ByteOrder): AsyncGenerator<Buffer> {
-  let held = Buffer.alloc(0);
+  let unfinished = Buffer.alloc(0);
   for await (const chunk of chunks) {
-    const bytes = Buffer.concat([held, chunk]);
-    let end = bytes.length - (bytes.length % 2);
-    const lastHighByte = bytes[order === 'LE' ? end - 1 : end - 2] ?? 0;
-    if (lastHighByte >= 0xd8 && lastHighByte <= 0xdb) end -= 2;
-    held = bytes.subarray(end);
+    const bytes = Buffer.concat([unfinished, chunk]);
+    const end = endOfWholeCharacters(bytes, order);
+    unfinished = bytes.subarray(end);
     const units = bytes.subarray(0, end);
-    const text = (order === 'BE' ? units.swap16() : units).toString('utf16le');
-    if (text.isWellFormed()) yield Buffer.from(text);
-    else
-      yield Buffer.concat(
-        text
-          .split(LONE_SURROGATE)
-          .flatMap((part) => [INVALID, Buffer.from(part)])
-          .slice(1),
-      );
+    if (order === 'BE') units.swap16();
+    yield toUtf8(units.toString('utf16le'));
   }
-  if (held.length > 0) yield INVALID;
+  if (unfinished.length > 0) yield INVALID;
 }
 
-/** How many bytes of the UTF-16 original a byte of its UTF-8 stands for. */
+/** A chunk may end inside a unit of two bytes, or between the two units of a surrogate pair. */
+function endOfWholeCharacters(bytes: Buffer, order: ByteOrder): number {
+  const end = bytes.length - (bytes.length % 2);
+  const lastHighByte = bytes[order === 'LE' ? end - 1 : end - 2] ?? 0;
+  const endsInsidePair = lastHighByte >= 0xd8 && lastHighByte <= 0xdb;
+  return endsInsidePair ? end - 2 : end;
+}
+
+function toUtf8(text: string): Buffer {
+  if (text.isWellFormed()) return Buffer.from(text);
+  const parts: Buffer[] = [];
+  for (const wellFormed of text.split(LONE_SURROGATE)) {
+    if (parts.length > 0) parts.push(INVALID);
+    parts.push(Buffer.from(wellFormed));
+  }
+  return Buffer.concat(parts);
+}
+
+/** How many bytes of the UTF-16 original a byte of its UTF-8 stands for. A character's first byte counts for all of it. */
 export function utf16Width(byte: number): number {
-  if (byte >= 0x80 && byte < 0xc0) return 0;
-  return byte >= 0xf0 && byte < 0xff ? 4 : 2;
+  const continuesCharacter = byte >= 0x80 && byte < 0xc0;
+  if (continuesCharacter) return 0;
+  const startsSurrogatePair = byte >= 0xf0 && byte < 0xff;
+  return startsSurrogatePair ? 4 : 2;
 }
