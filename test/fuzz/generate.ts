@@ -44,7 +44,7 @@ export function generator(seed) {
   const random = seededRandom(seed);
   const below = (limit) => Math.floor(random() * limit);
   const pick = (items) => items[below(items.length)];
-  const some = (most, make) => times(below(most + 1), make);
+  const some = (limit, make) => times(below(limit + 1), make);
   const object = (depth) => Object.fromEntries(some(3, () => [pick(STRINGS), value(depth - 1)]));
   function value(depth) {
     const leaves = [() => pick(STRINGS) + pick(STRINGS), () => pick([0, -1.5, 1e21, true, false, null])];
@@ -63,7 +63,8 @@ export function generator(seed) {
 
   function damage(bytes) {
     const at = below(bytes.length + 1);
-    const [head, tail] = [bytes.subarray(0, at), bytes.subarray(at)];
+    const head = bytes.subarray(0, at);
+    const tail = bytes.subarray(at);
     const noise = Buffer.from(pick(NOISE), 'latin1');
     const once = Buffer.concat(
       pick([
@@ -78,18 +79,23 @@ export function generator(seed) {
   }
 
   function cut(bytes) {
-    const [chunks, most] = [[], pick([1, 3, 50, 10_000])];
-    for (let at = 0; at < bytes.length; at += chunks.at(-1).length)
-      chunks.push(bytes.subarray(at, at + 1 + below(most)));
+    const longest = pick([1, 3, 50, 10_000]);
+    const chunks = [];
+    let at = 0;
+    while (at < bytes.length) {
+      const chunk = bytes.subarray(at, at + 1 + below(longest));
+      chunks.push(chunk);
+      at += chunk.length;
+    }
     return chunks;
   }
 
-  const shuffled = (entries) =>
-    Object.fromEntries(
-      Object.entries(entries)
-        .map((one) => [random(), one])
-        .sort()
-        .map(([, one]) => one),
-    );
+  /** The same object with its keys in another order. */
+  function shuffled(original) {
+    const ranked = Object.keys(original).map((key) => ({ key, rank: random() }));
+    ranked.sort((a, b) => a.rank - b.rank);
+    return Object.fromEntries(ranked.map(({ key }) => [key, original[key]]));
+  }
+
   return { below, pick, some, object, value, write, damage, cut, shuffled };
 }

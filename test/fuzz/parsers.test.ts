@@ -23,10 +23,11 @@ const BLANKS = ['', '', ' ', '\t', '\n', '\r\n  '];
 
 function fuzz(name, round) {
   test(name, { timeout: 20_000 + ROUNDS * 20 }, async () => {
-    for (let seed = FROM; seed < FROM + ROUNDS; seed++)
+    for (let seed = FROM; seed < FROM + ROUNDS; seed++) {
       await round(generator(seed)).catch((error) => {
         throw Object.assign(error, { message: `seed ${seed}: ${error.message}` });
       });
+    }
   });
 }
 
@@ -46,19 +47,21 @@ async function linesOf(chunks) {
     .split('\n');
   expect(lines.pop()).toBe('');
   return lines.map((line) => {
-    const [bytes, origin] = [Buffer.from(line, 'latin1'), readOrigin(Buffer.from(line, 'latin1'))];
+    const bytes = Buffer.from(line, 'latin1');
+    const origin = readOrigin(bytes);
     return { ...origin, value: parsed(bytes.subarray(origin.length)) };
   });
 }
 
-fuzz('the reframer gives the values that JSON.parse does, at their offsets, and mends nothing', async (make) => {
+fuzz('the value copier gives the values that JSON.parse does, at their offsets, and mends nothing', async (make) => {
   const values = times(1 + make.below(3), () => make.object(3));
   const texts = values.map((value) => make.write(value, BLANKS));
   const whole = Buffer.from(make.below(2) ? `[${texts.join(',\n')}]` : texts.join(make.pick(BLANKS)));
   const damaged = make.damage(Buffer.from(texts[0]));
   const copy = (bytes) => linesOf(new ValueCopier().copy(make.cut(bytes)));
 
-  const [lines, ofDamaged] = [await copy(whole), await copy(damaged)];
+  const lines = await copy(whole);
+  const ofDamaged = await copy(damaged);
 
   expect(lines.map(({ value }) => value)).toEqual(values);
   expect(lines.map(({ offset }, at) => whole.toString('utf8', offset).startsWith(texts[at]))).not.toContain(false);
@@ -83,13 +86,17 @@ fuzz('the Group scanner takes a text apart into pieces that are all JSON exactly
   for (const chunk of make.cut(text)) scanner.push(chunk);
   const { shell, ...ranges } = scanner.end();
 
-  const [expected, outer] = [parsed(text), parsed(shell)];
-  expect(outer !== undefined && !Object.values(items).flat().includes(undefined)).toBe(expected !== undefined);
+  const expected = parsed(text);
+  const outer = parsed(shell);
+  const allPiecesAreJson = [outer, ...items.member, ...items.contained].every((piece) => piece !== undefined);
+  expect(allPiecesAreJson).toBe(expected !== undefined);
   if (!isObject(expected)) return;
   const lists = gapsIn(shell, ranges).map(({ list }) => list);
   // A list that is there twice is a duplicate key, for which its Group is refused.
-  if (new Set(lists).size === lists.length)
-    expect({ ...outer, ...Object.fromEntries(lists.map((name) => [name, items[name]])) }).toEqual(expected);
+  if (new Set(lists).size < lists.length) return;
+  const rebuilt = { ...outer };
+  for (const list of lists) rebuilt[list] = items[list];
+  expect(rebuilt).toEqual(expected);
 });
 
 fuzz("the Bundle reader gives a Bundle's resources as JSON.parse finds them, or the Bundle whole", async (make) => {
@@ -117,19 +124,29 @@ fuzz("the Bundle reader gives a Bundle's resources as JSON.parse finds them, or 
   const lines = await read(make.cut(text));
 
   expect(await read([text])).toEqual(lines);
-  const [expected, entries] = [parsed(text), lines.filter((line) => line.entry !== undefined)];
+  const expected = parsed(text);
+  const entries = lines.filter((line) => line.entry !== undefined);
   if (!isObject(expected)) return;
-  if (entries.length === 0)
-    expect(lines.map(({ value }) => value)).toEqual(
-      expected.entry?.length === 0 && lines.length === 0 ? [] : [expected],
-    );
-  else expect(entries.map(({ entry }) => entry)).toEqual([...expected.entry.keys()]);
+  if (entries.length === 0) {
+    const wasUnpackedToNothing = expected.entry?.length === 0 && lines.length === 0;
+    if (!wasUnpackedToNothing) expect(lines.map(({ value }) => value)).toEqual([expected]);
+    return;
+  }
+  expect(entries.map(({ entry }) => entry)).toEqual([...expected.entry.keys()]);
   for (const { entry, value } of entries.filter(({ note }) => !note)) {
     const { request, resource } = expected.entry[entry];
     // A resource that the damage left without an id takes the one in its PUT's URL.
     expect(value).toEqual({ id: request.url.split('/')[1], ...resource });
   }
 });
+
+/** Sets the checksum of a tar's first header, which is summed with blanks in its own field. */
+function writeTarChecksum(archive) {
+  const field = { start: 148, end: 156 };
+  archive.fill(' ', field.start, field.end);
+  const checksum = archive.subarray(0, 512).reduce((sum, byte) => sum + byte);
+  archive.write(`${checksum.toString(8)}\0`, field.start);
+}
 
 fuzz('the tar reader gives the files that went in, or says what is wrong', async (make) => {
   const files = Object.fromEntries(
@@ -145,14 +162,7 @@ fuzz('the tar reader gives the files that went in, or says what is wrong', async
     make.pick([124, 130, 156, make.below(500)]),
     'latin1',
   );
-  forged.write(
-    `${forged
-      .fill(' ', 148, 156)
-      .subarray(0, 512)
-      .reduce((sum, byte) => sum + byte)
-      .toString(8)}\0`,
-    148,
-  );
+  writeTarChecksum(forged);
 
   expect(read(sound)).toEqual(files);
   for (const bytes of [forged, make.damage(sound)]) {
@@ -199,16 +209,18 @@ fuzz(
   'the FHIRPath compiler takes an expression or says that it cannot, and a rule always has a verdict',
   async (make) => {
     const tokens = make.pick(model.definitions.invariants).expression.split(/\b/);
-    for (const _ of times(1 + make.below(3), Number))
+    const changes = 1 + make.below(3);
+    for (let change = 0; change < changes; change++) {
       tokens.splice(make.below(tokens.length), make.below(3), ...make.some(2, () => make.pick(WORDS)));
-    const [depth, middle] = [make.below(50) === 0 ? 10_000 : 0, tokens.join('')];
-    const expression = '('.repeat(depth) + middle + ')'.repeat(depth);
+    }
+    const depth = make.below(50) === 0 ? 10_000 : 0;
+    const expression = '('.repeat(depth) + tokens.join('') + ')'.repeat(depth);
     const resource = { value: patient('a'), type: model.type('Patient') };
 
     try {
       compile(expression, model);
     } catch (error) {
-      expect([expression, error]).toEqual([expression, expect.any(Unsupported)]);
+      expect(error, expression).toBeInstanceOf(Unsupported);
       return;
     }
     const verdict = toRule({ key: 'k', human: '', expression }, model).check(resource, { resource, root: resource });
