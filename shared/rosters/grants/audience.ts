@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { compareRows, DigestRows, writeDigest } from '../members/digest-rows.ts';
+import { compareRows, DigestRows, searchRows, writeDigest } from '../members/digest-rows.ts';
 import type { Links } from '../people/link.ts';
 import { PROVIDER_KEY } from '../reading/member.ts';
 
@@ -65,14 +65,8 @@ export function dateAudience(rows: Buffer, before: Buffer, now: number): number 
 
 /** The time in the row that has this digest or, if none has, on which side of the rows it would be. */
 export function findInAudience(rows: Buffer, digest: Buffer): number | 'before' | 'among' | 'after' {
-  const count = rows.length / AUDIENCE_ROW_BYTES;
-  let [low, high] = [0, count];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    const order = compareRows(rows, middle * AUDIENCE_ROW_BYTES, digest, 0, DIGEST_BYTES);
-    if (order === 0) return rows.readDoubleBE(middle * AUDIENCE_ROW_BYTES + DIGEST_BYTES);
-    if (order < 0) low = middle + 1;
-    else high = middle;
-  }
-  return low === 0 ? 'before' : low === count ? 'after' : 'among';
+  const { offset, isFound } = searchRows(rows, AUDIENCE_ROW_BYTES, digest, DIGEST_BYTES);
+  if (isFound) return rows.readDoubleBE(offset + DIGEST_BYTES);
+  if (offset === 0) return 'before';
+  return offset === rows.length ? 'after' : 'among';
 }

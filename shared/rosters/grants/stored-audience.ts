@@ -1,11 +1,13 @@
 import type { ByteRange, Platform } from '../../platform/ports.ts';
+import { expectedRow } from '../members/digest-rows.ts';
 import { readRoster } from '../reading/roster.ts';
 import { type GroupVersion, textOfVersion } from '../versions/versions.ts';
 import { AUDIENCE_ROW_BYTES, dateAudience, findInAudience } from './audience.ts';
 
 /** An audience up to this size is kept in its version's row, so a client's many small Groups are one batch of reads. */
 const INLINE_BYTES = 64 * AUDIENCE_ROW_BYTES;
-const BLOCK_BYTES = 4096 * AUDIENCE_ROW_BYTES;
+const BLOCK_ROWS = 4096;
+const BLOCK_BYTES = BLOCK_ROWS * AUDIENCE_ROW_BYTES;
 
 export function audienceKey(blobKey: string): string {
   return `${blobKey}.audience`;
@@ -41,8 +43,7 @@ export async function audienceFinder(
   const { size, read } = await openAudience(platform, version);
   const blocks: Promise<Buffer>[] = [];
   return async (digest) => {
-    // Digests spread evenly, so the row is in this block or near it.
-    let block = Math.floor(((digest.readUInt32BE() / 2 ** 32) * size) / BLOCK_BYTES);
+    let block = Math.floor(expectedRow(digest, size / AUDIENCE_ROW_BYTES) / BLOCK_ROWS);
     for (let direction = 0; block >= 0 && block * BLOCK_BYTES < size; block += direction) {
       const rows =
         blocks[block] ?? read({ start: block * BLOCK_BYTES, end: Math.min((block + 1) * BLOCK_BYTES, size) });

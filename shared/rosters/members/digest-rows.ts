@@ -12,6 +12,29 @@ export function writeDigest(rows: Buffer, at: number, digest: string, bytes: num
   for (let byte = 0; byte < bytes; byte++) rows[at + byte] = digest.charCodeAt(byte);
 }
 
+/** Which of `rowCount` sorted rows a digest is likely to be in. Digests spread evenly, so it is seldom far off. */
+export function expectedRow(digest: Buffer, rowCount: number): number {
+  return Math.floor((digest.readUInt32BE() / 2 ** 32) * rowCount);
+}
+
+/** Searches sorted rows for the first that starts with a digest. If none does, `offset` is where such a row would go. */
+export function searchRows(
+  rows: Buffer,
+  rowBytes: number,
+  digest: Buffer,
+  digestBytes: number,
+): { offset: number; isFound: boolean } {
+  let low = 0;
+  let high = rows.length / rowBytes;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (compareRows(rows, middle * rowBytes, digest, 0, digestBytes) < 0) low = middle + 1;
+    else high = middle;
+  }
+  const offset = low * rowBytes;
+  return { offset, isFound: offset < rows.length && compareRows(rows, offset, digest, 0, digestBytes) === 0 };
+}
+
 /** Collects rows of one width, each of which starts with a digest. */
 export class DigestRows {
   /** Holds the row that `append` gave the offset of. */

@@ -1,6 +1,6 @@
 import { type Span, spanOf } from '../../fhir/values/dates.ts';
 import { isObject, type JsonObject } from '../../json/value.ts';
-import { compareRows } from './digest-rows.ts';
+import { compareRows, expectedRow, searchRows } from './digest-rows.ts';
 import { nameDigest, PERSON_END, ROW_BYTES } from './member-index.ts';
 import { type ListedEntry, type RosterView, readEntries } from './view.ts';
 
@@ -13,17 +13,16 @@ export function covers({ period }: JsonObject, { from, to }: Span): boolean {
 /** One person's rows, by the digest of their name. It reads a small part of the index. */
 export async function rowsOf(view: RosterView, person: string): Promise<Buffer> {
   const digest = Buffer.from(person, 'binary');
-  // Digests spread evenly, so the rows are within a few standard deviations of here.
-  const expected = Math.floor((digest.readUInt32BE() / 2 ** 32) * view.listed);
+  const expected = expectedRow(digest, view.listed);
   for (let reach = 2 * Math.ceil(Math.sqrt(view.listed)) + 16; ; reach *= 4) {
     const first = Math.max(0, expected - reach);
     const rows = await view.rows(first, 2 * reach);
     const order = (at: number): number => compareRows(rows, at, digest, 0, PERSON_END);
     if ((first > 0 && order(0) >= 0) || (first + 2 * reach < view.listed && order(rows.length - ROW_BYTES) <= 0))
       continue;
-    let [start, end] = [0, rows.length];
-    while (start < end && order(start) < 0) start += ROW_BYTES;
-    while (start < end && order(end - ROW_BYTES) > 0) end -= ROW_BYTES;
+    const start = searchRows(rows, ROW_BYTES, digest, PERSON_END).offset;
+    let end = start;
+    while (end < rows.length && order(end) === 0) end += ROW_BYTES;
     return rows.subarray(start, end);
   }
 }

@@ -1,6 +1,7 @@
+import { endianness } from 'node:os';
 import { sameValue } from '../../json/value.ts';
 import { diffMembers } from '../diff/member-diff.ts';
-import { DigestRows } from '../members/digest-rows.ts';
+import { DigestRows, searchRows } from '../members/digest-rows.ts';
 import { linksAt, type MemberIndex, nameDigest, PERSON_END, PROVIDER_END, ROW_BYTES } from '../members/member-index.ts';
 import { birthDatesDiffer } from './evidence.ts';
 import { aliasByName, conflict, type Link, nameOf, openName } from './link.ts';
@@ -138,17 +139,9 @@ export function digestsIn(rows: Buffer): (digest: string) => boolean {
   const digests = new BigUint64Array((rows.length / ROW_BYTES) * COLUMNS.length);
   for (let at = 0, next = 0; at < rows.length; at += ROW_BYTES)
     for (const column of COLUMNS) digests[next++] = rows.readBigUInt64BE(at + column);
-  digests.sort();
-  return (digest) => {
-    const wanted = Buffer.from(digest, 'binary').readBigUInt64BE();
-    let [low, high] = [0, digests.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((digests[middle] ?? 0n) < wanted) low = middle + 1;
-      else high = middle;
-    }
-    return digests[low] === wanted;
-  };
+  const sorted = Buffer.from(digests.sort().buffer);
+  if (endianness() === 'LE') sorted.swap64();
+  return (digest) => searchRows(sorted, SHORT, Buffer.from(digest, 'binary'), SHORT).isFound;
 }
 
 export function renamed(rows: Buffer, renames: Renames): Buffer {
