@@ -4,7 +4,7 @@ import { splitKey } from '../fhir/values/identity.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import { type Current, currentKey } from '../resources/current.ts';
 import { parseStored, patientOfStored } from '../resources/read.ts';
-import { MOST_HOLDERS } from '../rosters/people/finder.ts';
+import { MAX_HOLDERS } from '../rosters/people/holders.ts';
 import { claimIn, type Link, linkOf, nameOf, openName, ROLE_TYPES } from '../rosters/people/link.ts';
 import type { Search } from './lookup.ts';
 import type { AttributionParameters, AttributionRequest } from './request.ts';
@@ -67,7 +67,7 @@ async function findByMemberId(
   if (!identifier) throw unknownMember();
   const patients = await finder.holders('Patient', identifier);
   const coverages = await finder.holders('Coverage', identifier);
-  if (Math.max(patients.length, coverages.length) === MOST_HOLDERS) throw unknownMember();
+  if (Math.max(patients.length, coverages.length) === MAX_HOLDERS) throw unknownMember();
   const beneficiaries = await Promise.all(coverages.map((key) => beneficiaryOf(search, key)));
   const records = [...patients, ...beneficiaries.filter((key) => key !== undefined)].sort();
   const merges = await finder.merges.among(records);
