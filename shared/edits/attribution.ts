@@ -4,10 +4,10 @@ import { type JsonObject, objectsIn, sameValue } from '../json/value.ts';
 import type { Platform } from '../platform/ports.ts';
 import { audienceDigest } from '../rosters/grants/audience.ts';
 import { audienceFinder } from '../rosters/grants/stored-audience.ts';
+import { peopleIn } from '../rosters/members/member-index.ts';
 import { entriesOf } from '../rosters/members/membership.ts';
 import { type ListedEntry, openView, type RosterView } from '../rosters/members/view.ts';
 import { type Link, type Links, nameOf } from '../rosters/people/link.ts';
-import { peopleIn } from '../rosters/people/merges.ts';
 import {
   ATTRIBUTED_PROVIDER,
   CHANGE_TYPE,

@@ -4,8 +4,8 @@ import type { Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
 import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
-import { censusWarnings } from '../rosters/people/census.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
+import { rosterWarnings } from '../rosters/people/tally.ts';
 import { readRoster } from '../rosters/reading/roster.ts';
 import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
 import { type Session, withOutbox } from '../rosters/versions/outbox.ts';
@@ -121,7 +121,7 @@ async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<Edi
     result && {
       version: result.made?.version ?? version,
       created: result.outcome === 'created',
-      warnings: result.warnings ?? censusWarnings(edit.group, roster),
+      warnings: result.warnings ?? rosterWarnings(edit.group, roster),
     }
   );
 }

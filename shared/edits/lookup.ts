@@ -2,11 +2,11 @@ import { RequestError } from '../fhir/operation-outcome.ts';
 import { type JsonObject, quote } from '../json/value.ts';
 import type { Platform } from '../platform/ports.ts';
 import { openView } from '../rosters/members/view.ts';
-import { labelOf } from '../rosters/people/census.ts';
 import { type Finder, finderOfRequest } from '../rosters/people/finder.ts';
 import { keptIn, relativesOfGroup } from '../rosters/people/follow.ts';
-import { claimOf, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
-import { type Kept, type Lookup, lookupName } from '../rosters/reading/roster.ts';
+import { allLinks, claimOf, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
+import { labelOf } from '../rosters/people/tally.ts';
+import { type KeptLinks, type Lookup, lookupName } from '../rosters/reading/lookup.ts';
 import { type GroupVersion, readShellObject } from '../rosters/versions/versions.ts';
 import type { Edit } from './request.ts';
 
@@ -36,23 +36,30 @@ export async function lookupFor(
   const bases = [...new Set([...(current.people?.bases ?? []), ...own])];
   const kept = await keptIn(await openView(platform, current));
   const entityTypes = kept.keys.size > 0 ? entityTypesOf(await readShellObject(platform, current)) : [];
-  const judged = new Set(kept.doubted);
+  const claimsToCheck = new Set(kept.doubted);
   const addedLinks: Link[] = [];
   for (const text of added) {
     const member: JsonObject = JSON.parse(text.toString());
     const links = linksOf(member, { entityTypes, bases, contained: () => undefined });
     const claim = claimOf(member, links);
-    if (claim) judged.add(claim.key);
-    if (member.inactive !== true) addedLinks.push(...links);
+    if (claim) claimsToCheck.add(claim.key);
+    if (member.inactive !== true) addedLinks.push(...allLinks(links));
   }
   await refuseStrayed(finder, kept, addedLinks);
   // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
   const onlyKept = edit.readsStore === false;
-  return { finder, bases, kept, judged, onlyKept, relativesBefore: () => relativesOfGroup(platform, edit.group) };
+  return {
+    finder,
+    bases,
+    kept,
+    claimsToCheck,
+    onlyKept,
+    relativesBefore: () => relativesOfGroup(platform, edit.group),
+  };
 }
 
 /** In one version, one identifier means one person. So it cannot be added for whoever has it now. */
-async function refuseStrayed(finder: Finder, kept: Kept, links: Link[]): Promise<void> {
+async function refuseStrayed(finder: Finder, kept: KeptLinks, links: Link[]): Promise<void> {
   const known = links.filter((link) => !link.key && kept.keys.has(lookupName(link)));
   const now = known.map((link) => ({ ...link }));
   await finder.find(now);

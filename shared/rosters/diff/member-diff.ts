@@ -1,12 +1,12 @@
 import { compareRows } from '../members/digest-rows.ts';
-import { CONTENT_END, KEY_END, ROW_BYTES } from '../members/member-index.ts';
+import { CONTENT_END, compareNextRows, endOfRun, KEY_END, ROW_BYTES } from '../members/member-index.ts';
 import { countPeople, type PeopleCounts } from '../people/people-diff.ts';
 
 export interface ChangeCounts {
   added: number;
   removed: number;
   changed: number;
-  /** Absent for a version of format 1. */
+  /** Absent for a version that has no counts by person. */
   people?: PeopleCounts;
 }
 
@@ -21,37 +21,39 @@ export type RowChange =
  * changed, and the rest were added or removed.
  */
 export function* diffMembers(before: Buffer, after: Buffer): Generator<RowChange> {
-  let b = 0;
-  let a = 0;
-  while (b < before.length || a < after.length) {
+  let beforeAt = 0;
+  let afterAt = 0;
+  while (beforeAt < before.length || afterAt < after.length) {
     // Most entries stay as they were.
-    if (b < before.length && a < after.length && compareRows(before, b, after, a, CONTENT_END) === 0) {
-      b += ROW_BYTES;
-      a += ROW_BYTES;
+    if (compareNextRows(before, beforeAt, after, afterAt, CONTENT_END) === 0) {
+      beforeAt += ROW_BYTES;
+      afterAt += ROW_BYTES;
       continue;
     }
-    const beforeLeads = a === after.length || (b < before.length && compareRows(before, b, after, a, KEY_END) <= 0);
-    const leader = beforeLeads ? before : after;
-    const key = beforeLeads ? b : a;
-    const gone: number[] = [];
-    const come: number[] = [];
-    for (;;) {
-      const inBefore = b < before.length && compareRows(before, b, leader, key, KEY_END) === 0;
-      const inAfter = a < after.length && compareRows(after, a, leader, key, KEY_END) === 0;
-      if (!inBefore && !inAfter) break;
-      const order = inBefore && inAfter ? compareRows(before, b, after, a, CONTENT_END) : inBefore ? -1 : 1;
-      if (order < 0) gone.push(b);
-      if (order > 0) come.push(a);
-      if (order <= 0) b += ROW_BYTES;
-      if (order >= 0) a += ROW_BYTES;
+
+    // The rows that have the lowest key that is left end here, on each side.
+    const keyOrder = compareNextRows(before, beforeAt, after, afterAt, KEY_END);
+    const beforeEnd = keyOrder <= 0 ? endOfRun(before, beforeAt, KEY_END) : beforeAt;
+    const afterEnd = keyOrder >= 0 ? endOfRun(after, afterAt, KEY_END) : afterAt;
+
+    const onlyBefore: number[] = [];
+    const onlyAfter: number[] = [];
+    while (beforeAt < beforeEnd && afterAt < afterEnd) {
+      const contentOrder = compareRows(before, beforeAt, after, afterAt, CONTENT_END);
+      if (contentOrder < 0) onlyBefore.push(beforeAt);
+      if (contentOrder > 0) onlyAfter.push(afterAt);
+      if (contentOrder <= 0) beforeAt += ROW_BYTES;
+      if (contentOrder >= 0) afterAt += ROW_BYTES;
     }
-    for (const [index, row] of come.entries()) {
-      const previous = gone[index];
-      yield previous === undefined
-        ? { change: 'added', after: row }
-        : { change: 'changed', before: previous, after: row };
+    for (; beforeAt < beforeEnd; beforeAt += ROW_BYTES) onlyBefore.push(beforeAt);
+    for (; afterAt < afterEnd; afterAt += ROW_BYTES) onlyAfter.push(afterAt);
+
+    for (const [index, row] of onlyAfter.entries()) {
+      const previous = onlyBefore[index];
+      if (previous === undefined) yield { change: 'added', after: row };
+      else yield { change: 'changed', before: previous, after: row };
     }
-    for (const row of gone.slice(come.length)) yield { change: 'removed', before: row };
+    for (const row of onlyBefore.slice(onlyAfter.length)) yield { change: 'removed', before: row };
   }
 }
 

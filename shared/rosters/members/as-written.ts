@@ -1,8 +1,6 @@
-import { isPersonal } from '../people/evidence.ts';
-import { knownByName, type Link, writtenName } from '../people/link.ts';
-import { Relatives } from '../people/relatives.ts';
-import { DigestRows, writeDigest } from './digest-rows.ts';
-import { linksAt, nameDigest, PERSON_END, ROW_BYTES } from './member-index.ts';
+import { upgradeRelatives } from '../../migrations/format-2/groups.ts';
+import { writtenName } from '../people/link.ts';
+import { nameDigest, personAt, ROW_BYTES, rowAt, setPerson, sortRows } from './member-index.ts';
 import { inMemory, type RosterView, readEntries, readIndex, withRows } from './view.ts';
 
 /**
@@ -10,45 +8,31 @@ import { inMemory, type RosterView, readEntries, readIndex, withRows } from './v
  * it may have been withdrawn since. `later` is the other side, where that is a stored version.
  */
 export async function asWritten(view: RosterView, later?: RosterView): Promise<RosterView> {
-  if (view.mayMixRelatives) return later?.mayMixRelatives ? view : withRelativesApart(view);
+  if (!view.mayMixRelatives) return withoutMerges(view);
+  // Two sides that name relatives in the same way can be compared as they are.
+  if (later?.mayMixRelatives) return view;
+  return withRelativesApart(view);
+}
+
+async function withoutMerges(view: RosterView): Promise<RosterView> {
   const merges = await view.merges();
   if (merges.size === 0) return view;
   const survivors = new Set(Array.from(merges.values(), nameDigest));
   const rows = Buffer.from(await view.rows());
   const offsets: number[] = [];
-  for (let at = 0; at < rows.length; at += ROW_BYTES)
-    if (survivors.has(rows.toString('binary', at, at + PERSON_END))) offsets.push(at);
-  const entries = await readEntries(view, Buffer.concat(offsets.map((at) => rows.subarray(at, at + ROW_BYTES))));
-  for (const [index, at] of offsets.entries())
-    writeDigest(rows, at, nameDigest(writtenName(entries[index]?.links[0] ?? {})), PERSON_END);
-  return withSortedRows(view, rows);
+  for (let at = 0; at < rows.length; at += ROW_BYTES) {
+    if (survivors.has(personAt(rows, at))) offsets.push(at);
+  }
+  const entries = await readEntries(view, Buffer.concat(offsets.map((at) => rowAt(rows, at))));
+  for (const [index, at] of offsets.entries()) {
+    const entity = entries[index]?.entity ?? {};
+    setPerson(rows, at, nameDigest(writtenName(entity)));
+  }
+  return withRows(view, inMemory(sortRows(rows)));
 }
 
-/** Formats 1 and 2 took all contained people with the same identifiers for one. This names them as today's format would. */
 async function withRelativesApart(view: RosterView): Promise<RosterView> {
-  const index = await readIndex(view);
-  const rows = Buffer.from(index.rows);
-  const relatives = new Relatives();
-  for (let at = 0; at < rows.length; at += ROW_BYTES) {
-    const [entity] = linksAt(index, at);
-    if (entity?.contained) relatives.add(entity);
-  }
-  function updateLink(link: Link): Link {
-    if (!link.contained || !link.identifiers || link.alias !== undefined || link.role) return link;
-    return link.identifiers.some(isPersonal) ? relatives.toldApart(link) : knownByName(link);
-  }
-  let isChanged = false;
-  for (let at = 0; at < rows.length; at += ROW_BYTES) {
-    const [entity] = linksAt(index, at);
-    const updated = entity && updateLink(entity);
-    if (!updated || updated === entity || updated.key) continue;
-    writeDigest(rows, at, nameDigest(writtenName(updated)), PERSON_END);
-    isChanged = true;
-  }
-  const apart = isChanged ? withSortedRows(view, rows) : view;
+  const { changedRows, updateLink } = upgradeRelatives(await readIndex(view));
+  const apart = changedRows ? withRows(view, inMemory(changedRows)) : view;
   return { ...apart, updateLink, mayMixRelatives: false };
-}
-
-function withSortedRows(view: RosterView, rows: Buffer): RosterView {
-  return withRows(view, inMemory(new DigestRows(ROW_BYTES, rows).sorted()));
 }

@@ -7,14 +7,14 @@ export function compareRows(a: Buffer, atA: number, b: Buffer, atB: number, byte
   return 0;
 }
 
-/** Takes a digest with one byte to a character. For so few bytes, a loop is quicker than a call into Node. */
+/** Writes the start of a digest that has one byte to a character. For so few bytes, a loop is quicker than a call into Node. */
 export function writeDigest(rows: Buffer, at: number, digest: string, bytes: number): void {
   for (let byte = 0; byte < bytes; byte++) rows[at + byte] = digest.charCodeAt(byte);
 }
 
-/** Which of `rowCount` sorted rows a digest is likely to be in. Digests spread evenly, so it is seldom far off. */
-export function expectedRow(digest: Buffer, rowCount: number): number {
-  return Math.floor((digest.readUInt32BE() / 2 ** 32) * rowCount);
+/** Which of `rowCount` sorted rows the digest at `at` is likely to be in. Digests spread evenly, so it is close. */
+export function expectedRow(bytes: Buffer, rowCount: number, at = 0): number {
+  return Math.floor((bytes.readUInt32BE(at) / 2 ** 32) * rowCount);
 }
 
 /** Searches sorted rows for the first that starts with a digest. If none does, `offset` is where such a row would go. */
@@ -35,9 +35,11 @@ export function searchRows(
   return { offset, isFound: offset < rows.length && compareRows(rows, offset, digest, 0, digestBytes) === 0 };
 }
 
+const NO_ROW = -1;
+
 /** Collects rows of one width, each of which starts with a digest. */
 export class DigestRows {
-  /** Holds the row that `append` gave the offset of. */
+  /** The rows so far, and room for more. `append` may replace it, so read it after that call. */
   bytes: Buffer;
   #length = 0;
   readonly #width: number;
@@ -49,11 +51,12 @@ export class DigestRows {
     this.#length = rows?.length ?? 0;
   }
 
-  /** The offset of a new row of zeros, or of that many bytes of them. */
+  /** Adds a row of zeros, or that many bytes of them, and gives its offset. */
   append(bytes = this.#width): number {
+    const at = this.#length;
     this.#length += bytes;
     if (this.#length > this.bytes.length) this.bytes = Buffer.concat([this.bytes], this.#length * 2);
-    return this.#length - bytes;
+    return at;
   }
 
   appendAll(rows: Buffer): void {
@@ -66,27 +69,35 @@ export class DigestRows {
    * nothing to sort: linear time.
    */
   sorted(): Buffer {
-    const [rows, width] = [this.bytes, this.#width];
-    const count = this.#length / width;
-    const bucketOf = (row: number): number => Math.floor((rows.readUInt32BE(row * width) / 2 ** 32) * count);
-    const first = new Int32Array(count).fill(-1);
-    const next = new Int32Array(count);
-    for (let row = 0; row < count; row++) {
-      const bucket = bucketOf(row);
-      next[row] = first[bucket] ?? -1;
-      first[bucket] = row;
-    }
+    const rows = this.bytes;
+    const width = this.#width;
+    const { firstInBucket, nextInBucket } = this.#dealIntoBuckets();
     const sorted = Buffer.allocUnsafe(this.#length);
     let length = 0;
-    for (const head of first) {
-      const bucket: number[] = [];
-      for (let row = head; row !== -1; row = next[row] ?? -1) bucket.push(row * width);
-      if (bucket.length > 1) bucket.sort((a, b) => compareRows(rows, a, rows, b, width));
-      for (const at of bucket) {
-        if (length > 0 && compareRows(rows, at, sorted, length - width, width) === 0) continue;
-        for (let byte = at; byte < at + width; byte++) sorted[length++] = rows[byte] ?? 0;
+    for (const first of firstInBucket) {
+      const offsets: number[] = [];
+      for (let row = first; row !== NO_ROW; row = nextInBucket[row] ?? NO_ROW) offsets.push(row * width);
+      if (offsets.length > 1) offsets.sort((a, b) => compareRows(rows, a, rows, b, width));
+      for (const at of offsets) {
+        const isRepeat = length > 0 && compareRows(rows, at, sorted, length - width, width) === 0;
+        if (isRepeat) continue;
+        for (let byte = 0; byte < width; byte++) sorted[length + byte] = rows[at + byte] ?? 0;
+        length += width;
       }
     }
     return sorted.subarray(0, length);
+  }
+
+  /** Each bucket is a linked list of row numbers. */
+  #dealIntoBuckets(): { firstInBucket: Int32Array; nextInBucket: Int32Array } {
+    const count = this.#length / this.#width;
+    const firstInBucket = new Int32Array(count).fill(NO_ROW);
+    const nextInBucket = new Int32Array(count);
+    for (let row = 0; row < count; row++) {
+      const bucket = expectedRow(this.bytes, count, row * this.#width);
+      nextInBucket[row] = firstInBucket[bucket] ?? NO_ROW;
+      firstInBucket[bucket] = row;
+    }
+    return { firstInBucket, nextInBucket };
   }
 }

@@ -4,143 +4,248 @@ import { canonical } from '../../json/canonical.ts';
 import { remembering } from '../../json/remember.ts';
 import { isObject, type JsonObject, objectsIn, sameValue } from '../../json/value.ts';
 import type { ByteRange } from '../../platform/ports.ts';
-import { type Link, type Links, nameOf } from '../people/link.ts';
+import { type EntryLinks, encodeLinks, type Link, nameOf } from '../people/link.ts';
 import { PackedText } from '../people/packed-text.ts';
 import { CHANGE_TYPE } from '../reading/member.ts';
-import { DigestRows, writeDigest } from './digest-rows.ts';
+import { compareRows, DigestRows, writeDigest } from './digest-rows.ts';
 
 /**
- * A member index has one row for each listed entry of a Group version, in byte order:
- *
- *   0  12  digest of the person, so that their rows lie together
- *   12  8  digest of the provider or, if there are several, the sum of theirs
- *   20  8  the same for the coverage. Up to here is the entry's key.
- *   28  8  digest of the rest of the attribution
- *   36  8  offset and length of the entry's text, from the start of the members
- *   44  8  offset and length of its line of links, if its references are not all `Type/id`
- *   52  4  its last day, or all ones
+ * A member index has one row for each listed entry, sorted in byte order. A million rows are one Buffer, so a row is
+ * known by the offset at which it starts, `at`. These are the offsets of its columns.
  */
+export const COLUMN = {
+  /** 12 bytes: a digest of the person, so that their rows lie together. */
+  person: 0,
+  /** 8 bytes: a digest of the provider or, if there are several, the sum of theirs. */
+  provider: 12,
+  /** 8 bytes: the same for the coverage. The first three columns are the entry's _key_. */
+  coverage: 20,
+  /** 8 bytes: a digest of all else that the entry says. */
+  details: 28,
+  /** 4 + 4 bytes: the offset and length of the entry's text, from the start of the members. */
+  text: 36,
+  /** 4 + 4 bytes: the offset and length of its line of links, if its references are not all `Type/id`. */
+  links: 44,
+  /** 4 bytes: the entry's last day, or `NO_LAST_DAY`. */
+  lastDay: 52,
+} as const;
 export const ROW_BYTES = 56;
-export const PERSON_END = 12;
-export const PROVIDER_END = 20;
-export const KEY_END = 28;
-export const CONTENT_END = 36;
-const LINKS_AT = 44;
-export const LAST_DAY_AT = 52;
+/** The length of every digest in a row but the person's. */
+export const SHORT_DIGEST_BYTES = 8;
 
+/** How much of a row is compared to tell that two are of the same person, have the same key, or say the same. */
+export const PERSON_END = COLUMN.provider;
+export const KEY_END = COLUMN.details;
+export const CONTENT_END = COLUMN.text;
+
+const NO_LAST_DAY = 2 ** 32 - 1;
 /** Puts the year 1 after day 0. */
 const DAYS_BEFORE_EPOCH = 800_000;
+const DAY_MS = 86_400_000;
 
-/** A version's rows, and the lines that they point at. */
+/** A snapshot's rows, and the lines of links that they point at. */
 export interface MemberIndex {
   rows: Buffer;
   links: PackedText;
   /** The rows have these members under their survivors' names. See `Merges`. */
   merges?: Map<string, string>;
-  /** Gives a link of an earlier format the name that its row now has. */
+  /** Set where rows have been renamed in memory. It gives a stored link the name that its row has. */
   updateLink?(link: Link): Link;
 }
 
-/** Those of the row that starts at `at`. Empty where it has no line. */
-export function linksAt({ rows, links, updateLink }: MemberIndex, at: number): Link[] {
-  const { start, end } = linksRange(rows, at);
-  const stored: Link[] = end > start ? JSON.parse(links.read({ start, end }).toString()) : [];
-  return updateLink ? stored.map(updateLink) : stored;
+export function emptyIndex(): MemberIndex {
+  return { rows: Buffer.alloc(0), links: new PackedText() };
 }
 
-/** One byte to a character. */
+/** The digest of a link's name, with one byte to a character. */
 export function nameDigest(name: string): string {
   return hash('sha256', name, 'binary').slice(0, PERSON_END);
 }
 
-const providerDigest = remembering(20_000, nameDigest);
+export function rowCount(rows: Buffer): number {
+  return rows.length / ROW_BYTES;
+}
 
-function rangeAt(rows: Buffer, at: number): ByteRange {
+export function rowAt(rows: Buffer, at: number): Buffer {
+  return rows.subarray(at, at + ROW_BYTES);
+}
+
+/** Puts rows back in order after some were renamed. */
+export function sortRows(rows: Buffer): Buffer {
+  return new DigestRows(ROW_BYTES, rows).sorted();
+}
+
+export function personAt(rows: Buffer, at: number): string {
+  return rows.toString('binary', at, at + PERSON_END);
+}
+
+export function setPerson(rows: Buffer, at: number, digest: string): void {
+  writeDigest(rows, at, digest, PERSON_END);
+}
+
+/** The digest of the person in each row. */
+export function* peopleIn(rows: Buffer): Generator<string> {
+  for (let at = 0; at < rows.length; at += ROW_BYTES) yield personAt(rows, at);
+}
+
+/** Orders two rows by their person alone. */
+export function comparePeople(a: Buffer, atA: number, b: Buffer, atB: number): number {
+  return compareRows(a, atA, b, atB, PERSON_END);
+}
+
+/** For a walk over two indexes: orders their next rows by their first `bytes` bytes. An index that has ended goes last. */
+export function compareNextRows(a: Buffer, atA: number, b: Buffer, atB: number, bytes: number): number {
+  if (atA >= a.length) return 1;
+  if (atB >= b.length) return -1;
+  return compareRows(a, atA, b, atB, bytes);
+}
+
+/** The offset just past the rows, from `at` on, that all start with the same `bytes` bytes. */
+export function endOfRun(rows: Buffer, at: number, bytes: number): number {
+  let end = at + ROW_BYTES;
+  while (end < rows.length && compareRows(rows, end, rows, at, bytes) === 0) end += ROW_BYTES;
+  return end;
+}
+
+export function providersAt(rows: Buffer, at: number): bigint {
+  return rows.readBigUInt64BE(at + COLUMN.provider);
+}
+
+export function lastDayAt(rows: Buffer, at: number): number {
+  return rows.readUInt32BE(at + COLUMN.lastDay);
+}
+
+/** Where the text of a row's entry is. */
+export function textRange(rows: Buffer, at: number): ByteRange {
+  return readRange(rows, at + COLUMN.text);
+}
+
+/** Where a row's line of links is. The range is empty if it has none. */
+export function linksRange(rows: Buffer, at: number): ByteRange {
+  return readRange(rows, at + COLUMN.links);
+}
+
+/** All the links in a row's line, or none if it has no line. */
+export function linksAt({ rows, links, updateLink }: MemberIndex, at: number): Link[] {
+  const range = linksRange(rows, at);
+  if (range.end === range.start) return [];
+  const stored: Link[] = JSON.parse(links.read(range).toString());
+  return updateLink ? stored.map(updateLink) : stored;
+}
+
+/** Undefined if the row has no line of links. */
+export function entityLinkAt(index: MemberIndex, at: number): Link | undefined {
+  const [entity] = linksAt(index, at);
+  return entity;
+}
+
+function readRange(rows: Buffer, at: number): ByteRange {
   const start = rows.readUInt32BE(at);
-  return { start, end: start + rows.readUInt32BE(at + 4) };
+  const length = rows.readUInt32BE(at + 4);
+  return { start, end: start + length };
 }
 
-/** Where the text of the entry in the row that starts at `at` is. */
-export const textRange = (rows: Buffer, at: number): ByteRange => rangeAt(rows, at + CONTENT_END);
-/** Empty where it has no line. */
-export const linksRange = (rows: Buffer, at: number): ByteRange => rangeAt(rows, at + LINKS_AT);
-
-/** What an entry says beside its key. Its own id, its change type and any display say nothing. */
-function attributionIn(member: JsonObject, links: Links): JsonObject {
-  const extension: JsonObject[] = [];
-  let next = 1;
-  for (const one of objectsIn(member.extension)) {
-    const link = one.valueReference ? links[next++] : undefined;
-    if (link) extension.push({ ...one, valueReference: link.role ? restOf(one.valueReference) : nameOf(link) });
-    else if (one.url !== CHANGE_TYPE) extension.push(one);
-  }
-  return { ...member, id: undefined, entity: restOf(member.entity), extension };
+function writeRange(rows: Buffer, at: number, start: number, length: number): void {
+  rows.writeUInt32BE(start, at);
+  rows.writeUInt32BE(length, at + 4);
 }
 
-const restOf = (reference: unknown): unknown => (isObject(reference) ? reference.extension : undefined);
-
-/** Most entries end on the day that the one before did. */
-let latest = { date: '', day: 2 ** 32 - 1 };
-
-/** As it is written, in its own zone. */
-function lastDay({ period }: JsonObject): number {
-  const date = isObject(period) && typeof period.end === 'string' ? period.end.slice(0, 10) : '';
-  if (date !== latest.date) {
-    const end = spanOf(date)?.to;
-    latest = { date, day: end === undefined ? 2 ** 32 - 1 : end / 86_400_000 + DAYS_BEFORE_EPOCH };
-  }
-  return latest.day;
-}
+/** A roster names the same few providers again and again. */
+const providerDigest = remembering(20_000, nameDigest);
 
 export class MemberIndexBuilder {
   readonly rows = new DigestRows(ROW_BYTES);
   readonly #links = new PackedText();
-  /** Most entries say beside their key what the one before did. */
-  #latest: { attribution: JsonObject; digest: string } | undefined;
+  /** Most entries have the details that the one before had. */
+  #previous: { details: JsonObject; digest: string } | undefined;
 
-  /** `links` are kept unless the entry `isPlain`. */
+  /** Adds the row of an entry whose text is at `offset`. Its `links` are kept unless the entry `isPlain`. */
   add(
     member: JsonObject,
-    links: Links,
+    links: EntryLinks,
     isPlain: boolean,
     offset: number,
     length: number,
-    person = nameDigest(nameOf(links[0])),
+    person = nameDigest(nameOf(links.entity)),
   ): void {
     const at = this.rows.append();
     const rows = this.rows.bytes;
-    writeDigest(rows, at, person, PERSON_END);
-    writeSum(rows, at + PERSON_END, links, 'provider', providerDigest);
-    writeSum(rows, at + PROVIDER_END, links, 'coverage', nameDigest);
-    const attribution = attributionIn(member, links);
-    if (!this.#latest || !sameValue(attribution, this.#latest.attribution))
-      this.#latest = { attribution, digest: nameDigest(canonical(attribution, 'display')) };
-    writeDigest(rows, at + KEY_END, this.#latest.digest, CONTENT_END - KEY_END);
-    rows.writeUInt32BE(offset, at + CONTENT_END);
-    rows.writeUInt32BE(length, at + CONTENT_END + 4);
-    rows.writeUInt32BE(lastDay(member), at + LAST_DAY_AT);
+    setPerson(rows, at, person);
+    writeSum(rows, at + COLUMN.provider, namesInRole(links, 'provider'), providerDigest);
+    writeSum(rows, at + COLUMN.coverage, namesInRole(links, 'coverage'), nameDigest);
+    writeDigest(rows, at + COLUMN.details, this.#digestOf(detailsOf(member, links)), SHORT_DIGEST_BYTES);
+    writeRange(rows, at + COLUMN.text, offset, length);
+    rows.writeUInt32BE(lastDayOf(member), at + COLUMN.lastDay);
     if (isPlain) return;
-    const { start, end } = this.addLine(links);
-    rows.writeUInt32BE(start, at + LINKS_AT);
-    rows.writeUInt32BE(end - start, at + LINKS_AT + 4);
+    const line = this.addLine(links);
+    writeRange(rows, at + COLUMN.links, line.start, line.end - line.start);
   }
 
-  addLine(links: Links): ByteRange {
-    return this.#links.append(`${JSON.stringify(links)}\n`);
+  addLine(links: EntryLinks): ByteRange {
+    return this.#links.append(`${JSON.stringify(encodeLinks(links))}\n`);
   }
 
   finish(): MemberIndex {
     return { rows: this.rows.sorted(), links: this.#links };
   }
+
+  #digestOf(details: JsonObject): string {
+    if (!this.#previous || !sameValue(details, this.#previous.details)) {
+      this.#previous = { details, digest: nameDigest(canonical(details, 'display')) };
+    }
+    return this.#previous.digest;
+  }
 }
 
-export const emptyIndex = (): MemberIndex => ({ rows: Buffer.alloc(0), links: new PackedText() });
+function namesInRole({ others }: EntryLinks, role: Link['role']): string[] {
+  return others.filter((link) => link.role === role).map(nameOf);
+}
 
-function writeSum(rows: Buffer, at: number, links: Links, role: Link['role'], digestOf: typeof nameDigest): void {
-  const names = links.filter((link) => link.role === role).map(nameOf);
-  if (names[0] !== undefined) writeDigest(rows, at, digestOf(names[0]), 8);
-  for (const name of names.length > 1 ? [...new Set(names)].slice(1) : []) {
-    const sum = rows.readBigUInt64BE(at) + Buffer.from(digestOf(name), 'binary').readBigUInt64BE();
-    rows.writeBigUInt64BE(BigInt.asUintN(64, sum), at);
+/** Writes the sum of the digests of the distinct names, so that their order does not count. */
+function writeSum(rows: Buffer, at: number, names: string[], digestOf: (name: string) => string): void {
+  const first = names[0];
+  if (first === undefined) return;
+  // Nearly every entry has just one, which needs no BigInt.
+  if (names.length === 1) {
+    writeDigest(rows, at, digestOf(first), SHORT_DIGEST_BYTES);
+    return;
   }
+  let sum = 0n;
+  for (const name of new Set(names)) sum += Buffer.from(digestOf(name), 'binary').readBigUInt64BE();
+  rows.writeBigUInt64BE(BigInt.asUintN(64, sum), at);
+}
+
+/** What an entry says beside its key. Its own id, its change type and any display say nothing. */
+function detailsOf(member: JsonObject, { others }: EntryLinks): JsonObject {
+  const extension: JsonObject[] = [];
+  let nextLink = 0;
+  for (const one of objectsIn(member.extension)) {
+    const link = one.valueReference ? others[nextLink] : undefined;
+    if (link) {
+      nextLink++;
+      // A provider or a coverage is in the key already.
+      const valueReference = link.role ? extensionsOf(one.valueReference) : nameOf(link);
+      extension.push({ ...one, valueReference });
+    } else if (one.url !== CHANGE_TYPE) {
+      extension.push(one);
+    }
+  }
+  return { ...member, id: undefined, entity: extensionsOf(member.entity), extension };
+}
+
+function extensionsOf(reference: unknown): unknown {
+  return isObject(reference) ? reference.extension : undefined;
+}
+
+/** Most entries end on the day that the one before did. */
+let previousEnd = { date: '', day: NO_LAST_DAY };
+
+/** The day as it is written, in its own zone. */
+function lastDayOf({ period }: JsonObject): number {
+  const date = isObject(period) && typeof period.end === 'string' ? period.end.slice(0, 'YYYY-MM-DD'.length) : '';
+  if (date !== previousEnd.date) {
+    const span = spanOf(date);
+    previousEnd = { date, day: span ? span.to / DAY_MS + DAYS_BEFORE_EPOCH : NO_LAST_DAY };
+  }
+  return previousEnd.day;
 }

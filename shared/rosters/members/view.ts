@@ -1,18 +1,21 @@
 import type { JsonObject } from '../../json/value.ts';
+import { upgradeIndex } from '../../migrations/format-1/group-indexes.ts';
+import { mayMixRelatives } from '../../migrations/format-2/groups.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { LONGEST_READ, type RangeReader, readRanges } from '../../platform/ranges.ts';
-import { type Links, plainLinks } from '../people/link.ts';
+import { decodeLinks, type EntryLinks, encodeLinks, type Link, type Links, linksIfPlain } from '../people/link.ts';
 import { type Merges, mergesFromBytes } from '../people/merges.ts';
+import { PackedText } from '../people/packed-text.ts';
 import { type Renames, renamesFromBytes } from '../people/renames.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
-import { type GroupVersion, textOfVersion } from '../versions/versions.ts';
-import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, textRange } from './member-index.ts';
+import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, rowCount, textRange } from './member-index.ts';
+import { hasIndexBlob, indexKey, type Snapshot, textInMemory } from './snapshot.ts';
 
-/** A Group up to this size has no index blob unless it has links, renames or merges: working it out again is cheaper. */
-const LARGEST_UNINDEXED = 16 * 1024;
+export { hasIndexBlob, indexKey };
+
 const NOTHING = Buffer.alloc(0);
 
-/** One version's members, read in parts. Its index blob has the rows, the lines of links, the renames and the merges. */
+/** The members of one snapshot, read in parts. */
 export interface RosterView {
   listed: number;
   /** Up to `count` rows of the member index. By default, all of them. */
@@ -21,156 +24,150 @@ export interface RosterView {
   links: RangeReader;
   /** Its rows have these members under their survivors' names. */
   merges(): Promise<Merges>;
-  /** It is of format 1 or 2, and may have contained people. See `asWritten`. */
+  /** Whether its rows may have contained relatives under one name. See `asWritten`. */
   mayMixRelatives?: boolean;
   updateLink?: MemberIndex['updateLink'];
-  /** From the start of the members. */
+  /** Its ranges count from the start of the members. */
   text: RangeReader;
 }
 
 /** A listed entry, with whom it means. */
-export interface ListedEntry {
+export interface ListedEntry extends EntryLinks {
   text: Buffer;
   member: JsonObject;
+  /** `entity` and `others` as one list. */
   links: Links;
 }
 
-export const indexKey = (stem: string): string => `${stem}.people`;
-
-export function hasIndexBlob({ blob, people }: Pick<GroupVersion, 'blob' | 'people'>): boolean {
-  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0 } = people ?? {};
-  return (blob?.size ?? 0) > LARGEST_UNINDEXED || linkBytes + renameBytes + mergeBytes > 0;
+export function listedEntry(text: Buffer, member: JsonObject, links: EntryLinks): ListedEntry {
+  return { text, member, entity: links.entity, others: links.others, links: encodeLinks(links) };
 }
 
-const from =
-  (start: number, read: RangeReader): RangeReader =>
-  async (range) =>
-    range.end > range.start ? read({ start: start + range.start, end: start + range.end }) : NOTHING;
-export const inMemory =
-  (bytes: Buffer): RangeReader =>
-  async ({ start, end }) =>
-    bytes.subarray(start, end);
-
-function rowsIn(listed: number, read: RangeReader): RosterView['rows'] {
-  return (first = 0, count = listed) =>
-    from(0, read)({ start: first * ROW_BYTES, end: Math.min(first + count, listed) * ROW_BYTES });
+export function inMemory(bytes: Buffer): RangeReader {
+  return async ({ start, end }) => bytes.subarray(start, end);
 }
 
-/** The rows must have been made from those of `asWritten`. */
+/** A reader whose ranges count from `offset`. It asks for no empty range. */
+function startingAt(offset: number, read: RangeReader): RangeReader {
+  return async ({ start, end }) => {
+    if (end <= start) return NOTHING;
+    return read({ start: offset + start, end: offset + end });
+  };
+}
+
+function rowReader(listed: number, read: RangeReader): RosterView['rows'] {
+  return async (first = 0, count = listed) => {
+    const end = Math.min(first + count, listed);
+    if (end <= first) return NOTHING;
+    return read({ start: first * ROW_BYTES, end: end * ROW_BYTES });
+  };
+}
+
+/** The same view with other rows, which must have been made from those of `asWritten`. */
 export function withRows(view: RosterView, rows: RangeReader): RosterView {
-  return { ...view, rows: rowsIn(view.listed, rows), merges: async () => new Map() };
+  return { ...view, rows: rowReader(view.listed, rows), merges: async () => new Map() };
 }
 
 /** The view of a Group whose whole text is at hand. */
-export function viewInMemory(
-  { index: { rows, links }, members }: Pick<Roster, 'index' | 'members'>,
-  text: Buffer,
-): RosterView {
-  const listed = rows.length / ROW_BYTES;
+export function viewInMemory({ index, members }: Pick<Roster, 'index' | 'members'>, text: Buffer): RosterView {
+  const { rows, links } = index;
+  const listed = rowCount(rows);
   return {
     listed,
-    rows: rowsIn(listed, inMemory(rows)),
+    rows: rowReader(listed, inMemory(rows)),
     linkBytes: links.length,
     links: async (range) => links.read(range),
     merges: async () => new Map(),
-    text: from(members?.start ?? 0, inMemory(text)),
+    text: startingAt(members?.start ?? 0, inMemory(text)),
   };
 }
 
-/** No version, and a deletion, have no members. */
-export async function openView(platform: Platform, version: GroupVersion | undefined): Promise<RosterView> {
+/** No snapshot, and a deletion, have no members. */
+export async function openView(platform: Platform, snapshot: Snapshot | undefined): Promise<RosterView> {
   const { blobs } = platform;
-  if (!version?.blob) return viewInMemory({ index: emptyIndex() }, NOTHING);
-  const { blob, members, listed = 0, people, stem = blob.key } = version;
-  if (!hasIndexBlob(version)) {
+  if (!snapshot?.blob) return viewInMemory({ index: emptyIndex() }, NOTHING);
+  const { blob, members, listed = 0 } = snapshot;
+  if (!hasIndexBlob(snapshot)) {
     const text = await blobs.read(blob.key);
-    return viewInMemory(await readRoster((range) => [text.subarray(range?.start, range?.end)]), text);
+    return viewInMemory(await readRoster(textInMemory(text)), text);
   }
-  const key = indexKey(stem);
-  const read: RangeReader = (range) => blobs.read(key, { range });
-  const linkBytes =
-    people?.linkBytes ??
-    ((await blobs.stat(key))?.size ?? (await addIndex(platform, version, key))) - listed * ROW_BYTES;
-  const text = from(members?.start ?? 0, (range) => blobs.read(blob.key, { range }));
-  const mergesAt = listed * ROW_BYTES + linkBytes + (people?.renameBytes ?? 0);
+
+  const key = indexKey(snapshot.stem ?? blob.key);
+  const { linkBytes, renameBytes, mergeBytes = 0 } = await upgradeIndex(platform, snapshot, key);
+  const readIndexBlob: RangeReader = (range) => blobs.read(key, { range });
+  const linksStart = listed * ROW_BYTES;
+  const readMergeBytes = startingAt(linksStart + linkBytes + renameBytes, readIndexBlob);
   let merges: Promise<Merges> | undefined;
   return {
     listed,
-    rows: rowsIn(listed, read),
+    rows: rowReader(listed, readIndexBlob),
     linkBytes,
-    links: from(listed * ROW_BYTES, read),
-    mayMixRelatives: linkBytes > 0 && (!people || (people.relatives === undefined && version.contained !== undefined)),
+    links: startingAt(linksStart, readIndexBlob),
+    mayMixRelatives: linkBytes > 0 && mayMixRelatives(snapshot),
     merges() {
-      merges ??= from(mergesAt, read)({ start: 0, end: people?.mergeBytes ?? 0 }).then(mergesFromBytes);
+      merges ??= readMergeBytes({ start: 0, end: mergeBytes }).then(mergesFromBytes);
       return merges;
     },
-    text,
+    text: startingAt(members?.start ?? 0, (range) => blobs.read(blob.key, { range })),
   };
 }
 
-/** A version of format 1 gets this index on first use. As when it was made, nobody is looked up. Gives its size. */
-async function addIndex(platform: Platform, version: GroupVersion, key: string): Promise<number> {
-  const { rows, links } = (await readRoster(textOfVersion(platform, version))).index;
-  await platform.blobs.write(key, Buffer.concat([rows, ...links.chunks()]));
-  return rows.length + links.length;
-}
-
 export async function readIndex(view: RosterView): Promise<MemberIndex> {
-  const { links } = emptyIndex();
+  const links = new PackedText();
   for await (const chunk of linkChunks(view)) links.append(chunk);
   return { rows: await view.rows(), links, merges: await view.merges(), updateLink: view.updateLink };
 }
 
 async function* linkChunks({ links, linkBytes }: RosterView): AsyncGenerator<Buffer> {
-  for (let start = 0; start < linkBytes; start += LONGEST_READ)
+  for (let start = 0; start < linkBytes; start += LONGEST_READ) {
     yield links({ start, end: Math.min(start + LONGEST_READ, linkBytes) });
+  }
 }
 
-/** From the names of the version before to this one's. */
-export async function readRenames(
-  { blobs }: Platform,
-  { blob, stem = blob?.key, listed = 0, people }: GroupVersion,
-): Promise<Renames> {
+/** The renames from the names of the version before to this one's. */
+export async function readRenames({ blobs }: Platform, snapshot: Snapshot): Promise<Renames> {
+  const { listed = 0, people } = snapshot;
+  const stem = snapshot.stem ?? snapshot.blob?.key;
   if (!stem || !people?.renameBytes) return new Map();
   const start = listed * ROW_BYTES + people.linkBytes;
-  return renamesFromBytes(await blobs.read(indexKey(stem), { range: { start, end: start + people.renameBytes } }));
+  const range = { start, end: start + people.renameBytes };
+  return renamesFromBytes(await blobs.read(indexKey(stem), { range }));
 }
 
-/** Every line of links, a stretch at a time. */
+/** Every line of links as it is stored, some at a time. */
 export async function* streamLinks(view: RosterView): AsyncGenerator<Links[]> {
-  let rest = NOTHING;
+  let unfinishedLine = NOTHING;
   for await (const chunk of linkChunks(view)) {
-    const bytes = Buffer.concat([rest, chunk]);
+    const bytes = Buffer.concat([unfinishedLine, chunk]);
     const end = bytes.lastIndexOf('\n') + 1;
-    rest = bytes.subarray(end);
-    yield bytes
-      .toString('utf8', 0, end)
-      .split('\n')
-      .slice(0, -1)
-      .map((line) => JSON.parse(line));
+    unfinishedLine = bytes.subarray(end);
+    const lines = bytes.toString('utf8', 0, end).split('\n').slice(0, -1);
+    yield lines.map((line) => JSON.parse(line));
   }
+}
+
+/** The links of every entry that has a line of them, some at a time. */
+export async function* readStoredLinks(view: RosterView): AsyncGenerator<EntryLinks[]> {
+  for await (const lines of streamLinks(view)) yield lines.map(decodeLinks);
 }
 
 /** The entries of these rows, in the same order. */
 export async function readEntries(view: RosterView, rows: Buffer): Promise<ListedEntry[]> {
-  const offsets = Array.from({ length: rows.length / ROW_BYTES }, (_, row) => row * ROW_BYTES);
-  const [texts, lines] = await Promise.all([
-    readRanges(
-      view.text,
-      offsets.map((at) => textRange(rows, at)),
-    ),
-    readRanges(
-      view.links,
-      offsets.map((at) => linksRange(rows, at)),
-    ),
-  ]);
+  const offsets = Array.from({ length: rowCount(rows) }, (_, row) => row * ROW_BYTES);
+  const textRanges = offsets.map((at) => textRange(rows, at));
+  const lineRanges = offsets.map((at) => linksRange(rows, at));
+  const [texts, lines] = await Promise.all([readRanges(view.text, textRanges), readRanges(view.links, lineRanges)]);
   const merges = await view.merges();
-  return texts.map((text, at) => {
-    const member = JSON.parse(text.toString());
-    const links: Links = lines[at]?.length ? JSON.parse(lines[at].toString()) : plainLinks(member);
-    const [entity] = links;
-    const survivor = entity.key && merges.get(entity.key);
-    if (survivor) links[0] = { ...entity, key: survivor, formerKey: entity.key };
-    return { text, member, links };
+  return texts.map((text, index) => {
+    const member: JsonObject = JSON.parse(text.toString());
+    const line = lines[index];
+    const links = line?.length ? decodeLinks(JSON.parse(line.toString())) : linksIfPlain(member);
+    if (!links) throw new Error('The member index has no links for an entry that needs them.');
+    return listedEntry(text, member, { entity: underSurvivor(links.entity, merges), others: links.others });
   });
+}
+
+function underSurvivor(entity: Link, merges: Merges): Link {
+  const survivor = entity.key && merges.get(entity.key);
+  return survivor ? { ...entity, key: survivor, formerKey: entity.key } : entity;
 }

@@ -3,9 +3,9 @@ import { isResourceKey } from '../../fhir/values/identity.ts';
 import { isObject, type JsonObject } from '../../json/value.ts';
 import type { ListedEntry } from '../members/view.ts';
 import { targetOf } from '../reading/member.ts';
-import { labelOf } from './census.ts';
-import { keysOf, type Link, referringExtensions } from './link.ts';
+import { allLinks, keysOf, type Link, referringExtensions } from './link.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
+import { labelOf } from './tally.ts';
 
 export interface Person {
   /** Their `Type/id`, or else the identifier or URL that they are known by. */
@@ -34,72 +34,122 @@ export interface Describer {
   standing(entries: ListedEntry[]): Standing | undefined;
 }
 
-const textOr = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
-const displayOf = (reference: unknown): string | undefined => textOr(isObject(reference) && reference.display);
-const joined = (texts: (string | undefined)[]): string | undefined =>
-  [...new Set(texts.filter(Boolean))].join('; ') || undefined;
+/** The stored resources that some entries lead to, by key. */
+interface Resources {
+  linked: Map<string, JsonObject>;
+  /** The Practitioners of the PractitionerRoles among those. */
+  practitioners: Map<string, JsonObject>;
+}
+
+/** A link, with the Reference that it was made from. */
+interface LinkedReference {
+  link: Link;
+  reference: unknown;
+}
 
 /** Puts names to these entries. Where a resource cannot be read, what the Group itself says stands in. */
 export async function describer(all: ListedEntry[], read: ResourceReader): Promise<Describer> {
-  const resources = await read([...new Set(all.flatMap(({ links }) => links.flatMap(keysOf)))]);
-  const roles = [...resources.values()].filter(({ resourceType }) => resourceType === 'PractitionerRole');
-  const holders = await read(
-    [...new Set(roles.map(({ practitioner }) => targetOf(practitioner)))].filter(isResourceKey),
-  );
-  const stored = ({ key = '', formerKey = '' }: Link): JsonObject =>
-    resources.get(key) ?? resources.get(formerKey) ?? {};
-
-  function providerName(link: Link, reference: unknown): string | undefined {
-    const { practitioner, organization } = stored(link);
-    const own = displayName(holders.get(targetOf(practitioner)) ?? stored(link));
-    return own ?? link.contained?.name ?? displayOf(practitioner) ?? displayOf(reference) ?? displayOf(organization);
-  }
-
+  const keys = all.flatMap(allLinks).flatMap(keysOf);
+  const linked = await read([...new Set(keys)]);
+  const roles = [...linked.values()].filter(({ resourceType }) => resourceType === 'PractitionerRole');
+  const practitionerKeys = roles.map(({ practitioner }) => targetOf(practitioner)).filter(isResourceKey);
+  const resources = { linked, practitioners: await read([...new Set(practitionerKeys)]) };
   return {
-    person(entries) {
-      const [link = {}] = entries[0]?.links ?? [];
-      const resource = stored(link);
-      const coverages = entries.flatMap(({ links }) => links.filter(({ role }) => role === 'coverage'));
-      const memberIds = [
-        markedMemberId(resource),
-        ...coverages.map((one) => markedMemberId(stored(one)) ?? one.contained?.memberId),
-        link.contained
-          ? link.contained.memberId
-          : soleIdentifier({ identifier: link.identifiers?.map(([system, value]) => ({ system, value })) }),
-        soleIdentifier(resource),
-        ...coverages.map((one) => soleIdentifier(stored(one))),
-      ];
-      return {
-        knownAs: labelOf(link),
-        patient: link.key?.startsWith('Patient/') ? link.key : undefined,
-        name: displayName(resource) ?? link.contained?.name ?? displayOf(entries[0]?.member.entity),
-        birthDate: textOr(resource.birthDate) ?? link.birthDate,
-        memberId: memberIds.find(Boolean),
-      };
-    },
-
-    standing(entries) {
-      if (entries.length === 0) return undefined;
-      const others = entries.flatMap(({ member, links: [, ...links] }) =>
-        referringExtensions(member).map(({ valueReference }, at) => ({ link: links[at] ?? {}, valueReference })),
-      );
-      const of = (role: Link['role']): typeof others =>
-        others.filter(({ link }) => link.role === role).sort((a, b) => labelOf(a.link).localeCompare(labelOf(b.link)));
-      const periods = entries.map(({ member: { period } }) => (isObject(period) ? period : {}));
-      // One entry with no such bound leaves the person with none.
-      const bounds = (side: 'start' | 'end', edge: 'from' | 'to'): string[] =>
-        periods.every((period) => spanOf(period[side]))
-          ? periods
-              .map((period) => `${period[side]}`)
-              .sort((a, b) => (spanOf(a)?.[edge] ?? 0) - (spanOf(b)?.[edge] ?? 0))
-          : [];
-      return {
-        provider: joined(of('provider').map(({ link }) => labelOf(link))),
-        providerName: joined(of('provider').map(({ link, valueReference }) => providerName(link, valueReference))),
-        coverage: joined(of('coverage').map(({ link }) => labelOf(link))),
-        start: bounds('start', 'from')[0],
-        end: bounds('end', 'to').at(-1),
-      };
-    },
+    person: (entries) => describePerson(entries, resources),
+    standing: (entries) => describeStanding(entries, resources),
   };
+}
+
+function resourceOf({ key = '', formerKey = '' }: Link, { linked }: Resources): JsonObject {
+  return linked.get(key) ?? linked.get(formerKey) ?? {};
+}
+
+function describePerson(entries: ListedEntry[], resources: Resources): Person {
+  const [first] = entries;
+  const link = first?.entity ?? {};
+  const resource = resourceOf(link, resources);
+  const coverages = entries.flatMap(({ others }) => others.filter(({ role }) => role === 'coverage'));
+  // The most certain comes first.
+  const memberIds = [
+    markedMemberId(resource),
+    ...coverages.map((coverage) => markedMemberId(resourceOf(coverage, resources)) ?? coverage.contained?.memberId),
+    memberIdInGroup(link),
+    soleIdentifier(resource),
+    ...coverages.map((coverage) => soleIdentifier(resourceOf(coverage, resources))),
+  ];
+  return {
+    knownAs: labelOf(link),
+    patient: link.key?.startsWith('Patient/') ? link.key : undefined,
+    name: displayName(resource) ?? link.contained?.name ?? displayOf(first?.member.entity),
+    birthDate: asText(resource.birthDate) ?? link.birthDate,
+    memberId: memberIds.find(Boolean),
+  };
+}
+
+/** The member id that the Group itself gives. */
+function memberIdInGroup({ contained, identifiers }: Link): string | undefined {
+  if (contained) return contained.memberId;
+  return soleIdentifier({ identifier: identifiers?.map(([system, value]) => ({ system, value })) });
+}
+
+function describeStanding(entries: ListedEntry[], resources: Resources): Standing | undefined {
+  if (entries.length === 0) return undefined;
+  const providers = referencesInRole(entries, 'provider');
+  const coverages = referencesInRole(entries, 'coverage');
+  return {
+    provider: joined(providers.map(({ link }) => labelOf(link))),
+    providerName: joined(providers.map((provider) => providerName(provider, resources))),
+    coverage: joined(coverages.map(({ link }) => labelOf(link))),
+    start: sortedBounds(entries, 'start').at(0),
+    end: sortedBounds(entries, 'end').at(-1),
+  };
+}
+
+/** They are sorted by label. */
+function referencesInRole(entries: ListedEntry[], role: Link['role']): LinkedReference[] {
+  const found: LinkedReference[] = [];
+  for (const { member, others } of entries) {
+    for (const [index, { valueReference }] of referringExtensions(member).entries()) {
+      const link = others[index];
+      if (link && link.role === role) found.push({ link, reference: valueReference });
+    }
+  }
+  return found.sort((a, b) => labelOf(a.link).localeCompare(labelOf(b.link)));
+}
+
+function providerName({ link, reference }: LinkedReference, resources: Resources): string | undefined {
+  const provider = resourceOf(link, resources);
+  const practitioner = resources.practitioners.get(targetOf(provider.practitioner));
+  return (
+    displayName(practitioner ?? provider) ??
+    link.contained?.name ??
+    displayOf(provider.practitioner) ??
+    displayOf(reference) ??
+    displayOf(provider.organization)
+  );
+}
+
+/** The starts, or the ends, of the entries' periods. One entry with no such bound leaves the person with none. */
+function sortedBounds(entries: ListedEntry[], side: 'start' | 'end'): string[] {
+  const bounds: { text: string; time: number }[] = [];
+  for (const { member } of entries) {
+    const bound = isObject(member.period) ? member.period[side] : undefined;
+    const span = spanOf(bound);
+    if (!span) return [];
+    bounds.push({ text: `${bound}`, time: side === 'start' ? span.from : span.to });
+  }
+  return bounds.sort((a, b) => a.time - b.time).map(({ text }) => text);
+}
+
+function asText(value: unknown): string | undefined {
+  return typeof value === 'string' ? value : undefined;
+}
+
+function displayOf(reference: unknown): string | undefined {
+  return isObject(reference) ? asText(reference.display) : undefined;
+}
+
+function joined(texts: (string | undefined)[]): string | undefined {
+  const distinct = new Set(texts.filter(Boolean));
+  return distinct.size > 0 ? [...distinct].join('; ') : undefined;
 }

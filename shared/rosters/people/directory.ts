@@ -7,11 +7,15 @@ import { parseStored } from '../../resources/read.ts';
 import { readTermIds, storeIndex, type TermIds } from '../../resources/term-index.ts';
 
 export const ROWS_PER_READ = 1000;
+const TERMS_AT_ONCE = 16;
+const RESOURCES_AT_ONCE = 8;
+
+type OpenResource = () => Promise<JsonObject>;
 
 /** Where members are looked for. */
 export interface Directory {
   /** For each key that exists, a way to its resource. Only its identifiers, name, birth date and links need be there. */
-  open(keys: string[], hints?: ReadHints): Promise<((() => Promise<JsonObject>) | undefined)[]>;
+  open(keys: string[], hints?: ReadHints): Promise<(OpenResource | undefined)[]>;
   /** For each term of the index, the ids of this type that may belong under it. */
   listings(type: string, terms: string[]): Promise<TermIds[]>;
 }
@@ -31,7 +35,8 @@ export function storeDirectory(platform: Platform, indexed: IndexWait): Director
 
 /** The ids under each term, each once. */
 export async function listedIds(directory: Directory, type: string, terms: string[]): Promise<string[][]> {
-  return concurrently(await directory.listings(type, terms), 16, async ({ first, rest }) => {
+  const idsOfEach = await directory.listings(type, terms);
+  return concurrently(idsOfEach, TERMS_AT_ONCE, async ({ first, rest }) => {
     const more = rest ? await Array.fromAsync(rest()) : [];
     return [...new Set([first, ...more].flat())];
   });
@@ -44,10 +49,10 @@ export async function readEach<Part>(
   pick: (resource: JsonObject, key: string) => Part,
 ): Promise<Map<string, Part>> {
   const parts = new Map<string, Part>();
-  for (const some of inBatches([...new Set(keys)], ROWS_PER_READ)) {
-    const opened = await directory.open(some);
-    await concurrently(some, 8, async (key, at) => {
-      const resource = await opened[at]?.();
+  for (const batch of inBatches([...new Set(keys)], ROWS_PER_READ)) {
+    const opened = await directory.open(batch);
+    await concurrently(batch, RESOURCES_AT_ONCE, async (key, index) => {
+      const resource = await opened[index]?.();
       if (resource) parts.set(key, pick(resource, key));
     });
   }

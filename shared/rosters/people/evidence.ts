@@ -11,7 +11,7 @@ const FAMILY_SYSTEM = /subscriber|household|family|policy|contract/i;
 /** What senders write where they have no number, such as 000-00-0000. */
 const PLACEHOLDER = /^(?:([09x])\1{2,}|(\d)\2{8,}|123456789|0|unknown|unk|none|null|na|)$/i;
 
-/** Of an identifier's system, or of a column's header. A host says nothing, since it may be family-health.example. */
+/** Takes an identifier's system, or a column's header. A host says nothing, since it may be family-health.example. */
 export function speaksOfFamily(text: string): boolean {
   return FAMILY_SYSTEM.test(text.replace(/^https?:\/\/[^/]*/, ''));
 }
@@ -22,21 +22,22 @@ export function isPersonal([system, value]: Coded): boolean {
   return !speaksOfFamily(system);
 }
 
-/** Those of a resource or a Reference that are of one person. */
+/** The identifiers of a resource or a Reference that are of one person. */
 export function personalIdentifiers({ identifier }: JsonObject): Coded[] {
   const own = objectsIn([identifier].flat()).filter((one) => !typesOf(one).includes(FAMILY_TYPE));
   return identifiersOf({ identifier: own }).filter(isPersonal);
 }
 
 export function hasIdentifier(identifiers: readonly Coded[], [system, value]: Coded): boolean {
-  return identifiers.some((one) => one[0] === system && one[1] === value);
+  return identifiers.some(([otherSystem, otherValue]) => otherSystem === system && otherValue === value);
 }
 
 /** Whether both have a number in some system, and none of that system in common. */
 export function numbersDiffer(ours: readonly Coded[], theirs: readonly Coded[]): boolean {
   const theirSystems = new Set(theirs.map(([system]) => system));
-  const theirValues = new Set(theirs.map((one) => JSON.stringify(one)));
-  const agreed = new Set(ours.filter((one) => theirValues.has(JSON.stringify(one))).map(([system]) => system));
+  const theirTexts = new Set(theirs.map((one) => JSON.stringify(one)));
+  const shared = ours.filter((one) => theirTexts.has(JSON.stringify(one)));
+  const agreed = new Set(shared.map(([system]) => system));
   return ours.some(([system]) => theirSystems.has(system) && !agreed.has(system));
 }
 
@@ -56,13 +57,13 @@ function wordsOf(name: string): string[] {
   return plain.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
 }
 
-/** Of a name as `displayName` gives it: "Ann M Ash", or "Ash, Ann". */
+/** Takes a name as `displayName` gives it: "Ann M Ash", or "Ash, Ann". */
 export function firstGivenName(name: string | undefined): string | undefined {
   const [beforeComma = '', afterComma = ''] = name?.split(',') ?? [];
   return wordsOf(afterComma)[0] ?? wordsOf(beforeComma)[0];
 }
 
-/** Relatives differ in these, where one person gains an initial or a new surname. */
+/** Relatives have different given names. One person keeps theirs when they gain an initial or a new surname. */
 export function givenNamesDiffer(a: string | undefined, b: string | undefined): boolean {
   if (!a || !b || nameForm(a) === nameForm(b)) return false;
   return firstGivenName(a) !== firstGivenName(b);

@@ -1,55 +1,72 @@
 import { isResourceKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
-import { type MemberIndex, nameDigest } from '../members/member-index.ts';
-import { openView, type RosterView, streamLinks } from '../members/view.ts';
-import { type Kept, type Lookup, lookupName } from '../reading/roster.ts';
+import { type MemberIndex, nameDigest, peopleIn } from '../members/member-index.ts';
+import { openView, type RosterView, readStoredLinks } from '../members/view.ts';
+import { type KeptLinks, type Lookup, lookupName } from '../reading/lookup.ts';
 import { readCurrentGroup } from '../versions/versions.ts';
-import { type Link, linkOf, mayBeRelative, openName } from './link.ts';
-import { type Merges, peopleIn, renamesOf } from './merges.ts';
+import { allLinks, type Link, linkOf, mayBeRelative, openName } from './link.ts';
+import { type Merges, renamesOf } from './merges.ts';
 import { Relatives } from './relatives.ts';
 import { goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames, renamed } from './renames.ts';
 
 const LINKS_PER_LOOKUP = 1000;
 
 /** Follows people from one index to the next, where they go by another name there. `before` is `asWritten`. */
-export async function findRenames(
-  before: MemberIndex,
-  after: MemberIndex,
-  { finder, bases = [] }: Lookup,
-): Promise<Renames> {
-  const found: Renames = new Map();
-  const waiting: Link[] = [];
-  async function lookAgain(): Promise<void> {
-    const links = waiting.splice(0).map((link) => ({
-      name: openName(link),
-      link: link.types ? link : linkOf({ reference: link.alias }, [], { bases, contained: () => undefined }),
-    }));
-    await finder?.find(links.map(({ link }) => link));
-    for (const { name, link } of links) if (link.key) found.set(nameDigest(name), nameDigest(link.key));
-  }
-  for (const link of goneLinks(before, after))
-    if (!link.key && waiting.push(link) === LINKS_PER_LOOKUP) await lookAgain();
-  await lookAgain();
-  const renames = matchOpenLinks(before, after, found);
-  if (!finder || !(await finder.merges.mayHaveAny())) return renames;
+export async function findRenames(before: MemberIndex, after: MemberIndex, lookup: Lookup): Promise<Renames> {
+  const renames = matchOpenLinks(before, after, await findGoneInStore(before, after, lookup));
+  const merges = lookup.finder?.merges;
+  if (!merges || !(await merges.mayHaveAny())) return renames;
 
-  const merged = await finder.merges.amongDigests([...peopleIn(before.rows), ...renames.values()]);
+  const merged = await merges.amongDigests([...peopleIn(before.rows), ...renames.values()]);
   const isThere = presenceIn(after.rows);
-  // The later index may have the replaced record too, under its own name or under the survivor's.
-  const gone = [...merged].filter(([former]) => !isThere({ key: former }) && !after.merges?.has(former));
-  return joinRenames(renames, renamesOf(new Map(gone)));
+  const gone: Merges = new Map();
+  for (const [former, survivor] of merged) {
+    // The later index may have the replaced record too, under its own name or under the survivor's.
+    const isStillListed = isThere({ key: former }) || after.merges?.has(former);
+    if (!isStillListed) gone.set(former, survivor);
+  }
+  return joinRenames(renames, renamesOf(gone));
+}
+
+/** Looks again for the open links that are gone, since their resources may have arrived. Gives the renames of those found. */
+async function findGoneInStore(before: MemberIndex, after: MemberIndex, lookup: Lookup): Promise<Renames> {
+  const found: Renames = new Map();
+  let batch: Link[] = [];
+  for (const link of goneLinks(before, after)) {
+    if (link.key) continue;
+    batch.push(link);
+    if (batch.length < LINKS_PER_LOOKUP) continue;
+    await addFound(found, batch, lookup);
+    batch = [];
+  }
+  await addFound(found, batch, lookup);
+  return found;
+}
+
+async function addFound(found: Renames, open: Link[], { finder, bases = [] }: Lookup): Promise<void> {
+  const context = { bases, contained: () => undefined };
+  const sought = open.map((link) => ({
+    oldName: openName(link),
+    // A link with no types is known by its URL alone, which may be under a base that was not given before.
+    link: link.types ? link : linkOf({ reference: link.alias }, [], context),
+  }));
+  await finder?.find(sought.map(({ link }) => link));
+  for (const { oldName, link } of sought) {
+    if (link.key) found.set(nameDigest(oldName), nameDigest(link.key));
+  }
 }
 
 /** The rows of the earlier index, as written, under the names of the later one. */
 export function followed(rows: Buffer, renames: Renames, mergesAfter: Merges = new Map()): Buffer {
-  return renamed(rows, mergesAfter.size > 0 ? joinRenames(renames, renamesOf(mergesAfter)) : renames);
+  if (mergesAfter.size === 0) return renamed(rows, renames);
+  return renamed(rows, joinRenames(renames, renamesOf(mergesAfter)));
 }
 
 /** What a version's references were found to mean, for a `Lookup` that is not to change that. */
-export async function keptIn(view: RosterView): Promise<Kept> {
-  const kept: Kept = { keys: new Map(), doubted: new Set() };
-  for await (const lines of streamLinks(view)) {
-    for (const link of lines.flat()) {
+export async function keptIn(view: RosterView): Promise<KeptLinks> {
+  const kept: KeptLinks = { keys: new Map(), doubted: new Set() };
+  for await (const lines of readStoredLinks(view)) {
+    for (const link of lines.flatMap(allLinks)) {
       if (link.key && openName(link)) kept.keys.set(lookupName(link), link.key);
       if (!link.key && link.alias && isResourceKey(link.alias)) kept.doubted.add(link.alias);
     }
@@ -62,7 +79,10 @@ export async function relativesOfGroup(platform: Platform, id: string): Promise<
   const relatives = new Relatives();
   const current = await readCurrentGroup(platform.table, id);
   if (!current?.people?.relatives) return relatives;
-  for await (const lines of streamLinks(await openView(platform, current)))
-    for (const [entity] of lines) if (mayBeRelative(entity)) relatives.addShared(entity.identifiers);
+  for await (const lines of readStoredLinks(await openView(platform, current))) {
+    for (const { entity } of lines) {
+      if (mayBeRelative(entity)) relatives.addShared(entity.identifiers);
+    }
+  }
   return relatives;
 }

@@ -32,11 +32,30 @@ export interface Link {
   contained?: { name?: string; memberId?: string };
 }
 
-/** An entry's: that of its entity, and one for each extension that has a Reference. */
+/** The links of one entry. */
+export interface EntryLinks {
+  entity: Link;
+  /** One for each extension that has a Reference, in their order. */
+  others: Link[];
+}
+
+/** `EntryLinks` as they are stored: one line of JSON. */
 export type Links = [entity: Link, ...others: Link[]];
 
+export function encodeLinks({ entity, others }: EntryLinks): Links {
+  return [entity, ...others];
+}
+
+export function decodeLinks([entity, ...others]: Links): EntryLinks {
+  return { entity, others };
+}
+
+export function allLinks({ entity, others }: EntryLinks): Link[] {
+  return [entity, ...others];
+}
+
 /** What the references of one Group are read against. */
-export interface Surroundings {
+export interface LinkContext {
   /** What an entity is if its Reference does not say. */
   entityTypes: string[];
   bases: readonly string[];
@@ -45,7 +64,7 @@ export interface Surroundings {
 }
 
 const KEY = /^[A-Z][A-Za-z]{1,63}\/[A-Za-z0-9.-]{1,255}$/;
-const BY_IDENTIFIER = /^([A-Z][A-Za-z]+)\?identifier=([^&]+)$/;
+const BY_IDENTIFIER = /^(?<type>[A-Z][A-Za-z]+)\?identifier=(?<query>[^&]+)$/;
 const ROLES = new Map<unknown, Link['role']>([
   [ATTRIBUTED_PROVIDER, 'provider'],
   [COVERAGE_REFERENCE, 'coverage'],
@@ -54,7 +73,9 @@ export const ROLE_TYPES = { provider: ['Practitioner', 'PractitionerRole', 'Orga
 
 export function entityTypesOf({ type = 'person' }: JsonObject): string[] {
   if (type === 'practitioner') return ['Practitioner', 'PractitionerRole'];
-  return type === 'person' || type === 'animal' ? ['Patient'] : type === 'organization' ? ['Organization'] : [];
+  if (type === 'person' || type === 'animal') return ['Patient'];
+  if (type === 'organization') return ['Organization'];
+  return [];
 }
 
 /** The same for two links exactly when they are taken to be the same person. */
@@ -69,7 +90,8 @@ export function writtenName(link: Link): string {
 
 /** What they would be known by if they had not been found. */
 export function openName({ identifiers, alias }: Link): string {
-  return alias ?? (identifiers ? JSON.stringify(identifiers) : '');
+  if (alias !== undefined) return alias;
+  return identifiers ? JSON.stringify(identifiers) : '';
 }
 
 /** The resources that a link leads to. */
@@ -83,11 +105,22 @@ export function referringExtensions(member: JsonObject): JsonObject[] {
 }
 
 /** An entry's links if all its references are `Type/id`. Such an entry needs none stored. */
+export function linksIfPlain(member: JsonObject): EntryLinks | undefined {
+  const entityKey = targetOf(member.entity);
+  if (!KEY.test(entityKey)) return undefined;
+  const others: Link[] = [];
+  for (const { url, valueReference } of referringExtensions(member)) {
+    const key = targetOf(valueReference);
+    if (!KEY.test(key)) return undefined;
+    others.push({ role: ROLES.get(url), key });
+  }
+  return { entity: { key: entityKey }, others };
+}
+
+/** `linksIfPlain` in the stored form. */
 export function plainLinks(member: JsonObject): Links | undefined {
-  const links: Links = [{ key: targetOf(member.entity) }];
-  for (const { url, valueReference } of referringExtensions(member))
-    links.push({ role: ROLES.get(url), key: targetOf(valueReference) });
-  return links.every(({ key = '' }) => KEY.test(key)) ? links : undefined;
+  const links = linksIfPlain(member);
+  return links && encodeLinks(links);
 }
 
 /** A Reference that gives both a key and an identifier. The two may disagree. */
@@ -96,9 +129,11 @@ export interface Claim {
   identifier: Coded;
 }
 
-/** That of an entry's entity, if it is a Patient. */
-export function claimOf({ entity }: JsonObject, [{ key }]: Links): Claim | undefined {
-  return isObject(entity) && key?.startsWith('Patient/') ? claimIn(entity, key) : undefined;
+/** The claim that an entry makes about its entity, if that is a Patient. */
+export function claimOf(member: JsonObject, links: EntryLinks): Claim | undefined {
+  const { key } = links.entity;
+  if (!isObject(member.entity) || !key?.startsWith('Patient/')) return undefined;
+  return claimIn(member.entity, key);
 }
 
 /** `key` is what the Reference refers to. A family's number says nothing about which of them is meant. */
@@ -110,55 +145,72 @@ export function claimIn(reference: JsonObject, key: string): Claim | undefined {
 
 /** Whether whom an entry means depends on what is stored. */
 export function needsLookup(member: JsonObject): boolean {
-  const plain = plainLinks(member);
+  const plain = linksIfPlain(member);
   return !plain || claimOf(member, plain) !== undefined;
 }
 
-export function linksOf(member: JsonObject, around: Surroundings): Links {
+export function linksOf(member: JsonObject, context: LinkContext): EntryLinks {
   const others = referringExtensions(member).map(({ url, valueReference }) => {
     const role = ROLES.get(url);
-    return { role, ...linkOf(valueReference, role ? ROLE_TYPES[role] : [], around) };
+    const usualTypes = role ? ROLE_TYPES[role] : [];
+    return { role, ...linkOf(valueReference, usualTypes, context) };
   });
-  return [linkOf(member.entity, around.entityTypes, around), ...others];
+  return { entity: linkOf(member.entity, context.entityTypes, context), others };
 }
 
-/** As far as the Reference itself tells. */
-export function linkOf(value: unknown, usual: string[], { bases, contained }: Omit<Surroundings, 'entityTypes'>): Link {
+/** A Reference's link, as far as the Reference itself tells. It is of one of `usualTypes` unless it gives a type. */
+export function linkOf(value: unknown, usualTypes: string[], context: Omit<LinkContext, 'entityTypes'>): Link {
   const reference = isObject(value) ? value : {};
-  const alias = targetOf(reference);
-  const types = typeof reference.type === 'string' ? [reference.type.replace(/.*\//, '')] : usual;
+  // The type may be given as a URL.
+  const types = typeof reference.type === 'string' ? [reference.type.replace(/.*\//, '')] : usualTypes;
   if (typeof reference.reference !== 'string') {
     const identifiers = identifiersOf(reference);
     return identifiers.length > 0 ? { types, identifiers } : { alias: canonical(reference) };
   }
-  if (alias.startsWith('#')) return contained(alias) ?? { alias };
+
+  const alias = targetOf(reference);
+  if (alias.startsWith('#')) return context.contained(alias) ?? { alias };
   if (alias.startsWith('urn:uuid:')) return { types, alias };
-  const local = relativeTo(bases, alias);
-  if (KEY.test(local)) return local === alias ? { key: local } : { key: local, alias };
-  const [, type, query] = BY_IDENTIFIER.exec(local) ?? [];
-  const [token, ...more] = query ? parseTokens(decoded(query)) : [];
-  return type && token?.code && more.length === 0
-    ? { types: [type], identifiers: [[token.system ?? '', token.code]] }
-    : { alias };
+  const relative = relativeTo(context.bases, alias);
+  if (!KEY.test(relative)) return conditionalLink(relative) ?? { alias };
+  return relative === alias ? { key: relative } : { key: relative, alias };
 }
 
-/** It is known by its identifiers, else by its name and birth date, and never by its id. */
+/** The link of a reference such as `Patient?identifier=SYSTEM|VALUE`, if it names exactly one identifier. */
+function conditionalLink(reference: string): Link | undefined {
+  const { type, query } = BY_IDENTIFIER.exec(reference)?.groups ?? {};
+  if (!type || !query) return undefined;
+  const [token, ...more] = parseTokens(decoded(query));
+  if (!token?.code || more.length > 0) return undefined;
+  return { types: [type], identifiers: [[token.system ?? '', token.code]] };
+}
+
+/** A contained resource is known by its identifiers, else by its name and birth date, and never by its id. */
 export function containedLink(resource: JsonObject): Link {
-  const name = displayName(resource);
-  const birthDate = typeof resource.birthDate === 'string' ? resource.birthDate : undefined;
-  const contained = { name, memberId: markedMemberId(resource) ?? soleIdentifier(resource) };
-  const distinct = new Map(identifiersOf(resource).map((one) => [JSON.stringify(one), one]));
-  const identifiers = [...distinct].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, one]) => one);
   const types = [`${resource.resourceType}`];
+  const birthDate = typeof resource.birthDate === 'string' ? resource.birthDate : undefined;
+  const contained = { name: displayName(resource), memberId: markedMemberId(resource) ?? soleIdentifier(resource) };
+  const identifiers = sortedIdentifiers(resource);
   if (identifiers.length === 0) {
-    const alias =
-      aliasByName({ birthDate, contained }) ??
-      `#: ${hash('sha256', canonical({ ...resource, id: undefined, meta: undefined }))}`;
+    const alias = aliasByName({ birthDate, contained }) ?? aliasByContent(resource);
     return { types, alias, birthDate, contained };
   }
   const link = { types, identifiers, birthDate, contained };
   const hasNoOwnNumber = resource.resourceType === 'Patient' && personalIdentifiers(resource).length === 0;
   return hasNoOwnNumber ? knownByName(link) : link;
+}
+
+/** Each identifier once, in an order that does not depend on the sender's. */
+function sortedIdentifiers(resource: JsonObject): Coded[] {
+  const byJson = new Map<string, Coded>();
+  for (const identifier of identifiersOf(resource)) byJson.set(JSON.stringify(identifier), identifier);
+  const sorted = [...byJson].sort(([jsonA], [jsonB]) => (jsonA < jsonB ? -1 : 1));
+  return sorted.map(([_json, identifier]) => identifier);
+}
+
+function aliasByContent(resource: JsonObject): string {
+  const content = canonical({ ...resource, id: undefined, meta: undefined });
+  return `#: ${hash('sha256', content)}`;
 }
 
 /** For a contained person whose relatives may have just the same identifiers. */
@@ -184,9 +236,10 @@ export function conflict(a: Link, b: Link): boolean {
   const theirs = b.identifiers ?? [];
   if (birthDatesDiffer(a.birthDate, b.birthDate) || numbersDiffer(ours, theirs)) return true;
   if (!givenNamesDiffer(a.contained?.name, b.contained?.name)) return false;
-  // Twins differ in nothing else.
+  // Twins differ in nothing but their given names. Only a personal number in common outweighs that.
   const isKnownByName = a.alias !== undefined || b.alias !== undefined;
-  return isKnownByName || !ours.some((one) => isPersonal(one) && hasIdentifier(theirs, one));
+  if (isKnownByName) return true;
+  return !ours.some((one) => isPersonal(one) && hasIdentifier(theirs, one));
 }
 
 function decoded(text: string): string {

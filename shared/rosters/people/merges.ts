@@ -1,6 +1,6 @@
 import { linkedPatients } from '../../fhir/values/patient-link.ts';
 import { REPLACED_TERM, replacesTerm } from '../../resources/terms.ts';
-import { nameDigest, PERSON_END, ROW_BYTES } from '../members/member-index.ts';
+import { nameDigest } from '../members/member-index.ts';
 import { type Directory, listedIds, readEach } from './directory.ts';
 import type { Renames } from './renames.ts';
 
@@ -22,18 +22,13 @@ export function mergesFromBytes(bytes: Buffer): Merges {
   return new Map(bytes.length > 0 ? JSON.parse(bytes.toString()) : []);
 }
 
-/** The digest of the person in each row of a member index. */
-export function* peopleIn(rows: Buffer): Generator<string> {
-  for (let at = 0; at < rows.length; at += ROW_BYTES) yield rows.toString('binary', at, at + PERSON_END);
-}
-
 /** Finds merges, and remembers what it has read. */
 export class MergeFinder {
   readonly #directory: Directory;
   /** The keys that may have been replaced, by their digests. */
   #candidates: Promise<Map<string, string>> | undefined;
   /** The one record that replaces each, if there is just one. */
-  readonly #next = new Map<string, string | undefined>();
+  readonly #successors = new Map<string, string | undefined>();
 
   constructor(directory: Directory) {
     this.#directory = directory;
@@ -47,8 +42,9 @@ export class MergeFinder {
   /** The merges of those whose names have these digests. */
   async amongDigests(digests: Iterable<string>): Promise<Merges> {
     const candidates = await this.#readCandidates();
+    if (candidates.size === 0) return new Map();
     const keys = new Set<string>();
-    for (const digest of candidates.size > 0 ? digests : []) {
+    for (const digest of digests) {
       const key = candidates.get(digest);
       if (key) keys.add(key);
     }
@@ -58,9 +54,11 @@ export class MergeFinder {
   async among(keys: string[]): Promise<Merges> {
     const candidates = await this.#readCandidates();
     const isCandidate = (key: string): boolean => candidates.has(nameDigest(key));
-    for (let wanted = keys.filter(isCandidate); wanted.length > 0; ) {
-      const next = await this.#readNext(wanted.filter((key) => !this.#next.has(key)));
-      wanted = next.filter(isCandidate);
+    // A successor may have been replaced in its turn.
+    let unread = keys.filter(isCandidate);
+    while (unread.length > 0) {
+      const successors = await this.#readSuccessors(unread.filter((key) => !this.#successors.has(key)));
+      unread = successors.filter(isCandidate);
     }
     const merges: Merges = new Map();
     for (const key of keys) {
@@ -77,33 +75,34 @@ export class MergeFinder {
 
   /** The keys of all of one person's records. It looks into every merge in the store. */
   async recordsOf(key: string): Promise<string[]> {
-    const merges = await this.among([...(await this.#readCandidates()).values()]);
+    const candidates = await this.#readCandidates();
+    const merges = await this.among([...candidates.values()]);
     const survivor = merges.get(key) ?? key;
     return [survivor, ...merges.keys().filter((former) => merges.get(former) === survivor)];
   }
 
   #readCandidates(): Promise<Map<string, string>> {
-    this.#candidates ??= listedIds(this.#directory, 'Patient', [REPLACED_TERM]).then(
-      ([ids = []]) => new Map(ids.map((id) => [nameDigest(`Patient/${id}`), `Patient/${id}`])),
-    );
+    this.#candidates ??= readReplacedKeys(this.#directory);
     return this.#candidates;
   }
 
-  /** Either record may say it. Gives the keys that it has found to replace these. */
-  async #readNext(keys: string[]): Promise<string[]> {
+  /** Notes which record replaces each of these, and gives the keys of those. Either record of a merge may say it. */
+  async #readSuccessors(keys: string[]): Promise<string[]> {
     if (keys.length === 0) return [];
     const directory = this.#directory;
-    const own = await readEach(directory, keys, (patient) => linkedPatients(patient, 'replaced-by'));
+    const replacedBy = await readEach(directory, keys, (patient) => linkedPatients(patient, 'replaced-by'));
     const listed = await listedIds(directory, 'Patient', keys.map(replacesTerm));
     const claimants = listed.map((ids) => ids.map((id) => `Patient/${id}`));
     const claims = await readEach(directory, claimants.flat(), (patient) => linkedPatients(patient, 'replaces'));
     const found: string[] = [];
-    for (const [at, key] of keys.entries()) {
-      const claiming = (claimants[at] ?? []).filter((claimant) => claims.get(claimant)?.includes(key));
+    for (const [index, key] of keys.entries()) {
+      const named = replacedBy.get(key) ?? [];
+      const claiming = (claimants[index] ?? []).filter((claimant) => claims.get(claimant)?.includes(key));
       // A survivor may list all that it replaces, also through others. So a record's own word goes first.
-      const [next, another] = own.get(key)?.length ? (own.get(key) ?? []) : claiming;
-      this.#next.set(key, another === undefined ? next : undefined);
-      if (next !== undefined && another === undefined) found.push(next);
+      const successors = named.length > 0 ? named : claiming;
+      const successor = successors.length === 1 ? successors[0] : undefined;
+      this.#successors.set(key, successor);
+      if (successor !== undefined) found.push(successor);
     }
     return found;
   }
@@ -114,10 +113,17 @@ export class MergeFinder {
     let current = key;
     while (!passed.has(current)) {
       passed.add(current);
-      const next = this.#next.get(current);
+      const next = this.#successors.get(current);
       if (next === undefined) return current;
       current = next;
     }
     return key;
   }
+}
+
+/** The key of every Patient that some link says has been replaced, by its digest. */
+async function readReplacedKeys(directory: Directory): Promise<Map<string, string>> {
+  const [ids = []] = await listedIds(directory, 'Patient', [REPLACED_TERM]);
+  const keys = ids.map((id) => `Patient/${id}`);
+  return new Map(keys.map((key) => [nameDigest(key), key]));
 }

@@ -1,5 +1,14 @@
 import { compareRows } from '../members/digest-rows.ts';
-import { LAST_DAY_AT, PERSON_END, ROW_BYTES } from '../members/member-index.ts';
+import {
+  COLUMN,
+  compareNextRows,
+  endOfRun,
+  lastDayAt,
+  PERSON_END,
+  providersAt,
+  ROW_BYTES,
+  SHORT_DIGEST_BYTES,
+} from '../members/member-index.ts';
 
 export interface PeopleCounts {
   joined: number;
@@ -8,63 +17,66 @@ export interface PeopleCounts {
   ended: number;
 }
 
-/** With all of that person's rows on each side. */
+/** What happened to one person, with all of their rows on each side. */
 export interface PersonChange {
   change: keyof PeopleCounts;
   before: Buffer;
   after: Buffer;
 }
 
-/** Just past the rows, from `at` on, of the person in the row at `first` of `leader`. */
-function personEnd(rows: Buffer, at: number, leader: Buffer, first: number): number {
-  let end = at;
-  while (end < rows.length && compareRows(rows, end, leader, first, PERSON_END) === 0) end += ROW_BYTES;
-  return end;
-}
-
 /** Walks two member indexes once. */
 export function* diffPeople(before: Buffer, after: Buffer): Generator<PersonChange> {
-  for (let b = 0, a = 0; b < before.length || a < after.length; ) {
-    const beforeLeads = a === after.length || (b < before.length && compareRows(before, b, after, a, PERSON_END) <= 0);
-    const [leader, first] = beforeLeads ? [before, b] : [after, a];
-    const [beforeEnd, afterEnd] = [personEnd(before, b, leader, first), personEnd(after, a, leader, first)];
+  let beforeAt = 0;
+  let afterAt = 0;
+  while (beforeAt < before.length || afterAt < after.length) {
+    // The rows of the first person who is left end here, on each side.
+    const personOrder = compareNextRows(before, beforeAt, after, afterAt, PERSON_END);
+    const beforeEnd = personOrder <= 0 ? endOfRun(before, beforeAt, PERSON_END) : beforeAt;
+    const afterEnd = personOrder >= 0 ? endOfRun(after, afterAt, PERSON_END) : afterAt;
+
     // Most people have one entry, and it stays as it is.
-    const isSame =
-      beforeEnd - b === ROW_BYTES &&
-      afterEnd - a === ROW_BYTES &&
-      compareRows(before, b + PERSON_END, after, a + PERSON_END, 8) === 0 &&
-      compareRows(before, b + LAST_DAY_AT, after, a + LAST_DAY_AT, 4) === 0;
+    const hasOneEntry = beforeEnd - beforeAt === ROW_BYTES && afterEnd - afterAt === ROW_BYTES;
+    const isSame = hasOneEntry && haveSameStanding(before, beforeAt, after, afterAt);
     if (!isSame) {
-      const rows = { before: before.subarray(b, beforeEnd), after: after.subarray(a, afterEnd) };
-      const change = changeOf(rows.before, rows.after);
-      if (change) yield { change, ...rows };
+      const rowsBefore = before.subarray(beforeAt, beforeEnd);
+      const rowsAfter = after.subarray(afterAt, afterEnd);
+      const change = changeOf(rowsBefore, rowsAfter);
+      if (change) yield { change, before: rowsBefore, after: rowsAfter };
     }
-    [b, a] = [beforeEnd, afterEnd];
+    beforeAt = beforeEnd;
+    afterAt = afterEnd;
   }
+}
+
+/** Whether two rows have the same providers and the same last day. */
+function haveSameStanding(a: Buffer, atA: number, b: Buffer, atB: number): boolean {
+  if (lastDayAt(a, atA) !== lastDayAt(b, atB)) return false;
+  return compareRows(a, atA + COLUMN.provider, b, atB + COLUMN.provider, SHORT_DIGEST_BYTES) === 0;
 }
 
 /** What happened to one person, given their rows. */
 export function changeOf(before: Buffer, after: Buffer): PersonChange['change'] | undefined {
-  if (before.length === 0 || after.length === 0)
-    return after.length > 0 ? 'joined' : before.length > 0 ? 'left' : undefined;
-  const [was, is] = [standingOf(before), standingOf(after)];
-  return was.providers !== is.providers ? 'moved' : is.lastDay < was.lastDay ? 'ended' : undefined;
+  if (before.length === 0 && after.length === 0) return undefined;
+  if (before.length === 0) return 'joined';
+  if (after.length === 0) return 'left';
+  if (providersIn(before) !== providersIn(after)) return 'moved';
+  if (lastDayIn(after) < lastDayIn(before)) return 'ended';
+  return undefined;
 }
 
-function standingOf(rows: Buffer): { providers: bigint; lastDay: number } {
+/** The sum of the distinct digests, which is the same whether two providers are in one entry or in two. */
+function providersIn(rows: Buffer): bigint {
   const digests = new Set<bigint>();
+  for (let at = 0; at < rows.length; at += ROW_BYTES) digests.add(providersAt(rows, at));
+  let sum = 0n;
+  for (const digest of digests) sum += digest;
+  return BigInt.asUintN(64, sum);
+}
+
+function lastDayIn(rows: Buffer): number {
   let lastDay = 0;
-  for (let at = 0; at < rows.length; at += ROW_BYTES) {
-    digests.add(rows.readBigUInt64BE(at + PERSON_END));
-    lastDay = Math.max(lastDay, rows.readUInt32BE(at + LAST_DAY_AT));
-  }
-  return {
-    providers: BigInt.asUintN(
-      64,
-      [...digests].reduce((sum, digest) => sum + digest),
-    ),
-    lastDay,
-  };
+  for (let at = 0; at < rows.length; at += ROW_BYTES) lastDay = Math.max(lastDay, lastDayAt(rows, at));
+  return lastDay;
 }
 
 export function countPeople(before: Buffer, after: Buffer): PeopleCounts {
@@ -73,8 +85,9 @@ export function countPeople(before: Buffer, after: Buffer): PeopleCounts {
   return counts;
 }
 
+/** How many distinct people the rows are of. */
 export function headCount(rows: Buffer): number {
   let count = 0;
-  for (let at = 0; at < rows.length; at = personEnd(rows, at, rows, at)) count++;
+  for (let at = 0; at < rows.length; at = endOfRun(rows, at, PERSON_END)) count++;
   return count;
 }

@@ -12,6 +12,7 @@ export class Relatives {
   add({ identifiers, birthDate, contained }: Link): void {
     if (!identifiers || birthDate?.length !== 'YYYY-MM-DD'.length) return;
     const digest = digestOf(identifiers);
+    // V8 keeps a number of 30 bits in the Map itself, with no object of its own.
     const checksum = crc32(`${birthDate} ${firstGivenName(contained?.name)}`) >>> 2;
     const other = this.#first.get(digest);
     if (other === undefined) this.#first.set(digest, checksum);

@@ -1,8 +1,18 @@
 import { endianness } from 'node:os';
 import { sameValue } from '../../json/value.ts';
 import { diffMembers } from '../diff/member-diff.ts';
-import { DigestRows, searchRows } from '../members/digest-rows.ts';
-import { linksAt, type MemberIndex, nameDigest, PERSON_END, PROVIDER_END, ROW_BYTES } from '../members/member-index.ts';
+import { searchRows } from '../members/digest-rows.ts';
+import {
+  COLUMN,
+  linksAt,
+  type MemberIndex,
+  nameDigest,
+  PERSON_END,
+  ROW_BYTES,
+  rowCount,
+  SHORT_DIGEST_BYTES,
+  sortRows,
+} from '../members/member-index.ts';
 import { birthDatesDiffer } from './evidence.ts';
 import { aliasByName, conflict, type Link, nameOf, openName } from './link.ts';
 
@@ -12,38 +22,59 @@ import { aliasByName, conflict, type Link, nameOf, openName } from './link.ts';
  */
 export type Renames = Map<string, string>;
 
-const COLUMNS = [0, PERSON_END, PROVIDER_END];
-const SHORT = 8;
+/** The columns of a row that hold the digest of a name. */
+const NAME_COLUMNS = [COLUMN.person, COLUMN.provider, COLUMN.coverage];
 
 /** The links whose names are gone, other than those that were written as `Type/id`. */
 export function* goneLinks(before: MemberIndex, after: MemberIndex): Generator<Link> {
   if (before.links.length === 0) return;
   const isThere = presenceIn(after.rows);
-  for (const row of diffMembers(before.rows, after.rows))
-    if (row.change === 'removed') yield* linksAt(before, row.before).filter((link) => openName(link) && !isThere(link));
+  for (const row of diffMembers(before.rows, after.rows)) {
+    if (row.change !== 'removed') continue;
+    yield* linksAt(before, row.before).filter((link) => openName(link) && !isThere(link));
+  }
 }
 
-/** `found` are the renames of those who were open, and have been found since. It gains the others. */
+/** For each newcomer, the one gone name that matches it, or undefined if several do. All names are digests. */
+type Matches = Map<string, string | undefined>;
+
+/**
+ * Pairs names that are gone with names that are new, by what their links have in common. `found` has the renames of those
+ * who were open and have been found since. It gains the pairs, and is returned.
+ */
 export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: Renames = new Map()): Renames {
   if (before.links.length === 0 || after.links.length === 0) return found;
   const newcomers = new Newcomers(before, after);
-  // Who has claimed each newcomer, unless several have. A claim that needs a correction yields to one that needs none.
-  const claims = new Map<string, string | undefined>();
-  const claimsWithCorrection = new Map<string, string | undefined>();
-  for (const link of newcomers.size > 0 ? goneLinks(before, after) : []) {
+  if (newcomers.size === 0) return found;
+
+  const matches: Matches = new Map();
+  const matchesWithCorrection: Matches = new Map();
+  for (const link of goneLinks(before, after)) {
     const from = nameDigest(nameOf(link));
-    const match = found.has(from) ? undefined : newcomers.matching(link);
+    if (found.has(from)) continue;
+    const newcomer = newcomers.matching(link);
+    if (!newcomer) continue;
     // Two stored resources are two, whatever they share.
-    if (!match || (link.key && match.key)) continue;
-    const agrees = openName(link) === openName(match) || !conflict(link, match);
-    if (!agrees && !mayBeCorrection(link, match)) continue;
-    const made = agrees ? claims : claimsWithCorrection;
-    const to = nameDigest(nameOf(match));
-    made.set(to, !made.has(to) || made.get(to) === from ? from : undefined);
+    if (link.key && newcomer.key) continue;
+    const to = nameDigest(nameOf(newcomer));
+    const agrees = openName(link) === openName(newcomer) || !conflict(link, newcomer);
+    if (agrees) addMatch(matches, from, to);
+    else if (mayBeCorrection(link, newcomer)) addMatch(matchesWithCorrection, from, to);
   }
-  for (const [to, from] of claimsWithCorrection) if (!claims.has(to)) claims.set(to, from);
-  for (const [to, from] of claims) if (from !== undefined) found.set(from, to);
+
+  // A match that needs a correction yields to one that needs none.
+  for (const [to, from] of matchesWithCorrection) {
+    if (!matches.has(to)) matches.set(to, from);
+  }
+  for (const [to, from] of matches) {
+    if (from !== undefined) found.set(from, to);
+  }
   return found;
+}
+
+function addMatch(matches: Matches, from: string, to: string): void {
+  const hasRival = matches.has(to) && matches.get(to) !== from;
+  matches.set(to, hasRival ? undefined : from);
 }
 
 /** With just the same identifiers, a birth date or a name may have been corrected, though not both. */
@@ -55,11 +86,15 @@ function mayBeCorrection(a: Link, b: Link): boolean {
   return a.contained?.name !== undefined && a.contained.name === b.contained?.name;
 }
 
-/** The links of one index whose names the index before did not have. */
+/**
+ * The links of one index whose names the index before did not have. They are found by their _marks_: digests of what two
+ * links may have in common, such as an identifier, or a name with a birth date.
+ */
 class Newcomers {
   /** Each mark leads to the row of the one who has it, or to nothing if several do. */
   readonly #rows = new Map<string, number | undefined>();
   readonly #index: MemberIndex;
+  /** Whether someone is gone who had only a name to be known by. If not, most newcomers need no mark for their name. */
   readonly #isNameSought: boolean;
 
   constructor(before: MemberIndex, after: MemberIndex) {
@@ -68,7 +103,9 @@ class Newcomers {
     const wasThere = presenceIn(before.rows);
     for (const row of diffMembers(before.rows, after.rows)) {
       if (row.change !== 'added') continue;
-      for (const link of linksAt(after, row.after)) if (openName(link) && !wasThere(link)) this.#add(link, row.after);
+      for (const link of linksAt(after, row.after)) {
+        if (openName(link) && !wasThere(link)) this.#add(link, row.after);
+      }
     }
   }
 
@@ -80,7 +117,8 @@ class Newcomers {
   matching(link: Link): Link | undefined {
     const marks = marksSought(link).filter((mark) => this.#rows.has(mark));
     const [match] = marks.flatMap((mark) => this.#holder(mark) ?? []);
-    const own = match ? this.#marksOf(match) : [];
+    if (!match) return undefined;
+    const own = this.#marksOf(match);
     return marks.every((mark) => own.includes(mark)) ? match : undefined;
   }
 
@@ -93,14 +131,15 @@ class Newcomers {
 
   #holder(mark: string): Link | undefined {
     const row = this.#rows.get(mark);
-    return row === undefined ? undefined : linksAt(this.#index, row).find((one) => this.#marksOf(one).includes(mark));
+    if (row === undefined) return undefined;
+    return linksAt(this.#index, row).find((one) => this.#marksOf(one).includes(mark));
   }
 
   #marksOf(link: Link): string[] {
     const name = nameAndBirthDate(link);
     const marks = identifierMarks(link);
-    if (name && isKnownByName(link)) marks.push(nameDigest(`only ${name}`));
-    if (name && this.#isNameSought) marks.push(nameDigest(`any ${name}`));
+    if (name && isKnownByName(link)) marks.push(markOfNameOnly(name));
+    if (name && this.#isNameSought) marks.push(markOfAnyName(name));
     return marks;
   }
 }
@@ -116,15 +155,32 @@ function identifierMarks(link: Link): string[] {
 function marksSought(link: Link): string[] {
   const name = nameAndBirthDate(link);
   const marks = identifierMarks(link);
-  if (name) marks.push(nameDigest(`${isKnownByName(link) ? 'any' : 'only'} ${name}`));
+  if (name) marks.push(isKnownByName(link) ? markOfAnyName(name) : markOfNameOnly(name));
   return marks;
 }
 
-const isKnownByName = ({ contained, alias }: Link): boolean => contained !== undefined && alias !== undefined;
-const nameAndBirthDate = (link: Link): string | undefined => (link.birthDate ? aliasByName(link) : undefined);
+/** The mark of a newcomer who has this name and nothing else to be known by. */
+function markOfNameOnly(name: string): string {
+  return nameDigest(`only ${name}`);
+}
+
+/** The mark of any newcomer who has this name. */
+function markOfAnyName(name: string): string {
+  return nameDigest(`any ${name}`);
+}
+
+function isKnownByName({ contained, alias }: Link): boolean {
+  return contained !== undefined && alias !== undefined;
+}
+
+function nameAndBirthDate(link: Link): string | undefined {
+  return link.birthDate ? aliasByName(link) : undefined;
+}
 
 function hasGoneByName(before: MemberIndex, after: MemberIndex): boolean {
-  for (const link of goneLinks(before, after)) if (isKnownByName(link)) return true;
+  for (const link of goneLinks(before, after)) {
+    if (isKnownByName(link)) return true;
+  }
   return false;
 }
 
@@ -134,37 +190,52 @@ export function presenceIn(rows: Buffer): (link: Link) => boolean {
   return (link) => hasDigest(nameDigest(nameOf(link)));
 }
 
-/** The same for the digest of a name. */
+/** Says whether the digest of a name is in any of these rows. */
 export function digestsIn(rows: Buffer): (digest: string) => boolean {
-  const digests = new BigUint64Array((rows.length / ROW_BYTES) * COLUMNS.length);
-  for (let at = 0, next = 0; at < rows.length; at += ROW_BYTES)
-    for (const column of COLUMNS) digests[next++] = rows.readBigUInt64BE(at + column);
-  const sorted = Buffer.from(digests.sort().buffer);
-  if (endianness() === 'LE') sorted.swap64();
-  return (digest) => searchRows(sorted, SHORT, Buffer.from(digest, 'binary'), SHORT).isFound;
-}
-
-export function renamed(rows: Buffer, renames: Renames): Buffer {
-  if (renames.size === 0) return rows;
-  const byStart = new Map<string, string>();
-  for (const [from, to] of renames) byStart.set(from.slice(0, SHORT), to);
-  const result = new DigestRows(ROW_BYTES, Buffer.from(rows));
+  const digests = new BigUint64Array(rowCount(rows) * NAME_COLUMNS.length);
+  let count = 0;
   for (let at = 0; at < rows.length; at += ROW_BYTES) {
-    for (const column of COLUMNS) {
-      const to = byStart.get(rows.toString('binary', at + column, at + column + SHORT));
-      if (to) result.bytes.write(to, at + column, column === 0 ? PERSON_END : SHORT, 'binary');
+    for (const column of NAME_COLUMNS) {
+      digests[count] = rows.readBigUInt64BE(at + column);
+      count++;
     }
   }
-  return result.sorted();
+  // They are sorted as numbers, since `DigestRows` is slow where many are equal, as providers are.
+  const sorted = Buffer.from(digests.sort().buffer);
+  if (endianness() === 'LE') sorted.swap64();
+  return (digest) => searchRows(sorted, SHORT_DIGEST_BYTES, Buffer.from(digest, 'binary'), SHORT_DIGEST_BYTES).isFound;
 }
 
-/** The one after the other. */
-export function joinRenames(first: Renames, then: Renames): Renames {
-  return new Map([...then, ...Array.from(first, ([from, to]): [string, string] => [from, then.get(to) ?? to])]);
+/** The rows with each person, provider and coverage under their new name, and sorted again. */
+export function renamed(rows: Buffer, renames: Renames): Buffer {
+  if (renames.size === 0) return rows;
+  const byShortDigest = new Map<string, string>();
+  for (const [from, to] of renames) byShortDigest.set(from.slice(0, SHORT_DIGEST_BYTES), to);
+
+  const result = Buffer.from(rows);
+  for (let at = 0; at < rows.length; at += ROW_BYTES) {
+    for (const column of NAME_COLUMNS) {
+      const start = at + column;
+      const to = byShortDigest.get(rows.toString('binary', start, start + SHORT_DIGEST_BYTES));
+      if (!to) continue;
+      const length = column === COLUMN.person ? PERSON_END : SHORT_DIGEST_BYTES;
+      result.write(to, start, length, 'binary');
+    }
+  }
+  return sortRows(result);
 }
 
+/** The renames that do what `first` and then `second` do. */
+export function joinRenames(first: Renames, second: Renames): Renames {
+  const joined = new Map(second);
+  for (const [from, to] of first) joined.set(from, second.get(to) ?? to);
+  return joined;
+}
+
+/** Each rename is stored as two digests of a person: the old name's, and the new one's. */
 export function renamesToBytes(renames: Renames): Buffer {
-  return Buffer.from([...renames].flat().join(''), 'binary');
+  const pairs = Array.from(renames, ([from, to]) => from + to);
+  return Buffer.from(pairs.join(''), 'binary');
 }
 
 export function renamesFromBytes(bytes: Buffer): Renames {

@@ -7,32 +7,42 @@ import { writeDigest } from '../members/digest-rows.ts';
 import { gapsIn, type ScannedGroup } from './group-scanner.ts';
 import { changeTypeOf, withoutChangeType } from './member.ts';
 
+const DIGEST_BYTES = 32;
+/** A digest is summed as this many numbers of 32 bits, each of which wraps around. */
+const LANES = DIGEST_BYTES / 4;
+
 /**
  * The same for any two Groups whose difference is not a change. It is stored, so its form must not change. It takes the
  * members, then the shell, and then the contained resources, all parsed with their numbers as written.
  */
 export class Fingerprint {
-  /** A sum, so that the order of the members does not count. */
-  readonly sum = new Uint32Array(8);
-  readonly #digest = Buffer.alloc(32);
+  /** The sum of the members' digests, so that the order of the members does not count. */
+  readonly sum = new Uint32Array(LANES);
+  readonly #digest = Buffer.alloc(DIGEST_BYTES);
   readonly #hash: Hash = createHash('sha256');
   #afterContained = '';
 
   addMember(member: JsonObject): void {
     const content = hash('sha256', canonical(withoutChangeType(member)), 'binary');
-    writeDigest(this.#digest, 0, hash('sha256', content + canonical(changeTypeOf(member)), 'binary'), 32);
-    for (let lane = 0; lane < 8; lane++) this.sum[lane] = (this.sum[lane] ?? 0) + this.#digest.readUInt32BE(lane * 4);
+    const digest = hash('sha256', content + canonical(changeTypeOf(member)), 'binary');
+    writeDigest(this.#digest, 0, digest, DIGEST_BYTES);
+    for (let lane = 0; lane < LANES; lane++) this.#addToLane(lane, this.#digest.readUInt32BE(lane * 4));
   }
 
+  /** Adds the members that another `Fingerprint` has summed. */
   addSum(sum: number[]): void {
-    this.sum.set(sum.map((value, lane) => value + (this.sum[lane] ?? 0)));
+    for (const [lane, value] of sum.entries()) this.#addToLane(lane, value);
   }
 
+  /**
+   * The contained resources are hashed where they stand in the shell's canonical form. To find that spot, this puts a
+   * unique marker into the empty list, and holds back what follows the marker until `finish`.
+   */
   addShell({ shell, contained }: ScannedGroup): void {
     const [gap] = gapsIn(shell, { contained });
-    const mark = randomUUID();
-    const marked = gap ? splice(shell, { start: gap.at, end: gap.at }, `"${mark}"`) : shell;
-    const [before = '', after = ''] = canonicalContent(marked).split(canonical(mark));
+    const marker = randomUUID();
+    const marked = gap ? splice(shell, { start: gap.at, end: gap.at }, `"${marker}"`) : shell;
+    const [before = '', after = ''] = canonicalContent(marked).split(canonical(marker));
     this.#hash.update(before);
     this.#afterContained = after;
   }
@@ -43,5 +53,9 @@ export class Fingerprint {
 
   finish(): string {
     return this.#hash.update(this.#afterContained).update(this.sum.join()).digest('base64');
+  }
+
+  #addToLane(lane: number, value: number): void {
+    this.sum[lane] = (this.sum[lane] ?? 0) + value;
   }
 }

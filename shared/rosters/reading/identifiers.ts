@@ -1,10 +1,10 @@
 import type { Coded } from '../../fhir/values/token.ts';
 import { type JsonObject, objectsIn } from '../../json/value.ts';
 
-/** An entry of the event log has a hundred events, and must fit in a row. */
+/** A row of the event log has a hundred events, and must fit in a row. */
 const LONGEST_INLINE = 1500;
 
-/** Also those with a system alone, which a filter can ask for. */
+/** A Group's identifiers. Those with a system alone are included, since a filter can ask for them. */
 export function groupIdentifiers(group: JsonObject): Coded[] {
   return objectsIn(group.identifier).map(({ system = '', value = '' }): Coded => [`${system}`, `${value}`]);
 }

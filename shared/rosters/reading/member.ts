@@ -11,14 +11,15 @@ export const CHANGE_TYPE = `${ATR}ext-changeType`;
 /** Who a Reference points at: its reference without a version, else its identifier. */
 export function targetOf(reference: unknown): string {
   if (!isObject(reference)) return '';
-  if (typeof reference.reference === 'string')
-    return reference.reference.includes('/_history/')
-      ? reference.reference.replace(/\/_history\/[^/]*$/, '')
-      : reference.reference;
-  const { identifier } = reference;
-  return isObject(identifier)
-    ? `${JSON.stringify(identifier.system ?? '')}|${JSON.stringify(identifier.value ?? '')}`
-    : canonical(reference);
+  const { reference: literal, identifier } = reference;
+  if (typeof literal === 'string') return withoutVersion(literal);
+  if (!isObject(identifier)) return canonical(reference);
+  return `${JSON.stringify(identifier.system ?? '')}|${JSON.stringify(identifier.value ?? '')}`;
+}
+
+function withoutVersion(reference: string): string {
+  // Few references have a version, and `includes` is quicker than the pattern.
+  return reference.includes('/_history/') ? reference.replace(/\/_history\/[^/]*$/, '') : reference;
 }
 
 /** The key of a resource that says who gives care, or where. */
@@ -28,16 +29,20 @@ export function isListed(member: JsonObject): boolean {
   return member.inactive !== true;
 }
 
-/** All that `withoutChangeType` takes out, and where it was. */
+function isChangeType(extension: unknown): extension is JsonObject {
+  return isObject(extension) && extension.url === CHANGE_TYPE;
+}
+
+/** All that `withoutChangeType` takes out. A 0 stands for each other extension, so that the positions count too. */
 export function changeTypeOf({ extension }: JsonObject): unknown[] {
   if (!Array.isArray(extension)) return [];
-  return extension.map((item) => (isObject(item) && item.url === CHANGE_TYPE ? { ...item, url: undefined } : 0));
+  return extension.map((item) => (isChangeType(item) ? { ...item, url: undefined } : 0));
 }
 
 /** The entry without ATR's change type, which goes from `new` to `nochange` while nothing else happens. */
 export function withoutChangeType(member: JsonObject): JsonObject {
   if (!Array.isArray(member.extension)) return member;
-  const others = member.extension.filter((extension) => !isObject(extension) || extension.url !== CHANGE_TYPE);
+  const others = member.extension.filter((extension) => !isChangeType(extension));
   if (others.length === member.extension.length) return member;
   return { ...member, extension: others.length > 0 ? others : undefined };
 }

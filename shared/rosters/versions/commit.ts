@@ -12,20 +12,20 @@ import {
   stamped,
   type Writer,
 } from '../../resources/current.ts';
-import { type ChangeCounts, countChanges } from '../diff/member-diff.ts';
-import { asWritten } from '../members/as-written.ts';
+import { compareWithSnapshot } from '../diff/compare.ts';
+import type { ChangeCounts } from '../diff/member-diff.ts';
 import { emptyIndex } from '../members/member-index.ts';
-import { openView, readIndex } from '../members/view.ts';
-import { censusWarnings } from '../people/census.ts';
 import type { Directory } from '../people/directory.ts';
 import { Finder } from '../people/finder.ts';
-import { findRenames, followed, relativesOfGroup } from '../people/follow.ts';
+import { relativesOfGroup } from '../people/follow.ts';
 import { MergeFinder } from '../people/merges.ts';
+import { rosterWarnings } from '../people/tally.ts';
 import type { GroupText } from '../reading/group-scanner.ts';
-import { type Lookup, type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
+import type { Lookup } from '../reading/lookup.ts';
+import { type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
 import { logPendingEvents, type Session, withOutbox } from './outbox.ts';
-import { storeRoster } from './store.ts';
-import { copyRevision, takeIn } from './take-in.ts';
+import { copyRevision, relink } from './relink.ts';
+import { type PreparedVersion, prepareVersion } from './store.ts';
 import { type CurrentGroup, type GroupVersion, namespaceOfGroup, readVersion } from './versions.ts';
 
 const PARALLEL_GROUPS = 8;
@@ -55,38 +55,42 @@ export function commitGroups(
   directory: Directory,
 ): Promise<GroupResult[]> {
   const merges = new MergeFinder(directory);
-  const commitAll = (session?: Session): Promise<GroupResult[]> =>
-    concurrently(changes, PARALLEL_GROUPS, async ({ id, text, readAhead }) => {
-      const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
-      const lookup = {
-        finder: new Finder(directory, namespace, merges),
-        bases: writer.bases,
-        checksKeys: true,
-        relativesBefore: () => relativesOfGroup(platform, id),
-      };
-      const roster = text && (await readRoster(text, lookup, await readAhead?.()));
-      const result = await commitGroup(platform, { id, roster, lookup, writer, session });
-      return { ...result, warnings: result.warnings ?? (roster && censusWarnings(id, roster)) };
-    });
+
+  async function commitOne({ id, text, readAhead }: GroupChange, session?: Session): Promise<GroupResult> {
+    const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
+    const lookup: Lookup = {
+      finder: new Finder(directory, namespace, merges),
+      bases: writer.bases,
+      checksKeys: true,
+      relativesBefore: () => relativesOfGroup(platform, id),
+    };
+    const roster = text ? await readRoster(text, lookup, await readAhead?.()) : undefined;
+    const result = await commitGroup(platform, { id, roster, lookup, writer, session });
+    if (roster) result.warnings ??= rosterWarnings(id, roster);
+    return result;
+  }
+
+  function commitAll(session?: Session): Promise<GroupResult[]> {
+    return concurrently(changes, PARALLEL_GROUPS, (change) => commitOne(change, session));
+  }
+
+  if (writer.dryRun) return commitAll();
   const ids = changes.map(({ id }) => id);
-  return writer.dryRun ? commitAll() : withOutbox(platform, ids, commitAll);
+  return withOutbox(platform, ids, commitAll);
 }
 
 async function commitGroup(platform: Platform, attempt: Omit<Attempt, 'row'>): Promise<GroupResult> {
   const { id, writer } = attempt;
-  const key = currentKey(groupKey(id));
   for (;;) {
-    const row = await platform.table.get<CurrentGroup>(key);
+    const row = await platform.table.get<CurrentGroup>(currentKey(groupKey(id)));
     const current = row?.data;
-    const known = earlierOutcome(current, writer);
-    if (known && !writer.dryRun) await copyRevision(platform, id, current);
-    if (known)
-      return (
-        (await findOwnVersion(platform, writer, id, current)) ?? {
-          id,
-          outcome: known === 'superseded' ? known : 'unchanged',
-        }
-      );
+    const earlier = earlierOutcome(current, writer);
+    if (earlier) {
+      // This job or a later one has written the row already.
+      if (!writer.dryRun) await copyRevision(platform, id, current);
+      const own = await findOwnVersion(platform, writer, id, current);
+      return own ?? { id, outcome: earlier === 'superseded' ? 'superseded' : 'unchanged' };
+    }
     const result = await tryCommit(platform, { ...attempt, row });
     if (result) return result;
   }
@@ -94,66 +98,106 @@ async function commitGroup(platform: Platform, attempt: Omit<Attempt, 'row'>): P
 
 export interface Attempt {
   id: string;
+  /** Undefined for a deletion. */
   roster: Roster | undefined;
-  /** What it was read with. */
+  /** What the roster was read with. */
   lookup: Lookup;
   /** The Group's row as it was read. */
   row: Row<CurrentGroup> | undefined;
   writer: Writer;
   /** Absent in a dry run. */
   session?: Session;
+  /** The id of the edit that makes the attempt, if an import does not. */
   edit?: string;
 }
 
 /** Makes the version that follows `row`, if the roster differs. Undefined when the row must be read again. */
 export async function tryCommit(platform: Platform, attempt: Attempt): Promise<GroupResult | undefined> {
-  const { id, roster, lookup, row, writer, session, edit } = attempt;
+  const { id, roster, row, writer, session } = attempt;
   const current = row?.data;
   if (current?.owedAfter !== undefined && !writer.dryRun) {
-    // The row is about to be overwritten, and it is the only record of that debt.
+    // The row is about to be overwritten, and it is the only record of that pending event.
     await logPendingEvents(platform, [id]);
     return undefined;
   }
-
   if (session) await copyRevision(platform, id, current);
 
-  const write = (data: CurrentGroup): Promise<boolean> =>
-    platform.table.put({ ...currentKey(groupKey(id)), data, ifRevision: row?.revision ?? 0 });
-  const same = isLive(current) && current.fingerprint === roster?.fingerprint;
-  const outcome = same ? 'unchanged' : outcomeOfChange(current, !roster);
-  const { revised, warnings } =
-    same && session && roster ? await takeIn(platform, { id, current, roster, lookup, session }) : {};
-  if (revised) {
-    session?.checkLease();
-    const isWritten = await write(stamped(revised.version, writer));
-    await revised.settle();
+  const isRepeat = isLive(current) && current.fingerprint === roster?.fingerprint;
+  if (isRepeat) return tryRepeat(platform, attempt, current);
+  const outcome = outcomeOfChange(current, !roster);
+  if (outcome === 'unchanged') return tryUnchanged(platform, attempt);
+  return tryNextVersion(platform, attempt, outcome);
+}
+
+/** The Group has come again as it is stored. It gets no new version, but the current one may be relinked. */
+async function tryRepeat(
+  platform: Platform,
+  attempt: Attempt,
+  current: GroupVersion,
+): Promise<GroupResult | undefined> {
+  const { id, roster, lookup, writer, session } = attempt;
+  if (!session || !roster) return tryUnchanged(platform, attempt);
+  const { revised, warnings } = await relink(platform, { id, current, roster, lookup, session });
+  if (!revised) return tryUnchanged(platform, attempt, warnings);
+
+  session.checkLease();
+  const isWritten = await replaceRow(platform, attempt, stamped(revised.version, writer));
+  await revised.settle();
+  if (!isWritten) return undefined;
+  await copyRevision(platform, id, revised.version);
+  return { id, outcome: 'unchanged', warnings };
+}
+
+async function tryUnchanged(
+  platform: Platform,
+  attempt: Attempt,
+  warnings?: Finding[],
+): Promise<GroupResult | undefined> {
+  const { id, row, writer } = attempt;
+  if (writer.stamp && !writer.dryRun) {
+    const isWritten = await replaceRow(platform, attempt, stamped(row?.data, writer));
     if (!isWritten) return undefined;
-    await copyRevision(platform, id, revised.version);
-    return { id, outcome, warnings };
   }
-  if (outcome === 'unchanged') {
-    const isDone = writer.dryRun || !writer.stamp || (await write(stamped(current, writer)));
-    return isDone ? { id, outcome, warnings } : undefined;
+  return { id, outcome: 'unchanged', warnings };
+}
+
+async function tryNextVersion(
+  platform: Platform,
+  attempt: Attempt,
+  outcome: Outcome,
+): Promise<GroupResult | undefined> {
+  const { id, roster, lookup, row, writer, session, edit } = attempt;
+  const current = row?.data;
+  const { renames, changes } = roster
+    ? await compareWithSnapshot(platform, current, roster.index, lookup)
+    : await compareWithSnapshot(platform, current, emptyIndex(), {});
+  if (!session) {
+    const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.tally.unresolved ?? 0 };
+    return { id, outcome, made, listedBefore: current?.listed };
   }
 
-  const before = await readIndex(await asWritten(await openView(platform, current)));
-  const after = roster?.index ?? emptyIndex();
-  const renames = await findRenames(before, after, roster ? lookup : {});
-  const changes = countChanges(followed(before.rows, renames, after.merges), after.rows);
-  const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.census.unresolved ?? 0 };
-  if (!session) return { id, outcome, made, listedBefore: current?.listed };
-  const next = {
-    ...nextVersion(current, await session.logChange(current?.updated ?? 0), writer, outcome),
-    edit,
-    changes,
-  };
-  const { stored, settle } = roster
-    ? await storeRoster(platform, id, { ...roster, renames }, next, current)
-    : { stored: { ...next, identifiers: current?.identifiers, namespace: current?.namespace, deleted: true as const } };
+  const position = await session.logChange(current?.updated ?? 0);
+  const next = { ...nextVersion(current, position, writer, outcome), edit, changes };
+  const { version, settle } = roster
+    ? await prepareVersion(platform, id, { roster, renames }, next, current)
+    : prepareDeletion(next, current);
   session.checkLease();
-  const written = await write({ ...stored, owedAfter: session.owedAfter });
-  await settle?.();
-  return written ? toResult(id, stored) : undefined;
+  const isWritten = await replaceRow(platform, attempt, { ...version, owedAfter: session.owedAfter });
+  await settle();
+  return isWritten ? toResult(id, version) : undefined;
+}
+
+/** A deletion has no blobs, and so nothing to settle. */
+function prepareDeletion(next: GroupVersion, current: GroupVersion | undefined): PreparedVersion {
+  return {
+    version: { ...next, identifiers: current?.identifiers, namespace: current?.namespace, deleted: true },
+    settle: async () => {},
+  };
+}
+
+/** False if someone else has written the Group's row since it was read. */
+function replaceRow({ table }: Platform, { id, row }: Attempt, data: CurrentGroup): Promise<boolean> {
+  return table.put({ ...currentKey(groupKey(id)), data, ifRevision: row?.revision ?? 0 });
 }
 
 /** An earlier try of this job may have made a version that later jobs have since built on. */

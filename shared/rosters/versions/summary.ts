@@ -10,7 +10,7 @@ const NOT_IN_SUMMARY = ['member', 'text', 'contained', 'extension', 'characteris
 /** ATR's consumers pick a list by these. */
 const SUMMARY_EXTENSIONS = [`${ATR}ext-contractValidityPeriod`, LIST_STATUS];
 
-/** A version as an entry of a Bundle has it. Undefined for a deletion. */
+/** A version's text for a Bundle. Undefined for a deletion. */
 export async function groupText(
   platform: Platform,
   version: GroupVersion,
@@ -19,9 +19,14 @@ export async function groupText(
   if (!version.blob) return undefined;
   if (!summary && version.blob.size <= LARGEST_IN_BUNDLE) return platform.blobs.read(version.blob.key);
   const group = await readShellObject(platform, version);
-  const kept = objectsIn(group.extension).filter(({ url }) => SUMMARY_EXTENSIONS.includes(`${url}`));
-  for (const element of summary ? NOT_IN_SUMMARY : ['member']) delete group[element];
-  if (summary && kept.length > 0) group.extension = kept;
+  if (summary) {
+    const kept = objectsIn(group.extension).filter(({ url }) => SUMMARY_EXTENSIONS.includes(`${url}`));
+    for (const element of NOT_IN_SUMMARY) delete group[element];
+    if (kept.length > 0) group.extension = kept;
+  } else {
+    delete group.member;
+  }
   const meta = isObject(group.meta) ? group.meta : {};
-  return Buffer.from(JSON.stringify({ ...group, meta: { ...meta, tag: [...objectsIn(meta.tag), SUBSETTED] } }));
+  group.meta = { ...meta, tag: [...objectsIn(meta.tag), SUBSETTED] };
+  return Buffer.from(JSON.stringify(group));
 }

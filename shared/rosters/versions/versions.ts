@@ -2,57 +2,41 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Coded } from '../../fhir/values/token.ts';
 import type { JsonObject } from '../../json/value.ts';
-import type { Platform, RowKey, Table } from '../../platform/ports.ts';
+import type { ByteRange, Platform, RowKey, Table } from '../../platform/ports.ts';
 import { queryAll, sortable } from '../../platform/rows.ts';
 import { type Current, currentKey } from '../../resources/current.ts';
 import type { ChangeCounts } from '../diff/member-diff.ts';
-import type { GroupText, ListRanges } from '../reading/group-scanner.ts';
+import type { StoredAudience } from '../grants/audience.ts';
+import type { Snapshot } from '../members/snapshot.ts';
 
-/** One version of a Group. It is kept for good, and its text never changes. Format 1 has no range for `contained`. */
-export interface GroupVersion extends Current, ListRanges {
-  fingerprint?: string;
-  /** How many entries are listed: the rows of the member index. */
-  listed?: number;
-  /** Whom its references mean. See `RosterView`. Absent in format 1. */
-  people?: {
-    count: number;
-    unresolved: number;
-    /** See `Roster`. Absent for none. */
-    doubted?: number;
-    /** See `Roster`. Absent in format 2. */
-    relatives?: number;
-    bases?: string[];
-    linkBytes: number;
-    renameBytes: number;
-    /** Absent for none. */
-    mergeBytes?: number;
-  };
-  /** The `--namespace` in which its people are looked for. Later versions keep it, even past a deletion. */
-  namespace?: string;
-  /** What the keys of its index and its audience start with, if more of its people have been found since it was made. */
-  stem?: string;
-  /** How often that has happened. Format 2 did not count. */
+export { textOfSnapshot as textOfVersion } from '../members/snapshot.ts';
+
+const VERSION_PREFIX = 'version/';
+
+/** A numbered version of a Group: a snapshot that was once current. It is kept for good, and its text never changes. */
+export interface GroupVersion extends Current, Snapshot {
+  /** How often it has been relinked. Absent for never. */
   revisions?: number;
-  /** The last time at which its audience gained someone, and the rows or the size of their blob. Absent in format 1. */
-  audience?: { gained: number; inline?: string; size?: number };
-  /** Of its search terms, which are written again only when they differ. */
+  /** Absent for a deletion, and where all of it came with this version. See migrations/format-1/group-indexes.ts. */
+  audience?: StoredAudience;
+  /** A digest of its search terms, which are written again only when they differ. */
   termsDigest?: string;
   /** The id of the edit that made it, if an import did not. An edit leaves `order` as it was. */
   edit?: string;
   /** See `RosterEvent`. A deletion has those of the version before. */
   identifiers?: Coded[];
-  /** Against the version before. */
+  /** What has changed since the version before. */
   changes?: ChangeCounts;
 }
 
 /** The row of a Group's current version. */
 export interface CurrentGroup extends GroupVersion {
-  /** Set by the write that makes a version current, until its event is in the log, past this position. */
+  /** Marks the version's event as pending. If the event is in the log already, it is past this position. */
   owedAfter?: number;
 }
 
 export function versionKey(id: string, version: number): RowKey {
-  return { pk: groupKey(id), sk: `version/${sortable(version)}` };
+  return { pk: groupKey(id), sk: VERSION_PREFIX + sortable(version) };
 }
 
 export async function readCurrentGroup(table: Table, id: string): Promise<CurrentGroup | undefined> {
@@ -75,7 +59,7 @@ export async function* readVersions(
 ): AsyncGenerator<GroupVersion> {
   if (until <= since) return;
   const { pk, sk: after } = versionKey(id, since);
-  for await (const { data } of queryAll<GroupVersion>(table, { pk, prefix: 'version/', after })) {
+  for await (const { data } of queryAll<GroupVersion>(table, { pk, prefix: VERSION_PREFIX, after })) {
     if (data.version >= until) break;
     yield data;
   }
@@ -84,27 +68,36 @@ export async function* readVersions(
   if (last) yield last;
 }
 
-export function textOfVersion({ blobs }: Platform, { blob }: GroupVersion): GroupText {
-  return (range) => (blob && (!range || range.end > range.start) ? blobs.stream(blob.key, { range }) : []);
-}
-
 const LONGEST_CONTAINED_IN_SHELL = 256 * 1024;
 
 /** The range of the contained resources if there are too many for `readShell`. */
-export function longContained({ contained }: GroupVersion): ListRanges['contained'] {
-  return contained && contained.end - contained.start > LONGEST_CONTAINED_IN_SHELL ? contained : undefined;
+export function longContained({ contained }: Snapshot): ByteRange | undefined {
+  if (!contained) return undefined;
+  return contained.end - contained.start > LONGEST_CONTAINED_IN_SHELL ? contained : undefined;
 }
 
-/** The version's text with nothing between the brackets of `member`, nor of a long `contained`. */
-export async function readShell({ blobs }: Platform, version: GroupVersion): Promise<Buffer> {
-  const { blob, members } = version;
+/** The Group's text with nothing between the brackets of `member`, nor of a long `contained`. */
+export async function readShell({ blobs }: Platform, snapshot: Snapshot): Promise<Buffer> {
+  const { blob, members } = snapshot;
   if (!blob) return Buffer.alloc(0);
-  const cuts = [members ?? [], longContained(version) ?? []].flat().sort((a, b) => a.start - b.start);
-  const ranges = [...cuts, { start: blob.size }].map(({ start }, at) => ({
-    start: cuts[at - 1]?.end ?? 0,
-    end: start,
-  }));
+  const leftOut = [members, longContained(snapshot)].filter((range) => range !== undefined);
+  leftOut.sort((a, b) => a.start - b.start);
+
+  const ranges: ByteRange[] = [];
+  let start = 0;
+  for (const list of leftOut) {
+    ranges.push({ start, end: list.start });
+    start = list.end;
+  }
+  ranges.push({ start, end: blob.size });
   return Buffer.concat(await Promise.all(ranges.map((range) => blobs.read(blob.key, { range }))));
+}
+
+export async function readShellObject(platform: Platform, snapshot: Snapshot | undefined): Promise<JsonObject> {
+  if (!snapshot?.blob) return {};
+  const text = await readShell(platform, snapshot);
+  const shell: JsonObject = JSON.parse(text.toString());
+  return longContained(snapshot) ? { ...shell, contained: undefined } : shell;
 }
 
 /** The current version of a Group that exists. */
@@ -118,16 +111,15 @@ export function liveGroup(id: string, current: CurrentGroup | undefined): Curren
   return current;
 }
 
-export async function readShellObject(platform: Platform, version: GroupVersion | undefined): Promise<JsonObject> {
-  if (!version?.blob) return {};
-  const shell = JSON.parse((await readShell(platform, version)).toString());
-  return longContained(version) ? { ...shell, contained: undefined } : shell;
-}
-
 /** Those of the Groups that exist, by id. */
 export async function readCurrentGroups(table: Table, ids: string[]): Promise<Map<string, CurrentGroup>> {
   const rows = await table.getMany<CurrentGroup>(ids.map((id) => currentKey(groupKey(id))));
-  return new Map(ids.flatMap((id, at) => (rows[at]?.data.blob ? [[id, rows[at].data]] : [])));
+  const groups = new Map<string, CurrentGroup>();
+  for (const [index, id] of ids.entries()) {
+    const current = rows[index]?.data;
+    if (current?.blob) groups.set(id, current);
+  }
+  return groups;
 }
 
 /** Where a job looks for a Group's people: in its own namespace, or else in the one that the Group came with. */
@@ -136,7 +128,8 @@ export async function namespaceOfGroup(
   id: string,
   given: string | undefined,
 ): Promise<string | undefined> {
+  if (given !== undefined) return given;
   // An id in a namespace has a dot.
-  if (given !== undefined || !id.includes('.')) return given;
+  if (!id.includes('.')) return undefined;
   return (await readCurrentGroup(table, id))?.namespace;
 }

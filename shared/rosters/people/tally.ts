@@ -1,22 +1,23 @@
 import { type Finding, warningFinding } from '../../fhir/finding.ts';
 import { printable } from '../../json/value.ts';
-import { type MemberIndex, ROW_BYTES } from '../members/member-index.ts';
+import { type MemberIndex, rowCount } from '../members/member-index.ts';
 import type { Link } from './link.ts';
 import { headCount } from './people-diff.ts';
 
-const EXAMPLES = 3;
+const MAX_EXAMPLES = 3;
 const LONGEST_EXAMPLE = 200;
+/** Captures the server's base in an absolute reference. */
 const BASE = /^(https?:\/\/[\w.:/%~-]+)\/[A-Z][A-Za-z]+[/?][^/]*$/;
 
 /** What reading a roster has found that its sender should know. */
-export interface Census {
-  /** Listed or not. */
+export interface Tally {
+  /** How many entries there are, listed or not. */
   entries: number;
   quantity?: unknown;
   /** The listed entries that mean nobody in the store or in the Group. */
   unresolved: number;
   examples: string[];
-  /** Where some of those are, if they are URLs. */
+  /** The server that some of those refer to, if they are URLs. */
   base?: string;
   /** The entries whose identifier disagrees with the Patient that they refer to: how many, and the first few keys. */
   conflicts?: { count: number; keys: string[] };
@@ -26,26 +27,29 @@ export interface Census {
 export function labelOf({ key, identifiers, alias = '', contained }: Link): string {
   if (key) return key;
   if (identifiers) return identifiers.map(([system, value]) => `${system}|${value}`).join(' ');
-  return contained ? '(contained)' : alias.startsWith('{') ? '(no reference)' : alias;
+  if (contained) return '(contained)';
+  // A Reference with neither a reference nor an identifier has its own JSON as its alias.
+  if (alias.startsWith('{')) return '(no reference)';
+  return alias;
 }
 
-export function countUnresolved(census: Census, link: Link): void {
-  census.unresolved++;
-  census.base ??= link.key ? undefined : BASE.exec(link.alias ?? '')?.[1];
-  if (census.examples.length >= EXAMPLES) return;
+export function countUnresolved(tally: Tally, link: Link): void {
+  tally.unresolved++;
+  if (!link.key) tally.base ??= BASE.exec(link.alias ?? '')?.[1];
+  if (tally.examples.length >= MAX_EXAMPLES) return;
   const example = printable(labelOf(link).slice(0, LONGEST_EXAMPLE));
-  if (!census.examples.includes(example)) census.examples.push(example);
+  if (!tally.examples.includes(example)) tally.examples.push(example);
 }
 
-export function countConflict(census: Census, key: string): void {
-  census.conflicts ??= { count: 0, keys: [] };
-  census.conflicts.count++;
-  if (census.conflicts.keys.length < EXAMPLES) census.conflicts.keys.push(key);
+export function countConflict(tally: Tally, key: string): void {
+  tally.conflicts ??= { count: 0, keys: [] };
+  tally.conflicts.count++;
+  if (tally.conflicts.keys.length < MAX_EXAMPLES) tally.conflicts.keys.push(key);
 }
 
-export function censusWarnings(id: string, { census, index }: { census: Census; index: MemberIndex }): Finding[] {
-  const { entries, quantity, unresolved, examples, base, conflicts } = census;
-  const listed = index.rows.length / ROW_BYTES;
+export function rosterWarnings(id: string, { tally, index }: { tally: Tally; index: MemberIndex }): Finding[] {
+  const { entries, quantity, unresolved, examples, base, conflicts } = tally;
+  const listed = rowCount(index.rows);
   const warnings: Finding[] = [];
   if (unresolved > 0) {
     const advice = base
@@ -72,11 +76,11 @@ export function censusWarnings(id: string, { census, index }: { census: Census; 
 }
 
 /** For a Group that has come again unchanged. Takes the keys of the members in question. */
-export function strayedWarning(id: string, keys: string[]): Finding[] {
+export function reassignedWarning(id: string, keys: string[]): Finding[] {
   if (keys.length === 0) return [];
   const problem = 'has entries that would now mean somebody else';
   const detail =
-    `${keys.length} in Group/${id}, such as those that were found to mean ${keys.slice(0, EXAMPLES).join(', ')}. ` +
+    `${keys.length} in Group/${id}, such as those that were found to mean ${keys.slice(0, MAX_EXAMPLES).join(', ')}. ` +
     'This version stays with whom it found. The next version that is imported looks them up afresh.';
   return [warningFinding('member-conflict', 'Group.member', problem, detail)];
 }
