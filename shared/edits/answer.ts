@@ -16,7 +16,7 @@ export async function answerOf(applying: Promise<EditResult>): Promise<Answer> {
   }
 }
 
-/** As the edit would have ended in its request. */
+/** Returns or throws as the edit would have in its request. */
 export function resultIn({ result, refusal }: Answer): EditResult | undefined {
   if (refusal) throw new RequestError(refusal.status, refusal.code, refusal.message);
   return result;
@@ -24,19 +24,24 @@ export function resultIn({ result, refusal }: Answer): EditResult | undefined {
 
 /** https://hl7.org/fhir/R5/async-bundle.html, also when the edit is refused. */
 export function answerBundle(edit: Edit, answer: Answer): string {
-  return `{"resourceType":"Bundle","type":"batch-response","entry":[${entryOf(edit, answer)}]}`;
+  return `{"resourceType":"Bundle","type":"batch-response","entry":[${bundleEntryOf(edit, answer)}]}`;
 }
 
-function entryOf({ operation, group }: Edit, { result, refusal }: Answer): string {
+function bundleEntryOf({ operation, group }: Edit, { result, refusal }: Answer): string {
   if (refusal) {
     const outcome = operationOutcome('error', refusal.code, refusal.message);
     return JSON.stringify({ response: { status: String(refusal.status), outcome } });
   }
   const { version, subset, created } = result ?? {};
   const response = JSON.stringify({
-    status: created ? '201' : operation === 'delete' ? '204' : '200',
+    status: statusOf(operation, created),
     location: operation === 'put' ? `Group/${group}/_history/${version}` : undefined,
     etag: `W/"${version}"`,
   });
-  return `{${subset ? `"resource":${subset},` : ''}"response":${response}}`;
+  return subset ? `{"resource":${subset},"response":${response}}` : `{"response":${response}}`;
+}
+
+function statusOf(operation: Edit['operation'], isCreated: boolean | undefined): string {
+  if (isCreated) return '201';
+  return operation === 'delete' ? '204' : '200';
 }

@@ -7,7 +7,7 @@ import { audienceFinder } from '../rosters/grants/stored-audience.ts';
 import { peopleIn } from '../rosters/members/member-index.ts';
 import { entriesOf } from '../rosters/members/membership.ts';
 import { type ListedEntry, openView, type RosterView } from '../rosters/members/view.ts';
-import { type Link, type Links, nameOf } from '../rosters/people/link.ts';
+import { type Link, nameOf } from '../rosters/people/link.ts';
 import {
   ATTRIBUTED_PROVIDER,
   CHANGE_TYPE,
@@ -19,7 +19,7 @@ import {
 import { type GroupVersion, readShell } from '../rosters/versions/versions.ts';
 import { type Search, searchFor } from './lookup.ts';
 import { findParties, unknownMember } from './parties.ts';
-import type { AttributionRequest, Changes, Edit } from './request.ts';
+import type { Changes, Edit, Parties } from './request.ts';
 
 /** What Da Vinci ATR's operations do to a list: https://hl7.org/fhir/us/davinci-atr/spec.html */
 
@@ -32,7 +32,9 @@ function parseKeepingNumbers(text: Buffer): JsonObject {
   );
 }
 
-const toText = (value: JsonObject): Buffer => Buffer.from(JSON.stringify(value));
+function toText(value: JsonObject): Buffer {
+  return Buffer.from(JSON.stringify(value));
+}
 
 function withChangeType(member: JsonObject, valueCode: string): JsonObject {
   return { ...member, extension: [{ url: CHANGE_TYPE, valueCode }, ...objectsIn(withoutChangeType(member).extension)] };
@@ -40,75 +42,89 @@ function withChangeType(member: JsonObject, valueCode: string): JsonObject {
 
 export async function attributionChanges(platform: Platform, edit: Edit, version: GroupVersion): Promise<Changes> {
   const shell = parseKeepingNumbers(await readShell(platform, version));
-  const extensions = objectsIn(shell.extension);
-  const status = extensions.find(({ url }) => url === LIST_STATUS)?.valueCode;
+  const status = objectsIn(shell.extension).find(({ url }) => url === LIST_STATUS)?.valueCode;
   if (edit.operation === 'confirm') {
-    const extension = [
-      ...extensions.filter(({ url }) => url !== LIST_STATUS),
-      { url: LIST_STATUS, valueCode: 'final' },
-    ];
-    return { added: [], removed: [], shell: status === 'final' ? undefined : toText({ ...shell, extension }) };
+    return { added: [], removed: [], shell: status === 'final' ? undefined : finalShell(shell) };
   }
-  if (status === 'final')
+  if (status === 'final') {
     throw new RequestError(409, 'business-rule', `${groupKey(edit.group)} is final, and was not changed.`);
+  }
 
   const isAddition = edit.operation === 'member-add';
   const search = searchFor(platform, edit, version);
-  const parties = edit.attribution ?? (await findParties(search, edit.parameters ?? {}, isAddition));
-  const { patient, provider, coverage, period } = parties;
-  const own = await entriesOfPerson(search, await openView(platform, version), patient);
-  const has = (links: Links, role: Link['role'], names?: string[]): boolean =>
-    !names || links.some((link) => link.role === role && names.includes(nameOf(link)));
-  const matching = own.filter(
-    ({ links }) => has(links, 'provider', provider?.names) && has(links, 'coverage', coverage && [coverage.key]),
-  );
-  if (isAddition) {
-    await checkKnown(search, version, parties);
-    const isThere = own.some(
-      ({ links, member }) => has(links, 'provider', provider?.names) && (!period || sameValue(member.period, period)),
-    );
-    const extension = [
-      ...(coverage ? [{ url: COVERAGE_REFERENCE, valueReference: { reference: coverage.key } }] : []),
-      { url: ATTRIBUTED_PROVIDER, valueReference: provider?.reference },
-    ];
-    const entry = withChangeType(
-      { extension, entity: { reference: patient }, period },
-      own.length > 0 ? 'changed' : 'new',
-    );
-    return { added: isThere ? [] : [toText(entry)], removed: [] };
-  }
-  if (matching.length === 0)
-    throw new RequestError(404, 'not-found', `${groupKey(edit.group)} lists no such attribution.`);
-  const dropped = matching.map(({ text }) =>
-    toText({ ...withChangeType(parseKeepingNumbers(text), 'dropped'), inactive: true }),
-  );
-  return { added: status === 'draft' ? dropped : [], removed: matching.map(({ text }) => text) };
+  const parties = edit.parties ?? (await findParties(search, edit.parameters ?? {}, isAddition));
+  const existing = await entriesOfPerson(search, await openView(platform, version), parties.patient);
+  if (!isAddition) return removal(edit.group, parties, existing, status === 'draft');
+  await checkKnown(search, version, parties);
+  return addition(parties, existing);
 }
 
-/** Under any of their records, also if those were merged after the version was made. */
+function finalShell(shell: JsonObject): Buffer {
+  const others = objectsIn(shell.extension).filter(({ url }) => url !== LIST_STATUS);
+  return toText({ ...shell, extension: [...others, { url: LIST_STATUS, valueCode: 'final' }] });
+}
+
+/** `existing` are the entries that the member has already. */
+function addition({ patient, provider, coverage, period }: Parties, existing: ListedEntry[]): Changes {
+  const withProvider = existing.filter((entry) => !provider || refersTo(entry, 'provider', provider.names));
+  const isThere = withProvider.some(({ member }) => !period || sameValue(member.period, period));
+  if (isThere) return { added: [], removed: [] };
+
+  const extension: JsonObject[] = [];
+  if (coverage) extension.push({ url: COVERAGE_REFERENCE, valueReference: { reference: coverage.key } });
+  extension.push({ url: ATTRIBUTED_PROVIDER, valueReference: provider?.reference });
+  const changeType = existing.length > 0 ? 'changed' : 'new';
+  const entry = withChangeType({ extension, entity: { reference: patient }, period }, changeType);
+  return { added: [toText(entry)], removed: [] };
+}
+
+function removal(group: string, { provider, coverage }: Parties, existing: ListedEntry[], isDraft: boolean): Changes {
+  const removed = existing
+    .filter((entry) => !provider || refersTo(entry, 'provider', provider.names))
+    .filter((entry) => !coverage || refersTo(entry, 'coverage', [coverage.key]))
+    .map(({ text }) => text);
+  if (removed.length === 0) throw new RequestError(404, 'not-found', `${groupKey(group)} lists no such attribution.`);
+  // A draft keeps each entry, marked as dropped.
+  return { added: isDraft ? removed.map(asDropped) : [], removed };
+}
+
+function asDropped(text: Buffer): Buffer {
+  return toText({ ...withChangeType(parseKeepingNumbers(text), 'dropped'), inactive: true });
+}
+
+function refersTo({ others }: ListedEntry, role: Link['role'], names: string[]): boolean {
+  return others.some((link) => link.role === role && names.includes(nameOf(link)));
+}
+
+/** A person's entries under any of their records, also if those were merged after the version was made. */
 export async function entriesOfPerson({ finder }: Search, view: RosterView, patient: string): Promise<ListedEntry[]> {
   if (!(await finder.merges.mayHaveAny())) return entriesOf(view, patient);
-  const survivor = (await finder.merges.among([patient])).get(patient) ?? patient;
-  const merges = await finder.merges.amongDigests(peopleIn(await view.rows()));
-  const formers = [...merges.keys()].filter((former) => merges.get(former) === survivor);
-  const listedAs = await view.merges();
-  const names = new Set([patient, survivor, ...formers].map((key) => listedAs.get(key) ?? key));
-  return (await Promise.all(Array.from(names, (key) => entriesOf(view, key)))).flat();
+  const ownMerges = await finder.merges.among([patient]);
+  const survivor = ownMerges.get(patient) ?? patient;
+  const mergesInStore = await finder.merges.amongDigests(peopleIn(await view.rows()));
+  const formerKeys = [...mergesInStore.keys()].filter((former) => mergesInStore.get(former) === survivor);
+  const mergesInVersion = await view.merges();
+  const listedKeys = new Set([patient, survivor, ...formerKeys].map((key) => mergesInVersion.get(key) ?? key));
+  const entriesOfEach = await Promise.all(Array.from(listedKeys, (key) => entriesOf(view, key)));
+  return entriesOfEach.flat();
 }
 
 /** A mistyped id must not become a member or a provider. Each must be stored, or be named by the Group already. */
 async function checkKnown(
   { platform, finder }: Search,
   version: GroupVersion,
-  { patient, provider }: AttributionRequest,
+  { patient, provider }: Parties,
 ): Promise<void> {
   const listedSince = await audienceFinder(platform, version);
   async function isKnown(key: string): Promise<boolean> {
     const [isStored] = await finder.exist([key]);
-    return isStored || (await listedSince(audienceDigest(key))) !== undefined;
+    if (isStored) return true;
+    return (await listedSince(audienceDigest(key))) !== undefined;
   }
   if (!(await isKnown(patient))) throw unknownMember();
   const providerKey = targetOf(provider?.reference);
-  if (isResourceKey(providerKey) && !(await isKnown(providerKey)))
+  if (!isResourceKey(providerKey)) return;
+  if (!(await isKnown(providerKey))) {
     throw new RequestError(404, 'not-found', `The provider ${providerKey} is not known.`);
+  }
 }

@@ -8,6 +8,7 @@ import { type JobOptions, LONGEST_LINE } from '../jobs/options.ts';
 import { withList } from '../json/spans.ts';
 import type { JsonObject } from '../json/value.ts';
 import type { GroupText } from '../rosters/reading/group-scanner.ts';
+import { mayHaveLocalReference } from './orphans.ts';
 
 /** What an edit's Group is judged by: the same as a Group that is put. */
 export interface EditRules {
@@ -24,19 +25,21 @@ interface Sample {
   whole?: WholeGroup;
 }
 
-/** Refuses an edit whose Group is invalid. What the Group got away with before is not held against the edit. */
+/** Refuses an edit whose Group is invalid. An error that the Group had before is not held against the edit. */
 export async function checkEditedGroup(
   rules: EditRules,
   texts: { before: GroupText; after: GroupText },
   added: Buffer[],
 ): Promise<void> {
   const errors = errorsIn(rules, await sampleOf(texts.after, rules.options), added);
-  if (errors.length > 0) refuseNew(errors, errorsIn(rules, await sampleOf(texts.before, rules.options), []));
+  if (errors.length === 0) return;
+  const errorsBefore = errorsIn(rules, await sampleOf(texts.before, rules.options), []);
+  refuseNew(errors, errorsBefore);
 }
 
-/** A first look, for an edit that is answered later. It leaves out entries that could refer to a contained resource. */
+/** A first look, for an edit that is answered later. It is skipped if an entry could refer to a contained resource. */
 export function checkAdditions(rules: EditRules, { member: _, ...shell }: JsonObject, added: Buffer[]): void {
-  if (added.some((entry) => entry.includes('#') || entry.includes('\\u0023'))) return;
+  if (added.some(mayHaveLocalReference)) return;
   refuseNew(errorsIn(rules, { shell }, added), errorsIn(rules, { shell }, []));
 }
 
@@ -54,15 +57,18 @@ function errorsIn({ validate, options }: EditRules, { shell, first, whole }: Sam
   const text = withList(JSON.stringify(shell), 'member', members);
   const findings = validate(JSON.parse(text), { text, profiles: options.profile, whole });
   // The item that stands for the rest of its list may be another one after the edit.
-  const isOfStandIn = ({ path = '' }: Finding): boolean =>
-    path.startsWith('Group.contained[') || (added.length === 0 && path.startsWith('Group.member['));
+  function isOfStandIn({ path = '' }: Finding): boolean {
+    if (path.startsWith('Group.contained[')) return true;
+    return added.length === 0 && path.startsWith('Group.member[');
+  }
   return allowing(findings, options.allow)
     .filter((finding) => isError(finding) && !isOfStandIn(finding))
     .map(findingMessage);
 }
 
 function refuseNew(errors: string[], before: string[]): void {
-  const fresh = errors.filter((error) => !before.includes(error));
-  if (fresh.length > 0)
-    throw new RequestError(422, 'invalid', `Nothing was changed, since the Group would be invalid. ${fresh.join(' ')}`);
+  const newErrors = errors.filter((error) => !before.includes(error));
+  if (newErrors.length === 0) return;
+  const message = `Nothing was changed, since the Group would be invalid. ${newErrors.join(' ')}`;
+  throw new RequestError(422, 'invalid', message);
 }

@@ -9,54 +9,57 @@ import { announce } from '../jobs/tasks/transitions.ts';
 import { footprintOf } from '../jobs/turns/footprint.ts';
 import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
+import { type StoredEdit, upgradeEdit } from '../migrations/format-2/edits.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Answer, answerBundle, answerOf, resultIn } from './answer.ts';
 import type { EditRules } from './check.ts';
 import { applyEdit } from './edit.ts';
-import { editsAhead, endTurn, firstInLine, takeTurn } from './line.ts';
-import type { Edit, EditResult } from './request.ts';
+import { editsAhead, firstInQueue, joinQueue, leaveQueue } from './queue.ts';
+import type { AcceptedEdit, Edit, EditResult } from './request.ts';
 
-const EDIT = jsonName<Edit>('edit');
+const EDIT = jsonName<StoredEdit>('edit');
 const ANSWER = jsonName<Answer>('answer');
 /** The Bundle that the status URL gives. */
 const RESULT = bytesName('result');
 
 /** Leaves half of API Gateway's 30 seconds for the edit itself. */
 const LONGEST_WAIT_MS = 15_000;
-const PAUSE_MS = 5;
+/** A request that waits in the queue looks again sooner the nearer it is to the front. */
+const PAUSE_PER_EDIT_MS = 5;
+const LONGEST_PAUSE_MS = 250;
 const JOB_PAUSE_MS = 100;
 
 const validatorFor = validatorCache();
 
 /** Where the job of an edit leaves its `Answer` for a request that is still waiting. */
-const answerKey = (id: string): string => `${BLOBS.results}${id}/answer.json`;
+function answerKey(id: string): string {
+  return `${BLOBS.results}${id}/answer.json`;
+}
 
 /**
- * Puts an edit in line. With `now`, it gives the result if the edit's turn comes soon enough. Otherwise the edit is done
- * in the background, as a job with the edit's id.
+ * Puts an edit in its Group's queue. With `now`, it gives the result if the edit's turn comes soon enough. Otherwise the
+ * edit is done in the background, as a job with the edit's id.
  */
 export async function submitEdit(
   platform: Platform,
   given: Edit,
-  { rules, owner, now }: Pick<Job, 'owner'> & { rules: EditRules; now: boolean },
+  { rules, owner, now: isAwaited }: Pick<Job, 'owner'> & { rules: EditRules; now: boolean },
 ): Promise<EditResult | undefined> {
   const { id, group } = given;
   const deadline = platform.now() + LONGEST_WAIT_MS;
-  // Read before it gets in line, so that it never waits for an import that waits for an edit behind it.
+  // This is read before it joins the queue, so that it never waits for an import that waits for an edit behind it.
   const after = await lastPlace(platform.table);
   const footprint = given.readsStore ? footprintOf([groupKey(group)]) : undefined;
-  const turn = given.operation === 'filter' ? undefined : await takeTurn(platform, group, id);
-  const request: Edit = { ...given, turn, after, isAwaited: now };
-  if (now && (await waitInLine(platform, request, deadline, footprint && editRule(after, footprint)))) {
-    try {
-      return await applyEdit(platform, request, rules, after);
-    } finally {
-      await endTurn(platform, request);
-      const next = request.turn && (await firstInLine(platform, group))?.job;
-      if (next) await announce(platform, next);
-    }
+  const turn = given.operation === 'filter' ? undefined : await joinQueue(platform, group, id);
+  const request: AcceptedEdit = { ...given, turn, after, isAwaited };
+
+  if (isAwaited) {
+    const rule = footprint && editRule(after, footprint);
+    const isFirst = await waitInQueue(platform, request, deadline, rule);
+    if (isFirst) return applyInRequest(platform, request, rules);
   }
+
   const job: NewJob = {
     id,
     kind: 'edit',
@@ -64,23 +67,37 @@ export async function submitEdit(
     owner,
     group,
     footprint,
-    acceptedAfter: footprint && after,
+    acceptedAfter: footprint ? after : undefined,
     folder: `${BLOBS.results}${id}`,
     tasks: { edit: 1 },
   };
   await admit(platform, job, (scratch) => scratch.putJson(EDIT, request));
-  return now ? waitForJob(platform, id, deadline) : undefined;
+  return isAwaited ? waitForJob(platform, id, deadline) : undefined;
 }
 
 /** False at once if it has an import to wait for. It must then be a job, so that later imports wait for it in turn. */
-async function waitInLine(platform: Platform, request: Edit, deadline: number, rule?: WaitRule): Promise<boolean> {
+async function waitInQueue(platform: Platform, request: Edit, deadline: number, rule?: WaitRule): Promise<boolean> {
   while (platform.now() < deadline) {
-    const ahead = await editsAhead(platform, request);
-    if (rule && (await jobsAhead(platform.table, rule)) > 0) return false;
-    if (ahead === 0) return true;
-    await platform.sleep(Math.min(ahead, 50) * PAUSE_MS);
+    const edits = await editsAhead(platform, request);
+    const imports = rule ? await jobsAhead(platform.table, rule) : 0;
+    if (imports > 0) return false;
+    if (edits === 0) return true;
+    await platform.sleep(Math.min(edits * PAUSE_PER_EDIT_MS, LONGEST_PAUSE_MS));
   }
   return false;
+}
+
+/** Applies an edit that needs no job, and then wakes the job of the next one, if that has a job. */
+async function applyInRequest(platform: Platform, request: AcceptedEdit, rules: EditRules): Promise<EditResult> {
+  try {
+    return await applyEdit(platform, request, rules, request.after);
+  } finally {
+    if (request.turn !== undefined) {
+      await leaveQueue(platform, request);
+      const next = await firstInQueue(platform, request.group);
+      if (next?.job) await announce(platform, next.job);
+    }
+  }
 }
 
 async function waitForJob(
@@ -88,9 +105,12 @@ async function waitForJob(
   id: string,
   deadline: number,
 ): Promise<EditResult | undefined> {
+  const key = answerKey(id);
   while (now() < deadline) {
     await sleep(JOB_PAUSE_MS);
-    if (await blobs.stat(answerKey(id))) return resultIn(JSON.parse((await blobs.read(answerKey(id))).toString()));
+    if (!(await blobs.stat(key))) continue;
+    const text = await blobs.read(key);
+    return resultIn(JSON.parse(text.toString()));
   }
   return undefined;
 }
@@ -98,43 +118,62 @@ async function waitForJob(
 /** One task. Out of turn it pauses, and the task of the edit before it does its work. */
 export const edit: Phase = {
   async run(context) {
-    const { platform, job } = context;
-    const request = await context.scratch.json(EDIT);
-    if ((await editsAhead(platform, request)) > 0) throw new OutOfTime();
+    const request = await readEdit(context);
+    if ((await editsAhead(context.platform, request)) > 0) throw new OutOfTime();
     await awaitTurn(context);
-    if (!(await carryOut(context, request)) || request.turn === undefined) return;
-
-    // Waking each in turn would be one chain of invocations, which Lambda stops as a loop.
-    for (let done = job; !context.isOutOfTime?.(); ) {
-      const next = (await firstInLine(platform, request.group))?.job;
-      if (!next || !(await hasTurn(platform, next))) return;
-      if (done === job) await announce(platform, job);
-      const scratch = scratchOf(platform, next);
-      // Should that fail, its own task tries again, and takes the blame.
-      const isDone = await scratch
-        .json(EDIT)
-        .then((one) => carryOut({ platform, job: next, scratch }, one))
-        .catch(() => false);
-      await announce(platform, next);
-      if (!isDone) return;
-      done = next;
-    }
+    const isFirstRun = await carryOut(context, request);
+    if (isFirstRun && request.turn !== undefined) await carryOutFollowing(context, request.group);
   },
 };
 
+async function readEdit({ scratch, job }: JobContext): Promise<AcceptedEdit> {
+  return upgradeEdit(await scratch.json(EDIT), job.order);
+}
+
+/** Does the edits that wait behind this job's. Waking each would be one chain of invocations, which Lambda stops as a loop. */
+async function carryOutFollowing(context: JobContext, group: string): Promise<void> {
+  const { platform } = context;
+  let isOwnJobAnnounced = false;
+  while (!context.isOutOfTime?.()) {
+    const next = (await firstInQueue(platform, group))?.job;
+    if (!next) return;
+    if (!(await hasTurn(platform, next))) return;
+    // This task's own job need not wait for the others to end.
+    if (!isOwnJobAnnounced) await announce(platform, context.job);
+    isOwnJobAnnounced = true;
+    const isDone = await tryCarryOut({ platform, job: next, scratch: scratchOf(platform, next) });
+    await announce(platform, next);
+    if (!isDone) return;
+  }
+}
+
+/** For another job's edit. If it fails here, that job's own task tries again, and the failure is then that job's. */
+async function tryCarryOut(context: JobContext): Promise<boolean> {
+  try {
+    return await carryOut(context, await readEdit(context));
+  } catch {
+    return false;
+  }
+}
+
 /** Leaves the edit's result, and ends its turn. False if another run had got there first. */
-async function carryOut({ platform, scratch, job }: JobContext, request: Edit): Promise<boolean> {
+async function carryOut({ platform, scratch, job }: JobContext, request: AcceptedEdit): Promise<boolean> {
   const [earlier] = await scratch.findMany([RESULT]);
   if (!earlier) {
     const { options } = job;
     const rules = { options, validate: await validatorFor(platform.blobs, options) };
-    const answer = await answerOf(applyEdit(platform, request, rules, request.after ?? job.order));
+    const answer = await answerOf(applyEdit(platform, request, rules, request.after));
     if (request.isAwaited) await scratch.putJson(ANSWER, answer);
     await scratch.put(RESULT, Buffer.from(answerBundle(request, answer)));
   }
-  await platform.blobs.write(resultKey(job), await (await scratch.open(RESULT)).read());
-  if (request.isAwaited)
-    await platform.blobs.write(answerKey(job.id), Buffer.from(JSON.stringify(await scratch.json(ANSWER))));
-  await endTurn(platform, request);
+
+  // Scratch keeps what was written first, so every run publishes the same.
+  const result = await scratch.open(RESULT);
+  await platform.blobs.write(resultKey(job), await result.read());
+  if (request.isAwaited) {
+    const answer = await scratch.json(ANSWER);
+    await platform.blobs.write(answerKey(job.id), Buffer.from(JSON.stringify(answer)));
+  }
+  await leaveQueue(platform, request);
   return !earlier;
 }

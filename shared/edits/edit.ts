@@ -3,6 +3,7 @@ import { groupKey } from '../fhir/values/identity.ts';
 import type { Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
 import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
+import { textInMemory } from '../rosters/members/snapshot.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
 import { rosterWarnings } from '../rosters/people/tally.ts';
@@ -20,23 +21,27 @@ import {
 } from '../rosters/versions/versions.ts';
 import { attributionChanges } from './attribution.ts';
 import { checkEditedGroup, type EditRules } from './check.ts';
-import { holdTurn } from './line.ts';
 import { lookupFor, searchFor } from './lookup.ts';
 import { matchingChanges } from './matching.ts';
+import { beginTurn } from './queue.ts';
 import type { Changes, Edit, EditResult } from './request.ts';
 import { editedText } from './text.ts';
 
-/** To be called in the edit's turn. It gives way to a job with a place after `order`. */
+/** An attempt at a commit, before the edited Group has been read. */
+type BareAttempt = Omit<Attempt, 'roster' | 'lookup'>;
+
+/** To be called in the edit's turn. It gives way to a job whose order is after `order`. */
 export async function applyEdit(
   platform: Platform,
   edit: Edit,
   rules: EditRules,
   order = Number.POSITIVE_INFINITY,
 ): Promise<EditResult> {
-  if (edit.operation !== 'filter')
-    return withOutbox(platform, [edit.group], (session) => commitEdit(platform, edit, rules, order, session));
-  const current = editable(edit, await readCurrentGroup(platform.table, edit.group));
-  return toResult(platform, edit, current, await changesOf(platform, edit, current));
+  if (edit.operation === 'filter') {
+    const current = editable(edit, await readCurrentGroup(platform.table, edit.group));
+    return toResult(platform, edit, current, await changesOf(platform, edit, current));
+  }
+  return withOutbox(platform, [edit.group], (session) => commitEdit(platform, edit, rules, order, session));
 }
 
 async function commitEdit(
@@ -46,91 +51,133 @@ async function commitEdit(
   order: number,
   session: Session,
 ): Promise<EditResult> {
-  const { table } = platform;
+  const { group, turn } = edit;
   for (;;) {
-    const row = await table.get<CurrentGroup>(currentKey(groupKey(edit.group)));
-    // Asked after the row is read, so that a late second run of this edit cannot build on the edits that followed it.
-    const begunAt = edit.turn === undefined ? edit.accepted : await holdTurn(platform, edit, row?.data.version ?? 0);
-    for (let number = row?.data.version ?? 0; number > (begunAt ?? edit.accepted); number--) {
-      const made = await readVersion(table, edit.group, number);
-      if (made?.edit !== edit.id) continue;
-      const base = await readVersion(table, edit.group, number - 1);
-      return toResult(platform, edit, made, base && (await changesOf(platform, edit, base)));
-    }
+    const row = await platform.table.get<CurrentGroup>(currentKey(groupKey(group)));
+    const version = row?.data.version ?? 0;
+    const storedOrder = row?.data.order ?? 0;
+    // This is asked after the row is read, so that a late second run of this edit cannot build on the edits that followed it.
+    const begunAt = turn === undefined ? edit.accepted : await beginTurn(platform, group, turn, version);
+
+    const earlier = await resultOfEarlierRun(platform, edit, begunAt ?? edit.accepted, version);
+    if (earlier) return earlier;
     if (begunAt === undefined) throw overtaken(edit, 'It was held up, and later edits have gone ahead');
-    if ((row?.data.order ?? 0) > order)
-      throw overtaken(edit, 'An import that was admitted later has replaced the Group');
-    const writer = { order: row?.data.order ?? 0, stamp: false, dryRun: false };
-    const attempt = { id: edit.group, row, writer, session, edit: edit.id };
-    const result =
-      edit.operation === 'put'
-        ? await tryPut(platform, edit, attempt)
-        : await tryChange(platform, edit, rules, attempt);
+    if (storedOrder > order) throw overtaken(edit, 'An import that was admitted later has replaced the Group');
+
+    const writer = { order: storedOrder, stamp: false, dryRun: false };
+    const result = await tryEdit(platform, edit, rules, { id: group, row, writer, session, edit: edit.id });
     if (result) return result;
   }
 }
 
-type Try = Omit<Attempt, 'roster' | 'lookup'>;
+/** Looks among the versions past `since` and up to `until` for one that this edit has made. */
+async function resultOfEarlierRun(
+  platform: Platform,
+  edit: Edit,
+  since: number,
+  until: number,
+): Promise<EditResult | undefined> {
+  for (let number = until; number > since; number--) {
+    const made = await readVersion(platform.table, edit.group, number);
+    if (made?.edit !== edit.id) continue;
+    const base = await readVersion(platform.table, edit.group, number - 1);
+    const changes = base ? await changesOf(platform, edit, base) : undefined;
+    return toResult(platform, edit, made, changes);
+  }
+  return undefined;
+}
 
-async function tryChange(
+/** Undefined when the Group's row must be read again. */
+async function tryEdit(
   platform: Platform,
   edit: Edit,
   rules: EditRules,
-  attempt: Try,
+  attempt: BareAttempt,
 ): Promise<EditResult | undefined> {
+  if (edit.operation === 'put') return tryPut(platform, edit, attempt);
   const current = editable(edit, attempt.row?.data);
   const changes = await changesOf(platform, edit, current);
-  if (changes && changes.added.length + changes.removed.length === 0 && !changes.shell)
-    return toResult(platform, edit, current, changes);
-  if (changes?.added.length && (current.blob?.size ?? 0) + changes.added.join().length > edit.maxGroupBytes)
-    throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
-  const text = changes && (await editedText(platform, current, changes));
-  if (text) await checkEditedGroup(rules, { before: textOfVersion(platform, current), after: text }, changes.added);
-  const lookup = changes ? await lookupFor(platform, edit, current, changes.added) : {};
-  const roster = text && (await readRoster(text, lookup));
-  const result = await tryCommit(platform, { ...attempt, roster, lookup });
-  const made = result?.made && (await readVersion(platform.table, edit.group, result.made.version));
-  return result && toResult(platform, edit, made ?? current, changes);
+  if (changes && changesNothing(changes)) return toResult(platform, edit, current, changes);
+
+  // A deletion has no changes, and commits no roster.
+  const edited = changes
+    ? await readEdited(platform, edit, rules, current, changes)
+    : { roster: undefined, lookup: {} };
+  const result = await tryCommit(platform, { ...attempt, ...edited });
+  if (!result) return undefined;
+  const made = result.made ? await readVersion(platform.table, edit.group, result.made.version) : undefined;
+  return toResult(platform, edit, made ?? current, changes);
 }
 
-async function tryPut(platform: Platform, edit: Edit, attempt: Try): Promise<EditResult | undefined> {
-  const version = attempt.row?.data.version ?? 0;
-  if (edit.pinned && version !== edit.accepted) throw versionConflict(edit.group, version);
-  const text = Buffer.from(edit.text ?? '');
-  const { finder, bases } = searchFor(platform, edit, attempt.row?.data);
-  const lookup = { finder, bases, checksKeys: true, relativesBefore: () => relativesOfGroup(platform, edit.group) };
-  const roster = await readRoster((range) => [text.subarray(range?.start, range?.end)], lookup);
-  if (edit.maxDrop !== undefined) {
-    const preview = await tryCommit(platform, {
-      ...attempt,
-      roster,
-      lookup,
-      session: undefined,
-      writer: { ...attempt.writer, dryRun: true },
-    });
-    const drop = preview && dropBeyond(edit.maxDrop, preview);
-    if (drop)
-      throw new RequestError(
-        422,
-        'business-rule',
-        `${dropText(drop)}, and maxDrop allows ${edit.maxDrop}%. Nothing was stored.`,
-      );
+function changesNothing({ added, removed, shell }: Changes): boolean {
+  return added.length === 0 && removed.length === 0 && !shell;
+}
+
+/** Reads the Group as the changes leave it, and refuses it if it is too long or invalid. */
+async function readEdited(
+  platform: Platform,
+  edit: Edit,
+  rules: EditRules,
+  current: GroupVersion,
+  changes: Changes,
+): Promise<Pick<Attempt, 'roster' | 'lookup'>> {
+  const { added } = changes;
+  const size = (current.blob?.size ?? 0) + added.join().length;
+  if (added.length > 0 && size > edit.maxGroupBytes) {
+    throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
   }
-  const result = await tryCommit(platform, { ...attempt, roster, lookup });
-  return (
-    result && {
-      version: result.made?.version ?? version,
-      created: result.outcome === 'created',
-      warnings: result.warnings ?? rosterWarnings(edit.group, roster),
-    }
+  const text = await editedText(platform, current, changes);
+  await checkEditedGroup(rules, { before: textOfVersion(platform, current), after: text }, added);
+  const lookup = await lookupFor(platform, edit, current, added);
+  return { roster: await readRoster(text, lookup), lookup };
+}
+
+async function tryPut(platform: Platform, edit: Edit, bare: BareAttempt): Promise<EditResult | undefined> {
+  const current = bare.row?.data;
+  const version = current?.version ?? 0;
+  if (edit.pinned && version !== edit.accepted) throw versionConflict(edit.group, version);
+  const { finder, bases } = searchFor(platform, edit, current);
+  const lookup = { finder, bases, checksKeys: true, relativesBefore: () => relativesOfGroup(platform, edit.group) };
+  const roster = await readRoster(textInMemory(Buffer.from(edit.text ?? '')), lookup);
+  const attempt = { ...bare, roster, lookup };
+  if (edit.maxDrop !== undefined) await refuseLargeDrop(platform, attempt, edit.maxDrop);
+
+  const result = await tryCommit(platform, attempt);
+  if (!result) return undefined;
+  return {
+    version: result.made?.version ?? version,
+    created: result.outcome === 'created',
+    warnings: result.warnings ?? rosterWarnings(edit.group, roster),
+  };
+}
+
+async function refuseLargeDrop(platform: Platform, attempt: Attempt, maxDrop: number): Promise<void> {
+  const dryRun = { ...attempt, session: undefined, writer: { ...attempt.writer, dryRun: true } };
+  const preview = await tryCommit(platform, dryRun);
+  const drop = preview && dropBeyond(maxDrop, preview);
+  if (!drop) return;
+  throw new RequestError(
+    422,
+    'business-rule',
+    `${dropText(drop)}, and maxDrop allows ${maxDrop}%. Nothing was stored.`,
   );
 }
 
 /** Undefined where the whole Group is put or deleted. */
 async function changesOf(platform: Platform, edit: Edit, version: GroupVersion): Promise<Changes | undefined> {
-  if (edit.operation === 'put' || edit.operation === 'delete') return undefined;
-  const isMatching = edit.operation === 'add' || edit.operation === 'remove' || edit.operation === 'filter';
-  return isMatching ? matchingChanges(platform, edit, version) : attributionChanges(platform, edit, version);
+  switch (edit.operation) {
+    case 'put':
+    case 'delete':
+      return undefined;
+    case 'add':
+    case 'remove':
+    case 'filter':
+      return matchingChanges(platform, edit, version);
+    case 'member-add':
+    case 'member-remove':
+    case 'confirm':
+      return attributionChanges(platform, edit, version);
+  }
 }
 
 function overtaken({ group }: Edit, cause: string): RequestError {

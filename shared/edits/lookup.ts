@@ -7,6 +7,7 @@ import { keptIn, relativesOfGroup } from '../rosters/people/follow.ts';
 import { allLinks, claimOf, entityTypesOf, type Link, linksOf } from '../rosters/people/link.ts';
 import { labelOf } from '../rosters/people/tally.ts';
 import { type KeptLinks, type Lookup, lookupName } from '../rosters/reading/lookup.ts';
+import { isListed } from '../rosters/reading/member.ts';
 import { type GroupVersion, readShellObject } from '../rosters/versions/versions.ts';
 import type { Edit } from './request.ts';
 
@@ -25,15 +26,15 @@ export function searchFor(platform: Platform, edit: Edit, version: GroupVersion 
   return { platform, finder: finderOfRequest(platform, namespace), bases: usable };
 }
 
-/** For an edit that adds or removes entries. It changes no one else. */
+/** The lookup for an edit that adds or removes entries. Every other entry goes on meaning whom it meant. */
 export async function lookupFor(
   platform: Platform,
   edit: Edit,
   current: GroupVersion,
   added: Buffer[],
 ): Promise<Lookup> {
-  const { finder, bases: own } = searchFor(platform, edit, current);
-  const bases = [...new Set([...(current.people?.bases ?? []), ...own])];
+  const { finder, bases: editBases } = searchFor(platform, edit, current);
+  const bases = [...new Set([...(current.people?.bases ?? []), ...editBases])];
   const kept = await keptIn(await openView(platform, current));
   const entityTypes = kept.keys.size > 0 ? entityTypesOf(await readShellObject(platform, current)) : [];
   const claimsToCheck = new Set(kept.doubted);
@@ -43,10 +44,10 @@ export async function lookupFor(
     const links = linksOf(member, { entityTypes, bases, contained: () => undefined });
     const claim = claimOf(member, links);
     if (claim) claimsToCheck.add(claim.key);
-    if (member.inactive !== true) addedLinks.push(...allLinks(links));
+    if (isListed(member)) addedLinks.push(...allLinks(links));
   }
-  await refuseStrayed(finder, kept, addedLinks);
-  // One that has not waited for its turn may be in the middle of an import, and must not find anybody then.
+  await refuseReassigned(finder, kept, addedLinks);
+  // An edit that has not waited for its turn may be in the middle of an import, and must not find anybody then.
   const onlyKept = edit.readsStore === false;
   return {
     finder,
@@ -59,14 +60,16 @@ export async function lookupFor(
 }
 
 /** In one version, one identifier means one person. So it cannot be added for whoever has it now. */
-async function refuseStrayed(finder: Finder, kept: KeptLinks, links: Link[]): Promise<void> {
+async function refuseReassigned(finder: Finder, kept: KeptLinks, links: Link[]): Promise<void> {
   const known = links.filter((link) => !link.key && kept.keys.has(lookupName(link)));
-  const now = known.map((link) => ({ ...link }));
-  await finder.find(now);
-  for (const [at, link] of known.entries()) {
-    const before = kept.keys.get(lookupName(link)) ?? '';
-    const found = now[at]?.key;
-    if (found !== undefined && (await finder.merges.areOnePerson(before, found))) continue;
+  const lookedUp = known.map((link) => ({ ...link }));
+  await finder.find(lookedUp);
+  for (const [index, link] of known.entries()) {
+    const keptKey = kept.keys.get(lookupName(link)) ?? '';
+    const foundKey = lookedUp[index]?.key;
+    if (foundKey !== undefined) {
+      if (await finder.merges.areOnePerson(keptKey, foundKey)) continue;
+    }
     const message =
       `Nothing was added. The Group has ${quote(labelOf(link))} already, and it no longer leads to the same record. ` +
       'Give the entry as a Type/id.';

@@ -7,34 +7,62 @@ import { type GroupVersion, textOfVersion } from '../rosters/versions/versions.t
 import type { Changes, Edit } from './request.ts';
 
 /** The answer is built in memory. */
-const MOST_MATCHED_BYTES = 128 * 1024 * 1024;
+const MAX_MATCHED_BYTES = 128 * 1024 * 1024;
 
 /** What `$add` or `$remove` does. What `$filter` finds counts as removed. */
 export async function matchingChanges(platform: Platform, edit: Edit, version: GroupVersion): Promise<Changes> {
-  const given = new Map<JsonObject, string>(Array.from(new Set(edit.entries), (text) => [JSON.parse(text), text]));
+  if (edit.operation === 'add') return { added: await missingEntries(platform, edit, version), removed: [] };
+  return { added: [], removed: await matchingEntries(platform, edit, version) };
+}
+
+/** The texts of the version's entries that match any of the given ones. */
+async function matchingEntries(platform: Platform, edit: Edit, version: GroupVersion): Promise<Buffer[]> {
+  const probesFor = probeFinder([...givenEntries(edit).keys()]);
+  const matched: Buffer[] = [];
+  let matchedBytes = 0;
+  for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
+    for (const { bytes } of items) {
+      const probes = await probesMatching(bytes, probesFor);
+      if (probes.length === 0) continue;
+      // The copy lets go of the chunk that the entry was read in.
+      matched.push(Buffer.from(bytes));
+      matchedBytes += bytes.length;
+    }
+    if (matchedBytes > MAX_MATCHED_BYTES) {
+      throw new RequestError(422, 'too-costly', 'Too many entries match. Narrow the request.');
+    }
+  }
+  return matched;
+}
+
+/** The texts of the given entries that match none of the version's, nor one that is added before them. */
+async function missingEntries(platform: Platform, edit: Edit, version: GroupVersion): Promise<Buffer[]> {
+  const given = givenEntries(edit);
   const probesFor = probeFinder([...given.keys()]);
   const present = new Set<JsonObject>();
-  const removed: Buffer[] = [];
-  let foundBytes = 0;
-  for await (const members of itemsIn(textOfVersion(platform, version), version.members)) {
-    for (const { bytes: member } of members) {
-      const entry: unknown = JSON.parse(member.toString());
-      const probes = isObject(entry) ? await probesFor(entry) : [];
-      for (const probe of probes) present.add(probe);
-      if (probes.length > 0 && edit.operation !== 'add') {
-        removed.push(Buffer.from(member));
-        foundBytes += member.length;
-      }
+  for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
+    for (const { bytes } of items) {
+      for (const probe of await probesMatching(bytes, probesFor)) present.add(probe);
     }
-    if (foundBytes > MOST_MATCHED_BYTES)
-      throw new RequestError(422, 'too-costly', 'Too many entries match. Narrow the request.');
   }
 
-  const added: Buffer[] = [];
-  for (const [entry, text] of edit.operation === 'add' ? given : []) {
+  const missing: Buffer[] = [];
+  for (const [entry, text] of given) {
     if (present.has(entry)) continue;
-    added.push(Buffer.from(text));
+    missing.push(Buffer.from(text));
     for (const probe of await probesFor(entry)) present.add(probe);
   }
-  return { added, removed };
+  return missing;
+}
+
+/** Each distinct entry of the request, with its text. */
+function givenEntries({ entries }: Edit): Map<JsonObject, string> {
+  const given = new Map<JsonObject, string>();
+  for (const text of new Set(entries)) given.set(JSON.parse(text), text);
+  return given;
+}
+
+function probesMatching(text: Buffer, probesFor: ReturnType<typeof probeFinder>): Promise<JsonObject[]> {
+  const entry: unknown = JSON.parse(text.toString());
+  return isObject(entry) ? probesFor(entry) : Promise.resolve([]);
 }

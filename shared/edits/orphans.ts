@@ -2,9 +2,14 @@ import { collectLocalReferences } from '../fhir/validation/base/references.ts';
 import { isObject } from '../json/value.ts';
 import { GroupScanner, type GroupText } from '../rosters/reading/group-scanner.ts';
 
+/** A quick test that needs no parsing: whether the JSON has a `#`, escaped or not. */
+export function mayHaveLocalReference(text: Buffer): boolean {
+  return text.includes('#') || text.includes('\\u0023');
+}
+
 function referencesIn(text: Buffer): string[] {
-  const mayHaveAny = text.includes('#') || text.includes('\\u0023');
-  return mayHaveAny ? [...collectLocalReferences(JSON.parse(text.toString()), new Set())] : [];
+  if (!mayHaveLocalReference(text)) return [];
+  return [...collectLocalReferences(JSON.parse(text.toString()), new Set())];
 }
 
 export function localIdOf(contained: Buffer): string {
@@ -20,24 +25,30 @@ export async function findOrphans(remaining: GroupText, removed: Buffer[]): Prom
   const released = removed.flatMap(referencesIn);
   if (released.length === 0) return new Set();
 
-  const held: string[] = [];
-  const onward = new Map<string, string[]>();
+  // What the rest of the Group refers to, and what each contained resource refers to.
+  const stillUsed: string[] = [];
+  const referencesById = new Map<string, string[]>();
   const scanner = new GroupScanner((item, _offset, list) => {
     const references = referencesIn(item);
-    if (list === 'member') held.push(...references);
-    else if (references.length > 0) onward.set(localIdOf(item), references);
+    if (list === 'member') stillUsed.push(...references);
+    else if (references.length > 0) referencesById.set(localIdOf(item), references);
   });
   for await (const chunk of remaining()) scanner.push(chunk);
-  held.push(...referencesIn(scanner.end().shell));
+  stillUsed.push(...referencesIn(scanner.end().shell));
 
-  const candidates = reachedFrom(released, onward);
-  for (const id of onward.keys()) if (!candidates.has(id)) held.push(id);
-  return candidates.difference(reachedFrom(held, onward));
+  const candidates = reachedFrom(released, referencesById);
+  // A contained resource that the removed entries did not lead to stays, and so does all that it refers to.
+  for (const id of referencesById.keys()) {
+    if (!candidates.has(id)) stillUsed.push(id);
+  }
+  return candidates.difference(reachedFrom(stillUsed, referencesById));
 }
 
-function reachedFrom(ids: string[], onward: Map<string, string[]>): Set<string> {
+function reachedFrom(ids: string[], referencesById: Map<string, string[]>): Set<string> {
   const reached = new Set(ids);
   // A Set's loop also visits what is added meanwhile.
-  for (const id of reached) for (const next of onward.get(id) ?? []) reached.add(next);
+  for (const id of reached) {
+    for (const next of referencesById.get(id) ?? []) reached.add(next);
+  }
   return reached;
 }

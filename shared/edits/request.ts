@@ -1,16 +1,16 @@
 import type { Finding } from '../fhir/finding.ts';
 import type { JsonObject } from '../json/value.ts';
-import type { InLine } from './line.ts';
+import type { QueuedEdit } from './queue.ts';
 
 /** A request that changes one Group, or `$filter`. */
-export interface Edit extends InLine {
+export interface Edit extends QueuedEdit {
   /** Unique, so that an edit that runs twice can know its own version. */
   id: string;
   operation: 'add' | 'remove' | 'filter' | 'delete' | 'put' | 'member-add' | 'member-remove' | 'confirm';
   /** Of `$member-add` and `$member-remove`. Whom they mean is found when the edit has its turn. */
   parameters?: AttributionParameters;
-  /** In their place, for an edit of format 2, which found that when it was accepted. */
-  attribution?: AttributionRequest;
+  /** Whom the edit is about, if that is known already. `parameters` are then not looked at. */
+  parties?: Parties;
   /** It looks people up, or is guarded, and so waits for the imports that were admitted before it. */
   readsStore?: boolean;
   /** The whole Group that is put, and its guard. */
@@ -20,8 +20,6 @@ export interface Edit extends InLine {
   entries: string[];
   /** The Group's version when the edit was accepted. */
   accepted: number;
-  /** The last place in the ledger when it was accepted. Its own may come much later, if its request broke off. */
-  after?: number;
   /** Whether its request waits for it, for a while, even if it becomes a job. */
   isAwaited?: boolean;
   /** From If-Match: it applies to that version and to no other. */
@@ -29,8 +27,13 @@ export interface Edit extends InLine {
   maxGroupBytes: number;
   /** See `Writer`. */
   bases?: string[];
-  /** Those of them that are not the server's own. */
+  /** Those of `bases` that are not the server's own. */
   senderBases?: string[];
+}
+
+export interface AcceptedEdit extends Edit {
+  /** The last order in the ledger when it was accepted. Its job's own may come much later, if its request broke off. */
+  after: number;
 }
 
 export interface EditResult {
@@ -52,7 +55,7 @@ export interface AttributionParameters {
 }
 
 /** Whom one of ATR's operations is about. */
-export interface AttributionRequest {
+export interface Parties {
   patient: string;
   /** The names that it may go by in the Group, and the Reference to write. */
   provider?: { names: string[]; reference: JsonObject };
@@ -65,6 +68,6 @@ export interface Changes {
   /** The texts of entries. Every entry with such a text is removed. */
   added: Buffer[];
   removed: Buffer[];
-  /** In place of the version's own. */
+  /** A shell that replaces the version's own. */
   shell?: Buffer;
 }

@@ -24,38 +24,48 @@ export async function editedText(platform: Platform, version: GroupVersion, chan
 
   async function* contained(orphans: Set<string>): AsyncGenerator<Buffer[]> {
     const stays = (text: Buffer): boolean => orphans.size === 0 || !orphans.has(localIdOf(text));
+    // A short list is in the shell, and a long one is read from the stored text.
     if (!long) yield itemsOf(shell, 'contained').filter(stays);
     for await (const items of itemsIn(stored, long)) yield items.map(({ bytes }) => bytes).filter(stays);
   }
 
   async function* chunks(orphans: Set<string>): AsyncGenerator<Buffer> {
     const rewritesContained = long !== undefined || orphans.size > 0;
-    const others = [...properties(shell)].filter(
-      ({ key }) => key !== 'member' && !(rewritesContained && key === 'contained'),
-    );
-    yield Buffer.from(`{${others.map(({ start, end }) => shell.toString('utf8', start, end))}`);
+    const rewritten = rewritesContained ? ['member', 'contained'] : ['member'];
+    const kept = [...properties(shell)].filter(({ key }) => !rewritten.includes(key));
+    const keptTexts = kept.map(({ start, end }) => shell.toString('utf8', start, end));
+    yield Buffer.from(`{${keptTexts.join(',')}`);
     if (rewritesContained) yield* listText('contained', contained(orphans));
     yield* listText('member', members());
     yield Buffer.from('}');
   }
 
   const orphans = await findOrphans(() => chunks(new Set()), changes.removed);
-  return (range) => within(chunks(orphans), range);
+  return (range) => (range ? within(chunks(orphans), range) : chunks(orphans));
 }
 
 /** The property, with a comma before it. It is left out where there are no items, since FHIR has no empty arrays. */
 async function* listText(name: List, items: AsyncIterable<Buffer[]>): AsyncGenerator<Buffer> {
   const opening = Buffer.from(`,"${name}":[`);
-  let written = 0;
-  for await (const some of items)
-    yield Buffer.concat(some.flatMap((item) => [written++ === 0 ? opening : COMMA, item]));
-  if (written > 0) yield Buffer.from(']');
+  let isEmpty = true;
+  for await (const batch of items) {
+    const parts: Buffer[] = [];
+    for (const item of batch) {
+      parts.push(isEmpty ? opening : COMMA, item);
+      isEmpty = false;
+    }
+    yield Buffer.concat(parts);
+  }
+  if (!isEmpty) yield Buffer.from(']');
 }
 
-async function* within(chunks: AsyncIterable<Buffer>, range?: ByteRange): AsyncGenerator<Buffer> {
+/** The part of each chunk that lies in the range. */
+async function* within(chunks: AsyncIterable<Buffer>, range: ByteRange): AsyncGenerator<Buffer> {
   let position = 0;
   for await (const chunk of chunks) {
-    yield range ? chunk.subarray(Math.max(0, range.start - position), Math.max(0, range.end - position)) : chunk;
+    const start = Math.max(0, range.start - position);
+    const end = Math.max(0, range.end - position);
+    yield chunk.subarray(start, end);
     position += chunk.length;
   }
 }
