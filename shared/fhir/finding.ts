@@ -30,10 +30,11 @@ export function isError({ severity }: Finding): boolean {
 }
 
 export function findingMessage({ path, problem, detail }: Finding): string {
-  return `${path ? `${path} ` : ''}${problem}. ${detail}`.trimEnd();
+  const headline = path ? `${path} ${problem}` : problem;
+  return `${headline}. ${detail}`.trimEnd();
 }
 
-/** The same for like findings. */
+/** The path without its indexes, and the problem. Findings of the same fault have the same headline. */
 export function findingHeadline({ path, problem }: Finding): string {
   return path ? `${path.replace(/\[\d+\]/g, '')} ${problem}` : problem;
 }

@@ -26,10 +26,15 @@ const LONGEST_TEXT = 300;
 
 /** What somebody else's OperationOutcome says, as a sentence that is safe to show. */
 export function outcomeText({ issue }: JsonObject): string {
-  const words = objectsIn(issue).map(({ severity, code, diagnostics, details }) => {
-    const said = [isObject(details) && details.text, diagnostics].filter(Boolean);
-    return [severity, ...(said.length > 0 ? said : [code])].filter((part) => typeof part === 'string').join(': ');
-  });
-  const text = words.join('; ');
-  return `It says ${printable(JSON.stringify(text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text))}.`;
+  const text = objectsIn(issue).map(issueText).join('; ');
+  const shortened = text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text;
+  return `It says ${printable(JSON.stringify(shortened))}.`;
+}
+
+/** The severity, and then the issue's own words, or its code if it has none. */
+function issueText({ severity, code, diagnostics, details }: JsonObject): string {
+  const detailsText = isObject(details) ? details.text : undefined;
+  const words = [detailsText, diagnostics].filter(Boolean);
+  const parts = words.length > 0 ? [severity, ...words] : [severity, code];
+  return parts.filter((part) => typeof part === 'string').join(': ');
 }

@@ -120,7 +120,8 @@ export function namedRule(rule: NamedRule): Rule {
 /** A package may give an invariant any key, and none may pass for one of ours. */
 export function invariantRule(key: string): Rule {
   const name = key.replace(/[^\w.-]|^-/g, '_');
-  return { rule: Object.hasOwn(CODES, name) || name === 'all' ? `invariant-${name}` : name, code: 'invariant' };
+  const isReserved = Object.hasOwn(CODES, name) || name === 'all';
+  return { rule: isReserved ? `invariant-${name}` : name, code: 'invariant' };
 }
 
 export function isAllowable(rule: string): boolean {

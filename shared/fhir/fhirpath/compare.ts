@@ -1,10 +1,11 @@
 import { canonical } from '../../json/canonical.ts';
 import { isObject, type JsonObject } from '../../json/value.ts';
+import { getOrCreate } from '../get-or-create.ts';
+import { DATE_LENGTH, SECONDS_END, SECONDS_START } from '../values/dates.ts';
 import type { Item, Items } from './item.ts';
 import { Unsupported } from './parse.ts';
 
 const DATE_TYPES = new Set(['date', 'dateTime', 'instant']);
-const DATE_LENGTH = 'YYYY-MM-DD'.length;
 
 const isDate = ({ type }: Item): boolean => type !== undefined && DATE_TYPES.has(type.name);
 
@@ -23,56 +24,59 @@ export function compare(a: Item, b: Item): number | undefined {
 
 export function equal(a: Item, b: Item): boolean | undefined {
   if (a.value === undefined || b.value === undefined) return undefined;
-  if ((isDate(a) && isDate(b)) || (a.type?.isA('Quantity') && b.type?.isA('Quantity'))) {
-    const order = compare(a, b);
-    return order === undefined ? undefined : order === 0;
+  const areDates = isDate(a) && isDate(b);
+  if (areDates || (a.type?.isA('Quantity') && b.type?.isA('Quantity'))) {
+    const comparison = compare(a, b);
+    return comparison === undefined ? undefined : comparison === 0;
   }
   return typeof a.value === 'object' ? canonical(a.value) === canonical(b.value) : a.value === b.value;
 }
 
-/** The same for equal items, so that sets take linear time. */
+/** A text that is the same for equal items, so that set operations take linear time. */
 export function identity({ value, extra }: Item): string {
   return canonical(value ?? extra ?? null);
 }
 
+/** Whether comparing `identity` is enough to tell what equals this item. Equal dates can be written differently. */
 export function equalsByIdentity(item: Item): boolean {
   return typeof item.value === 'string' && !isDate(item);
-}
-
-export function remembered<Key extends object, Value>(known: WeakMap<Key, Value>, key: Key, make: () => Value): Value {
-  const value = known.get(key) ?? make();
-  known.set(key, value);
-  return value;
 }
 
 const identities = new WeakMap<Items, Set<string>>();
 
 export function identitiesOf(items: Items): Set<string> {
-  return remembered(identities, items, () => new Set(items.map(identity)));
+  return getOrCreate(identities, items, () => new Set(items.map(identity)));
 }
 
 export function distinct(items: Items): Items {
-  return items.length < 2 ? items : [...new Map(items.map((item) => [identity(item), item])).values()];
+  if (items.length < 2) return items;
+  const byIdentity = new Map(items.map((item) => [identity(item), item]));
+  return [...byIdentity.values()];
 }
 
 function compareText(a: string, b: string): number {
-  return a === b ? 0 : a < b ? -1 : 1;
+  if (a === b) return 0;
+  return a < b ? -1 : 1;
 }
 
 /** A date has no zone, so it is compared with the other's date as written, whatever the zone of this machine. */
 function compareDates(a: string, b: string): number | undefined {
   if (a.length > DATE_LENGTH && b.length > DATE_LENGTH) {
-    if (a.length === b.length && a.slice(19) === b.slice(19)) return compareText(a, b);
-    return instantOf(a) - instantOf(b);
+    const haveSameFractionAndZone = a.length === b.length && a.slice(SECONDS_END) === b.slice(SECONDS_END);
+    return haveSameFractionAndZone ? compareText(a, b) : instantOf(a) - instantOf(b);
   }
   const shared = Math.min(a.length, b.length, DATE_LENGTH);
-  const order = compareText(a.slice(0, shared), b.slice(0, shared));
-  return order !== 0 || a.length === b.length ? order : undefined;
+  const comparison = compareText(a.slice(0, shared), b.slice(0, shared));
+  // They agree as far as the shorter one goes, as 2026 and 2026-03 do, so neither is known to come first.
+  if (comparison === 0 && a.length !== b.length) return undefined;
+  return comparison;
 }
 
 function instantOf(text: string): number {
+  if (!text.startsWith('60', SECONDS_START)) return Date.parse(text);
   // FHIR has leap seconds and JavaScript does not.
-  return text.startsWith('60', 17) ? Date.parse(`${text.slice(0, 17)}59${text.slice(19)}`) + 1000 : Date.parse(text);
+  const secondBefore = `${text.slice(0, SECONDS_START)}59${text.slice(SECONDS_END)}`;
+  return Date.parse(secondBefore) + 1000;
 }
 
 function compareQuantities(a: JsonObject, b: JsonObject): number | undefined {

@@ -18,7 +18,7 @@ import { Endless, Unsupported } from './parse.ts';
 
 export type Apply = (input: Items, focus: Item, environment: Environment) => Items;
 
-/** Takes a call's compiled arguments. One whose argument is optional is given none for it. */
+/** Makes a function from a call's compiled arguments. An optional argument that the call leaves out is not passed. */
 type Builder = (...args: Evaluate[]) => Apply;
 
 function where(criteria: Evaluate): Apply {
@@ -55,11 +55,50 @@ function descendants(input: Items): Items {
   return children.length === 0 ? EMPTY : [...children, ...descendants(children)];
 }
 
+/** Keeps the last pattern compiled, since a call nearly always has the same one. */
 function matcher(): (text: string, pattern: string) => boolean {
   let last: { pattern: string; regex: RegExp } | undefined;
   return (text, pattern) => {
     if (last?.pattern !== pattern) last = { pattern, regex: new RegExp(pattern, 's') };
     return last.regex.test(text);
+  };
+}
+
+function hasValue(input: Items): Items {
+  const value = input.length === 1 ? input[0]?.value : undefined;
+  return fromBoolean(value !== undefined && typeof value !== 'object');
+}
+
+function repeat(projection: Evaluate): Apply {
+  return (input, _, environment) => {
+    const found = new Map<string, Item>();
+    const visit = (item: Item): void => {
+      for (const next of projection(item, environment)) {
+        if (!next.type) throw new Endless('A repeat() of computed values may never end.');
+        found.set(identity(next), next);
+      }
+    };
+    input.forEach(visit);
+    // A Map's forEach also reaches what is added while it runs.
+    found.forEach(visit);
+    return [...found.values()];
+  };
+}
+
+function memberOf(valueSet: Evaluate): Apply {
+  return (input, focus, environment) => {
+    const item = single(input);
+    const url = toText(valueSet(focus, environment));
+    const verdict = item && url ? environment.guide?.isMember(item, url) : undefined;
+    return verdict === undefined ? needsServer(input) : fromBoolean(verdict);
+  };
+}
+
+function slice(profile: Evaluate, name: Evaluate): Apply {
+  return (input, focus, environment) => {
+    const url = toText(profile(focus, environment)) ?? '';
+    const sliceName = toText(name(focus, environment)) ?? '';
+    return environment.guide?.slice(input, url, sliceName) ?? needsServer(input);
   };
 }
 
@@ -69,29 +108,17 @@ export const FUNCTIONS: Record<string, Builder> = {
   'exists/0': () => (input) => fromBoolean(input.length > 0),
   'exists/1': (criteria) => {
     const filter = where(criteria);
-    return (...call) => fromBoolean(filter(...call).length > 0);
+    return (input, focus, environment) => fromBoolean(filter(input, focus, environment).length > 0);
   },
   'not/0': () => (input) => {
     const value = toBoolean(input);
     return value === undefined ? EMPTY : fromBoolean(!value);
   },
   'count/0': () => (input) => [computed(input.length)],
-  'hasValue/0': () => (input) =>
-    fromBoolean(input.length === 1 && input[0]?.value !== undefined && typeof input[0].value !== 'object'),
+  'hasValue/0': () => hasValue,
   'where/1': where,
   'select/1': (projection) => (input, _, environment) => input.flatMap((item) => projection(item, environment)),
-  'repeat/1': (projection) => (input, _, environment) => {
-    const found = new Map<string, Item>();
-    const visit = (item: Item): void => {
-      for (const next of projection(item, environment)) {
-        if (!next.type) throw new Endless('A repeat() of computed values may never end.');
-        found.set(identity(next), next);
-      }
-    };
-    input.forEach(visit);
-    found.forEach(visit);
-    return [...found.values()];
-  },
+  'repeat/1': repeat,
   'all/1': (criteria) => (input, _, environment) =>
     fromBoolean(input.every((item) => toBoolean(criteria(item, environment)) === true)),
   'allTrue/0': () => (input) => fromBoolean(input.every(({ value }) => value === true)),
@@ -122,19 +149,12 @@ export const FUNCTIONS: Record<string, Builder> = {
   'contains/1': onText((text, part) => text.includes(part)),
   'matches/1': (pattern) => onText(matcher())(pattern),
   'length/0': onValue((value) => textOnly(value).length),
-  // A number has lost the form in which it was written, and the package's answer would be no better.
+  // Parsing has lost the form in which a number was written, so the `fhirpath` package could do no better.
   'toString/0': onValue((value) => (typeof value === 'object' ? textOnly(value) : String(value))),
   'toInteger/0': onValue((value) => (/^[+-]?\d+$/.test(String(value)) ? Number(value) : undefined)),
   'resolve/0': () => needsServer,
-  'memberOf/1': (valueSet) => (input, focus, environment) => {
-    const [item, url] = [single(input), toText(valueSet(focus, environment))];
-    const verdict = item && url ? environment.guide?.isMember(item, url) : undefined;
-    return verdict === undefined ? needsServer(input) : fromBoolean(verdict);
-  },
-  'slice/2': (profile, name) => (input, focus, environment) => {
-    const [url = '', slice = ''] = [profile, name].map((argument) => toText(argument(focus, environment)));
-    return environment.guide?.slice(input, url, slice) ?? needsServer(input);
-  },
+  'memberOf/1': memberOf,
+  'slice/2': slice,
   'conformsTo/1': () => needsServer,
   'substring/1': (start) => substring(start),
   'substring/2': substring,
@@ -149,7 +169,8 @@ function iif(test: Evaluate, then: Evaluate, otherwise: Evaluate): Apply {
   return (input, _, environment) => {
     const focus = single(input);
     if (!focus) throw new Unsupported('iif() on nothing has no focus.');
-    return (toBoolean(test(focus, environment)) ? then : otherwise)(focus, environment);
+    const branch = toBoolean(test(focus, environment)) ? then : otherwise;
+    return branch(focus, environment);
   };
 }
 
@@ -158,7 +179,9 @@ function substring(start: Evaluate, length?: Evaluate): Apply {
     const text = toText(input);
     const from = single(start(focus, environment))?.value;
     const count = length && single(length(focus, environment))?.value;
-    if (text === undefined || typeof from !== 'number' || from < 0 || from >= text.length) return EMPTY;
-    return [computed(text.slice(from, typeof count === 'number' ? from + count : undefined))];
+    if (text === undefined || typeof from !== 'number') return EMPTY;
+    if (from < 0 || from >= text.length) return EMPTY;
+    const to = typeof count === 'number' ? from + count : undefined;
+    return [computed(text.slice(from, to))];
   };
 }

@@ -7,10 +7,12 @@ export function interpret(expression: string, model: Model): Evaluate {
   const byType = new Map<string, (value: unknown, variables: Record<string, unknown>) => unknown[]>();
   return ({ value, type }, { resource, root }) => {
     const base = type?.name ?? '';
-    const run =
-      byType.get(base) ??
-      loadEngine().compile({ base, expression }, loadModel(model.version), { async: false, traceFn: () => undefined });
-    byType.set(base, run);
+    let run = byType.get(base);
+    if (!run) {
+      const options = { async: false, traceFn: () => undefined } as const;
+      run = loadEngine().compile({ base, expression }, loadModel(model.version), options);
+      byType.set(base, run);
+    }
     return run(value, { resource: resource.value, rootResource: root.value }).map(computed);
   };
 }

@@ -44,7 +44,8 @@ const TRUE: Items = [computed(true)];
 const FALSE: Items = [computed(false)];
 
 export function fromBoolean(value: boolean | undefined): Items {
-  return value === undefined ? EMPTY : value ? TRUE : FALSE;
+  if (value === undefined) return EMPTY;
+  return value ? TRUE : FALSE;
 }
 
 export function single(items: Items): Item | undefined {
@@ -67,8 +68,9 @@ export function toText(items: Items): string | undefined {
 /** The item's children with this element name. */
 export function childrenNamed(item: Item, name: string): Items {
   const holder = holderOf(item);
-  const fields = holder && item.type?.named(name);
-  if (!holder || !fields) return EMPTY;
+  if (!holder) return EMPTY;
+  const fields = item.type?.named(name);
+  if (!fields) return EMPTY;
   const [only] = fields;
   if (only && fields.length === 1) return itemsAt(holder, only);
   // A choice may have fifty types, and an object has few keys.
@@ -83,13 +85,17 @@ export function allChildren(item: Item): Items {
   const holder = holderOf(item) ?? {};
   return Object.keys(holder).flatMap((key) => {
     const field = item.type?.fields.get(key);
-    if (!field?.valueKey) return field ? itemsAt(holder, field) : [];
-    return field.valueKey in holder ? [] : childrenNamed(item, field.name);
+    if (!field) return EMPTY;
+    if (!field.valueKey) return itemsAt(holder, field);
+    // This is a `_name` sibling. Where the value is there too, the value's key gives the item.
+    return field.valueKey in holder ? EMPTY : childrenNamed(item, field.name);
   });
 }
 
-function holderOf({ value, extra }: Item): JsonObject | undefined {
-  return isObject(value) ? value : isObject(extra) ? extra : undefined;
+/** The object that has an item's children. For a primitive, that is its `_name` sibling. */
+export function holderOf({ value, extra }: Item): JsonObject | undefined {
+  if (isObject(value)) return value;
+  return isObject(extra) ? extra : undefined;
 }
 
 function itemsAt(holder: JsonObject, { key, extraKey, type }: Field): Items {
@@ -99,9 +105,8 @@ function itemsAt(holder: JsonObject, { key, extraKey, type }: Field): Items {
   if (!Array.isArray(value) && !Array.isArray(extra)) return [toItem(value, type, extra)];
   const values = Array.isArray(value) ? value : [];
   const extras = Array.isArray(extra) ? extra : [];
-  return (values.length >= extras.length ? values : extras).map((_, index) =>
-    toItem(values[index], type, extras[index]),
-  );
+  const longer = values.length >= extras.length ? values : extras;
+  return longer.map((_, index) => toItem(values[index], type, extras[index]));
 }
 
 function toItem(value: unknown, type: FhirType, extra: unknown): Item {

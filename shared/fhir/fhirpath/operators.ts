@@ -14,13 +14,20 @@ import { Unsupported } from './parse.ts';
 
 type Operator = (left: Evaluate, right: Evaluate) => Evaluate;
 
-/** Three-valued logic in which `left` being `trigger` settles the result as `result`, and so does `right` being `result`. */
-function logic(trigger: boolean, result: boolean): Operator {
+/** A longer collection is searched through a set of its items. */
+const MAX_ITEMS_SCANNED = 8;
+
+/**
+ * Three-valued logic. A left side that equals `decisive` gives `result` at once, and so does a right side that equals
+ * `result`. Otherwise the answer is the right side, unless the left is unknown.
+ */
+function logic({ decisive, result }: { decisive: boolean; result: boolean }): Operator {
   return (left, right) => (focus, environment) => {
     const a = toBoolean(left(focus, environment));
-    if (a === trigger) return fromBoolean(result);
+    if (a === decisive) return fromBoolean(result);
     const b = toBoolean(right(focus, environment));
-    return fromBoolean(b === result || a !== undefined ? b : undefined);
+    if (b === result) return fromBoolean(result);
+    return a === undefined ? EMPTY : fromBoolean(b);
   };
 }
 
@@ -36,10 +43,10 @@ function onValues(combine: (left: Item, right: Item) => Items): Operator {
   });
 }
 
-function ordering(holds: (order: number) => boolean): Operator {
+function ordering(holds: (comparison: number) => boolean): Operator {
   return onValues((a, b) => {
-    const order = compare(a, b);
-    return order === undefined ? EMPTY : fromBoolean(holds(order));
+    const comparison = compare(a, b);
+    return comparison === undefined ? EMPTY : fromBoolean(holds(comparison));
   });
 }
 
@@ -49,7 +56,8 @@ function equality(wanted: boolean): Operator {
     if (left.length !== right.length) return fromBoolean(!wanted);
     for (const [index, item] of left.entries()) {
       const same = equal(item, right[index] ?? item);
-      if (same !== true) return same === undefined ? EMPTY : fromBoolean(!wanted);
+      if (same === undefined) return EMPTY;
+      if (!same) return fromBoolean(!wanted);
     }
     return fromBoolean(wanted);
   });
@@ -57,11 +65,14 @@ function equality(wanted: boolean): Operator {
 
 function membership(one: Items, all: Items): Items {
   const item = single(one);
-  if (item && all.length > 8 && equalsByIdentity(item)) return fromBoolean(identitiesOf(all).has(identity(item)));
-  return item ? fromBoolean(all.some((other) => equal(item, other))) : EMPTY;
+  if (!item) return EMPTY;
+  if (all.length > MAX_ITEMS_SCANNED && equalsByIdentity(item)) {
+    return fromBoolean(identitiesOf(all).has(identity(item)));
+  }
+  return fromBoolean(all.some((other) => equal(item, other)));
 }
 
-function arithmetic(calculate: (a: number, b: number) => number, joinsText = false): Operator {
+function arithmetic(calculate: (a: number, b: number) => number, { joinsText = false } = {}): Operator {
   return onValues(({ value: a }, { value: b }) => {
     if (joinsText && typeof a === 'string' && typeof b === 'string') return [computed(a + b)];
     if (Number.isInteger(a) && Number.isInteger(b)) return [computed(calculate(Number(a), Number(b)))];
@@ -70,21 +81,21 @@ function arithmetic(calculate: (a: number, b: number) => number, joinsText = fal
 }
 
 export const OPERATORS: Record<string, Operator> = {
-  or: logic(true, true),
-  and: logic(false, false),
-  implies: logic(false, true),
+  or: logic({ decisive: true, result: true }),
+  and: logic({ decisive: false, result: false }),
+  implies: logic({ decisive: false, result: true }),
   xor: onValues((a, b) => fromBoolean(toBoolean([a]) !== toBoolean([b]))),
   '=': equality(true),
   '!=': equality(false),
-  '<': ordering((order) => order < 0),
-  '<=': ordering((order) => order <= 0),
-  '>': ordering((order) => order > 0),
-  '>=': ordering((order) => order >= 0),
+  '<': ordering((comparison) => comparison < 0),
+  '<=': ordering((comparison) => comparison <= 0),
+  '>': ordering((comparison) => comparison > 0),
+  '>=': ordering((comparison) => comparison >= 0),
   in: onCollections(membership),
   contains: onCollections((all, one) => membership(one, all)),
   '|': onCollections((left, right) => distinct([...left, ...right])),
   '&': onCollections((left, right) => [computed((toText(left) ?? '') + (toText(right) ?? ''))]),
-  '+': arithmetic((a, b) => a + b, true),
+  '+': arithmetic((a, b) => a + b, { joinsText: true }),
   '-': arithmetic((a, b) => a - b),
   '*': arithmetic((a, b) => a * b),
   mod: arithmetic((a, b) => a % b),

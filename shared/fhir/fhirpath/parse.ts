@@ -14,13 +14,14 @@ export class Unsupported extends Error {
   override name = 'Unsupported';
 }
 
-/** No other evaluator should try it either. */
+/** The evaluation might never end, so the `fhirpath` package must not try it either. */
 export class Endless extends Unsupported {}
 
-/** Keeps parsing and evaluation within the stack. */
-const MOST_TOKENS = 2000;
-const MOST_NESTED = 100;
+/** These keep parsing and evaluation within the stack. */
+const MAX_TOKENS = 2000;
+const MAX_DEPTH = 100;
 
+/** A string, a name in backticks, a number, a name or a variable, a two-character operator, or any other character. */
 const TOKEN = /\s*('(?:[^'\\]|\\.)*'|`[^`\\]*`|\d+(?:\.\d+)?|[$%]?[A-Za-z_]\w*|[<>!]=|\S)/gsy;
 const ESCAPES: Record<string, string> = { f: '\f', n: '\n', r: '\r', t: '\t' };
 
@@ -40,70 +41,121 @@ const PRECEDENCE = [
 
 export function parse(expression: string): Syntax {
   const tokens = Array.from(expression.matchAll(TOKEN), (match) => match[1] ?? '');
-  if (tokens.length > MOST_TOKENS) throw new Unsupported('The expression is too long to compile.');
-  let [at, depth] = [0, 0];
-  const take = (token: string): boolean => tokens[at] === token && ++at > 0;
-  const unsupported = (): never => {
-    throw new Unsupported(`Cannot compile ${tokens[at] ?? 'the end'} in ${expression}`);
-  };
-  const expect = (token: string): boolean => take(token) || unsupported();
+  if (tokens.length > MAX_TOKENS) throw new Unsupported('The expression is too long to compile.');
+  return new Parser(expression, tokens).whole();
+}
 
-  function binary(level = 0): Syntax {
-    const names = PRECEDENCE[level];
-    if (!names) return path();
-    let left = binary(level + 1);
-    for (let name = names.find(take); name; name = names.find(take)) {
-      const right = binary(level + 1);
-      left =
-        name === 'is' || name === 'as'
-          ? { kind: 'call', of: left, name, args: [right] }
-          : { kind: 'operator', name, left, right };
+/** Recursive descent, with a method for each rule of the grammar. */
+class Parser {
+  readonly #expression: string;
+  readonly #tokens: string[];
+  #at = 0;
+  #depth = 0;
+
+  constructor(expression: string, tokens: string[]) {
+    this.#expression = expression;
+    this.#tokens = tokens;
+  }
+
+  whole(): Syntax {
+    const syntax = this.#binary();
+    if (this.#at !== this.#tokens.length) throw this.#unsupported();
+    return syntax;
+  }
+
+  /** `level` is an index of `PRECEDENCE`. */
+  #binary(level = 0): Syntax {
+    const operators = PRECEDENCE[level];
+    if (!operators) return this.#path();
+    let left = this.#binary(level + 1);
+    while (operators.includes(this.#peek())) {
+      const name = this.#next();
+      const right = this.#binary(level + 1);
+      if (name === 'is' || name === 'as') left = { kind: 'call', of: left, name, args: [right] };
+      else left = { kind: 'operator', name, left, right };
     }
     return left;
   }
 
-  function path(): Syntax {
-    if (++depth > MOST_NESTED) unsupported();
-    let syntax = term();
-    while (take('.')) syntax = invocation(syntax);
-    depth--;
+  #path(): Syntax {
+    this.#depth++;
+    if (this.#depth > MAX_DEPTH) throw this.#unsupported();
+    let syntax = this.#term();
+    while (this.#accept('.')) syntax = this.#invocation(syntax);
+    this.#depth--;
     return syntax;
   }
 
-  function term(): Syntax {
-    if (take('(')) {
-      const inner = binary();
-      expect(')');
+  #term(): Syntax {
+    if (this.#accept('(')) {
+      const inner = this.#binary();
+      this.#expect(')');
       return inner;
     }
-    if (take('{') && expect('}')) return { kind: 'literal', value: undefined };
-    const token = tokens[at] ?? '';
-    if (!/^('.|\d|[$%].|true$|false$)/s.test(token)) return invocation();
-    at++;
-    if (token.startsWith("'")) return { kind: 'literal', value: unescaped(token.slice(1, -1)) };
-    if (/^[$%]/.test(token)) return { kind: 'variable', name: token };
-    return { kind: 'literal', value: /^\d/.test(token) ? Number(token) : token === 'true' };
-  }
-
-  function invocation(of?: Syntax): Syntax {
-    if (!/^[A-Za-z_`]/.test(tokens[at] ?? '')) unsupported();
-    const name = (tokens[at++] ?? '').replaceAll('`', '');
-    if (!take('(')) return { kind: 'member', of, name };
-    const args: Syntax[] = [];
-    if (!take(')')) {
-      do args.push(binary());
-      while (take(','));
-      expect(')');
+    if (this.#accept('{')) {
+      this.#expect('}');
+      return { kind: 'literal', value: undefined };
     }
-    return { kind: 'call', of, name, args };
+    const simple = literalOrVariable(this.#peek());
+    if (!simple) return this.#invocation();
+    this.#next();
+    return simple;
   }
 
-  const syntax = binary();
-  return at === tokens.length ? syntax : unsupported();
+  #invocation(of?: Syntax): Syntax {
+    if (!/^[A-Za-z_`]/.test(this.#peek())) throw this.#unsupported();
+    const name = this.#next().replaceAll('`', '');
+    if (!this.#accept('(')) return { kind: 'member', of, name };
+    return { kind: 'call', of, name, args: this.#arguments() };
+  }
+
+  /** Reads what follows a call's opening parenthesis. */
+  #arguments(): Syntax[] {
+    if (this.#accept(')')) return [];
+    const args = [this.#binary()];
+    while (this.#accept(',')) args.push(this.#binary());
+    this.#expect(')');
+    return args;
+  }
+
+  /** Empty at the end. */
+  #peek(): string {
+    return this.#tokens[this.#at] ?? '';
+  }
+
+  #next(): string {
+    const token = this.#peek();
+    this.#at++;
+    return token;
+  }
+
+  /** Moves past the next token if it is this one. */
+  #accept(token: string): boolean {
+    if (this.#peek() !== token) return false;
+    this.#at++;
+    return true;
+  }
+
+  #expect(token: string): void {
+    if (!this.#accept(token)) throw this.#unsupported();
+  }
+
+  #unsupported(): Unsupported {
+    return new Unsupported(`Cannot compile ${this.#peek() || 'the end'} in ${this.#expression}`);
+  }
+}
+
+function literalOrVariable(token: string): Syntax | undefined {
+  if (/^'./s.test(token)) return { kind: 'literal', value: unescaped(token.slice(1, -1)) };
+  if (/^[$%]./.test(token)) return { kind: 'variable', name: token };
+  if (/^\d/.test(token)) return { kind: 'literal', value: Number(token) };
+  if (token === 'true' || token === 'false') return { kind: 'literal', value: token === 'true' };
+  return undefined;
 }
 
 function unescaped(text: string): string {
-  return text.replace(/\\(u[0-9a-fA-F]{4}|.)/gs, (_, code: string) =>
-    code.length > 1 ? String.fromCharCode(Number.parseInt(code.slice(1), 16)) : (ESCAPES[code] ?? code),
-  );
+  return text.replace(/\\(u[0-9a-fA-F]{4}|.)/gs, (_, code: string) => {
+    if (code.length === 1) return ESCAPES[code] ?? code;
+    return String.fromCharCode(Number.parseInt(code.slice(1), 16));
+  });
 }

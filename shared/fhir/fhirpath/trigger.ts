@@ -1,9 +1,12 @@
 import { parse, type Syntax, Unsupported } from './parse.ts';
 
-/** Functions that give nothing for nothing. */
+/** Functions whose result is empty when their input is. */
 const NARROWING = new Set(['where', 'select', 'first', 'ofType']);
 
-/** An element without which the expression is certainly true, so that it need not be evaluated. Most have one. */
+/**
+ * An invariant's trigger is an element without which it is certainly true, so that it need not be evaluated. Most have
+ * one: that of `name.empty() or …` is `name`.
+ */
 export function triggerOf(expression: string): string | undefined {
   try {
     return trueWithout(parse(expression));
@@ -13,6 +16,7 @@ export function triggerOf(expression: string): string | undefined {
   }
 }
 
+/** An element whose absence makes the expression true. The next two do the same for false and for empty. */
 function trueWithout(syntax: Syntax): string | undefined {
   if (syntax.kind === 'call') {
     if (syntax.name === 'not') return falseWithout(syntax.of);
@@ -21,16 +25,20 @@ function trueWithout(syntax: Syntax): string | undefined {
   if (syntax.kind !== 'operator') return undefined;
   const { name, left, right } = syntax;
   if (name === 'implies') return falseWithout(left);
+  if (name === 'or') return trueWithout(left);
+  if (name !== 'and') return undefined;
   const element = trueWithout(left);
-  return name === 'or' || (name === 'and' && trueWithout(right) === element) ? element : undefined;
+  return trueWithout(right) === element ? element : undefined;
 }
 
 function falseWithout(syntax: Syntax | undefined): string | undefined {
-  if (syntax?.kind === 'operator') return syntax.name === 'and' ? falseWithout(syntax.left) : undefined;
-  return syntax?.kind === 'call' && syntax.name === 'exists' ? emptyWithout(syntax.of) : undefined;
+  if (syntax?.kind === 'operator' && syntax.name === 'and') return falseWithout(syntax.left);
+  if (syntax?.kind === 'call' && syntax.name === 'exists') return emptyWithout(syntax.of);
+  return undefined;
 }
 
 function emptyWithout(syntax: Syntax | undefined): string | undefined {
   if (syntax?.kind === 'member') return syntax.of ? emptyWithout(syntax.of) : syntax.name;
-  return syntax?.kind === 'call' && NARROWING.has(syntax.name) ? emptyWithout(syntax.of) : undefined;
+  if (syntax?.kind === 'call' && NARROWING.has(syntax.name)) return emptyWithout(syntax.of);
+  return undefined;
 }

@@ -37,7 +37,7 @@ export interface ElementDefinition {
   types: string[];
   required?: boolean;
   repeats?: boolean;
-  /** An XML attribute in origin, so it cannot have a `_name` sibling. */
+  /** It is an attribute in FHIR's XML, so it cannot have a `_name` sibling. */
   bare?: boolean;
   /** The resource types that a Reference may point at. Absent for any. */
   targets?: string[];

@@ -1,105 +1,143 @@
 import { groupBy } from '../group-by.ts';
 import type { Expansion, Outline } from './rules.ts';
-import { type CodeSystem, type Concept, type ConceptSet, type Conformance, withoutVersion } from './source.ts';
+import {
+  type CodeSystem,
+  type Concept,
+  type ConceptSet,
+  type Conformance,
+  type ValueSet,
+  withoutVersion,
+} from './source.ts';
 
 export interface Terminology {
   find(type: 'ValueSet' | 'CodeSystem', url: string): Conformance | undefined;
 }
 
-type Coded = [system: string, code: string];
+interface Code {
+  system: string;
+  code: string;
+}
+
+type Filter = NonNullable<ConceptSet['filter']>[number];
+
+const codeKey = ({ system, code }: Code): string => `${system},${code}`;
+const codesOf = (concepts: { code: string }[]): string[] => concepts.map(({ code }) => code);
 
 /** Every code of a value set; undefined if any part of it needs a terminology that is not at hand. */
 export function expandValueSet(url: string, terminology: Terminology): Expansion | undefined {
   const codes = codesOfValueSet(url, terminology, []);
   if (!codes) return undefined;
-  const bySystem = groupBy(codes, ([system]) => system);
-  return Object.fromEntries(
-    Array.from(bySystem, ([system, all]) => [system, [...new Set(all.map(([, code]) => code))]]),
-  );
+  const bySystem = new Map<string, string[]>();
+  for (const [system, ofSystem] of groupBy(codes, (one) => one.system)) {
+    bySystem.set(system, [...new Set(codesOf(ofSystem))]);
+  }
+  return Object.fromEntries(bySystem);
 }
 
-/** For a value set that cannot be expanded. Undefined if not even its systems are known. */
+/**
+ * For a value set that cannot be expanded. Undefined if not even its systems are known. Here and below, `within` has the
+ * value sets that led to this one, so that a circle of them ends.
+ */
 export function outlineValueSet(
   canonical: string,
   terminology: Terminology,
   within: string[] = [],
 ): Outline | undefined {
   const url = withoutVersion(canonical);
-  const found = within.includes(url) ? undefined : terminology.find('ValueSet', url);
-  const sets = found?.resourceType === 'ValueSet' ? found.compose?.include : undefined;
+  const sets = composeOf(url, terminology, within)?.include;
+  if (!sets) return undefined;
+
   function outlineOf(set: ConceptSet): Outline | undefined {
     const { system, concept, valueSet = [] } = set;
-    if (system === undefined)
-      return valueSet.map((other) => outlineValueSet(other, terminology, [...within, url])).find(Boolean);
-    return {
-      [system]:
-        codesOfSet(set, terminology, [url])?.map(([, code]) => code) ?? concept?.map(({ code }) => code) ?? null,
-    };
+    if (system === undefined) {
+      const outlines = valueSet.map((other) => outlineValueSet(other, terminology, [...within, url]));
+      return outlines.find((outline) => outline !== undefined);
+    }
+    const listed = codesOfSet(set, terminology, [url]) ?? concept;
+    return { [system]: listed ? codesOf(listed) : null };
   }
-  const parts = sets && allKnown(sets.map(outlineOf));
-  if (!parts) return undefined;
-  const bySystem = groupBy(
-    parts.flatMap((part) => Object.entries(part)),
-    ([system]) => system,
-  );
-  return Object.fromEntries(
-    Array.from(bySystem, ([system, all]) => [
-      system,
-      allKnown(all.map(([, codes]) => codes ?? undefined))?.flat() ?? null,
-    ]),
-  );
+
+  const outlines = allKnown(sets.map(outlineOf));
+  return outlines && unionOf(outlines);
 }
 
-/** Undefined unless it has them all. */
+/** A system that is open in any of the outlines is open in the result. */
+function unionOf(outlines: Outline[]): Outline {
+  const bySystem = new Map<string, string[] | null>();
+  for (const outline of outlines) {
+    for (const [system, codes] of Object.entries(outline)) {
+      const earlier = bySystem.get(system);
+      if (earlier === null || codes === null) bySystem.set(system, null);
+      else bySystem.set(system, [...(earlier ?? []), ...codes]);
+    }
+  }
+  return Object.fromEntries(bySystem);
+}
+
+/** Undefined unless the code system lists all its codes. */
 export function codesOfSystem({ content, concept }: CodeSystem): string[] | undefined {
-  return content === 'complete' ? flatten(concept).map(({ code }) => code) : undefined;
+  return content === 'complete' ? codesOf(flatten(concept)) : undefined;
 }
 
-function codesOfValueSet(canonical: string, terminology: Terminology, within: string[]): Coded[] | undefined {
+function composeOf(url: string, terminology: Terminology, within: string[]): ValueSet['compose'] {
+  if (within.includes(url)) return undefined;
+  const found = terminology.find('ValueSet', url);
+  return found?.resourceType === 'ValueSet' ? found.compose : undefined;
+}
+
+function codesOfValueSet(canonical: string, terminology: Terminology, within: string[]): Code[] | undefined {
   const url = withoutVersion(canonical);
-  const found = within.includes(url) ? undefined : terminology.find('ValueSet', url);
-  const compose = found?.resourceType === 'ValueSet' ? found.compose : undefined;
+  const compose = composeOf(url, terminology, within);
   if (!compose) return undefined;
-  const [included, excluded] = [compose.include, compose.exclude ?? []].map((sets) =>
-    allKnown(sets.map((set) => codesOfSet(set, terminology, [...within, url])))?.flat(),
-  );
+  const codesOfSets = (sets: ConceptSet[]): Code[] | undefined =>
+    allKnown(sets.map((set) => codesOfSet(set, terminology, [...within, url])))?.flat();
+  const included = codesOfSets(compose.include);
+  const excluded = codesOfSets(compose.exclude ?? []);
   if (!included || !excluded) return undefined;
-  const out = new Set(excluded.map(String));
-  return included.filter((coded) => !out.has(String(coded)));
+  const excludedKeys = new Set(excluded.map(codeKey));
+  return included.filter((code) => !excludedKeys.has(codeKey(code)));
 }
 
 /** A code must meet every condition of a set. */
-function codesOfSet(set: ConceptSet, terminology: Terminology, within: string[]): Coded[] | undefined {
+function codesOfSet(set: ConceptSet, terminology: Terminology, within: string[]): Code[] | undefined {
   const { system, concept, filter = [], valueSet = [] } = set;
   const conditions = valueSet.map((url) => codesOfValueSet(url, terminology, within));
   if (system !== undefined) {
-    const source = terminology.find('CodeSystem', system);
-    const all =
-      source?.resourceType === 'CodeSystem' && source.content === 'complete' ? flatten(source.concept) : undefined;
+    const all = conceptsOfSystem(system, terminology);
     const lists = filter.length > 0 ? filter.map((rule) => all && filtered(all, rule)) : [concept ?? all];
-    conditions.push(...lists.map((list) => list?.map(({ code }): Coded => [system, code])));
+    for (const list of lists) conditions.push(list?.map(({ code }) => ({ system, code })));
   }
   const [first, ...others] = allKnown(conditions) ?? [];
-  const sets = others.map((codes) => new Set(codes.map(String)));
-  return first?.filter((coded) => sets.every((codes) => codes.has(String(coded))));
+  const keysOfOthers = others.map((codes) => new Set(codes.map(codeKey)));
+  return first?.filter((code) => keysOfOthers.every((keys) => keys.has(codeKey(code))));
 }
 
-function filtered(
-  all: Concept[],
-  { property, op, value }: NonNullable<ConceptSet['filter']>[number],
-): Concept[] | undefined {
-  if (property !== 'concept' || (op !== 'is-a' && op !== 'descendent-of')) return undefined;
-  const related = (concept: Concept, ...names: string[]): (string | undefined)[] =>
-    (concept.property ?? []).filter(({ code }) => names.includes(code)).map(({ valueCode }) => valueCode);
+function conceptsOfSystem(system: string, terminology: Terminology): Concept[] | undefined {
+  const source = terminology.find('CodeSystem', system);
+  if (source?.resourceType !== 'CodeSystem' || source.content !== 'complete') return undefined;
+  return flatten(source.concept);
+}
+
+/** Undefined for any filter but those on the hierarchy. */
+function filtered(all: Concept[], { property, op, value }: Filter): Concept[] | undefined {
+  if (property !== 'concept') return undefined;
+  if (op !== 'is-a' && op !== 'descendent-of') return undefined;
   const found = new Set(all.filter(({ code }) => code === value));
+  // The loop also reaches the concepts that it adds.
   for (const parent of found) {
-    const children = [...(parent.concept ?? []).map(({ code }) => code), ...related(parent, 'child')];
+    const children = [...codesOf(parent.concept ?? []), ...relatedCodes(parent, ['child'])];
     for (const concept of all) {
-      if (children.includes(concept.code) || related(concept, 'parent', 'subsumedBy').includes(parent.code))
-        found.add(concept);
+      const isChild =
+        children.includes(concept.code) || relatedCodes(concept, ['parent', 'subsumedBy']).includes(parent.code);
+      if (isChild) found.add(concept);
     }
   }
   return [...found].filter(({ code }) => op === 'is-a' || code !== value);
+}
+
+/** The codes that a concept's properties of these names point at. */
+function relatedCodes(concept: Concept, names: string[]): (string | undefined)[] {
+  return (concept.property ?? []).filter(({ code }) => names.includes(code)).map(({ valueCode }) => valueCode);
 }
 
 function flatten(concepts: Concept[] = []): Concept[] {

@@ -22,7 +22,9 @@ export function loadDefinitions(version: string): PackedDefinitions {
 
 /** The specification's code systems and value sets, on which those of packages build. */
 export function loadTerminology(version: string): Conformance[] {
-  return version === 'STU3' ? [] : read(`${version === 'R6' ? 'R5' : version}.terminology.json`);
+  if (version === 'STU3') return [];
+  const source = version === 'R6' ? 'R5' : version;
+  return read(`${source}.terminology.json`);
 }
 
 /** There are none for STU3 and R6. */

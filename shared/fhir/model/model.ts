@@ -32,6 +32,7 @@ export class FhirType {
   }
 
   get elements(): ElementDefinition[] {
+    // The build wrote this text from the same type.
     this.#elements ??= JSON.parse(this.definition.elementsJson) as ElementDefinition[];
     return this.#elements;
   }
@@ -59,7 +60,7 @@ export class FhirType {
 
   #fieldsOf(element: ElementDefinition): Field[] {
     const isChoice = element.name.endsWith('[x]');
-    const name = isChoice ? element.name.slice(0, -3) : element.name;
+    const name = isChoice ? element.name.slice(0, -'[x]'.length) : element.name;
     return element.types.flatMap((code): Field[] => {
       const type = this.model.type(code);
       const key = isChoice ? choiceKey(name, code) : name;

@@ -2,8 +2,35 @@ import { gunzipSync } from 'node:zlib';
 import type { ByteRange } from '../../platform/ports.ts';
 
 export const TAR_BLOCK = 512;
+const MAX_EXTENSION_BYTES = 1024 * 1024;
+
+/** Where a header has its fields. */
+const NAME = { start: 0, end: 100 };
+const SIZE = { start: 124, end: 136 };
 const CHECKSUM = { start: 148, end: 156 };
-const LONGEST_EXTENSION = 1024 * 1024;
+const KIND = { start: 156, end: 157 };
+const MAGIC = { start: 257, end: 263 };
+const PREFIX = { start: 345, end: 500 };
+
+/** The values of `KIND`. */
+const REGULAR_FILES = ['', '0', '7'];
+const SPARSE_FILE = 'S';
+const POSIX_EXTENSION = 'x';
+const POSIX_GLOBAL_EXTENSION = 'g';
+const GNU_LONG_PATH = 'L';
+const GNU_LONG_LINK = 'K';
+const EXTENSIONS = [POSIX_EXTENSION, POSIX_GLOBAL_EXTENSION, GNU_LONG_PATH, GNU_LONG_LINK];
+
+/** A size that starts with this byte is in binary, and not in octal digits. */
+const BINARY_SIZE = 0x80;
+/** The most that `readUIntBE` reads. */
+const BINARY_SIZE_BYTES = 6;
+
+interface Header {
+  kind: string;
+  path: string;
+  size: number;
+}
 
 export interface TarLayout {
   files: (ByteRange & { path: string })[];
@@ -14,34 +41,63 @@ export interface TarLayout {
 /** Finds the regular files in a tar of this size. It yields each range that it needs, and is to be given those bytes. */
 export function* tarLayout(size: number): Generator<ByteRange, TarLayout, Buffer> {
   const files: TarLayout['files'] = [];
+  // A long path or a large size comes before its file, in a record of its own. This has those records, in POSIX's form.
   let extension = '';
-  for (let at = 0; ; ) {
+  let at = 0;
+  while (true) {
     if (at + TAR_BLOCK > size) throw new Error('it is cut off');
-    const header = yield { start: at, end: at + TAR_BLOCK };
-    if (!header.some(Boolean)) return { files, end: at };
-    const text = (start: number, length: number): string =>
-      header.toString('utf8', start, start + length).replace(/\0.*/s, '');
-    const sum = header.reduce(
-      (total, byte, place) => total + (place >= CHECKSUM.start && place < CHECKSUM.end ? 32 : byte),
-      0,
-    );
-    if (sum !== Number.parseInt(text(CHECKSUM.start, 8), 8)) throw new Error('it is not a tar archive, or is damaged');
+    const block = yield { start: at, end: at + TAR_BLOCK };
+    if (block.every((byte) => byte === 0)) return { files, end: at };
+    const header = parseHeader(block);
+    const { kind } = header;
 
-    // A long path or a large size comes in an entry of its own before, in GNU's form or in POSIX's.
-    const given = (name: string): string | undefined => new RegExp(`^\\d+ ${name}=(.*)$`, 'm').exec(extension)?.[1];
-    const own = header[124] === 0x80 ? header.readUIntBE(130, 6) : Number.parseInt(text(124, 12), 8) || 0;
-    const kind = text(156, 1);
-    const length = /[xLKg]/.test(kind) ? own : Number(given('size') ?? own);
+    const length = EXTENSIONS.includes(kind) ? header.size : Number(extensionValue(extension, 'size') ?? header.size);
     const range = { start: at + TAR_BLOCK, end: at + TAR_BLOCK + length };
-    if (!(length >= 0 && range.end <= size)) throw new Error('it is cut off');
-    if (kind === 'S' || extension.includes(' GNU.sparse.')) throw new Error('it has a sparse file');
-    const prefix = text(257, 6) === 'ustar' ? text(345, 155) : '';
-    if (/^[07]?$/.test(kind)) files.push({ ...range, path: given('path') ?? (prefix && `${prefix}/`) + text(0, 100) });
-    if (/[xL]/.test(kind) && length <= LONGEST_EXTENSION)
-      extension += `${kind === 'L' ? '0 path=' : ''}${String(yield range).replace(/\0+$/, '')}\n`;
-    else if (kind !== 'K') extension = '';
+    const isInside = length >= 0 && range.end <= size;
+    if (!isInside) throw new Error('it is cut off');
+    if (kind === SPARSE_FILE || extension.includes(' GNU.sparse.')) throw new Error('it has a sparse file');
+    if (REGULAR_FILES.includes(kind)) files.push({ ...range, path: extensionValue(extension, 'path') ?? header.path });
+
+    const describesNextFile = kind === POSIX_EXTENSION || kind === GNU_LONG_PATH;
+    if (describesNextFile && length <= MAX_EXTENSION_BYTES) {
+      const bytes = yield range;
+      const text = bytes.toString().replace(/\0+$/, '');
+      extension += kind === GNU_LONG_PATH ? `0 path=${text}\n` : `${text}\n`;
+    } else if (kind !== GNU_LONG_LINK) {
+      extension = '';
+    }
     at = range.start + Math.ceil(length / TAR_BLOCK) * TAR_BLOCK;
   }
+}
+
+function parseHeader(block: Buffer): Header {
+  if (checksumOf(block) !== Number.parseInt(textAt(block, CHECKSUM), 8)) {
+    throw new Error('it is not a tar archive, or is damaged');
+  }
+  const name = textAt(block, NAME);
+  const prefix = textAt(block, MAGIC) === 'ustar' ? textAt(block, PREFIX) : '';
+  return { kind: textAt(block, KIND), path: prefix ? `${prefix}/${name}` : name, size: sizeOf(block) };
+}
+
+/** A field's text ends at its first zero byte. */
+function textAt(block: Buffer, { start, end }: ByteRange): string {
+  return block.toString('utf8', start, end).replace(/\0.*/s, '');
+}
+
+/** The sum of a header's bytes, in which those of the checksum itself count as spaces. */
+function checksumOf(block: Buffer): number {
+  const blanked = Buffer.from(block).fill(' ', CHECKSUM.start, CHECKSUM.end);
+  return blanked.reduce((sum, byte) => sum + byte, 0);
+}
+
+function sizeOf(block: Buffer): number {
+  if (block[SIZE.start] === BINARY_SIZE) return block.readUIntBE(SIZE.end - BINARY_SIZE_BYTES, BINARY_SIZE_BYTES);
+  return Number.parseInt(textAt(block, SIZE), 8) || 0;
+}
+
+/** Each line of a POSIX extension is `LENGTH name=value`. */
+function extensionValue(extension: string, name: string): string | undefined {
+  return new RegExp(`^\\d+ ${name}=(.*)$`, 'm').exec(extension)?.[1];
 }
 
 /** The regular files of a .tgz, by path. Nothing is written to disk. */

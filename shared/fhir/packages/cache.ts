@@ -10,24 +10,24 @@ export const defaultCache = (): string => join(homedir(), '.fhir/packages');
 
 /** `wanted` may end in an `x`, or be `latest`. */
 export function fitsVersion(version: string, wanted: string): boolean {
-  return (
-    wanted === 'latest' || (/(^|\.)[x*]$/.test(wanted) ? version.startsWith(wanted.slice(0, -1)) : version === wanted)
-  );
+  if (wanted === 'latest') return true;
+  const endsInWildcard = /(^|\.)[x*]$/.test(wanted);
+  return endsInWildcard ? version.startsWith(wanted.slice(0, -1)) : version === wanted;
 }
 
-/** The highest that fits, and a release before any ballot. */
+/** The highest version that fits. Any release is preferred to a ballot. */
 export function bestVersion(versions: string[], wanted: string): string | undefined {
-  return versions
-    .filter((version) => fitsVersion(version, wanted))
-    .sort((a, b) => Number(b.includes('-')) - Number(a.includes('-')) || a.localeCompare(b, 'en', { numeric: true }))
-    .at(-1);
+  const fitting = versions.filter((version) => fitsVersion(version, wanted));
+  const releases = fitting.filter((version) => !version.includes('-'));
+  const candidates = releases.length > 0 ? releases : fitting;
+  return candidates.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })).at(-1);
 }
 
 export function findInCache(cache: string, name: string, wanted: string): string | undefined {
-  const folders = existsSync(cache) ? readdirSync(cache).filter((folder) => folder.startsWith(`${name}#`)) : [];
-  const version = bestVersion(
-    folders.map((folder) => folder.slice(name.length + 1)),
-    wanted,
-  );
+  if (!existsSync(cache)) return undefined;
+  const prefix = `${name}#`;
+  const folders = readdirSync(cache).filter((folder) => folder.startsWith(prefix));
+  const versions = folders.map((folder) => folder.slice(prefix.length));
+  const version = bestVersion(versions, wanted);
   return version && join(cache, `${name}#${version}`);
 }

@@ -11,10 +11,18 @@ export interface FhirPackage {
   version: string;
   fhirVersions: string[];
   dependencies: Record<string, string>;
-  files: { filename: string; resourceType?: string; url?: string; fhirVersion?: unknown }[];
+  files: PackageFile[];
   read<Value = Conformance>(filename: string): Value;
 }
 
+interface PackageFile {
+  filename: string;
+  resourceType?: string;
+  url?: string;
+  fhirVersion?: unknown;
+}
+
+/** By name, a function that reads the file. */
 type Files = Map<string, () => Buffer>;
 
 /** Opens a .tgz, a package's folder, a StructureDefinition, or a folder of those and their value sets. */
@@ -32,20 +40,13 @@ export function openPackage(path: string): FhirPackage {
       const bytes = files.get(name)?.();
       if (!bytes) throw new Error('it is not there');
       const value = JSON.parse(bytes.toString().replace(/^\ufeff/, ''));
-      return isObject(value) ? (value as Value) : ({} as Value);
+      // A package is trusted to hold what its index says. One that does not fails where the value is used.
+      return (isObject(value) ? value : {}) as Value;
     } catch (error) {
       throw failure(error, `${name}: `);
     }
   }
-  // The index says what each file is, so that only those that are needed are read.
-  const listed = files.has('.index.json')
-    ? read<Pick<FhirPackage, 'files'>>('.index.json').files
-    : [...files.keys()]
-        .filter((file) => /^[^.].*\.json$/i.test(file))
-        .map((filename) => {
-          const { resourceType, url, fhirVersion } = read<FhirPackage['files'][number]>(filename);
-          return { filename, resourceType, url, fhirVersion };
-        });
+  const listed = listFiles(files, read);
   if (files.has('package.json')) {
     const {
       name = path,
@@ -56,10 +57,24 @@ export function openPackage(path: string): FhirPackage {
     return { name, version, fhirVersions, dependencies, files: listed, read };
   }
   const structures = listed.filter(({ resourceType }) => resourceType === 'StructureDefinition');
-  if (structures.length === 0 && !listed.some(({ resourceType }) => /^(ValueSet|CodeSystem)$/.test(`${resourceType}`)))
+  const hasTerminology = listed.some(
+    ({ resourceType }) => resourceType === 'ValueSet' || resourceType === 'CodeSystem',
+  );
+  if (structures.length === 0 && !hasTerminology) {
     throw failure('it has no package.json, and no StructureDefinition in JSON');
+  }
   const fhirVersions = [...new Set(structures.flatMap(({ fhirVersion }) => (fhirVersion ? `${fhirVersion}` : [])))];
   return { name: path, version: '', fhirVersions, dependencies: {}, files: listed, read };
+}
+
+function listFiles(files: Files, read: FhirPackage['read']): PackageFile[] {
+  // The index says what each file is, so that only those that are needed are read.
+  if (files.has('.index.json')) return read<{ files: PackageFile[] }>('.index.json').files;
+  const jsonFiles = [...files.keys()].filter((file) => /^[^.].*\.json$/i.test(file));
+  return jsonFiles.map((filename) => {
+    const { resourceType, url, fhirVersion } = read<PackageFile>(filename);
+    return { filename, resourceType, url, fhirVersion };
+  });
 }
 
 function filesInFolder(path: string): Files {
@@ -69,8 +84,9 @@ function filesInFolder(path: string): Files {
 
 function filesInFile(path: string): Files {
   const bytes = readFileSync(path);
-  if (/^\s*\{/.test(bytes.toString('utf8', 0, 100)))
-    return new Map([[`loose-${basename(path, '.json')}.json`, () => bytes]]);
+  const isJson = /^\s*\{/.test(bytes.toString('utf8', 0, 100));
+  // The prefix keeps the file from being taken for a package.json or an index.
+  if (isJson) return new Map([[`loose-${basename(path, '.json')}.json`, () => bytes]]);
   const inPackage = [...readTgz(bytes)].filter(([name]) => /^(\.\/)?package\/[^/]+$/.test(name));
   return new Map(inPackage.map(([name, content]) => [name.slice(name.lastIndexOf('/') + 1), () => content]));
 }

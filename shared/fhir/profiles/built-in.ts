@@ -1,3 +1,4 @@
+import type { Invariant } from '../model/rules.ts';
 import { CORE, type Constraint, constraintAt, type Profile } from './constraint.ts';
 
 /**
@@ -31,11 +32,15 @@ const ofType = (code: string): Constraint => ({ types: [{ code }] });
 const slicedBy = (...paths: string[]): Constraint => ({
   slicing: { discriminators: paths.map((path) => ({ type: 'value', path })) },
 });
-const invariant = (key: string, human: string, expression: string) => ({ key, human, expression });
+const invariant = (key: string, human: string, expression: string): Invariant => ({ key, human, expression });
 
-/** An extension slice, named after the end of its URL. It may occur once, unless `count` says otherwise. */
+/**
+ * An extension slice on the element `on`, which is empty for the resource itself. The slice is named after the end of its
+ * URL. It may occur once, unless `count` says otherwise.
+ */
 function extension(on: string, url: string, value: Constraint, count: Constraint = { max: 1 }): Rules {
-  const id = `${on && `${on}.`}extension:${url.slice(url.lastIndexOf('/') + 1)}`;
+  const slice = `extension:${url.slice(url.lastIndexOf('/') + 1)}`;
+  const id = on === '' ? slice : `${on}.${slice}`;
   return { [id]: count, [`${id}.url`]: { fixed: url }, [`${id}.value`]: value };
 }
 
@@ -59,7 +64,7 @@ const doubled = (at: number): string => `${digit(at)}.select(iif($this < 5, $thi
 const LUHN = `(${[0, 2, 4, 6, 8].map((at) => `${doubled(at)} + ${digit(at + 1)}`).join(' + ')} + 24) mod 10 = 0`;
 
 /** Race and ethnicity. Their codes are in value sets that only the US Core package has. */
-function categories(name: string, most: number): Rules {
+function categories(name: string, maxCategories: number): Rules {
   const id = `extension:us-core-${name}`;
   return {
     ...extension('', `${US_CORE}us-core-${name}`, { max: 0 }),
@@ -67,7 +72,7 @@ function categories(name: string, most: number): Rules {
       id,
       'ombCategory',
       { min: 1, ...ofType('Coding'), valueSet: `http://hl7.org/fhir/us/core/ValueSet/omb-${name}-category` },
-      { max: most },
+      { max: maxCategories },
     ),
     ...extension(
       id,
@@ -139,8 +144,8 @@ export const INHERITED: Profile[] = [
 
 export const BUILT_IN_VALUE_SETS = { [`${BACKPORT}content`]: { backport: ['empty', 'id-only', 'full-resource'] } };
 
-const atrGroup = (listStatuses: number): Rules => ({
-  ...extension('', `${ATR}ext-attributionListStatus`, ofType('code'), { min: listStatuses, max: 1 }),
+const atrGroup = (minListStatuses: number): Rules => ({
+  ...extension('', `${ATR}ext-attributionListStatus`, ofType('code'), { min: minListStatuses, max: 1 }),
   ...extension('', `${ATR}ext-contractValidityPeriod`, ofType('Period')),
   identifier: slicedBy('system'),
   'identifier:npi.system': { fixed: NPI },
@@ -151,7 +156,7 @@ const atrGroup = (listStatuses: number): Rules => ({
   ...extension('member', `${ATR}ext-attributedProvider`, refersTo('Practitioner', 'PractitionerRole', 'Organization')),
 });
 
-/** One with a `version` is for claims whose version starts with that. */
+/** A profile with a `version` is only for claims whose version starts with it. */
 export const BUILT_IN: Profile[] = [
   profile(`${ATR}davinci-patient-list`, 'Group', {
     ...REAL_PEOPLE,

@@ -1,16 +1,19 @@
 import { isObject, objectsIn } from '../../json/value.ts';
 import { groupBy } from '../group-by.ts';
 import type { Model } from '../model/model.ts';
-import type { Expansion } from '../model/rules.ts';
+import type { Expansion, Outline } from '../model/rules.ts';
 import { tailOf } from '../model/source.ts';
 import { BUILT_IN, BUILT_IN_VALUE_SETS, INHERITED } from './built-in.ts';
 import { CORE, type Constraint, merged, type Profile, type ProfileSet } from './constraint.ts';
 
+/** Whether a version starts with these whole parts: 2.1.0 and 2-ballot are of version 2, and 21.0 is not. */
 const isOfVersion = (version: string, start: string): boolean =>
   `${version}.`.startsWith(`${start}.`) || version.startsWith(`${start}-`);
 
-/** By system. A system has none where any of its codes might count. */
+/** A value set's codes by system. They are undefined for a system of which any code might count. */
 type Codes = Map<unknown, Set<unknown> | undefined>;
+
+const NO_PACKAGES: ProfileSet = { profiles: [], valueSets: {}, outlines: {}, codeSystems: {}, globals: [] };
 
 /** Every profile that is known: those of loaded packages first, then the built-in ones and the specification's. */
 export class Catalog {
@@ -18,12 +21,12 @@ export class Catalog {
   readonly #loaded: Map<string, Profile[]>;
   readonly #own: Map<string, Profile[]>;
   readonly #valueSets: Map<string, Expansion>;
-  readonly #packages: ProfileSet;
+  readonly #outlines: Map<string, Outline>;
   readonly #codes = new Map<string, Codes | undefined>();
 
-  constructor(model: Model, packages: ProfileSet = { profiles: [], valueSets: {} }) {
+  constructor(model: Model, packages = NO_PACKAGES) {
     this.model = model;
-    this.#packages = packages;
+    this.#outlines = new Map(Object.entries(packages.outlines ?? {}));
     this.#loaded = groupBy(packages.profiles, ({ url }) => url);
     this.#own = groupBy([...BUILT_IN, ...model.definitions.profiles], ({ url }) => url);
     this.#valueSets = new Map(
@@ -37,18 +40,24 @@ export class Catalog {
     const loaded = this.#loaded
       .get(url)
       ?.find((profile) => version === undefined || isOfVersion(profile.version ?? '', version));
+    if (loaded) return loaded;
     const own = this.#own
       .get(url)
       ?.find((profile) => profile.version === undefined || isOfVersion(version ?? '', profile.version));
+    if (own) return own;
+    // The URL of a plain type is a profile with no rules of its own.
     const type = url.startsWith(CORE) ? this.model.find(url.slice(CORE.length)) : undefined;
-    return loaded ?? own ?? (type && { url, type: type.name, root: {} });
+    return type && { url, type: type.name, root: {} };
   }
 
   /** The profile that an option names, by its URL or by the end of that. */
   named(name: string): Profile | undefined {
+    const byUrl = this.claimed(name);
+    if (byUrl) return byUrl;
     const [tail, version] = name.split('|');
     const url = [...this.#loaded.keys(), ...this.#own.keys()].find((one) => tailOf(one) === tail);
-    return this.claimed(name) ?? (url === undefined ? undefined : this.claimed(version ? `${url}|${version}` : url));
+    if (url === undefined) return undefined;
+    return this.claimed(version ? `${url}|${version}` : url);
   }
 
   /** The profile that another refers to, in the nearest version that there is. */
@@ -82,12 +91,8 @@ export class Catalog {
   /** As much as is known of a value set. */
   codesOf(url: string): Codes | undefined {
     if (!this.#codes.has(url)) {
-      const known =
-        this.expansion(url) ?? Object.entries(this.#packages.outlines ?? {}).find(([one]) => one === url)?.[1];
-      this.#codes.set(
-        url,
-        known && new Map(Object.entries(known).map(([system, codes]) => [system, codes ? new Set(codes) : undefined])),
-      );
+      const known = this.expansion(url) ?? this.#outlines.get(url);
+      this.#codes.set(url, known && toCodes(known));
     }
     return this.#codes.get(url);
   }
@@ -100,11 +105,17 @@ export class Catalog {
       .map(({ url, version }) => (version ? `${url}|${version}` : url));
   }
 
-  /** All that a profile says, with what it inherits. */
+  /** All that a profile says, with what it inherits. `within` has the profiles that led here, so that a circle ends. */
   rootOf(profile: Profile, within: Profile[] = []): Constraint {
     if (profile.base === undefined) return profile.root;
     const base = this.referenced(profile.base);
     if (base && !within.includes(base)) return merged(this.rootOf(base, [...within, profile]), profile.root);
     return { ...profile.root, unsupported: [`the rules of its base ${profile.base}, which is not loaded`] };
   }
+}
+
+function toCodes(outline: Outline): Codes {
+  const bySystem: Codes = new Map();
+  for (const [system, codes] of Object.entries(outline)) bySystem.set(system, codes ? new Set(codes) : undefined);
+  return bySystem;
 }

@@ -4,25 +4,34 @@ import { Unsupported } from '../fhirpath/parse.ts';
 import { withoutVersion } from '../model/source.ts';
 import type { Catalog } from './catalog.ts';
 import { sliceTest, type Test } from './checks/discriminator.ts';
-import { type Constraint, constraintsIn } from './constraint.ts';
+import { BY_URL, type Constraint, constraintsIn } from './constraint.ts';
 import type { Run } from './run.ts';
 
 /** The systems and codes of a coded value. A plain code has no system. */
 function codingsOf({ value }: Item): { system?: unknown; code?: unknown }[] {
   if (!isObject(value)) return [{ code: value }];
+  // A CodeableReference has its concept one level down.
   const { concept = value } = value;
   return isObject(concept) && 'coding' in concept ? objectsIn(concept.coding) : objectsIn([concept]);
 }
 
-/** Undefined where that takes a code system that is not at hand. */
+/** Whether a coded value is in a value set. Undefined where that takes a code system that is not at hand. */
 export function isMember(catalog: Catalog, url: string, item: Item): boolean | undefined {
   const known = catalog.codesOf(url);
   if (!known) return undefined;
-  const verdicts = codingsOf(item).flatMap(({ system, code }) => {
-    const lists = isObject(item.value) ? (known.has(system) ? [known.get(system)] : []) : [...known.values()];
-    return code === undefined ? [] : lists.map((codes) => codes?.has(code));
-  });
-  return verdicts.includes(true) || (verdicts.includes(undefined) ? undefined : false);
+  let isUncertain = false;
+  for (const { system, code } of codingsOf(item)) {
+    if (code === undefined) continue;
+    // A plain code may be of any of the value set's systems.
+    const systems = isObject(item.value) ? [system] : known.keys();
+    for (const candidate of systems) {
+      if (!known.has(candidate)) continue;
+      const codes = known.get(candidate);
+      if (!codes) isUncertain = true;
+      else if (codes.has(code)) return true;
+    }
+  }
+  return isUncertain ? undefined : false;
 }
 
 /** Makes what an invariant may ask of the loaded profiles and value sets. */
@@ -32,10 +41,13 @@ export function guidesOf(catalog: Catalog): (run: Run) => Guide {
   /** Undefined unless just one element of the profile has a slice of this name. */
   function findTest(url: string, name: string): Test | undefined {
     const profile = catalog.referenced(url);
-    const hasIt = ({ slices = {} }: Constraint): boolean => Object.hasOwn(slices, name);
-    const [{ slices, slicing } = {}, another] = profile ? constraintsIn(catalog.rootOf(profile)).filter(hasIt) : [];
-    const discriminators = slicing?.discriminators.length ? slicing.discriminators : [{ type: 'value', path: 'url' }];
-    return slices?.[name] && !another ? sliceTest(catalog, slices[name], discriminators) : undefined;
+    if (!profile) return undefined;
+    const hasSlice = ({ slices = {} }: Constraint): boolean => Object.hasOwn(slices, name);
+    const [element, ...others] = constraintsIn(catalog.rootOf(profile)).filter(hasSlice);
+    const slice = element?.slices?.[name];
+    if (!slice || others.length > 0) return undefined;
+    const discriminators = element.slicing?.discriminators ?? [];
+    return sliceTest(catalog, slice, discriminators.length > 0 ? discriminators : [BY_URL]);
   }
 
   return (run) => ({

@@ -18,11 +18,14 @@ export interface Run {
 
 export type Check = (item: Item, run: Run) => void;
 
-/** How much a profile's check takes in. */
+/** Which of a profile's rules are checked. */
 export interface Depth {
   /** Bindings and invariants. */
   strict: boolean;
-  /** What `strict` checks only with a package, so that without one it takes all that it ever has. */
+  /**
+   * Bounds, additional bindings, overlapping slices, and invariants that ask about value sets or slices. `strict` checks
+   * these only with a package, so that without one it goes on accepting all that it has accepted in any release.
+   */
   thorough: boolean;
 }
 
@@ -56,10 +59,13 @@ export function passes(check: Check | undefined, item: Item, run: Run): boolean 
   return trail.findings.every(({ severity }) => severity !== 'error');
 }
 
-export function all(checks: (Check | undefined)[]): Check | undefined {
+/** One check that runs each of these. Undefined if there are none. */
+export function all<Subject>(
+  checks: (((subject: Subject, run: Run) => void) | undefined)[],
+): ((subject: Subject, run: Run) => void) | undefined {
   const real = checks.filter((check) => check !== undefined);
   if (real.length <= 1) return real[0];
-  return (item, run) => {
-    for (const check of real) check(item, run);
+  return (subject, run) => {
+    for (const check of real) check(subject, run);
   };
 }

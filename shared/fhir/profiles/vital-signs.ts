@@ -17,8 +17,10 @@ const PROFILES = new Map<unknown, string>([
 ]);
 
 export function impliedProfiles({ type, value }: Item): string[] {
-  const codings = type?.name === 'Observation' && isObject(value) && isObject(value.code) ? value.code.coding : [];
-  return objectsIn(codings).flatMap(({ system, code }) =>
-    system === 'http://loinc.org' && PROFILES.has(code) ? CORE + PROFILES.get(code) : [],
-  );
+  if (type?.name !== 'Observation' || !isObject(value) || !isObject(value.code)) return [];
+  const urls: string[] = [];
+  for (const { system, code } of objectsIn(value.code.coding)) {
+    if (system === 'http://loinc.org' && PROFILES.has(code)) urls.push(CORE + PROFILES.get(code));
+  }
+  return urls;
 }

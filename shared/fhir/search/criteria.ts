@@ -10,8 +10,11 @@ import { type Coded, matchesToken, parseTokens, parseValues } from '../values/to
 
 type Kind = 'token' | 'reference' | 'date';
 
+/** A search parameter, as the build stores it. `findParameter` reads it. */
+type StoredParameter = [kind: Kind, expression: string];
+
 /** By resource type, and then by name. */
-export type SearchDefinitions = Record<string, Record<string, [kind: Kind, expression: string]>>;
+export type SearchDefinitions = Record<string, Record<string, StoredParameter>>;
 
 export interface Criterion {
   kind: Kind;
@@ -21,8 +24,12 @@ export interface Criterion {
 }
 
 const FOREVER = Number.POSITIVE_INFINITY;
-const within = (asked: Span, found: Span): boolean => found.from >= asked.from && found.to <= asked.to;
-const PREFIXES: Record<string, (asked: Span, found: Span) => boolean> = {
+
+/** Whether the span of a resource's value meets the one that a search asks for. */
+type SpanTest = (asked: Span, found: Span) => boolean;
+
+const within: SpanTest = (asked, found) => found.from >= asked.from && found.to <= asked.to;
+const PREFIXES: Record<string, SpanTest> = {
   eq: within,
   ne: (asked, found) => !within(asked, found),
   gt: (asked, found) => found.to > asked.to,
@@ -42,29 +49,47 @@ export function toCriterion(
   value: string,
 ): Criterion {
   const [name = '', modifier, ...more] = given.split(':');
-  const holder = [type, 'Resource'].map((one) => definitions[one]).find((one) => one && Object.hasOwn(one, name));
   const refusal = (reason: string): RequestError =>
     new RequestError(400, 'not-supported', `${type} cannot be filtered by ${quote(`${given}=${value}`)}: ${reason}.`);
-  const [kind, expression] = holder?.[name] ?? [];
-  if (!kind || !expression)
+  const parameter = findParameter(definitions, type, name) ?? findParameter(definitions, 'Resource', name);
+  if (!parameter) {
     throw refusal(`it is no token, reference or date parameter that Rosterline has for FHIR ${model.version}`);
-  if (
-    more.length > 0 ||
-    !(modifier === undefined || modifier === 'missing' || (modifier === 'not' && kind === 'token'))
-  )
+  }
+  const { kind, expression } = parameter;
+  if (more.length > 0 || !isSupportedModifier(modifier, kind)) {
     throw refusal('the only modifiers are :missing, and :not for a token');
-  if (
-    modifier === 'missing'
-      ? !/^(true|false)$/.test(value)
-      : parseValues(value).some((one) => one === '' || (kind === 'date' && !parseDate(one)))
-  )
-    throw refusal('its value cannot be read');
+  }
+  if (!isReadable({ kind, expression, modifier, value })) throw refusal('its value cannot be read');
   try {
     compile(expression, model);
   } catch {
     throw refusal('its definition cannot be evaluated');
   }
   return { kind, expression, modifier, value };
+}
+
+function findParameter(
+  definitions: SearchDefinitions,
+  type: string,
+  name: string,
+): Pick<Criterion, 'kind' | 'expression'> | undefined {
+  const ofType = definitions[type] ?? {};
+  const stored = Object.hasOwn(ofType, name) ? ofType[name] : undefined;
+  if (!stored) return undefined;
+  const [kind, expression] = stored;
+  return { kind, expression };
+}
+
+function isSupportedModifier(modifier: string | undefined, kind: Kind): boolean {
+  if (modifier === 'not') return kind === 'token';
+  return modifier === undefined || modifier === 'missing';
+}
+
+function isReadable({ kind, modifier, value }: Criterion): boolean {
+  if (modifier === 'missing') return value === 'true' || value === 'false';
+  const alternatives = parseValues(value);
+  if (alternatives.includes('')) return false;
+  return kind !== 'date' || alternatives.every((one) => parseDate(one) !== undefined);
 }
 
 /** A resource passes if it meets all the criteria of any one list. */
@@ -82,9 +107,13 @@ export function resourceFilter(model: Model, lists: Criterion[][]): (resource: J
 }
 
 function toTest({ kind, modifier, value }: Criterion): (items: Item[]) => boolean {
-  if (modifier === 'missing') return (items) => (items.length === 0) === (value === 'true');
-  const matches = { token: tokenTest, reference: referenceTest, date: dateTest }[kind](value);
-  return (items) => items.some(matches) !== (modifier === 'not');
+  if (modifier === 'missing') {
+    return value === 'true' ? (items) => items.length === 0 : (items) => items.length > 0;
+  }
+  const testOfKind = { token: tokenTest, reference: referenceTest, date: dateTest }[kind];
+  const matches = testOfKind(value);
+  if (modifier === 'not') return (items) => !items.some(matches);
+  return (items) => items.some(matches);
 }
 
 function tokenTest(text: string): (item: Item) => boolean {
@@ -95,24 +124,28 @@ function tokenTest(text: string): (item: Item) => boolean {
 }
 
 /** Of a CodeableConcept, a Coding, an Identifier or a ContactPoint. */
-function codesIn(element: unknown): Coded[] {
-  const coded = isObject(element) ? (element.coding === undefined ? [element] : objectsIn(element.coding)) : [];
+function codesIn(element: JsonObject): Coded[] {
+  const coded = element.coding === undefined ? [element] : objectsIn(element.coding);
   return coded.map(({ system = '', code, value = '' }) => [`${system}`, `${code ?? value}`]);
 }
 
 export function referenceTest(text: string): (item: Pick<Item, 'value'>) => boolean {
   const wanted = parseValues(text);
   return ({ value }) => {
-    const found = String(isObject(value) ? value.reference : value).replace(/\/_history\/.*|\|.*/s, '');
+    const reference = String(isObject(value) ? value.reference : value);
+    const found = reference.replace(/\/_history\/.*|\|.*/s, '');
     return wanted.some((one) => found === one || found.endsWith(`/${one}`));
   };
 }
 
-function parseDate(text: string): { holds: (asked: Span, found: Span) => boolean; asked: Span } | undefined {
+function parseDate(text: string): { holds: SpanTest; asked: Span } | undefined {
   // A plus sign that was not encoded arrives as a space.
-  const [, prefix = 'eq', date] = /^([a-z]{2})?(.*)$/s.exec(text.replace(' ', '+')) ?? [];
-  const [holds, asked] = [PREFIXES[prefix], spanOf(date)];
-  return holds && asked && { holds, asked };
+  const repaired = text.replace(' ', '+');
+  const hasPrefix = /^[a-z]{2}/.test(repaired);
+  const holds = PREFIXES[hasPrefix ? repaired.slice(0, 2) : 'eq'];
+  const asked = spanOf(hasPrefix ? repaired.slice(2) : repaired);
+  if (!holds || !asked) return undefined;
+  return { holds, asked };
 }
 
 function dateTest(text: string): (item: Item) => boolean {
@@ -126,12 +159,11 @@ function dateTest(text: string): (item: Item) => boolean {
 /** Of a date, a Period or a Timing. */
 function outerSpan(value: unknown): Span | undefined {
   if (!isObject(value)) return spanOf(value);
-  if (value.start ?? value.end)
+  if (value.start ?? value.end) {
     return { from: spanOf(value.start)?.from ?? -FOREVER, to: spanOf(value.end)?.to ?? FOREVER };
-  const spans = [value.event, isObject(value.repeat) && value.repeat.boundsPeriod]
-    .flat()
-    .flatMap((one) => outerSpan(one) ?? []);
-  return spans.length > 0
-    ? spans.reduce((a, b) => ({ from: Math.min(a.from, b.from), to: Math.max(a.to, b.to) }))
-    : undefined;
+  }
+  const bounds = isObject(value.repeat) ? value.repeat.boundsPeriod : undefined;
+  const spans = [value.event, bounds].flat().flatMap((one) => outerSpan(one) ?? []);
+  if (spans.length === 0) return undefined;
+  return spans.reduce((a, b) => ({ from: Math.min(a.from, b.from), to: Math.max(a.to, b.to) }));
 }

@@ -4,15 +4,18 @@ import type { FhirType } from '../model/model.ts';
 
 export const SUBSETTED = { system: 'http://terminology.hl7.org/CodeSystem/v3-ObservationValue', code: 'SUBSETTED' };
 
-/** A resource could not be told or trusted without these. */
+/** These are always kept, since a resource could not be identified or trusted without them. */
 const ALWAYS = ['resourceType', 'id', 'meta', 'implicitRules', 'modifierExtension'];
 
 /** Says whether a JSON key is of an element that `_elements` names, as `name` or `Type.name`, or that is required. */
 export function keptKeys(type: FhirType, elements: string[]): (key: string) => boolean {
-  const names = new Set([...ALWAYS, ...elements.map((one) => one.replace(`${type.name}.`, '').replace('[x]', ''))]);
+  const asked = elements.map((element) => element.replace(`${type.name}.`, '').replace('[x]', ''));
+  const names = new Set([...ALWAYS, ...asked]);
   return (key) => {
+    if (names.has(key)) return true;
     const field = type.fields.get(key);
-    return names.has(key) || (field !== undefined && (names.has(field.name) || field.element.required === true));
+    if (!field) return false;
+    return names.has(field.name) || field.element.required === true;
   };
 }
 
@@ -26,5 +29,5 @@ export function withKeys(resource: Buffer, isKept: (key: string) => boolean): Bu
     const meta = JSON.parse(resource.toString('utf8', valueStart, end));
     return `"meta":${JSON.stringify({ ...meta, tag: [...objectsIn(meta.tag), SUBSETTED] })}`;
   });
-  return Buffer.from(`{${texts}}`);
+  return Buffer.from(`{${texts.join(',')}}`);
 }

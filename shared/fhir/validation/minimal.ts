@@ -6,8 +6,9 @@ import { idLengthFault, isValidPrimitive, PRIMITIVES } from './base/primitives.t
 
 /** What every stored resource needs: a type and an id to be found by, and a `meta` that can take ours. */
 export function checkIdentity({ resourceType, id, meta }: JsonObject, model: Model): Finding[] {
-  if (resourceType === undefined)
+  if (resourceType === undefined) {
     return [errorFinding('no-type', undefined, 'The line has no resourceType', 'Each line must be one FHIR resource.')];
+  }
   const findings: Finding[] = [];
   if (!model.resourceType(resourceType)) {
     const usable = typeof resourceType === 'string' && TYPE_PATTERN.test(resourceType);
@@ -16,23 +17,20 @@ export function checkIdentity({ resourceType, id, meta }: JsonObject, model: Mod
     findings.push(errorFinding(usable ? 'unknown-type' : 'unusable-type', undefined, problem, detail));
     if (!usable) return findings;
   }
-  if (id !== undefined && PRIMITIVES.id && !isValidPrimitive(PRIMITIVES.id, id)) {
-    const tooLong = idLengthFault(id);
-    const length = typeof id === 'string' && id.length > LONGEST_ID ? `, of ${id.length} characters` : '';
-    findings.push(
-      tooLong
-        ? errorFinding('id-length', `${resourceType}.id`, ...tooLong)
-        : errorFinding(
-            'unusable-id',
-            `${resourceType}.id`,
-            'is not an id',
-            `Found ${quote(id)}${length}. ${PRIMITIVES.id.advice}`,
-          ),
-    );
-  }
+  const idFinding = id === undefined ? undefined : checkId(id, resourceType);
+  if (idFinding) findings.push(idFinding);
   if (meta !== undefined && !isObject(meta)) {
     const detail = `Found ${quote(meta)}. If that is allowed, the server's own meta takes its place.`;
     findings.push(errorFinding('meta-form', `${resourceType}.meta`, 'is not an object', detail));
   }
   return findings;
+}
+
+function checkId(id: unknown, resourceType: unknown): Finding | undefined {
+  if (!PRIMITIVES.id || isValidPrimitive(PRIMITIVES.id, id)) return undefined;
+  const path = `${resourceType}.id`;
+  const tooLong = idLengthFault(id);
+  if (tooLong) return errorFinding('id-length', path, tooLong.problem, tooLong.detail);
+  const length = typeof id === 'string' && id.length > LONGEST_ID ? `, of ${id.length} characters` : '';
+  return errorFinding('unusable-id', path, 'is not an id', `Found ${quote(id)}${length}. ${PRIMITIVES.id.advice}`);
 }

@@ -2,7 +2,7 @@ import type { JsonObject } from '../../json/value.ts';
 import { type Finding, isError } from '../finding.ts';
 import type { FhirVersion } from '../version.ts';
 
-/** The versions that a misfit is tried against, the likeliest first. */
+/** The versions that a rejected resource is tried against, the likeliest first. */
 export const LIKELY_VERSIONS: FhirVersion[] = ['R4', 'STU3', 'R5'];
 
 /** The rules that a resource of another version breaks. */
@@ -19,12 +19,14 @@ export function versionHinter(
   const others = LIKELY_VERSIONS.filter((version) => version !== own);
   return (resource, findings) => {
     const sign = findings.find(({ rule }) => SIGNS.test(rule));
-    // Any fault that is new in a version may have ended its check before the elements that did not fit here.
+    const hasUnknownName = findings.some(({ rule }) => rule.startsWith('unknown-'));
+    if (!sign || !hasUnknownName) return;
+    // Only faults that it has here too are overlooked. A new one may have ended the check before the elements in question.
     const isFaultInBoth = ({ rule, path }: Finding): boolean =>
-      !SIGNS.test(rule) && findings.some((own) => own.rule === rule && own.path === path);
+      !SIGNS.test(rule) && findings.some((here) => here.rule === rule && here.path === path);
     const fits = (version: FhirVersion): boolean => check(version, resource).filter(isError).every(isFaultInBoth);
-    const version = sign && findings.some(({ rule }) => rule.startsWith('unknown-')) && others.find(fits);
-    if (!sign || !version) return;
+    const version = others.find(fits);
+    if (!version) return;
     sign.detail += ` The resource looks like FHIR ${version}: if it is, import it with --fhir-version ${version} into a store of its own.`;
   };
 }

@@ -3,7 +3,7 @@ import { errorFinding, type Finding } from '../finding.ts';
 import { isValidPrimitive, PRIMITIVES } from './base/primitives.ts';
 import { MOST_FINDINGS } from './trail.ts';
 
-/** What an element must be. An object may have other elements too, and an array is of its one item. */
+/** What an element must be. An object may have other elements too. `[form]` is an array whose items have that form. */
 type Form = 'string' | 'boolean' | 'dateTime' | [Form] | { [name: string]: Form };
 
 const IDENTIFIER: Form = { system: 'string', value: 'string' };
@@ -25,7 +25,13 @@ const ROSTER: Form = {
 const NEEDED = ['member', 'entity'];
 const WHY = 'Diffs and grants rest on it.';
 
+/** A name without its case, its separators and a plural s, so that `Members` is seen to mean `member`. */
 const loosely = (name: string): string => name.toLowerCase().replace(/[\s_-]|s$/g, '');
+
+function isOfType(value: unknown, type: 'string' | 'boolean' | 'dateTime'): boolean {
+  if (type !== 'dateTime') return typeof value === type;
+  return PRIMITIVES.dateTime !== undefined && isValidPrimitive(PRIMITIVES.dateTime, value);
+}
 
 /** What diffs and grants rely on in a Group. It is checked at every level, and cannot be allowed. */
 export function checkRosterForm(group: JsonObject): Finding[] {
@@ -37,7 +43,7 @@ export function checkRosterForm(group: JsonObject): Finding[] {
     if (findings.length < MOST_FINDINGS) findings.push(errorFinding('roster', path, problem, `${detail} ${WHY}`));
   }
 
-  function at(step: string | number, value: unknown, form: Form | undefined): void {
+  function checkAt(step: string | number, value: unknown, form: Form | undefined): void {
     steps.push(step);
     if (form) check(value, form);
     steps.pop();
@@ -45,14 +51,9 @@ export function checkRosterForm(group: JsonObject): Finding[] {
 
   function check(value: unknown, form: Form): void {
     if (typeof form === 'string') {
-      const fits =
-        form === 'dateTime'
-          ? PRIMITIVES.dateTime && isValidPrimitive(PRIMITIVES.dateTime, value)
-          : typeof value === form;
-      if (!fits) fault(`is not a ${form}`, `Found ${quote(value)}.`);
+      if (!isOfType(value, form)) fault(`is not a ${form}`, `Found ${quote(value)}.`);
     } else if (Array.isArray(form)) {
-      if (!Array.isArray(value)) fault('must be an array', `Found ${quote(value)}.`);
-      else for (const [index, item] of value.entries()) at(index, item, form[0]);
+      checkItems(value, form[0]);
     } else if (!isObject(value)) {
       fault('is not an object', `Found ${quote(value)}.`);
     } else {
@@ -60,13 +61,22 @@ export function checkRosterForm(group: JsonObject): Finding[] {
     }
   }
 
+  function checkItems(value: unknown, itemForm: Form): void {
+    if (!Array.isArray(value)) {
+      fault('must be an array', `Found ${quote(value)}.`);
+      return;
+    }
+    for (const [index, item] of value.entries()) checkAt(index, item, itemForm);
+  }
+
   function checkElements(value: JsonObject, form: Record<string, Form>): void {
     for (const name in value) {
       if (Object.hasOwn(form, name)) {
-        if (value[name] !== null || NEEDED.includes(name)) at(name, value[name], form[name]);
+        if (value[name] !== null || NEEDED.includes(name)) checkAt(name, value[name], form[name]);
         continue;
       }
-      const meant = name[0] !== '_' && Object.keys(form).find((known) => loosely(known) === loosely(name));
+      if (name.startsWith('_')) continue;
+      const meant = Object.keys(form).find((known) => loosely(known) === loosely(name));
       if (meant) fault(`has ${meant} misspelt`, `Found ${quote(name)}.`);
     }
     if (form.entity && value.entity === undefined) {

@@ -1,7 +1,7 @@
 import { isObject, type JsonObject, printable, quote } from '../../json/value.ts';
 import { errorFinding, type Finding } from '../finding.ts';
 import { isSubsetted } from '../values/meta.ts';
-import { MOST_FINDINGS } from './trail.ts';
+import { MAX_KEY_LENGTH_SHOWN, MOST_FINDINGS } from './trail.ts';
 
 /** Bulk Data defines it as a modifier, so it is one wherever its sender has put it. */
 const MEMBER_FILTER = 'http://hl7.org/fhir/uv/bulkdata/StructureDefinition/member-filter';
@@ -41,7 +41,7 @@ interface Located {
   value: unknown;
 }
 
-/** Those on what a roster is read from. A `characteristic` is never evaluated, so its own change nothing. */
+/** The modifiers on what a roster is read from. A `characteristic` is never evaluated, so its own change nothing. */
 function modifiersOf(group: JsonObject): Located[] {
   return [
     ...modifiersOn({ path: 'Group', value: group }),
@@ -60,7 +60,8 @@ function modifiersWithin({ path, value }: Located): Located[] {
   const found = modifiersOn({ path, value });
   for (const [key, child] of Object.entries(value)) {
     if (key === 'modifierExtension' || typeof child !== 'object') continue;
-    const within = itemsAt(`${path}.${printable(key.slice(0, 64))}`, child).flatMap(modifiersWithin);
+    const childPath = `${path}.${printable(key.slice(0, MAX_KEY_LENGTH_SHOWN))}`;
+    const within = itemsAt(childPath, child).flatMap(modifiersWithin);
     found.push(...within.slice(0, MOST_FINDINGS));
   }
   return found;

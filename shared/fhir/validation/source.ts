@@ -1,5 +1,6 @@
 import type { Blobs } from '../../platform/ports.ts';
 import { loadBundledPackages } from '../model/load.ts';
+import type { ProfileSet } from '../profiles/constraint.ts';
 import type { FhirVersion } from '../version.ts';
 import type { ValidationLevel } from './level.ts';
 import { createValidator, type Validator } from './validator.ts';
@@ -21,11 +22,17 @@ export function validatorCache(): ValidatorSource {
   const validators = new Map<string, Validator>();
   return async (blobs, { validation, fhirVersion, packages }) => {
     const key = `${validation} ${fhirVersion} ${packages}`;
-    const read = async (location: string) =>
-      location === BUNDLED ? loadBundledPackages() : JSON.parse((await blobs.read(location)).toString());
-    const validator =
-      validators.get(key) ?? createValidator(validation, fhirVersion, packages && (await read(packages)));
+    const cached = validators.get(key);
+    if (cached) return cached;
+    const profiles = packages ? await readPackages(blobs, packages) : undefined;
+    const validator = createValidator(validation, fhirVersion, profiles);
     validators.set(key, validator);
     return validator;
   };
+}
+
+async function readPackages(blobs: Blobs, location: string): Promise<ProfileSet> {
+  if (location === BUNDLED) return loadBundledPackages();
+  const stored = await blobs.read(location);
+  return JSON.parse(stored.toString());
 }

@@ -6,10 +6,14 @@ import { type NamedRule, namedRule, type Rule } from '../rules.ts';
 /** One resource can have the same fault a million times. */
 export const MOST_FINDINGS = 20;
 
-/** Of what could not be checked, in a resource and in a job. */
+/** How many things that could not be checked are reported, for a resource and for a job. */
 export const MOST_NOTES = 200;
 
+/** A path cuts a longer key off, since an unknown key can be of any length. */
+export const MAX_KEY_LENGTH_SHOWN = 64;
+
 const NOT_CHECKED = namedRule('not-checked');
+/** What follows a key whose value is a decimal, or an array that may hold one. */
 const DECIMAL_VALUE = /\s*:\s*(?:\[|-?\d+[.eE])/y;
 
 /** Where a walk through one resource is, and what it has found. */
@@ -22,8 +26,10 @@ export class Trail {
   readonly #type: string;
   readonly #text: string | undefined;
   #errors = 0;
+  /** The resource, parsed again with its numbers as they were written. */
   #exact: unknown;
-  #suspects: Map<string, boolean> | undefined;
+  /** What `mayBeDecimal` has said of each key. */
+  #decimalKeys: Map<string, boolean> | undefined;
 
   /** `text` is what the resource was parsed from. */
   constructor(type: string, text: string | undefined) {
@@ -34,8 +40,7 @@ export class Trail {
   /** The path of the element at hand, or of its child. */
   path(child?: string): string {
     const steps = child === undefined ? this.steps : [...this.steps, child];
-    const parts = steps.map((step) => (typeof step === 'number' ? `[${step}]` : `.${printable(step.slice(0, 64))}`));
-    return this.#type + parts.join('');
+    return this.#type + steps.map(stepText).join('');
   }
 
   /** The JSON does not have FHIR's form here, so no invariant around it can be trusted. */
@@ -46,7 +51,7 @@ export class Trail {
 
   error(broken: NamedRule | Rule, problem: string, detail: string, child?: string): void {
     const { rule, code } = typeof broken === 'string' ? namedRule(broken) : broken;
-    // Each rule is told at least once, or allowing the others would let it through.
+    // Each rule is reported at least once, or allowing the others would let it through.
     if (this.#errors >= MOST_FINDINGS && this.findings.some((other) => other.rule === rule)) return;
     const path = this.path(child);
     // An extension may be reached both through a profile and by its own definition.
@@ -57,8 +62,9 @@ export class Trail {
 
   /** Says that something could not be checked. */
   note(problem: string, detail: string): void {
-    if (this.findings.length - this.#errors === MOST_NOTES || this.findings.some((other) => other.detail === detail))
-      return;
+    const notes = this.findings.length - this.#errors;
+    if (notes === MOST_NOTES) return;
+    if (this.findings.some((other) => other.detail === detail)) return;
     // Nearly every resource claims a profile that is not loaded, so this is written out, which is faster than a spread.
     const { rule, code } = NOT_CHECKED;
     this.findings.push({ severity: 'warning', rule, code, path: undefined, problem, detail, once: true });
@@ -67,15 +73,24 @@ export class Trail {
   /** How the number at hand was written, if that was as a decimal. Parsing loses the difference between 1 and 1.0. */
   writtenAsDecimal(): string | undefined {
     const key = String(this.steps.findLast((step) => typeof step === 'string'));
-    this.#suspects ??= new Map();
-    const suspect = this.#suspects.get(key) ?? mayBeDecimal(this.#text ?? '', key);
-    this.#suspects.set(key, suspect);
-    if (!suspect) return undefined;
+    this.#decimalKeys ??= new Map();
+    const isPossible = this.#decimalKeys.get(key) ?? mayBeDecimal(this.#text ?? '', key);
+    this.#decimalKeys.set(key, isPossible);
+    if (!isPossible) return undefined;
     this.#exact ??= parseExact(this.#text ?? '');
     let value = this.#exact;
-    for (const step of this.steps) value = Array.isArray(value) ? value[Number(step)] : isObject(value) && value[step];
+    for (const step of this.steps) value = childAt(value, step);
     return value instanceof WrittenNumber && /[.eE]/.test(value.text) ? value.text : undefined;
   }
+}
+
+function stepText(step: string | number): string {
+  return typeof step === 'number' ? `[${step}]` : `.${printable(step.slice(0, MAX_KEY_LENGTH_SHOWN))}`;
+}
+
+function childAt(value: unknown, step: string | number): unknown {
+  if (Array.isArray(value)) return value[Number(step)];
+  return isObject(value) ? value[step] : undefined;
 }
 
 /** Whether this key is anywhere followed by a decimal or an array. Nearly always not, which saves parsing again. */

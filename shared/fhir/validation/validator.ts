@@ -1,7 +1,7 @@
 import type { JsonObject } from '../../json/value.ts';
 import { type Finding, isError } from '../finding.ts';
 import { loadDefinitions } from '../model/load.ts';
-import { Model } from '../model/model.ts';
+import { type FhirType, Model } from '../model/model.ts';
 import { Catalog } from '../profiles/catalog.ts';
 import type { ProfileSet } from '../profiles/constraint.ts';
 import { Profiler } from '../profiles/profiler.ts';
@@ -45,11 +45,13 @@ export function createValidator(level: ValidationLevel, version: FhirVersion = '
     others.set(other, validator);
     return validator(resource);
   });
-  return Object.assign((value: JsonObject, context?: ValidationContext) => {
+  function validateWithHint(value: JsonObject, context?: ValidationContext): Finding[] {
     const findings = validate(value, context);
     if (findings.some(isError)) hint(value, findings);
     return findings;
-  }, validate);
+  }
+  const { model, catalog, rules } = validate;
+  return Object.assign(validateWithHint, { model, catalog, rules });
 }
 
 function oneVersion(level: ValidationLevel, version: FhirVersion, packages?: ProfileSet): Validator {
@@ -57,7 +59,7 @@ function oneVersion(level: ValidationLevel, version: FhirVersion, packages?: Pro
   const shapes = new Shapes(model, isStrict(level));
   const catalog = new Catalog(model, packages);
   const profiler = new Profiler(catalog, level, packages);
-  let rules: Set<string> | undefined;
+  let ruleNames: Set<string> | undefined;
 
   function validate(value: JsonObject, context: ValidationContext = {}): Finding[] {
     const findings = checkContent(value, context);
@@ -66,13 +68,10 @@ function oneVersion(level: ValidationLevel, version: FhirVersion, packages?: Pro
 
   function checkContent(value: JsonObject, { text, profiles, whole }: ValidationContext): Finding[] {
     const type = model.resourceType(value.resourceType);
-    const misfit = type?.name === 'Group' && otherVersionsGroup(value, version);
-    if (misfit) return [misfit];
-    const essentials = (): Finding[] => [
-      ...checkIdentity(value, model),
-      ...(type?.name === 'Group' ? checkRosterForm(value) : []),
-    ];
-    if (!type || level === 'minimal') return essentials();
+    const otherVersion = type?.name === 'Group' ? otherVersionsGroup(value, version) : undefined;
+    if (otherVersion) return [otherVersion];
+    if (!type || level === 'minimal') return checkEssentials(value, type, model);
+
     const resource = { value, type, extra: undefined };
     const scope = { resource, root: resource, whole };
     const trail = new Trail(type.name, text);
@@ -80,33 +79,44 @@ function oneVersion(level: ValidationLevel, version: FhirVersion, packages?: Pro
     if (trail.malformed === 0) profiler.resource(resource, { trail, scope, members: whole?.members }, profiles);
     if (trail.malformed === 0 && level === 'pedantic') checkPedantically(resource, trail, whole);
     // What passes the walk has the essentials, but STU3's definitions say nothing of required elements.
-    return version === 'STU3' || trail.findings.some(isError)
-      ? withEssentials(trail.findings, essentials())
-      : trail.findings;
+    const mayLackEssentials = version === 'STU3' || trail.findings.some(isError);
+    if (!mayLackEssentials) return trail.findings;
+    return withEssentials(trail.findings, checkEssentials(value, type, model));
   }
 
-  return Object.assign(validate, {
-    model,
-    catalog,
-    rules() {
-      rules ??= new Set(
-        [...Object.values(PRIMITIVES).map(primitiveRule), ...catalog.invariantKeys().map(invariantRule)].map(
-          ({ rule }) => rule,
-        ),
-      );
-      return rules;
-    },
-  });
+  function rules(): ReadonlySet<string> {
+    ruleNames ??= ruleNamesOf(catalog);
+    return ruleNames;
+  }
+
+  return Object.assign(validate, { model, catalog, rules });
 }
 
-/** Where both tell of one element, the walk says it better, and the other's rule decides whether it can be allowed. */
+function ruleNamesOf(catalog: Catalog): Set<string> {
+  const ofPrimitives = Object.values(PRIMITIVES).map(primitiveRule);
+  const ofInvariants = catalog.invariantKeys().map(invariantRule);
+  return new Set([...ofPrimitives, ...ofInvariants].map(({ rule }) => rule));
+}
+
+/** What a resource needs at every level of validation, so that it can be stored and, as a roster, trusted. */
+function checkEssentials(value: JsonObject, type: FhirType | undefined, model: Model): Finding[] {
+  const findings = checkIdentity(value, model);
+  if (type?.name === 'Group') findings.push(...checkRosterForm(value));
+  return findings;
+}
+
+/**
+ * Adds the essential findings to those of the walk. Where both are about one element, one finding is kept, with the
+ * essential one's rule, since that decides whether it can be allowed. For a roster it has the walk's words, which are better.
+ */
 function withEssentials(findings: Finding[], essentials: Finding[]): Finding[] {
-  const left = new Map(essentials.map((finding) => [finding.path, finding]));
+  const unmatched = new Map(essentials.map((finding) => [finding.path, finding]));
   const merged = findings.map((finding) => {
-    const essential = finding.code !== 'invariant' && finding.path && left.get(finding.path);
+    if (finding.code === 'invariant' || !finding.path) return finding;
+    const essential = unmatched.get(finding.path);
     if (!essential) return finding;
-    left.delete(finding.path);
+    unmatched.delete(finding.path);
     return essential.rule === 'roster' ? { ...finding, rule: essential.rule } : essential;
   });
-  return [...merged, ...left.values()];
+  return [...merged, ...unmatched.values()];
 }

@@ -41,5 +41,7 @@ export function asBase(url: string): string {
 
 /** Whether a key's id is one that `--namespace` makes with this name. With no name, every key counts. */
 export function isInNamespace(key: string, namespace: string | undefined): boolean {
-  return namespace === undefined || splitKey(key)[1].startsWith(`${namespace}.`);
+  if (namespace === undefined) return true;
+  const [, id] = splitKey(key);
+  return id.startsWith(`${namespace}.`);
 }

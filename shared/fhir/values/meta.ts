@@ -14,12 +14,14 @@ export interface ServerMeta {
 export function withServerMeta(resource: Buffer, { version, updated }: ServerMeta): Buffer {
   const ours = `"versionId":"${version}","lastUpdated":"${new Date(updated).toISOString()}"`;
   // Without the name, plain or escaped, there is no need to go through it all.
-  const meta = (resource.includes('meta"') || resource.includes('\\u')) && findProperty(resource, 'meta');
+  const mayHaveMeta = resource.includes('meta"') || resource.includes('\\u');
+  const meta = mayHaveMeta ? findProperty(resource, 'meta') : undefined;
   if (!meta) {
     const at = findProperty(resource, 'id')?.end ?? resource.length - 1;
     return splice(resource, { start: at, end: at }, `,"meta":{${ours}}`);
   }
-  const theirs = (resource[meta.valueStart] === OPEN_OBJECT ? [...properties(resource, meta.valueStart)] : [])
+  const existing = resource[meta.valueStart] === OPEN_OBJECT ? [...properties(resource, meta.valueStart)] : [];
+  const theirs = existing
     .filter(({ key }) => key !== 'versionId' && key !== 'lastUpdated')
     .map(({ start, end }) => resource.toString('utf8', start, end));
   return splice(resource, { start: meta.valueStart, end: meta.end }, `{${[ours, ...theirs].join(',')}}`);
@@ -44,24 +46,35 @@ export function canonicalContent(resource: Buffer): string {
 /** Whether two resources have the same `canonicalContent`, which the usual cases show without making it. */
 export function sameContent(a: Buffer, b: Buffer): boolean {
   if (a.equals(b)) return true;
-  const [left, right] = metasIfRestIsSame(a, b) ?? [a, b];
-  const roughly = (resource: Buffer): unknown => withoutServerMeta(JSON.parse(resource.toString()));
-  return sameValue(roughly(left), roughly(right)) && canonicalContent(left) === canonicalContent(right);
+  const { left, right } = partsThatMayDiffer(a, b);
+  // Plain parsing is quicker and finds nearly every difference. It misses only how numbers are written.
+  const parsed = (resource: Buffer): unknown => withoutServerMeta(JSON.parse(resource.toString()));
+  if (!sameValue(parsed(left), parsed(right))) return false;
+  return canonicalContent(left) === canonicalContent(right);
 }
 
-/** Two exports of an unchanged resource often differ in `meta` alone. This gives each one's, as an object of its own. */
-function metasIfRestIsSame(a: Buffer, b: Buffer): [Buffer, Buffer] | undefined {
-  const inA = a.includes('"meta"') && findProperty(a, 'meta');
+/**
+ * Two exports of an unchanged resource often differ in `meta` alone. Then this gives each one's `meta`, in an object of
+ * its own. Otherwise it gives the whole resources.
+ */
+function partsThatMayDiffer(a: Buffer, b: Buffer): { left: Buffer; right: Buffer } {
+  const inA = a.includes('"meta"') ? findProperty(a, 'meta') : undefined;
   const inB = inA && findProperty(b, 'meta');
-  if (!inA || !inB) return undefined;
-  if (a.compare(b, 0, inB.start, 0, inA.start) !== 0 || a.compare(b, inB.end, b.length, inA.end) !== 0)
-    return undefined;
-  const alone = (resource: Buffer, { start, end }: Property): Buffer =>
-    Buffer.from(`{${resource.toString('utf8', start, end)}}`);
-  return [alone(a, inA), alone(b, inB)];
+  if (!inA || !inB || !isSameOutside(a, inA, b, inB)) return { left: a, right: b };
+  return { left: asOwnObject(a, inA), right: asOwnObject(b, inB) };
 }
 
-/** Takes them out of the value itself, with a `meta` that has nothing else. */
+/** Whether two resources have the same bytes before a property of each, and the same after it. */
+function isSameOutside(a: Buffer, inA: Property, b: Buffer, inB: Property): boolean {
+  const isSameBefore = a.compare(b, 0, inB.start, 0, inA.start) === 0;
+  return isSameBefore && a.compare(b, inB.end, b.length, inA.end) === 0;
+}
+
+function asOwnObject(resource: Buffer, { start, end }: Property): Buffer {
+  return Buffer.from(`{${resource.toString('utf8', start, end)}}`);
+}
+
+/** Removes `meta.versionId` and `meta.lastUpdated` from the value itself, and `meta` too if it has nothing else. */
 function withoutServerMeta(value: unknown): unknown {
   if (isObject(value) && value.meta !== undefined) {
     const { versionId: _versionId, lastUpdated: _lastUpdated, ...theirs } = isObject(value.meta) ? value.meta : {};

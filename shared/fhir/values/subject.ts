@@ -17,11 +17,13 @@ export const UNKNOWN_PATIENT = 'Patient/?';
 
 const TYPE_IN_REFERENCE = /^(?:https?:\/\/[^?]*\/)?([A-Z][A-Za-z]+)(?:\/[^/?]+(?:\/_history\/[^/]*)?|\?.*)$/;
 
-/** Those that a type has, as References that may be to a Patient. */
+/** The subject elements that a type has as References that may be to a Patient. */
 export function subjectElementsOf(type: FhirType | undefined): string[] {
   return SUBJECT_ELEMENTS.filter((name) => {
-    const { element, type: held } = type?.fields.get(name) ?? {};
-    return held?.name === 'Reference' && element?.targets?.includes('Patient') !== false;
+    const field = type?.fields.get(name);
+    if (field?.type.name !== 'Reference') return false;
+    const { targets } = field.element;
+    return targets === undefined || targets.includes('Patient');
   });
 }
 
@@ -36,16 +38,11 @@ export function hasRepeatedSubject(resource: JsonObject): boolean {
 export function patientsOf(resource: JsonObject, bases: readonly string[] = []): string[] {
   for (const name of SUBJECT_ELEMENTS) {
     if (resource[name] === undefined) continue;
-    const patients = new Set([resource[name]].flat().flatMap((subject) => patientMeantBy(subject, bases) ?? []));
-    if ([...patients].some((patient) => patient !== UNKNOWN_PATIENT)) return [...patients];
+    const subjects = [resource[name]].flat();
+    const patients = [...new Set(subjects.flatMap((subject) => patientMeantBy(subject, bases) ?? []))];
+    if (patients.some((patient) => patient !== UNKNOWN_PATIENT)) return patients;
   }
   return [];
-}
-
-/** The patient of a resource that is about just one. */
-export function patientOf(resource: JsonObject): string | undefined {
-  const patients = patientsOf(resource);
-  return patients.length === 1 ? patients[0] : undefined;
 }
 
 /** Undefined for a Reference that is plainly to something else, such as an Organization. */
@@ -67,11 +64,12 @@ export function patientOffset(resource: JsonObject, text: string, bytes: number)
   for (const name of SUBJECT_ELEMENTS) {
     const subject = resource[name];
     if (subject === undefined) continue;
-    const reference = isObject(subject) && subject.reference;
+    const reference = isObject(subject) ? subject.reference : undefined;
     if (typeof reference !== 'string' || !PLAIN_PATIENT.test(reference)) return undefined;
     const at = text.indexOf(reference);
     if (at === -1 || text[at + reference.length] !== '"') return undefined;
-    return text.length === bytes ? at : Buffer.byteLength(text.slice(0, at));
+    const isAscii = text.length === bytes;
+    return isAscii ? at : Buffer.byteLength(text.slice(0, at));
   }
   return undefined;
 }

@@ -1,4 +1,7 @@
-/** https://hl7.org/fhir/R4/search.html#token. An absent part matches anything, and an empty system matches none. */
+/**
+ * https://hl7.org/fhir/R4/search.html#token. An absent part matches anything, and an empty system matches only values
+ * that have no system.
+ */
 export interface Token {
   system?: string;
   code?: string;
@@ -27,12 +30,16 @@ export function parseValues(text: string): string[] {
 export function parseTokens(text: string): Token[] {
   return splitAt(text, ',').map((alternative) => {
     const [first = '', ...rest] = splitAt(alternative, '|').map(unescaped);
-    return rest.length === 0 ? { code: first } : { system: first, code: rest.join('|') || undefined };
+    if (rest.length === 0) return { code: first };
+    return { system: first, code: rest.join('|') || undefined };
   });
 }
 
 export function matchesToken(tokens: Token[], values: Coded[]): boolean {
-  return tokens.some((token) =>
-    values.some(([system, code]) => (token.system ?? system) === system && (token.code ?? code) === code),
-  );
+  return tokens.some((token) => values.some((value) => fitsToken(token, value)));
+}
+
+function fitsToken(token: Token, [system, code]: Coded): boolean {
+  if (token.system !== undefined && token.system !== system) return false;
+  return token.code === undefined || token.code === code;
 }

@@ -10,24 +10,32 @@ const CODES_SHOWN = 12;
 export function requiredBinding(url: string, expansion: Expansion, type: string): Binding {
   const bySystem = new Map(Object.entries(expansion).map(([system, codes]) => [system, new Set<unknown>(codes)]));
   const codes = new Set<unknown>(Object.values(expansion).flat());
-  const [onlySystem] = bySystem.size === 1 ? bySystem.keys() : [];
-  const advice = (coded: boolean): string =>
-    codes.size <= CODES_SHOWN && (!coded || onlySystem)
-      ? `Use one of ${[...codes].join(', ')}${coded ? `, with the system ${onlySystem}` : ''}.`
-      : `Use a code from ${url}.`;
+  const onlySystem = bySystem.size === 1 ? Object.keys(expansion)[0] : undefined;
+
+  function advice({ needsSystem }: { needsSystem: boolean }): string {
+    const general = `Use a code from ${url}.`;
+    if (codes.size > CODES_SHOWN) return general;
+    const list = [...codes].join(', ');
+    if (!needsSystem) return `Use one of ${list}.`;
+    return onlySystem ? `Use one of ${list}, with the system ${onlySystem}.` : general;
+  }
+
   const has = ({ system, code }: JsonObject): boolean => bySystem.get(String(system))?.has(code) ?? false;
 
   return (value) => {
-    if (!isObject(value)) return codes.has(value) ? undefined : `Found ${quote(value)}. ${advice(false)}`;
+    if (!isObject(value)) {
+      return codes.has(value) ? undefined : `Found ${quote(value)}. ${advice({ needsSystem: false })}`;
+    }
     const concept = type === 'CodeableReference' ? value.concept : value;
     if (!isObject(concept)) return undefined;
     const codings = type.startsWith('Codeable') ? objectsIn(concept.coding) : [concept];
     if (codings.some(has)) return undefined;
-    const [first] = codings;
-    const found =
-      first?.code === undefined
-        ? 'no code'
-        : `${quote(first.code)} of ${first.system ? quote(first.system) : 'no system'}`;
-    return `Found ${found}. ${advice(true)}`;
+    return `Found ${describeCoding(codings[0])}. ${advice({ needsSystem: true })}`;
   };
+}
+
+function describeCoding(coding: JsonObject | undefined): string {
+  if (coding?.code === undefined) return 'no code';
+  const system = coding.system ? quote(coding.system) : 'no system';
+  return `${quote(coding.code)} of ${system}`;
 }

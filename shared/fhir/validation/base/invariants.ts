@@ -1,11 +1,11 @@
-import { isObject, objectsIn, quote } from '../../../json/value.ts';
+import { isObject, type JsonObject, objectsIn, quote } from '../../../json/value.ts';
 import { compile } from '../../fhirpath/compile.ts';
 import { interpret } from '../../fhirpath/interpret.ts';
 import { type Evaluate, type Guide, type Item, toBoolean } from '../../fhirpath/item.ts';
 import { Endless } from '../../fhirpath/parse.ts';
 import type { Model } from '../../model/model.ts';
 import type { Invariant } from '../../model/rules.ts';
-import { spanOf } from '../../values/dates.ts';
+import { SECONDS_END, spanOf } from '../../values/dates.ts';
 import { checkNarrative } from './narrative.ts';
 import { collectLocalReferences, localType, type RuleScope, targetType } from './references.ts';
 
@@ -15,44 +15,68 @@ export const NOT_CHECKED = Symbol('not checked');
 /** Undefined when the invariant holds. Otherwise what to tell the sender beyond the rule's own words, if anything. */
 export type Verdict = string | undefined | typeof NOT_CHECKED;
 
-export interface Rule extends Invariant {
-  check(item: Item, scope: RuleScope, guide?: Guide): Verdict;
+/** An invariant that is ready to be checked. */
+export interface CompiledInvariant extends Invariant {
+  check: InvariantCheck;
 }
+
+type InvariantCheck = (item: Item, scope: RuleScope, guide?: Guide) => Verdict;
+
+/** The verdict on an invariant that is broken, when its own words say all that there is to say. */
+const BROKEN = '';
+
+const MAX_ZONE_OFFSET_MS = 14 * 60 * 60 * 1000;
 
 const NEEDS_SERVER = /\b(resolve|memberOf|slice|conformsTo|subsumes|subsumedBy)\(|%terminologies|^$/;
 
 /** Those whose published expression is very slow, needs a server, or cannot say what is wrong. */
 const BY_HAND: Record<string, (item: Item, scope: RuleScope, model: Model) => Verdict> = {
-  'ref-1': ({ value }, scope) => {
-    const reference = isObject(value) ? value.reference : undefined;
-    if (typeof reference !== 'string' || !reference.startsWith('#') || localType(reference, scope) !== undefined)
-      return undefined;
-    return `No contained resource has the id ${quote(reference.slice(1))}.`;
-  },
-  'dom-3': ({ value }, { whole, root }) => {
-    if (!isObject(value) || value.contained === undefined) return undefined;
-    const referenced = (value === root.value && whole?.references) || collectLocalReferences(value, new Set());
-    const orphan = objectsIn(value.contained).find(
-      (inner) =>
-        inner.id !== undefined && !referenced.has(`#${inner.id}`) && !collectLocalReferences(inner, new Set()).has('#'),
-    );
-    return orphan && `Nothing refers to #${orphan.id}.`;
-  },
-  'ctm-1': ({ value }, scope, model) => {
-    if (!isObject(value) || value.onBehalfOf === undefined || !isObject(value.member)) return undefined;
-    const member = String(value.member.reference).startsWith('#') ? targetType(value.member, scope, model) : undefined;
-    return member === undefined || member === 'Practitioner' ? undefined : `The member is a ${member}.`;
-  },
+  'ref-1': localReferenceResolves,
+  'dom-3': containedAreReferenced,
+  'ctm-1': onlyPractitionerActsOnBehalf,
   // From R5 on.
-  'per-1 by bounds': ({ value }) => {
-    const [start, end] = isObject(value) ? [spanOf(value.start), spanOf(value.end)] : [];
-    return start && end && start.from >= end.to + slack(value) ? '' : undefined;
-  },
+  'per-1 by bounds': periodBoundsAreInOrder,
   'txt-1': ({ value }) => narrativeVerdict(value, 'txt-1'),
   'txt-2': ({ value }) => narrativeVerdict(value, 'txt-2'),
 };
 
-/** A quick yes for the usual case of ext-1 and per-1, which are met most often. No says nothing. */
+function localReferenceResolves({ value }: Item, scope: RuleScope): Verdict {
+  const reference = isObject(value) ? value.reference : undefined;
+  if (typeof reference !== 'string' || !reference.startsWith('#')) return undefined;
+  if (localType(reference, scope) !== undefined) return undefined;
+  return `No contained resource has the id ${quote(reference.slice(1))}.`;
+}
+
+/** A contained resource must be referred to, or itself refer to its container with `#`. */
+function containedAreReferenced({ value }: Item, { whole, root }: RuleScope): Verdict {
+  if (!isObject(value) || value.contained === undefined) return undefined;
+  const isPartOfGroup = whole !== undefined && value === root.value;
+  const referenced = isPartOfGroup ? whole.references : collectLocalReferences(value, new Set());
+  for (const inner of objectsIn(value.contained)) {
+    if (inner.id === undefined || referenced.has(`#${inner.id}`)) continue;
+    const refersToContainer = collectLocalReferences(inner, new Set()).has('#');
+    if (!refersToContainer) return `Nothing refers to #${inner.id}.`;
+  }
+  return undefined;
+}
+
+/** Nothing is fetched, so only a member that is contained is checked. */
+function onlyPractitionerActsOnBehalf({ value }: Item, scope: RuleScope, model: Model): Verdict {
+  if (!isObject(value) || value.onBehalfOf === undefined || !isObject(value.member)) return undefined;
+  if (!String(value.member.reference).startsWith('#')) return undefined;
+  const member = targetType(value.member, scope, model);
+  return member === undefined || member === 'Practitioner' ? undefined : `The member is a ${member}.`;
+}
+
+function periodBoundsAreInOrder({ value }: Item): Verdict {
+  if (!isObject(value)) return undefined;
+  const start = spanOf(value.start);
+  const end = spanOf(value.end);
+  if (!start || !end) return undefined;
+  return start.from >= end.to + zoneAllowance(value) ? BROKEN : undefined;
+}
+
+/** Quick tests for the usual case of ext-1 and per-1, which are met most often. If one says no, the expression decides. */
 const PLAINLY_HOLDS = new Map([
   ['extension.exists() != value.exists()', hasValueAlone],
   ['start.hasValue().not() or end.hasValue().not() or (start <= end)', isPlainlyInOrder],
@@ -60,7 +84,9 @@ const PLAINLY_HOLDS = new Map([
 
 function hasValueAlone({ value, type }: Item): boolean {
   if (!isObject(value) || value.extension !== undefined) return false;
-  for (const key in value) if (type?.fields.get(key)?.name === 'value') return true;
+  for (const key in value) {
+    if (type?.fields.get(key)?.name === 'value') return true;
+  }
   return false;
 }
 
@@ -69,13 +95,14 @@ function isPlainlyInOrder({ value }: Item): boolean {
   if (!isObject(value)) return false;
   const { start, end } = value;
   if (typeof start !== 'string' || typeof end !== 'string') return false;
-  return start.length === end.length && start.slice(19) === end.slice(19) && start <= end;
+  return start.length === end.length && start.slice(SECONDS_END) === end.slice(SECONDS_END) && start <= end;
 }
 
 /** A date without a time could be in any zone, which is up to 14 hours from UTC. */
-function slack(period: unknown): number {
-  const timed = (date: unknown): boolean => String(date).includes('T');
-  return isObject(period) && timed(period.start) !== timed(period.end) ? 14 * 60 * 60 * 1000 : 0;
+function zoneAllowance({ start, end }: JsonObject): number {
+  const startHasTime = String(start).includes('T');
+  const endHasTime = String(end).includes('T');
+  return startHasTime === endHasTime ? 0 : MAX_ZONE_OFFSET_MS;
 }
 
 function narrativeVerdict(xhtml: unknown, key: string): Verdict {
@@ -83,41 +110,47 @@ function narrativeVerdict(xhtml: unknown, key: string): Verdict {
   return fault?.key === key ? fault.detail : undefined;
 }
 
+export function toRule(invariant: Invariant, model: Model): CompiledInvariant {
+  return { ...invariant, check: checkOf(invariant, model) };
+}
+
+function checkOf({ key, expression }: Invariant, model: Model): InvariantCheck {
+  const name = key === 'per-1' && expression.includes('Boundary') ? 'per-1 by bounds' : key;
+  const byHand = Object.hasOwn(BY_HAND, name) ? BY_HAND[name] : undefined;
+  if (byHand) return (item, scope) => byHand(item, scope, model);
+  return NEEDS_SERVER.test(expression) ? checkWithoutServer(expression, model) : checkByEvaluating(expression, model);
+}
+
 /** An invariant holds only when it is true. As in HL7's validator, one that comes out empty fails. */
-export function toRule(invariant: Invariant, model: Model): Rule {
-  const key =
-    invariant.key === 'per-1' && invariant.expression.includes('Boundary') ? 'per-1 by bounds' : invariant.key;
-  const byHand = Object.hasOwn(BY_HAND, key) ? BY_HAND[key] : undefined;
-  if (byHand) return { ...invariant, check: (item, scope) => byHand(item, scope, model) };
-  if (NEEDS_SERVER.test(invariant.expression)) return { ...invariant, check: serverless(invariant, model) };
-  const evaluators = [tryToCompile(invariant.expression, model) ?? [], interpret(invariant.expression, model)].flat();
-  const plainly = PLAINLY_HOLDS.get(invariant.expression);
-  return {
-    ...invariant,
-    check(context, { resource, root }) {
-      if (plainly?.(context)) return undefined;
-      for (const evaluate of evaluators) {
-        try {
-          const holds = toBoolean(evaluate(context, { resource, root, context }));
-          if (holds) return undefined;
-          return holds === false ? '' : 'A value that it needs is missing, or too imprecise to compare.';
-        } catch (error) {
-          // Otherwise the next evaluator may know more.
-          if (error instanceof Endless) break;
-        }
+function checkByEvaluating(expression: string, model: Model): InvariantCheck {
+  const compiled = tryToCompile(expression, model);
+  const interpreted = interpret(expression, model);
+  const evaluators = compiled ? [compiled, interpreted] : [interpreted];
+  const plainlyHolds = PLAINLY_HOLDS.get(expression);
+  return (context, { resource, root }) => {
+    if (plainlyHolds?.(context)) return undefined;
+    for (const evaluate of evaluators) {
+      try {
+        const holds = toBoolean(evaluate(context, { resource, root, context }));
+        if (holds) return undefined;
+        return holds === false ? BROKEN : 'A value that it needs is missing, or too imprecise to compare.';
+      } catch (error) {
+        // After any other error, the next evaluator may know more.
+        if (error instanceof Endless) break;
       }
-      return NOT_CHECKED;
-    },
+    }
+    return NOT_CHECKED;
   };
 }
 
-/** Such an expression may still be settled by its other parts, before it gets to what cannot be done. */
-function serverless({ expression }: Invariant, model: Model): Rule['check'] {
+/** An expression that needs a server may still be settled by its other parts, before it gets to what cannot be done. */
+function checkWithoutServer(expression: string, model: Model): InvariantCheck {
   const evaluate = tryToCompile(expression, model);
   return (context, { resource, root }, guide) => {
     try {
       const holds = evaluate && toBoolean(evaluate(context, { resource, root, context, guide }));
-      return holds === undefined ? NOT_CHECKED : holds ? undefined : '';
+      if (holds === undefined) return NOT_CHECKED;
+      return holds ? undefined : BROKEN;
     } catch {
       return NOT_CHECKED;
     }

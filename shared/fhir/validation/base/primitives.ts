@@ -1,4 +1,5 @@
 import type { Rule } from '../../rules.ts';
+import { DATE_LENGTH } from '../../values/dates.ts';
 import { ID_PATTERN, LONGEST_ID, STORED_ID_PATTERN } from '../../values/identity.ts';
 
 /** https://hl7.org/fhir/R4/datatypes.html#primitive */
@@ -35,25 +36,40 @@ function calendar(noun: string, advice: string, pattern: string): Primitive {
   return text(noun, advice, (value) => form.test(value) && isRealDay(value));
 }
 
-const twoDigits = (date: string, at: number): number => (date.charCodeAt(at) - 48) * 10 + date.charCodeAt(at + 1) - 48;
+const ZERO = '0'.charCodeAt(0);
+const MONTH_START = 'YYYY-'.length;
+const DAY_START = 'YYYY-MM-'.length;
+const FEBRUARY = 2;
+const MONTHS_OF_30_DAYS = [4, 6, 9, 11];
 
-function isRealDay(date: string): boolean {
-  if (date.length < 10) return true;
-  const [month, day] = [twoDigits(date, 5), twoDigits(date, 8)];
-  if (month !== 2 || day <= 28) return day !== 31 || ![4, 6, 9, 11].includes(month);
-  const year = Number(date.slice(0, 4));
-  return day === 29 && year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+/** Reads two digits without making a string of them. */
+function twoDigits(date: string, at: number): number {
+  return (date.charCodeAt(at) - ZERO) * 10 + (date.charCodeAt(at + 1) - ZERO);
 }
 
-function integer(noun: string, least: number): Primitive {
-  const advice = `Write a whole JSON number from ${least} to 2147483647, with no decimal point.`;
-  const test = (value: number): boolean => Number.isInteger(value) && value >= least && value < 2 ** 31;
+/** For a date whose month is known to be 1 to 12, and its day 1 to 31. */
+function isRealDay(date: string): boolean {
+  if (date.length < DATE_LENGTH) return true;
+  const day = twoDigits(date, DAY_START);
+  if (day <= 28) return true;
+  const month = twoDigits(date, MONTH_START);
+  if (month === FEBRUARY) return day === 29 && isLeapYear(Number(date.slice(0, 4)));
+  return day <= 30 || !MONTHS_OF_30_DAYS.includes(month);
+}
+
+function isLeapYear(year: number): boolean {
+  return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+}
+
+function integer(noun: string, min: number): Primitive {
+  const advice = `Write a whole JSON number from ${min} to 2147483647, with no decimal point.`;
+  const test = (value: number): boolean => Number.isInteger(value) && value >= min && value < 2 ** 31;
   return { json: 'number', noun, advice, test, whole: true };
 }
 
 function isBase64(value: string): boolean {
   try {
-    // Several times as fast as a pattern. It skips white space, and so gives fewer bytes where there is any.
+    // `atob` is several times as fast as a pattern. It skips white space, and so gives fewer bytes where there is any.
     if (atob(value).length === Buffer.byteLength(value, 'base64') && value.length % 4 === 0) return true;
   } catch {
     return false;
@@ -136,8 +152,8 @@ export function primitiveRule({ noun }: Primitive): Rule {
 }
 
 /** For a value that is no id: what to say, if its length is all that is wrong and it could still be stored. */
-export function idLengthFault(value: unknown): [problem: string, detail: string] | undefined {
+export function idLengthFault(value: unknown): { problem: string; detail: string } | undefined {
   if (typeof value !== 'string' || !STORED_ID_PATTERN.test(value)) return undefined;
   const remedy = `With --allow id-length, ids of up to ${LONGEST_ID} load and work.`;
-  return ['is longer than the 64 characters of a FHIR id', `It has ${value.length}. ${remedy}`];
+  return { problem: 'is longer than the 64 characters of a FHIR id', detail: `It has ${value.length}. ${remedy}` };
 }

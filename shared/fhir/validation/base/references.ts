@@ -2,6 +2,7 @@ import { isObject, type JsonObject, objectsIn } from '../../../json/value.ts';
 import type { Item, Scope } from '../../fhirpath/item.ts';
 import type { Model } from '../../model/model.ts';
 
+/** `Type/id` or `Type?search`, with or without a base. Its group is the type. */
 const LITERAL = /^(?:https?:\/\/[^?#]*\/)?([A-Z][A-Za-z]+)(?:\/[A-Za-z0-9.-]{1,255}(?:\/_history\/[^/]+)?$|\?)/;
 
 /** What is known of a Group that is validated a few of its members or contained resources at a time. */
@@ -17,7 +18,7 @@ export interface RuleScope extends Scope {
   whole?: WholeGroup;
 }
 
-/** By the root's item, which is made anew for each validation. */
+/** The types of each root's contained resources, by `#id`. A root's item is made anew for each validation. */
 const containedTypes = new WeakMap<Item, Map<string, unknown>>();
 
 /** The `resourceType` of what `#id` or `#` points at. */
@@ -25,15 +26,27 @@ export function localType(reference: string, { root, resource, whole }: RuleScop
   if (!isObject(root.value)) return undefined;
   if (reference === '#') return resource === root ? undefined : root.value.resourceType;
   if (whole) return whole.contained.get(reference);
-  const types =
-    containedTypes.get(root) ??
-    new Map(
-      objectsIn(root.value.contained)
-        .reverse()
-        .map(({ id, resourceType = '' }) => [`#${id}`, resourceType]),
-    );
-  containedTypes.set(root, types);
+  let types = containedTypes.get(root);
+  if (!types) {
+    types = typesByLocalId(root.value);
+    containedTypes.set(root, types);
+  }
   return types.get(reference);
+}
+
+/** Where two contained resources have one id, the first counts. */
+function typesByLocalId({ contained }: JsonObject): Map<string, unknown> {
+  const types = new Map<string, unknown>();
+  for (const { id, resourceType = '' } of objectsIn(contained)) {
+    const reference = `#${id}`;
+    if (!types.has(reference)) types.set(reference, resourceType);
+  }
+  return types;
+}
+
+/** A Reference itself, or that of a CodeableReference, which has it one level down. */
+export function referenceIn(value: JsonObject): JsonObject {
+  return isObject(value.reference) ? value.reference : value;
 }
 
 /** The type of what a Reference points at, where the Reference itself shows it. Nothing is ever fetched. */
@@ -43,7 +56,7 @@ export function targetType({ reference, type }: JsonObject, scope: RuleScope, mo
   return (model.resourceType(named) ?? model.resourceType(type))?.name;
 }
 
-/** A quick yes for the usual Reference, `Type/…` or `Type?…`. No says nothing. */
+/** A quick test for the usual Reference, `Type/…` or `Type?…`. If it says no, `targetType` decides. */
 export function plainlyRefersTo({ reference, type }: JsonObject, targets: readonly string[]): boolean {
   if (typeof reference !== 'string' || type !== undefined) return false;
   for (const target of targets) {
@@ -56,8 +69,11 @@ export function plainlyRefersTo({ reference, type }: JsonObject, targets: readon
 /** Adds every string that could point at a contained resource, those in a narrative's links included. */
 export function collectLocalReferences(value: unknown, found: Set<string>): Set<string> {
   if (typeof value === 'string') {
-    if (value.startsWith('#')) found.add(value);
-    else if (value.startsWith('<div')) for (const [link] of value.matchAll(/(?<=["'])#[\w.-]+/g)) found.add(link);
+    if (value.startsWith('#')) {
+      found.add(value);
+    } else if (value.startsWith('<div')) {
+      for (const [link] of value.matchAll(/(?<=["'])#[\w.-]+/g)) found.add(link);
+    }
   } else if (typeof value === 'object' && value !== null) {
     for (const child of Object.values(value)) collectLocalReferences(child, found);
   }

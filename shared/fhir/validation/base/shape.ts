@@ -2,8 +2,11 @@ import { triggerOf } from '../../fhirpath/trigger.ts';
 import type { ElementDefinition } from '../../model/definitions.ts';
 import type { FhirType, Field, Model } from '../../model/model.ts';
 import { type Binding, requiredBinding } from './binding.ts';
-import { type Rule, toRule } from './invariants.ts';
+import { type CompiledInvariant, toRule } from './invariants.ts';
 import { PRIMITIVES, type Primitive } from './primitives.ts';
+
+/** The walk notes which elements it has met in the bits of one integer. */
+const MAX_MARKED_ELEMENTS = 32;
 
 /** All that is checked of one JSON key, laid out so that the walk looks up nothing else. */
 export interface Slot {
@@ -17,18 +20,19 @@ export interface Slot {
   shape: Shape | undefined;
   targets: readonly string[] | undefined;
   binding: Binding | undefined;
-  rules: Rule[];
+  rules: CompiledInvariant[];
   /** For a string with nothing to check but its form, which most values are: that check. */
   plain: Primitive['test'] | undefined;
 }
 
+/** All that is checked of an object of one type. */
 export interface Shape {
   type: FhirType;
   slots: Map<string, Slot>;
   requiredBits: number;
   required: { element: ElementDefinition; bit: number }[];
   /** Each with the bit of the element without which it holds; 0 if it must always be checked. */
-  rules: { rule: Rule; trigger: number }[];
+  rules: { rule: CompiledInvariant; trigger: number }[];
 }
 
 /** Compiles each type the first time that a resource has it. */
@@ -44,21 +48,26 @@ export class Shapes {
   }
 
   of(type: FhirType): Shape {
-    const shape = this.#shapes.get(type) ?? this.#compile(type);
-    this.#shapes.set(type, shape);
+    let shape = this.#shapes.get(type);
+    if (!shape) {
+      shape = this.#compile(type);
+      this.#shapes.set(type, shape);
+    }
     return shape;
   }
 
   #compile(type: FhirType): Shape {
-    const { invariants } = type.definition;
-    const rules = this.#rules(invariants).map((rule) => ({
+    const rules = this.#rules(type.definition.invariants).map((rule) => ({
       rule,
-      element: type.named(triggerOf(rule.expression) ?? '')?.[0]?.element,
+      element: triggerElement(rule, type),
     }));
-    const needed = type.elements.filter(({ required, name }) => required || name.endsWith('[x]'));
-    const marked = [...new Set([...needed, ...rules.flatMap(({ element }) => element ?? [])])].slice(0, 32);
-    const bitOf = (element: ElementDefinition | undefined): number =>
-      element && marked.includes(element) ? 1 << marked.indexOf(element) : 0;
+    const requiredOrChoice = type.elements.filter(({ required, name }) => required || name.endsWith('[x]'));
+    const triggers = rules.flatMap(({ element }) => element ?? []);
+    const marked = [...new Set([...requiredOrChoice, ...triggers])].slice(0, MAX_MARKED_ELEMENTS);
+    function bitOf(element: ElementDefinition | undefined): number {
+      const index = element ? marked.indexOf(element) : -1;
+      return index === -1 ? 0 : 1 << index;
+    }
     const required = marked.filter((element) => element.required).map((element) => ({ element, bit: bitOf(element) }));
     return {
       type,
@@ -90,7 +99,14 @@ export class Shapes {
     return slot;
   }
 
-  #rules(indexes: number[] | undefined): Rule[] {
+  #rules(indexes: number[] | undefined): CompiledInvariant[] {
     return this.#strict ? this.model.invariants(indexes).map((invariant) => toRule(invariant, this.model)) : [];
   }
+}
+
+function triggerElement({ expression }: CompiledInvariant, type: FhirType): ElementDefinition | undefined {
+  const name = triggerOf(expression);
+  if (name === undefined) return undefined;
+  const [field] = type.named(name) ?? [];
+  return field?.element;
 }

@@ -1,5 +1,4 @@
-import { isObject } from '../../../json/value.ts';
-import { childrenNamed, type Item } from '../../fhirpath/item.ts';
+import { childrenNamed, holderOf, type Item } from '../../fhirpath/item.ts';
 import type { Field } from '../../model/model.ts';
 import type { Trail } from '../trail.ts';
 
@@ -14,12 +13,17 @@ export const isResource = ({ type }: Item): boolean => type?.definition.kind ===
 /** Calls `visit` for a node and for all below it, with the trail at each. */
 export function visitAll(node: Node, trail: Trail, visit: (node: Node) => void): void {
   visit(node);
-  const holder = isObject(node.value) ? node.value : isObject(node.extra) ? node.extra : {};
-  for (const key of new Set(Object.keys(holder).map((name) => name.replace(/^_/, '')))) {
+  const holder = holderOf(node);
+  if (!holder) return;
+  // A primitive and its `_name` sibling are one element.
+  const keys = new Set(Object.keys(holder).map((key) => key.replace(/^_/, '')));
+  for (const key of keys) {
     const field = node.type?.fields.get(key);
-    for (const [index, child] of field ? childrenNamed(node, field.name).entries() : []) {
+    if (!field) continue;
+    for (const [index, child] of childrenNamed(node, field.name).entries()) {
       const depth = trail.steps.length;
-      trail.steps.push(key, ...(field?.element.repeats ? [index] : []));
+      trail.steps.push(key);
+      if (field.element.repeats) trail.steps.push(index);
       visitAll({ ...child, field, parent: node }, trail, visit);
       trail.steps.length = depth;
     }
