@@ -18,14 +18,14 @@ const server = createServer(async (request, response) => {
     const { type, subscription, events } = verifyNotification({ secret, headers: request.headers, body });
     if (type === 'handshake') console.log('handshake');
     for (const { number, change } of events) {
-      if (Number(number) <= (handled.get(subscription) ?? 0)) continue;
-      console.log(
-        `event ${number}: ${change?.people?.joined} joined, ${change?.people?.left} left; see ${change?.link}`,
-      );
+      const last = handled.get(subscription) ?? 0;
+      if (Number(number) <= last) continue;
+      const people = change?.people;
+      console.log(`event ${number}: ${people?.joined} joined, ${people?.left} left; see ${change?.link}`);
       handled.set(subscription, Number(number));
     }
   } catch (error) {
-    // Anything but 2xx has it sent again.
+    // Rosterline sends a notification again after any status but 2xx.
     response.statusCode = error instanceof NotificationError ? 401 : 500;
     console.log(`refused: ${error instanceof Error ? error.message : error}`);
   }

@@ -16,7 +16,7 @@ import { embeddedPlatform } from '../shared/platform/embedded/platform.ts';
 import { settingsSchema } from '../shared/settings.ts';
 import { newSecret } from '../shared/subscriptions/notification/signature.ts';
 
-const show = (text: string): void => console.log(text.trimEnd().replace(/^(?=.)/gm, '  '));
+const showIndented = (text: string): void => console.log(text.trimEnd().replace(/^(?=.)/gm, '  '));
 
 await using store = await mkdtempDisposable(join(tmpdir(), 'rosterline-'));
 const settings = settingsSchema.parse({ allowLoopback: true });
@@ -34,7 +34,7 @@ await using receiver = await startReceiver({ port: 0, secret }, async (notificat
 async function showNextNotification(): Promise<void> {
   const { value } = await arrivals.next();
   console.log(`\nThe rest-hook at ${receiver.origin} received, signed:`);
-  show(String(value));
+  showIndented(String(value));
 }
 
 console.log(`Subscribing to Group/aco-1 at ${server.base}`);
@@ -45,6 +45,6 @@ for (const month of ['january.ndjson', 'february.ndjson']) {
   console.log(`\nImporting examples/${month}`);
   const inputs = [{ name: month, location: import.meta.resolve(`./${month}`) }];
   const { report } = await runJob(platform, { inputs, options: DEFAULT_OPTIONS });
-  show(reportText(report));
+  showIndented(reportText(report));
   await showNextNotification();
 }

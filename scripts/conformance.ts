@@ -32,6 +32,10 @@ const REASONS = [
   ['The line is not valid JSON'],
 ];
 
+const ACCEPTED_LINES = 7;
+const SYNTHEA_LINES = 7160;
+const MAX_FAULTS_SHOWN = 10;
+
 const data = process.argv[2] ?? '';
 if (!data) {
   console.error('Usage: npm run conformance -- DIR');
@@ -48,23 +52,22 @@ function validate(...args: string[]): Report {
 }
 
 function record(name: string, faults: string[]): void {
-  results.push(faults.length === 0);
-  console.log(
-    `${faults.length === 0 ? 'ok  ' : 'FAIL'} ${name}`,
-    ...faults.slice(0, 10).map((fault) => `\n       ${fault}`),
-  );
+  const hasPassed = faults.length === 0;
+  results.push(hasPassed);
+  const shown = faults.slice(0, MAX_FAULTS_SHOWN).map((fault) => `\n       ${fault}`);
+  console.log(`${hasPassed ? 'ok  ' : 'FAIL'} ${name}`, ...shown);
 }
 
 function expectAllValid(name: string, lines: number, ...args: string[]): void {
   const { counts, issues, error } = validate(...args);
-  const errors = issues
+  const faults = issues
     .filter(({ severity }) => severity === 'error')
     .map(({ file, line, message }) => `${file}:${line} ${message}`);
-  const miscount = counts.lines === lines ? [] : [error ?? `${counts.lines} resources were read`];
-  record(`${name}: all ${lines} pass`, [...errors, ...miscount]);
+  if (counts.lines !== lines) faults.push(error ?? `${counts.lines} resources were read`);
+  record(`${name}: all ${lines} pass`, faults);
 }
 
-expectAllValid('accepted by the HL7 validator', 7, join(data, 'hl7-validator/accept.ndjson'));
+expectAllValid('accepted by the HL7 validator', ACCEPTED_LINES, join(data, 'hl7-validator/accept.ndjson'));
 
 const { issues } = validate(join(data, 'hl7-validator/reject.ndjson'));
 for (const [index, reasons] of REASONS.entries()) {
@@ -78,26 +81,25 @@ for (const [index, reasons] of REASONS.entries()) {
   );
 }
 
-expectAllValid('synthea-10', 7160, join(data, 'synthea-10'));
+expectAllValid('synthea-10', SYNTHEA_LINES, join(data, 'synthea-10'));
 
 const usCore = join(data, 'packages/hl7.fhir.us.core-7.0.0.tgz');
 const examples = [...readTgz(readFileSync(usCore))].filter(([path]) => /^package\/example\/[^.].*\.json$/.test(path));
 for (const [path, content] of examples) writeFileSync(join(scratch.path, basename(path)), content);
 expectAllValid('US Core examples', examples.length, scratch.path);
 expectAllValid('US Core examples, against their profiles', examples.length, scratch.path, '--package', usCore);
-expectAllValid('synthea-10, against US Core', 7160, join(data, 'synthea-10'), '--package', usCore);
+expectAllValid('synthea-10, against US Core', SYNTHEA_LINES, join(data, 'synthea-10'), '--package', usCore);
 
 // ATR publishes its Groups in XML only, and most of its examples claim no profile.
 const atr = join(data, 'atr/examples');
 const model = new Model('R4', loadDefinitions('R4'));
 const groups = join(scratch.path, 'groups.ndjson');
-const xml = readdirSync(atr).filter((name) => name.endsWith('.xml'));
-writeFileSync(
-  groups,
-  xml
-    .map((name) => JSON.stringify(xmlToJson(readFileSync(join(atr, name), 'utf8'), (type) => model.type(type))))
-    .join('\n'),
-);
+const xmlFiles = readdirSync(atr).filter((name) => name.endsWith('.xml'));
+const groupLines = xmlFiles.map((name) => {
+  const xml = readFileSync(join(atr, name), 'utf8');
+  return JSON.stringify(xmlToJson(xml, (type) => model.type(type)));
+});
+writeFileSync(groups, groupLines.join('\n'));
 const profiles = ['group', 'patient', 'practitioner', 'coverage'].flatMap((name) => ['--profile', `atr-${name}`]);
 expectAllValid('ATR examples, against the built-in profiles', readdirSync(atr).length, atr, groups, ...profiles);
 

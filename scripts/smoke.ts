@@ -21,16 +21,16 @@ const backend = await remoteBackend(flags.server, { data: '' }).catch((error: un
   process.exit(2);
 });
 const region = /\.execute-api\.([^.]+)\./.exec(flags.server)?.[1];
+const bucket = s3Blobs(new S3Client({ region }), flags.bucket);
 const failed = new Set<string>();
-for (const { name, needs, skipped, run, advice } of checksOf(
-  flags,
-  backend,
-  s3Blobs(new S3Client({ region }), flags.bucket),
-)) {
-  const reason = skipped ?? (needs && failed.has(needs) ? `it needs "${needs}"` : undefined);
-  if (reason) {
-    if (!skipped) failed.add(name);
-    console.log(`skipped  ${name}: ${reason}`);
+for (const { name, needs, skipped, run, advice } of checksOf(flags, backend, bucket)) {
+  if (skipped) {
+    console.log(`skipped  ${name}: ${skipped}`);
+    continue;
+  }
+  if (needs && failed.has(needs)) {
+    failed.add(name);
+    console.log(`skipped  ${name}: it needs "${needs}"`);
     continue;
   }
   const late = new Promise((_, reject) => {

@@ -1,7 +1,7 @@
 import { relative } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { FUNCTIONS } from '../../infra/functions.ts';
-import { ROOT, replace } from './dist.ts';
+import { ROOT, writeAtomically } from './dist.ts';
 
 const MODULE: BuildOptions = {
   format: 'esm',
@@ -10,7 +10,7 @@ const MODULE: BuildOptions = {
   banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
 };
 
-/** One file starts several times as fast as a hundred of TypeScript. */
+/** As one file, the command starts several times as fast as from a hundred files of TypeScript. */
 const COMMAND: BuildOptions = {
   ...MODULE,
   entryPoints: [
@@ -20,7 +20,7 @@ const COMMAND: BuildOptions = {
   external: ['fhirpath', '@aws-sdk/*', '@smithy/*'],
 };
 
-/** Each with all that it uses, the SDK included, so that what was tested is what runs. */
+/** Each handler is bundled with all that it uses, the SDK included, so that what was tested is what runs. */
 const HANDLERS: BuildOptions = {
   ...MODULE,
   entryPoints: Object.keys(FUNCTIONS).map((name) => ({ in: `functions/${name}.ts`, out: `lambda/${name}/index` })),
@@ -63,6 +63,7 @@ export async function buildBundles(): Promise<string[]> {
       build({ ...shared, ...options, write: false, metafile: true }),
     ),
   );
-  for (const { path, text } of results.flatMap(({ outputFiles }) => outputFiles)) replace(relative(ROOT, path), text);
+  const outputs = results.flatMap(({ outputFiles }) => outputFiles);
+  for (const { path, text } of outputs) writeAtomically(relative(ROOT, path), text);
   return results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 }

@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 
 export const ROOT = join(import.meta.dirname, '../..');
 
-/** Another command may be reading the file, or building it too. */
-export function replace(name: string, content: string): void {
+/** Writes a file in one step, since another command may be reading it, or building it too. */
+export function writeAtomically(name: string, content: string): void {
   const path = join(ROOT, name);
   const draft = join(ROOT, 'dist', `.${process.pid}.part`);
   mkdirSync(dirname(path), { recursive: true });

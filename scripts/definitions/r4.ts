@@ -28,11 +28,10 @@ const CHARACTERISTIC: ElementDefinition[] = [
 
 export function readR4<Kind = Conformance>(bundles = BUNDLES): Kind[] {
   const folder = join(dirname(createRequire(import.meta.url).resolve('@medplum/definitions')), '../dist/fhir/r4');
-  return bundles.flatMap((name): Kind[] =>
-    JSON.parse(readFileSync(join(folder, `${name}.json`), 'utf8')).entry.map(
-      ({ resource }: { resource: unknown }) => resource,
-    ),
-  );
+  return bundles.flatMap((name) => {
+    const bundle: { entry: { resource: Kind }[] } = JSON.parse(readFileSync(join(folder, `${name}.json`), 'utf8'));
+    return bundle.entry.map(({ resource }) => resource);
+  });
 }
 
 /**
@@ -56,15 +55,18 @@ export function r4(resources: Conformance[]): Definitions {
     if (name.includes('.') && !genuine.path2Type[name]) delete types[name];
     else type.elements = type.elements.flatMap((element) => restored(name, element, genuine));
   }
-  for (const element of types.EvidenceVariable?.elements ?? [])
-    element.required ||= element.name === 'characteristic' || undefined;
+  const characteristic = types.EvidenceVariable?.elements.find(({ name }) => name === 'characteristic');
+  if (characteristic) characteristic.required = true;
   return definitions;
 }
 
+/** The element as R4 has it, or nothing if R4 does not have it. */
 function restored(type: string, element: ElementDefinition, genuine: PathModel): ElementDefinition[] {
   const { name, types, targets } = element;
-  const pathAs = (code: string): string =>
-    `${type}.${name.endsWith('[x]') ? choiceKey(name.slice(0, -3), code) : name}`;
+  function pathAs(code: string): string {
+    const key = name.endsWith('[x]') ? choiceKey(name.slice(0, -'[x]'.length), code) : name;
+    return `${type}.${key}`;
+  }
   const kept = types.filter((code) => genuine.path2Type[pathAs(code)] ?? genuine.pathsDefinedElsewhere[pathAs(code)]);
   if (kept.length === 0) return [];
   const anyResource = genuine.path2Type[pathAs('')] === 'Resource';

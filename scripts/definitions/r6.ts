@@ -15,6 +15,7 @@ function elements(list: Record<string, string>): ElementDefinition[] {
 export function r6(r5: Definitions): Definitions {
   const definitions = structuredClone(r5);
   const { types, valueSets } = definitions;
+  /** Adds elements to a type, in place of any of the same name. A type that R5 lacks is made. */
   function extend(name: string, added: ElementDefinition[], dropped: string[] = []): void {
     const type: TypeDefinition = types[name] ?? {
       kind: 'complex',
@@ -24,6 +25,7 @@ export function r6(r5: Definitions): Definitions {
     const gone = [...dropped, ...added.map((element) => element.name)];
     types[name] = { ...type, elements: [...type.elements.filter((element) => !gone.includes(element.name)), ...added] };
   }
+  /** A code with a required binding. With `codes`, it also defines the value set. */
   function bound(name: string, valueSet: string, codes?: string[]): ElementDefinition {
     if (codes) valueSets[VALUE_SETS + valueSet] = { [`http://hl7.org/fhir/${valueSet}`]: codes };
     return { name, types: ['code'], valueSet: VALUE_SETS + valueSet };
@@ -49,14 +51,10 @@ export function r6(r5: Definitions): Definitions {
         'versionAlgorithm[x]': 'string Coding',
         title: 'string',
         experimental: 'boolean',
-      }),
-      ...elements({
         date: 'dateTime',
         publisher: 'string',
         'contact*': 'ContactDetail',
         'useContext*': 'UsageContext',
-      }),
-      ...elements({
         purpose: 'markdown',
         copyright: 'markdown',
         copyrightLabel: 'string',
@@ -84,10 +82,18 @@ export function r6(r5: Definitions): Definitions {
       types: ['CodeableConcept', 'boolean', 'Quantity', 'Range', 'Reference', 'uri', 'Expression'],
       required: true,
     },
-    ...elements({ description: 'markdown', 'method*': 'CodeableConcept', offset: 'CodeableConcept' }),
-    ...elements({ 'determinedBy[x]': 'Reference Expression', formula: 'Expression', determiner: 'Reference' }),
-    ...elements({ 'instances[x]': 'unsignedInt Quantity Range', 'duration[x]': 'Duration Range' }),
-    ...elements({ 'timing*': 'RelativeTime', 'relativeTime*': 'RelativeTime' }),
+    ...elements({
+      description: 'markdown',
+      'method*': 'CodeableConcept',
+      offset: 'CodeableConcept',
+      'determinedBy[x]': 'Reference Expression',
+      formula: 'Expression',
+      determiner: 'Reference',
+      'instances[x]': 'unsignedInt Quantity Range',
+      'duration[x]': 'Duration Range',
+      'timing*': 'RelativeTime',
+      'relativeTime*': 'RelativeTime',
+    }),
   ]);
   extend('Group.member', elements({ 'involvement*': 'CodeableConcept' }));
   const typeRule = {
@@ -95,6 +101,8 @@ export function r6(r5: Definitions): Definitions {
     human: 'A Group that is not conceptual has a type',
     expression: "membership = 'conceptual' or type.exists()",
   };
-  types.Group?.invariants?.push(definitions.invariants.push(typeRule) - 1);
+  const typeRuleIndex = definitions.invariants.length;
+  definitions.invariants.push(typeRule);
+  types.Group?.invariants?.push(typeRuleIndex);
   return definitions;
 }

@@ -24,6 +24,7 @@ export function searchDefinitions(parameters: SearchParameter[]): SearchDefiniti
   return definitions;
 }
 
+/** A parameter of several types has `A.x | B.y`. This keeps the alternatives that start with one type. */
 function ownAlternatives(expression: string, type: string): string {
   return expression
     .split(/ +\| +(?=\(*[A-Z]\w+\.)/)

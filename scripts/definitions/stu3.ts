@@ -1,5 +1,5 @@
 import { loadModel } from '../../shared/fhir/fhirpath/load-package.cjs';
-import type { Definitions, ElementDefinition } from '../../shared/fhir/model/definitions.ts';
+import type { Definitions, ElementDefinition, TypeDefinition } from '../../shared/fhir/model/definitions.ts';
 
 /**
  * HL7's STU3 package is not on npm. The `fhirpath` package has each element's path, type and whether it repeats, but not
@@ -15,25 +15,39 @@ export function stu3(): Definitions {
     (path) => !variants.has(path),
   );
   const byParent = Map.groupBy(paths, parentOf);
-  const isResource = (name: string | undefined): boolean =>
-    name === 'Resource' || (name !== undefined && isResource(type2Parent[name]));
+
+  function isResource(name: string | undefined): boolean {
+    if (name === undefined) return false;
+    return name === 'Resource' || isResource(type2Parent[name]);
+  }
+
+  function kindOf(name: string): TypeDefinition['kind'] {
+    if (/^[a-z]/.test(name)) return 'primitive';
+    return isResource(name) ? 'resource' : 'complex';
+  }
+
+  /** A type with no paths of its own has those of its parent. */
+  function pathsOf(name: string): string[] {
+    if (kindOf(name) === 'primitive') return byParent.get('Element') ?? [];
+    return byParent.get(name) ?? byParent.get(type2Parent[name] ?? '') ?? [];
+  }
 
   function toElement(path: string): ElementDefinition {
     const name = path.slice(path.lastIndexOf('.') + 1);
     const choices = choiceTypePaths[path];
-    if (choices)
-      return { name: `${name}[x]`, types: [...new Set(choices.flatMap((type) => path2Type[path + type] ?? []))] };
+    if (choices) {
+      const types = choices.flatMap((type) => path2Type[path + type] ?? []);
+      return { name: `${name}[x]`, types: [...new Set(types)] };
+    }
     const target = pathsDefinedElsewhere[path] ?? path;
     return { name, types: [byParent.has(target) ? target : `${path2Type[path]}`], repeats: path2Repeating[target] };
   }
 
   const types: Definitions['types'] = {};
   for (const name of new Set([...byParent.keys(), ...Object.keys(type2Parent)])) {
-    const kind = /^[a-z]/.test(name) ? 'primitive' : isResource(name) ? 'resource' : 'complex';
-    const own =
-      kind === 'primitive' ? byParent.get('Element') : (byParent.get(name) ?? byParent.get(type2Parent[name] ?? ''));
     const abstract = ['Resource', 'DomainResource', 'MetadataResource'].includes(name) || undefined;
-    types[name] = { kind, base: type2Parent[name] ?? path2Type[name], abstract, elements: (own ?? []).map(toElement) };
+    const base = type2Parent[name] ?? path2Type[name];
+    types[name] = { kind: kindOf(name), base, abstract, elements: pathsOf(name).map(toElement) };
   }
   return { types, valueSets: {}, invariants: [], profiles: [] };
 }

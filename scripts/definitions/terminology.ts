@@ -1,4 +1,4 @@
-import type { Concept, Conformance } from '../../shared/fhir/model/source.ts';
+import type { Concept, ConceptSet, Conformance } from '../../shared/fhir/model/source.ts';
 
 const HIERARCHY = ['child', 'parent', 'subsumedBy'];
 
@@ -9,18 +9,19 @@ function bare({ code, concept, property = [] }: Concept): Concept {
   return { code, concept: concept?.map(bare), property: links.length > 0 ? links : undefined };
 }
 
+function bareSet({ system, concept, filter, valueSet }: ConceptSet): ConceptSet {
+  return { system, concept: concept?.map(bare), filter, valueSet };
+}
+
 /** Just what it takes to expand value sets. */
 export function bareTerminology(resources: Conformance[]): Conformance[] {
   return resources.flatMap((resource): Conformance[] => {
     const { resourceType, url } = resource;
-    if (resourceType === 'CodeSystem')
-      return resource.content === 'complete'
-        ? [{ resourceType, url, content: 'complete', concept: resource.concept?.map(bare) }]
-        : [];
+    if (resourceType === 'CodeSystem' && resource.content === 'complete') {
+      return [{ resourceType, url, content: 'complete', concept: resource.concept?.map(bare) }];
+    }
     if (resourceType !== 'ValueSet' || !resource.compose) return [];
-    const [include = [], exclude] = [resource.compose.include, resource.compose.exclude].map((sets) =>
-      sets?.map(({ system, concept, filter, valueSet }) => ({ system, concept: concept?.map(bare), filter, valueSet })),
-    );
-    return [{ resourceType, url, compose: { include, exclude } }];
+    const { include = [], exclude } = resource.compose;
+    return [{ resourceType, url, compose: { include: include.map(bareSet), exclude: exclude?.map(bareSet) } }];
   });
 }

@@ -45,7 +45,9 @@ async function until<Value>(find: () => Promise<Value | undefined | false>): Pro
 
 export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: Blobs): Check[] {
   const id = `smoke-${randomBytes(6).toString('hex')}`;
-  const [group, large, inboxKey] = [`Group/${id}`, `Binary/${id}`, `inbox/${id}.ndjson`];
+  const group = `Group/${id}`;
+  const binary = `Binary/${id}`;
+  const inboxKey = `inbox/${id}.ndjson`;
   const patients = upTo(3).map((n) => ({ resourceType: 'Patient', id: `${id}-${n}`, name: [{ family: 'Example' }] }));
   const roster = (...members: number[]): object => ({
     resourceType: 'Group',
@@ -67,7 +69,17 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
   async function send(...parts: Buffer[]): Promise<Report | undefined> {
     for (const [at, body] of parts.entries()) await ask(backend, `$uploads/${id}/${at}`, { method: 'PUT', body });
     const body = JSON.stringify({ input: [{ url: `upload:${id}?parts=${parts.length}`, keep: false }], maxDrop: 100 });
-    return finished(jobOf(await ask(backend, '$import', { method: 'POST', body })));
+    const accepted = await ask(backend, '$import', { method: 'POST', body });
+    return finished(jobOf(accepted));
+  }
+
+  /** The job that has imported the upload, once it has written its report. */
+  async function jobOfUpload(): Promise<string | undefined> {
+    const { jobs } = await askJson<{ jobs: JobView[] }>(backend, '$jobs');
+    for (const { job } of jobs) {
+      if (await bucket.stat(`reports/${inboxKey}/${job}/report.json`)) return job;
+    }
+    return undefined;
   }
 
   return [
@@ -75,13 +87,19 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       name: API,
       advice:
         "--server must be the OperatorUrl, and your credentials need execute-api:Invoke. See the api function's log.",
-      run: async () => void (await ask(backend, '$jobs?_count=1')),
+      async run() {
+        await ask(backend, '$jobs?_count=1');
+      },
     },
     {
       name: 'the API refuses a caller with no token',
       needs: API,
       advice: 'Anyone can read this store. --server must be the OperatorUrl of a stack.',
-      run: async () => same((await fetch(`${backend.base.replace(OPERATOR_PATH, '/fhir')}/Group`)).status, 401),
+      async run() {
+        const publicBase = backend.base.replace(OPERATOR_PATH, '/fhir');
+        const response = await fetch(`${publicBase}/Group`);
+        same(response.status, 401);
+      },
     },
     {
       name: UPLOAD,
@@ -89,12 +107,9 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       advice: "Check --bucket, your right to write to inbox/, the bucket's notifications and the start function's log.",
       async run() {
         await bucket.write(inboxKey, ndjson([...patients, roster(0, 1)]));
-        const job = await until(async () => {
-          const { jobs } = await askJson<{ jobs: JobView[] }>(backend, '$jobs');
-          for (const { job } of jobs) if (await bucket.stat(`reports/${inboxKey}/${job}/report.json`)) return job;
-          return undefined;
-        });
-        same((await finished(job))?.counts.created, 4);
+        const job = await until(jobOfUpload);
+        const report = await finished(job);
+        same(report?.counts.created, 4);
       },
     },
     {
@@ -102,8 +117,9 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       needs: UPLOAD,
       advice: 'See `rosterline jobs`, and the logs of the start and finalize functions.',
       async run() {
-        const [change] = (await send(ndjson([roster(1, 2)])))?.groups ?? [];
-        same([change?.version, change?.added, change?.removed], ['2', 1, 1]);
+        const report = await send(ndjson([roster(1, 2)]));
+        const { version, added, removed } = report?.groups[0] ?? {};
+        same({ version, added, removed }, { version: '2', added: 1, removed: 1 });
       },
     },
     {
@@ -117,7 +133,8 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
         await finished(job);
         const { output } = await askJson<{ output: { url: string }[] }>(backend, `$export-status/${job}`);
         const file = await fetch(output[0]?.url ?? '');
-        same([file.status, (await file.text()).trim().split('\n').length], [200, 2]);
+        const lines = (await file.text()).trim().split('\n');
+        same({ status: file.status, lines: lines.length }, { status: 200, lines: 2 });
         await ask(backend, `$export-status/${job}`, { method: 'DELETE' });
       },
     },
@@ -129,7 +146,9 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
         const data = randomBytes(4_500_000).toString('base64');
         const line = ndjson([{ resourceType: 'Binary', id, contentType: 'text/plain', data }]);
         await send(line.subarray(0, 3_000_000), line.subarray(3_000_000));
-        same((await askJson<{ data: string }>(backend, large)).data === data, true);
+        const stored = await askJson<{ data: string }>(backend, binary);
+        // They are compared here, or a failure would print megabytes.
+        same(stored.data === data, true);
       },
     },
     {
@@ -141,11 +160,17 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       async run() {
         const secret = newSecret();
         const heard: Notification[] = [];
-        await using _receiver = await startReceiver({ port, secret }, async (one) => void heard.push(one));
+        await using _receiver = await startReceiver({ port, secret }, async (notification) => {
+          heard.push(notification);
+        });
         await using _subscription = await subscribe(backend, hook ?? '', secret, group);
         await until(async () => heard.length > 0);
         await send(ndjson([roster(0, 1, 2)]));
-        same(await until(async () => heard.flatMap(({ events }) => events)[0]?.change?.added), 1);
+        const added = await until(async () => {
+          const [event] = heard.flatMap(({ events }) => events);
+          return event?.change?.added;
+        });
+        same(added, 1);
       },
     },
     {
@@ -153,11 +178,14 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       needs: API,
       advice: `Delete what has an id that starts with ${id}.`,
       async run() {
-        const urls = [group, large, ...patients.map((one) => `Patient/${one.id}`)];
-        const entry = urls.map((url) => ({ request: { method: 'DELETE', url } }));
-        await send(ndjson([{ resourceType: 'Bundle', type: 'transaction', entry }]));
+        const urls = [group, binary, ...patients.map((one) => `Patient/${one.id}`)];
+        const deletions = urls.map((url) => ({ request: { method: 'DELETE', url } }));
+        await send(ndjson([{ resourceType: 'Bundle', type: 'transaction', entry: deletions }]));
         await bucket.remove(inboxKey);
-        for (const url of urls) same((await backend.send(url)).ok, false);
+        for (const url of urls) {
+          const response = await backend.send(url);
+          same(response.ok, false);
+        }
       },
     },
   ];
