@@ -37,7 +37,7 @@ export function compilePackages(specs: string[], version: FhirVersion, cache = d
   const files = packages.flatMap((from) => from.files.map((file) => ({ ...file, from })));
   const sources = groupBy(files, ({ resourceType, url }) => sourceKey(resourceType, url));
   const core = loadTerminology(version);
-  const set: Required<ProfileSet> = { profiles: [], valueSets: {}, outlines: {}, codeSystems: {}, globals: [] };
+  const set: ProfileSet = { profiles: [], valueSets: {}, outlines: {}, codeSystems: {}, globals: [] };
 
   for (const one of packages) {
     const resolver = resolverFor(searchPathOf(one), sources, core);
@@ -120,7 +120,7 @@ function pinned(profile: Profile, { pin }: Resolver): Profile {
   return { ...profile, base: profile.base && pinProfile(profile.base) };
 }
 
-function addValueSet({ valueSets, outlines }: Required<ProfileSet>, url: string, terminology: Terminology): void {
+function addValueSet({ valueSets, outlines }: ProfileSet, url: string, terminology: Terminology): void {
   if (Object.hasOwn(valueSets, url) || Object.hasOwn(outlines, url)) return;
   const expansion = expandValueSet(url, terminology);
   if (expansion) {
@@ -132,7 +132,7 @@ function addValueSet({ valueSets, outlines }: Required<ProfileSet>, url: string,
 }
 
 /** A code of any version that is loaded counts. */
-function addCodeSystem({ codeSystems }: Required<ProfileSet>, system: CodeSystem): void {
+function addCodeSystem({ codeSystems }: ProfileSet, system: CodeSystem): void {
   const { url, version = '', caseSensitive, compositional } = system;
   const codes = compositional ? undefined : codesOfSystem(system);
   if (!codes?.length || !url?.includes(':')) return;

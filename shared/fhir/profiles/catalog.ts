@@ -26,7 +26,7 @@ export class Catalog {
 
   constructor(model: Model, packages = NO_PACKAGES) {
     this.model = model;
-    this.#outlines = new Map(Object.entries(packages.outlines ?? {}));
+    this.#outlines = new Map(Object.entries(packages.outlines));
     this.#loaded = groupBy(packages.profiles, ({ url }) => url);
     this.#own = groupBy([...BUILT_IN, ...model.definitions.profiles], ({ url }) => url);
     this.#valueSets = new Map(

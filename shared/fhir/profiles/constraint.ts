@@ -72,16 +72,16 @@ export interface CodeSystemVersion {
   anyCase: boolean;
 }
 
-/** Profiles, with the expansions of their required bindings. What format 1 stored has nothing else. */
+/** Profiles, with the expansions of their required bindings. */
 export interface ProfileSet {
   profiles: Profile[];
   valueSets: Record<string, Expansion>;
-  /** Of the value sets that cannot be expanded. */
-  outlines?: Record<string, Outline>;
-  /** Each version of the complete ones. */
-  codeSystems?: Record<string, CodeSystemVersion[]>;
+  /** What is known of the value sets that cannot be expanded. */
+  outlines: Record<string, Outline>;
+  /** Each version of the code systems that list all their codes, by URL. */
+  codeSystems: Record<string, CodeSystemVersion[]>;
   /** The profiles that a guide lays on every resource of their type. */
-  globals?: string[];
+  globals: string[];
 }
 
 export const CORE = 'http://hl7.org/fhir/StructureDefinition/';

@@ -1,3 +1,4 @@
+import { upgradePackages } from '../../migrations/format-1/packages.ts';
 import type { Blobs } from '../../platform/ports.ts';
 import { loadBundledPackages } from '../model/load.ts';
 import type { ProfileSet } from '../profiles/constraint.ts';
@@ -34,5 +35,5 @@ export function validatorCache(): ValidatorSource {
 async function readPackages(blobs: Blobs, location: string): Promise<ProfileSet> {
   if (location === BUNDLED) return loadBundledPackages();
   const stored = await blobs.read(location);
-  return JSON.parse(stored.toString());
+  return upgradePackages(JSON.parse(stored.toString()));
 }

@@ -6,7 +6,7 @@ import type { CodeSystemVersion, ProfileSet } from '../constraint.ts';
 export type CodingCheck = (coding: JsonObject, trail: Trail) => void;
 
 /** A Coding's code must be in its system, where that is loaded whole, in the version that the Coding names. */
-export function codingCheck(codeSystems: ProfileSet['codeSystems'] = {}): CodingCheck | undefined {
+export function codingCheck(codeSystems: ProfileSet['codeSystems']): CodingCheck | undefined {
   const byUrl = new Map<unknown, CodeSystemVersion[]>(Object.entries(codeSystems));
   const sets = new WeakMap<string[], Set<string>>();
   if (byUrl.size === 0) return undefined;
