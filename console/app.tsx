@@ -17,7 +17,8 @@ import { Subscriptions } from './subscriptions.tsx';
 
 const SECTIONS = ['rosters', 'import', 'jobs', 'subscriptions'];
 
-function View({ path: [section = 'rosters', id], query }: Route): VNode {
+function View({ path, query }: Route): VNode {
+  const [section = 'rosters', id] = path;
   if (section === 'rosters') return id ? <RosterView id={id} query={query} /> : <RosterList />;
   if (section === 'patients' && id) return <Timeline id={id} />;
   if (section === 'import') return <ImportView key={JSON.stringify(query)} query={query} />;
@@ -55,6 +56,6 @@ function App(): VNode {
   );
 }
 
-// A file that misses the drop zone would else replace the page.
+// Otherwise a file that misses the drop zone would replace the page.
 for (const event of ['dragover', 'drop']) addEventListener(event, (dragged) => dragged.preventDefault());
 render(<App />, document.body);

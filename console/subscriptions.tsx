@@ -1,12 +1,14 @@
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { ask, askJson, jsonRequest, nextPath, type Page } from './api/client.ts';
 import type { Bundle, Parameter } from './api/shapes.ts';
 import { number, plural } from './parts/format.ts';
+import { type Columns, PagedGrid } from './parts/grid.tsx';
 import { useLines, useRefresh } from './parts/loading.ts';
 import { ActionButton, Badge, Empty, Heading } from './parts/states.tsx';
-import { type Columns, Listing } from './parts/table.tsx';
 
 const AT_ONCE = 25;
+const BUSY_REFRESH_MS = 2000;
+const IDLE_REFRESH_MS = 10_000;
 
 interface Subscription {
   id: string;
@@ -25,11 +27,10 @@ interface Line {
 }
 
 async function readLine(subscription: Subscription, signal: AbortSignal): Promise<Line> {
-  const { entry } = await askJson<Bundle<{ parameter: Parameter[] }>>(`Subscription/${subscription.id}/$status`, {
-    signal,
-  });
-  const named = (wanted: string): Parameter | undefined =>
-    entry?.[0]?.resource.parameter.find(({ name }) => name === wanted);
+  const path = `Subscription/${subscription.id}/$status`;
+  const status = await askJson<Bundle<{ parameter: Parameter[] }>>(path, { signal });
+  const parameters = status.entry?.[0]?.resource.parameter ?? [];
+  const named = (wanted: string): Parameter | undefined => parameters.find(({ name }) => name === wanted);
   const count = named('events-since-subscription-start');
   const delivered = count?.extension?.find(({ url }) => url.endsWith('/events-delivered'));
   const events = Number(count?.valueString);
@@ -42,9 +43,10 @@ async function readLine(subscription: Subscription, signal: AbortSignal): Promis
 }
 
 async function readPage(path: string, signal: AbortSignal): Promise<Page<Line>> {
-  const { entry = [], link } = await askJson<Bundle<Subscription>>(path, { signal });
-  const lines = await Promise.all(entry.map(({ resource }) => readLine(resource, signal)));
-  return { lines, next: nextPath(path, link?.find(({ relation }) => relation === 'next')?.url) };
+  const { entry: bundleEntries = [], link } = await askJson<Bundle<Subscription>>(path, { signal });
+  const lines = await Promise.all(bundleEntries.map(({ resource }) => readLine(resource, signal)));
+  const next = link?.find(({ relation }) => relation === 'next');
+  return { lines, next: nextPath(path, next?.url) };
 }
 
 /** Its hidden headers and secret go back as they came, and so keep their values. */
@@ -54,6 +56,18 @@ function reactivate(subscription: Subscription): Promise<Response> {
     `Subscription/${subscription.id}`,
     jsonRequest('PUT', { ...subscription, status: 'requested', error: undefined }, headers),
   );
+}
+
+function backlogOf(behind: number | undefined): ComponentChildren {
+  if (behind === undefined) return 'Not known';
+  if (behind === 0) return 'Nothing waiting';
+  return <b>{plural(behind, 'event')}</b>;
+}
+
+/** Whether a handshake or a delivery is under way, so that the line will soon change. */
+function isBusy({ subscription, behind }: Line): boolean {
+  if (subscription.status === 'requested') return true;
+  return subscription.status === 'active' && Boolean(behind);
 }
 
 function columns(reload: () => void): Columns<Line> {
@@ -70,7 +84,7 @@ function columns(reload: () => void): Columns<Line> {
     ),
     Behind: ({ events, behind }) => (
       <>
-        {behind === undefined ? 'Not known' : behind === 0 ? 'Nothing waiting' : <b>{plural(behind, 'event')}</b>}
+        {backlogOf(behind)}
         <small>{number(events)} in all</small>
       </>
     ),
@@ -86,14 +100,7 @@ function columns(reload: () => void): Columns<Line> {
 
 export function Subscriptions(): VNode {
   const lines = useLines(`Subscription?_count=${AT_ONCE}`, AT_ONCE, readPage);
-  useRefresh(
-    lines,
-    lines.value?.lines.some(
-      ({ subscription, behind }) => subscription.status === 'requested' || (subscription.status === 'active' && behind),
-    )
-      ? 2000
-      : 10_000,
-  );
+  useRefresh(lines, lines.value?.lines.some(isBusy) ? BUSY_REFRESH_MS : IDLE_REFRESH_MS);
   const empty = (
     <Empty title="Nobody has subscribed">
       <p>
@@ -106,7 +113,7 @@ export function Subscriptions(): VNode {
     <>
       <Heading title="Subscriptions" />
       <section class="card">
-        <Listing label="Subscriptions" of={lines} columns={columns(lines.reload)} empty={empty} />
+        <PagedGrid label="Subscriptions" of={lines} columns={columns(lines.reload)} empty={empty} />
       </section>
     </>
   );

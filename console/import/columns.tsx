@@ -1,76 +1,37 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { ApiError, askJson, listing, withQuery } from '../api/client.ts';
-import { type Options, PART_BYTES, partOf } from '../api/imports.ts';
+import { readListing } from '../api/client.ts';
+import type { Options } from '../api/imports.ts';
 import type { Glimpse, RosterLine, SheetField } from '../api/shapes.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { idOf } from '../parts/route.ts';
 import { Await, Notice } from '../parts/states.tsx';
+import { type Chosen, chosenColumns, FIELDS, fromColumnOption, LABELS, readGlimpse, toColumnOption } from './sheet.ts';
 
-const LABELS: Record<SheetField, string> = {
-  member: 'Member id',
-  family: 'Last name',
-  given: 'First name',
-  name: 'Full name',
-  birthDate: 'Birth date',
-  gender: 'Gender',
-  provider: 'Provider id',
-  providerName: 'Provider name',
-  coverage: 'Coverage',
-  start: 'Start date',
-  end: 'End date',
-};
-// Object.keys forgets which keys a type has.
-const FIELDS = Object.keys(LABELS) as SheetField[];
 const ID = /^[A-Za-z0-9.-]{1,64}$/;
-
-/** Headers by field. An empty one says that the field has no column. */
-type Chosen = Partial<Record<string, string>>;
-
-/** Null for what is no spreadsheet, or is a workbook too large for one request. */
-async function glimpseOf(file: File, { roster, sheet }: Options = {}, signal?: AbortSignal): Promise<Glimpse | null> {
-  const body = await partOf(file, 0);
-  return askJson<Glimpse>(withQuery('$sheet', { roster, sheet }), { method: 'POST', body, signal }).catch(
-    (error: unknown) => {
-      // A job will say what is wrong with the file, if anything is.
-      if (error instanceof ApiError && [415, 422].includes(error.status)) return null;
-      throw error;
-    },
-  );
-}
-
-export async function isSpreadsheet(file: File): Promise<boolean> {
-  return (file.size > PART_BYTES && /\.xlsx$/i.test(file.name)) || (await glimpseOf(file)) !== null;
-}
-
-/** What the user has picked, over what a job would take by itself. A field that could be several columns is undefined. */
-function settled({ headers, candidates }: Glimpse, picked: Chosen): Chosen {
-  const taken = Object.values(picked);
-  const found = FIELDS.map((field) => {
-    const [only = '', ...others] = (candidates[field] ?? [])
-      .map((place) => headers[place])
-      .filter((header) => !taken.includes(header));
-    return [field, others.length > 0 ? undefined : only];
-  });
-  return { ...Object.fromEntries(found), ...picked };
-}
+const ROSTERS_SUGGESTED = 200;
 
 function Rows({ glimpse, chosen, onPick }: { glimpse: Glimpse; chosen: Chosen; onPick(changes: Chosen): void }): VNode {
   const { headers, rows, candidates, remembered } = glimpse;
   const gone = FIELDS.filter((field) => remembered[field] && !candidates[field]?.length && !chosen[field]);
-  const fieldOf = (header: string): SheetField | undefined =>
-    FIELDS.find((field) => header && chosen[field] === header);
   const unclear = FIELDS.filter((field) => chosen[field] === undefined);
+  function fieldOf(header: string): SheetField | undefined {
+    if (!header) return undefined;
+    return FIELDS.find((field) => chosen[field] === header);
+  }
   function pick(header: string, field: string): void {
+    const changes: Chosen = {};
     const before = fieldOf(header);
-    onPick({ ...(before && { [before]: '' }), ...(field && { [field]: header }) });
+    if (before) changes[before] = '';
+    if (field) changes[field] = header;
+    onPick(changes);
   }
   return (
     <>
       {unclear.map((field) => (
         <Notice key={field} tone="warn" title={`Which column is the ${LABELS[field].toLowerCase()}?`}>
           <p>
-            It could be {candidates[field]?.map((place) => `“${headers[place]}”`).join(' or ')}. Choose it above its
+            It could be {candidates[field]?.map((column) => `“${headers[column]}”`).join(' or ')}. Choose it above its
             column.
           </p>
         </Notice>
@@ -86,8 +47,8 @@ function Rows({ glimpse, chosen, onPick }: { glimpse: Glimpse; chosen: Chosen; o
         <table>
           <thead>
             <tr>
-              {headers.map((header, place) => (
-                <th key={place} scope="col">
+              {headers.map((header, column) => (
+                <th key={column} scope="col">
                   <select
                     aria-label={`What “${header}” holds`}
                     class={fieldOf(header) && 'taken'}
@@ -110,8 +71,8 @@ function Rows({ glimpse, chosen, onPick }: { glimpse: Glimpse; chosen: Chosen; o
           <tbody>
             {rows.map((cells, row) => (
               <tr key={row}>
-                {cells.map((cell, place) => (
-                  <td key={place}>{cell}</td>
+                {cells.map((cell, column) => (
+                  <td key={column}>{cell}</td>
                 ))}
               </tr>
             ))}
@@ -148,6 +109,11 @@ function TypedHeaders({ picked, onPick }: { picked: Chosen; onPick(changes: Chos
   );
 }
 
+function rosterHint(roster: string, known: RosterLine | undefined): string {
+  if (known) return `The next version of ${known.name ?? roster}`;
+  return ID.test(roster) ? 'A new roster' : 'Letters, digits, “-” and “.”';
+}
+
 interface ColumnsProps {
   file: File;
   options: Options;
@@ -156,29 +122,33 @@ interface ColumnsProps {
 }
 
 export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps): VNode {
-  const [{ roster = '', sheet, dateOrder }, setOwn] = useState(options);
-  const set = (changes: Options): void => setOwn((own) => ({ ...own, ...changes }));
-  const [picked, setPicked] = useState<Chosen>(
-    Object.fromEntries((options.column ?? []).map((pair) => pair.split(/=(.*)/s))),
-  );
+  const [edited, setEdited] = useState(options);
+  const { roster = '', sheet, dateOrder } = edited;
+  const set = (changes: Options): void => setEdited((last) => ({ ...last, ...changes }));
+  const [picked, setPicked] = useState(fromColumnOption(options.column));
   const onPick = (changes: Chosen): void => setPicked({ ...picked, ...changes });
-  const rosters = useLoaded('', async (signal) => (await listing<RosterLine>('$rosters?_count=200', signal)).lines);
+
+  const rosters = useLoaded('', async (signal) => {
+    const { lines } = await readListing<RosterLine>(`$rosters?_count=${ROSTERS_SUGGESTED}`, signal);
+    return lines;
+  });
   const known = rosters.value?.find(({ group }) => idOf(group) === roster);
+  const mayBeUnlisted = rosters.value?.length === ROSTERS_SUGGESTED && ID.test(roster);
   // Only a roster that exists can have columns from last time.
-  const asked = { roster: known || (rosters.value?.length === 200 && ID.test(roster)) ? roster : undefined, sheet };
-  const loaded = useLoaded(JSON.stringify(asked), (signal) => glimpseOf(file, asked, signal));
+  const asked = { roster: known || mayBeUnlisted ? roster : undefined, sheet };
+  const loaded = useLoaded(JSON.stringify(asked), (signal) => readGlimpse(file, asked, signal));
   const { value: glimpse } = loaded;
-  const chosen = glimpse ? settled(glimpse, picked) : picked;
-  const isReady =
-    ID.test(roster) && !rosters.isLoading && !loaded.isLoading && (glimpse === null || Boolean(chosen.member));
+  const chosen = glimpse ? chosenColumns(glimpse, picked) : picked;
+
+  const isLoading = rosters.isLoading || loaded.isLoading;
+  // Where the rows cannot be shown, the preview finds the member's column.
+  const hasMember = glimpse === null || Boolean(chosen.member);
+  const isReady = ID.test(roster) && !isLoading && hasMember;
   function done(event: Event): void {
     event.preventDefault();
-    // That a field has no column is remembered too, so it is said only where a job would look for one.
-    const isNeeded = (field: SheetField): unknown =>
-      chosen[field] || glimpse?.candidates[field]?.length || glimpse?.remembered[field];
-    const column = FIELDS.filter(isNeeded).map((field) => `${field}=${chosen[field] ?? ''}`);
-    if (isReady) onDone({ ...options, roster, sheet, dateOrder, column });
+    if (isReady) onDone({ ...options, roster, sheet, dateOrder, column: toColumnOption(chosen, glimpse) });
   }
+
   return (
     <form class="card" onSubmit={done}>
       <div class="toolbar top-aligned">
@@ -192,13 +162,7 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
             placeholder="aco-1"
             onInput={({ currentTarget }) => set({ roster: currentTarget.value.trim() })}
           />
-          <small>
-            {known
-              ? `The next version of ${known.name ?? roster}`
-              : ID.test(roster)
-                ? 'A new roster'
-                : 'Letters, digits, “-” and “.”'}
-          </small>
+          <small>{rosterHint(roster, known)}</small>
         </label>
         <datalist id="rosters">
           {rosters.value?.map(({ group, name }) => (
@@ -251,13 +215,10 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
         </label>
       </div>
       <Await loaded={loaded}>
-        {(found) =>
-          found ? (
-            found.headers.length > 0 && <Rows glimpse={found} chosen={chosen} onPick={onPick} />
-          ) : (
-            <TypedHeaders picked={picked} onPick={onPick} />
-          )
-        }
+        {(found) => {
+          if (!found) return <TypedHeaders picked={picked} onPick={onPick} />;
+          return found.headers.length > 0 && <Rows glimpse={found} chosen={chosen} onPick={onPick} />;
+        }}
       </Await>
       <div class="more">
         <button type="button" onClick={onDiscard}>

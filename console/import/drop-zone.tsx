@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { compareNames } from '../parts/format.ts';
 import { Notice } from '../parts/states.tsx';
 
 export function DropZone({ onFiles }: { onFiles(files: File[]): void }): VNode {
@@ -7,10 +8,10 @@ export function DropZone({ onFiles }: { onFiles(files: File[]): void }): VNode {
   const [folder, setFolder] = useState<string>();
   // Of two lines for one resource the later wins, so the order must not depend on the browser.
   const take = (files: FileList | null | undefined): void =>
-    onFiles([...(files ?? [])].sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true })));
+    onFiles([...(files ?? [])].sort((a, b) => compareNames(a.name, b.name)));
   function drop({ dataTransfer }: DragEvent): void {
-    const entries = [...(dataTransfer?.items ?? [])].map((item) => item.webkitGetAsEntry());
-    const name = entries.find((entry) => entry?.isDirectory)?.name;
+    const dropped = [...(dataTransfer?.items ?? [])].map((item) => item.webkitGetAsEntry());
+    const name = dropped.find((one) => one?.isDirectory)?.name;
     setOver(false);
     setFolder(name);
     if (name === undefined) take(dataTransfer?.files);

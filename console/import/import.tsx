@@ -8,18 +8,19 @@ import { bytes, plural } from '../parts/format.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { go, hrefOf, type Route } from '../parts/route.ts';
 import { Await, Heading, Notice } from '../parts/states.tsx';
-import { ColumnsStep, isSpreadsheet } from './columns.tsx';
+import { ColumnsStep } from './columns.tsx';
 import { DropZone } from './drop-zone.tsx';
 import { Preview, withAllowed } from './preview.tsx';
+import { isSpreadsheet } from './sheet.ts';
 
 /** The files of the jobs that this page has started, so that another try needs no second drop. */
 const filesOfJobs = new Map<string, File[]>();
 
 const STEPS = ['Choose files', 'Check columns', 'Preview', 'Import'];
 
-interface StepsProps {
+interface AfterChoosingProps {
   files: File[];
-  first: Options;
+  initialOptions: Options;
   roster?: string;
   onDiscard(): void;
 }
@@ -36,15 +37,16 @@ function Steps({ at, hasColumns }: { at: string; hasColumns?: boolean }): VNode 
   );
 }
 
-function AfterChoosing({ files, first, roster, onDiscard }: StepsProps): VNode {
-  const [options, setOptions] = useState(first);
-  // Undefined until the user has said: it then depends on the file.
-  const [asksColumns, setAsksColumns] = useState(first.roster ? false : undefined);
+function AfterChoosing({ files, initialOptions, roster, onDiscard }: AfterChoosingProps): VNode {
+  const [options, setOptions] = useState(initialOptions);
+  // While this is undefined, the columns are asked for if the file is a spreadsheet.
+  const [asksColumns, setAsksColumns] = useState(initialOptions.roster ? false : undefined);
   const [file] = files;
-  const isSheet = useLoaded(
-    '',
-    async () => first.roster !== undefined || (files.length === 1 && file !== undefined && isSpreadsheet(file)),
-  );
+  const isSheet = useLoaded('', async () => {
+    if (initialOptions.roster !== undefined) return true;
+    if (!file || files.length > 1) return false;
+    return isSpreadsheet(file);
+  });
   function onStarted(job: string): void {
     filesOfJobs.set(job, files);
     go(hrefOf(`jobs/${job}`));
@@ -82,26 +84,32 @@ function AfterChoosing({ files, first, roster, onDiscard }: StepsProps): VNode {
   );
 }
 
-/** With `again`, it takes the options of that job, and those rules of `allow` as well. */
+function describeFiles(files: File[]): string {
+  const size = files.reduce((sum, file) => sum + file.size, 0);
+  const names = files.length === 1 ? files[0]?.name : plural(files.length, 'file');
+  return `${names}, ${bytes(size)}`;
+}
+
+/** `again` is an earlier job, whose options are taken over. `allow` has more rules to allow, with commas between. */
 export function ImportView({ query: { again, allow, roster } }: Pick<Route, 'query'>): VNode {
   const [files, setFiles] = useState(filesOfJobs.get(again ?? '') ?? []);
   const earlier = useLoaded('', async (signal) =>
     again ? askJson<JobView>(`$jobs/${encodeURIComponent(again)}`, { signal }) : null,
   );
-  const size = files.reduce((sum, file) => sum + file.size, 0);
-  const chosen = `${files.length === 1 ? files[0]?.name : plural(files.length, 'file')}, ${bytes(size)}`;
   return (
     <>
       <Heading
         title="Import"
-        note={files.length > 0 ? chosen : 'Nothing is stored until you have seen a preview and confirmed it.'}
+        note={
+          files.length > 0 ? describeFiles(files) : 'Nothing is stored until you have seen a preview and confirmed it.'
+        }
       />
       <Await loaded={earlier}>
         {(job) =>
           files.length > 0 ? (
             <AfterChoosing
               files={files}
-              first={withAllowed(job?.options ?? {}, allow?.split(',') ?? [])}
+              initialOptions={withAllowed(job?.options ?? {}, allow?.split(',') ?? [])}
               roster={roster}
               onDiscard={() => setFiles([])}
             />

@@ -1,45 +1,42 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { listing } from '../api/client.ts';
 import { awaitJob, cancelJob, type Options, type Upload, upload } from '../api/imports.ts';
-import type { GroupReport, Progress, Report, VersionLine } from '../api/shapes.ts';
+import type { Progress, Report } from '../api/shapes.ts';
 import { ReportView } from '../jobs/report.tsx';
-import { number, plural } from '../parts/format.ts';
+import { plural } from '../parts/format.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { ActionButton, Await, Notice, ProgressBar } from '../parts/states.tsx';
+import { type Drop, DropWarning, largeDrops } from './drops.tsx';
 
-/** A roster that loses this share of its members has to be confirmed apart. */
-const LARGE_DROP = 0.1;
-
-interface Drop {
-  id: string;
-  lost: number;
-  of: number;
-  how: string;
-}
-
-type Checked = Progress | { report: Report; drops: Drop[] };
+/** A dry run's progress, and then its result. */
+type DryRun = Progress | { report: Report; drops: Drop[] };
 
 export function withAllowed(options: Options, rules: string[]): Options {
   const allow = [...new Set([...(options.allow ?? []), ...rules])];
   return allow.length > 0 ? { ...options, allow } : options;
 }
 
-/** A file that ends everyone's period empties a roster as surely as one that leaves them out. */
-async function largeDrops(groups: GroupReport[], signal: AbortSignal): Promise<Drop[]> {
-  const drops: Drop[] = [];
-  const waiting = groups.values();
-  async function work(): Promise<void> {
-    for (const { id, removed, people: { left, ended } = { left: removed, ended: 0 } } of waiting) {
-      if (left + ended === 0) continue;
-      const [before] = (await listing<VersionLine>(`Group/${id}/$versions?_count=1`, signal)).lines;
-      const [lost, of] = [left + ended, before?.size ?? before?.entries ?? 0];
-      const how = ended === 0 ? 'leave' : left === 0 ? 'get an earlier end' : 'leave or get an earlier end';
-      if (lost >= of * LARGE_DROP) drops.push({ id, lost, of, how });
-    }
-  }
-  await Promise.all([work(), work(), work(), work()]);
-  return drops.sort((a, b) => b.lost - a.lost);
+function summaryOf({ counts, groups }: Report): string {
+  const changed = counts.created + counts.updated + counts.deleted;
+  if (changed === 0) return 'Nothing would change';
+  const resources = `${plural(changed, 'resource')} would change`;
+  return groups.length > 0 ? `${resources}, among them ${plural(groups.length, 'roster')}` : resources;
+}
+
+/** Cancels the job if it cannot be followed to its end, as when the user leaves. */
+async function awaitReport(
+  job: string,
+  signal: AbortSignal,
+  onProgress: (progress: Progress) => void,
+): Promise<Report> {
+  const { report } = await awaitJob(job, signal, ({ progress }) => {
+    if (progress) onProgress(progress);
+  }).catch((error: unknown) => {
+    cancelJob(job).catch(() => undefined);
+    throw error;
+  });
+  if (!report) throw new Error(`The server has no report of job ${job}.`);
+  return report;
 }
 
 interface PreviewProps {
@@ -59,15 +56,11 @@ interface VerdictProps extends PreviewProps {
 
 function Verdict({ report, drops, start, options, onOptions, onColumns, onStarted, onDiscard }: VerdictProps): VNode {
   const [isExpected, setExpected] = useState(false);
-  const { status, error, counts, groups } = report;
-  const changed = counts.created + counts.updated + counts.deleted;
-  const summary =
-    changed === 0
-      ? 'Nothing would change'
-      : `${plural(changed, 'resource')} would change${groups.length > 0 ? `, among them ${plural(groups.length, 'roster')}` : ''}`;
+  const { status, error, counts } = report;
+  const isCompleted = status === 'completed';
   return (
     <>
-      {status !== 'completed' && (
+      {!isCompleted && (
         <Notice tone="bad" title={error ? 'This cannot be imported as it is' : 'The preview was cancelled'}>
           <p>{error}</p>
           {error?.includes('--max-drop') && (
@@ -77,35 +70,12 @@ function Verdict({ report, drops, start, options, onOptions, onColumns, onStarte
           )}
         </Notice>
       )}
-      {drops.length > 0 && (
-        <div class="notice bad drop-warning" role="alert">
-          {drops.slice(0, 10).map(({ id, lost, of, how }) => (
-            <p key={id}>
-              <strong>
-                {id} would lose {Math.round((lost / of) * 100)}% of its members
-              </strong>
-              {number(lost)} of {number(of)} would {how}.
-            </p>
-          ))}
-          {drops.length > 10 && <p>So would {plural(drops.length - 10, 'more roster')}.</p>}
-          <p>A file that is cut off, or is for another roster, looks like this.</p>
-          <label>
-            <input
-              type="checkbox"
-              checked={isExpected}
-              onChange={({ currentTarget }) => setExpected(currentTarget.checked)}
-            />{' '}
-            I expect this drop
-          </label>
-        </div>
-      )}
+      {drops.length > 0 && <DropWarning drops={drops} isExpected={isExpected} onExpected={setExpected} />}
       <div class="card verdict">
         <div role="status">
-          <b>{status === 'completed' ? summary : 'Nothing was stored'}</b>
+          <b>{isCompleted ? summaryOf(report) : 'Nothing was stored'}</b>
           <small>
-            {status === 'completed' &&
-              counts.rejected > 0 &&
-              `${plural(counts.rejected, 'rejected line')} would be left out. `}
+            {isCompleted && counts.rejected > 0 && `${plural(counts.rejected, 'rejected line')} would be left out. `}
             {options.allow && `Allowed: ${options.allow.join(', ')}.`}
           </small>
         </div>
@@ -118,7 +88,7 @@ function Verdict({ report, drops, start, options, onOptions, onColumns, onStarte
               Check columns
             </button>
           )}
-          {status === 'completed' && (
+          {isCompleted && (
             <ActionButton isPrimary disabled={drops.length > 0 && !isExpected} does={() => start().then(onStarted)}>
               Confirm the import
             </ActionButton>
@@ -143,22 +113,18 @@ export function Preview(props: PreviewProps): VNode {
     };
   }, []);
 
-  const checked = useLoaded<Checked>(JSON.stringify(options), async (signal, show) => {
+  const dryRun = useLoaded<DryRun>(JSON.stringify(options), async (signal, show) => {
     uploaded.current ??= await upload(files, signal, show);
     const job = await uploaded.current.start({ ...options, dryRun: true });
-    const { report } = await awaitJob(job, signal, ({ progress }) => progress && show(progress)).catch(
-      (error: unknown) => {
-        cancelJob(job).catch(() => undefined);
-        throw error;
-      },
-    );
-    if (!report) throw new Error(`The server has no report of job ${job}.`);
+    const report = await awaitReport(job, signal, show);
     return { report, drops: await largeDrops(report.groups, signal) };
   });
-  const start = async (): Promise<string> =>
-    (uploaded.current ?? (await upload(files))).start({ ...options, dryRun: false });
+  async function start(): Promise<string> {
+    const onServer = uploaded.current ?? (await upload(files));
+    return onServer.start({ ...options, dryRun: false });
+  }
   return (
-    <Await loaded={checked}>
+    <Await loaded={dryRun}>
       {(state) =>
         'report' in state ? (
           <Verdict {...props} {...state} start={start} />

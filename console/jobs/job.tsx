@@ -10,12 +10,13 @@ import { kindOf, statusOf, titleOf } from './list.tsx';
 import { ReportView } from './report.tsx';
 
 function Outcome({ job, status, error, resumable, dryRun, progress, report }: JobView): VNode {
-  if (progress)
+  if (progress) {
     return (
       <section class="card padded">
         <ProgressBar {...progress} />
       </section>
     );
+  }
   return (
     <>
       {error && (

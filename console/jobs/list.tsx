@@ -2,26 +2,33 @@ import type { VNode } from 'preact';
 import { askJson, nextPath, type Page } from '../api/client.ts';
 import type { JobView } from '../api/shapes.ts';
 import { capital, moment, plural } from '../parts/format.ts';
+import { type Columns, PagedGrid } from '../parts/grid.tsx';
 import { useLines, useRefresh } from '../parts/loading.ts';
 import { hrefOf } from '../parts/route.ts';
 import { Badge, Empty, Heading, ProgressBar } from '../parts/states.tsx';
-import { type Columns, Listing } from '../parts/table.tsx';
 
 const JOBS_AT_ONCE = 25;
+const BUSY_REFRESH_MS = 1000;
+const IDLE_REFRESH_MS = 5000;
 
 export function titleOf({ kind, file, files = 1 }: JobView): string {
-  return file ? `${file}${files > 1 ? ` and ${plural(files - 1, 'more file')}` : ''}` : capital(kind);
+  if (!file) return capital(kind);
+  return files > 1 ? `${file} and ${plural(files - 1, 'more file')}` : file;
 }
 
 export function kindOf({ kind, dryRun, client }: JobView): string {
-  return `${dryRun ? 'Preview' : capital(kind)}${client ? ` by ${client}` : ''}`;
+  const name = dryRun ? 'Preview' : capital(kind);
+  return client ? `${name} by ${client}` : name;
 }
 
 export const statusOf = ({ status, resumable }: JobView): string => (resumable ? 'stopped' : status);
 
 function durationOf({ admitted, ended }: JobView): string {
-  const seconds = (Date.parse(ended ?? '') - Date.parse(admitted)) / 1000;
-  return !ended ? '' : seconds < 90 ? `${seconds.toFixed(seconds < 10 ? 1 : 0)} s` : `${Math.round(seconds / 60)} min`;
+  if (!ended) return '';
+  const seconds = (Date.parse(ended) - Date.parse(admitted)) / 1000;
+  if (seconds < 10) return `${seconds.toFixed(1)} s`;
+  if (seconds < 90) return `${seconds.toFixed(0)} s`;
+  return `${Math.round(seconds / 60)} min`;
 }
 
 const COLUMNS: Columns<JobView> = {
@@ -51,7 +58,8 @@ async function readJobs(path: string, signal: AbortSignal): Promise<Page<JobView
 
 export function JobList(): VNode {
   const jobs = useLines(`$jobs?_count=${JOBS_AT_ONCE}`, JOBS_AT_ONCE, readJobs);
-  useRefresh(jobs, jobs.value?.lines.some(({ progress }) => progress) ? 1000 : 5000);
+  const isAnyRunning = jobs.value?.lines.some(({ progress }) => progress);
+  useRefresh(jobs, isAnyRunning ? BUSY_REFRESH_MS : IDLE_REFRESH_MS);
   const empty = (
     <Empty title="There are no jobs yet">
       <a class="button primary" href={hrefOf('import')}>
@@ -63,7 +71,7 @@ export function JobList(): VNode {
     <>
       <Heading title="Jobs" />
       <section class="card">
-        <Listing label="Jobs" of={jobs} columns={COLUMNS} empty={empty} />
+        <PagedGrid label="Jobs" of={jobs} columns={COLUMNS} empty={empty} />
       </section>
     </>
   );

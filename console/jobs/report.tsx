@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import type { GroupReport, IssueKind, Report } from '../api/shapes.ts';
 import { number, plural } from '../parts/format.ts';
+import { type Columns, Grid } from '../parts/grid.tsx';
 import { hrefOf } from '../parts/route.ts';
-import { Badge, Figures, Notice } from '../parts/states.tsx';
-import { type Columns, Table } from '../parts/table.tsx';
+import { Badge, type Figure, Figures, Notice } from '../parts/states.tsx';
 import { ChangeSummary } from '../rosters/cells.tsx';
 
-const MOST_SHOWN = 50;
+const MAX_SHOWN = 50;
 const LINES_SHOWN = 8;
 
 interface ReportProps {
@@ -16,25 +16,37 @@ interface ReportProps {
 
 /** The rules that the report says would load its rejected lines. */
 function allowable({ remedy }: Report): string[] {
-  return remedy?.flags.flatMap((flag) => /^--allow (\S+)$/.exec(flag)?.[1] ?? []) ?? [];
+  const flags = remedy?.flags ?? [];
+  return flags.flatMap((flag) => /^--allow (\S+)$/.exec(flag)?.[1] ?? []);
+}
+
+/** The first few of the report's issues that are of one kind. */
+function examplesOf({ severity, message, first }: IssueKind, report: Report): Report['issues'] {
+  const hasSameHeadline = (text: string): boolean => text.replace(/\[\d+\]/g, '').startsWith(`${message}.`);
+  const ofKind = report.issues.filter(
+    (issue) => issue.severity === severity && issue.rule === first.rule && hasSameHeadline(issue.message),
+  );
+  return ofKind.length > 0 ? ofKind.slice(0, LINES_SHOWN) : [first];
+}
+
+/** An issue's message, without the headline that stands above it. */
+function detailOf(message: string, headline: string): string {
+  const start = `${headline}. `;
+  return message.startsWith(start) ? message.slice(start.length) : message;
 }
 
 function Issues({ kind, report, onAllow }: ReportProps & { kind: IssueKind }): VNode {
   const { severity, message, lines, first } = kind;
-  const isLike = (text: string): boolean => text.replace(/\[\d+\]/g, '').startsWith(`${message}.`);
-  const like = report.issues.filter(
-    (one) => one.severity === severity && one.rule === first.rule && isLike(one.message),
-  );
-  const shown = (like.length > 0 ? like : [first]).slice(0, LINES_SHOWN);
   const unit = report.spreadsheet ? 'row' : 'line';
-  const places = shown.map(({ file, line, entry, message: whole }, at) => (
+  const isOnlyInput = (file: string): boolean => report.inputs.length === 1 && file === report.inputs[0]?.name;
+  const examples = examplesOf(kind, report).map((issue, at) => (
     <li key={at}>
       <span class="place">
-        {(report.inputs.length > 1 || file !== report.inputs[0]?.name) && `${file}, `}
-        {unit} {number(line)}
-        {entry !== undefined && `, entry ${entry}`}
+        {!isOnlyInput(issue.file) && `${issue.file}, `}
+        {unit} {number(issue.line)}
+        {issue.entry !== undefined && `, entry ${issue.entry}`}
       </span>{' '}
-      {whole.startsWith(`${message}. `) ? whole.slice(message.length + 2) : whole}
+      {detailOf(issue.message, message)}
     </li>
   ));
   return (
@@ -47,11 +59,11 @@ function Issues({ kind, report, onAllow }: ReportProps & { kind: IssueKind }): V
           {plural(lines, unit)}
           {severity === 'error' && ' rejected'} · <code>{first.rule}</code>
         </small>
-        <ul>{places[0]}</ul>
-        {places.length > 1 && (
+        <ul>{examples[0]}</ul>
+        {examples.length > 1 && (
           <details>
-            <summary>{lines > places.length ? `The next ${places.length - 1}` : 'The others'}</summary>
-            <ul>{places.slice(1)}</ul>
+            <summary>{lines > examples.length ? `The next ${examples.length - 1}` : 'The others'}</summary>
+            <ul>{examples.slice(1)}</ul>
           </details>
         )}
       </div>
@@ -66,12 +78,10 @@ function Issues({ kind, report, onAllow }: ReportProps & { kind: IssueKind }): V
 
 function groupColumns({ dryRun }: Report): Columns<GroupReport> {
   return {
-    Roster: ({ id, version }) =>
-      dryRun && version === '1' ? (
-        `${id} (new)`
-      ) : (
-        <a href={hrefOf(`rosters/${id}`, { until: dryRun ? undefined : version })}>{id}</a>
-      ),
+    Roster: ({ id, version }) => {
+      if (dryRun && version === '1') return `${id} (new)`;
+      return <a href={hrefOf(`rosters/${id}`, { until: dryRun ? undefined : version })}>{id}</a>;
+    },
     Version: ({ version }) => version,
     People: (counts) => <ChangeSummary counts={counts} />,
     Entries: ({ added, removed, changed }) =>
@@ -80,26 +90,28 @@ function groupColumns({ dryRun }: Report): Columns<GroupReport> {
 }
 
 function Rest({ of }: { of: unknown[] }): VNode | null {
-  return of.length > MOST_SHOWN ? <p class="more quiet">And {number(of.length - MOST_SHOWN)} more.</p> : null;
+  return of.length > MAX_SHOWN ? <p class="more quiet">And {number(of.length - MAX_SHOWN)} more.</p> : null;
+}
+
+/** The count of lines, and each other count that is not zero. */
+function figuresOf({ counts, notLoaded = 0, spreadsheet }: Report): Figure[] {
+  const figures: Figure[] = [];
+  for (const [name, count] of Object.entries({ ...counts, 'not loaded': notLoaded })) {
+    if (count === 0 && name !== 'lines') continue;
+    const label = name === 'lines' && spreadsheet ? 'resources' : name;
+    figures.push({ label, value: number(count), tone: name });
+  }
+  return figures;
 }
 
 export function ReportView({ report, onAllow }: ReportProps): VNode {
-  const { counts, notLoaded = 0, groups, summary, skipped, spreadsheet, remedy, omittedIssues } = report;
-  const figures = Object.entries({ ...counts, 'not loaded': notLoaded }).filter(
-    ([name, count]) => count > 0 || name === 'lines',
-  );
+  const { groups, summary, skipped, spreadsheet, remedy, omittedIssues } = report;
   const rules = allowable(report);
   const otherFlags = remedy?.flags.filter((flag) => !flag.startsWith('--allow ')) ?? [];
   return (
     <>
       <section class="card padded">
-        <Figures
-          of={figures.map(([name, count]) => [
-            name === 'lines' && spreadsheet ? 'resources' : name,
-            number(count),
-            name,
-          ])}
-        />
+        <Figures of={figuresOf(report)} />
         {spreadsheet && (
           <p class="quiet">
             From {plural(spreadsheet.rows, 'row')} of the columns {Object.values(spreadsheet.columns).join(', ')}.
@@ -110,13 +122,13 @@ export function ReportView({ report, onAllow }: ReportProps): VNode {
       {groups.length > 0 && (
         <section class="card">
           <h2>{report.dryRun ? 'Rosters that would change' : 'Rosters that changed'}</h2>
-          <Table label="Rosters" columns={groupColumns(report)} lines={groups.slice(0, MOST_SHOWN)} />
+          <Grid label="Rosters" columns={groupColumns(report)} lines={groups.slice(0, MAX_SHOWN)} />
           <Rest of={groups} />
         </section>
       )}
       {skipped.length > 0 && (
         <Notice tone="warn" title={`${plural(skipped.length, 'file was', 'files were')} skipped`}>
-          {skipped.slice(0, MOST_SHOWN).map(({ file, reason }) => (
+          {skipped.slice(0, MAX_SHOWN).map(({ file, reason }) => (
             <p key={file}>
               {file}: {reason}
             </p>

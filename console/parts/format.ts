@@ -11,7 +11,14 @@ export const moment = (time: string): string =>
 
 export const day = (time: string): string => new Date(time).toLocaleDateString('en-US', { dateStyle: 'medium' });
 
+/** Sorts as people do, with 2 before 10. */
+export const compareNames = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
+
+const BYTE_UNITS = ['bytes', 'KB', 'MB', 'GB', 'TB'];
+
 export function bytes(size: number): string {
-  const power = Math.min(Math.floor(Math.log10(size || 1) / 3), 4);
-  return `${Number((size / 1000 ** power).toFixed(1))} ${['bytes', 'KB', 'MB', 'GB', 'TB'][power]}`;
+  const thousands = Math.floor(Math.log10(size || 1) / 3);
+  const power = Math.min(thousands, BYTE_UNITS.length - 1);
+  const amount = Number((size / 1000 ** power).toFixed(1));
+  return `${amount} ${BYTE_UNITS[power]}`;
 }

@@ -1,11 +1,20 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Page } from '../api/client.ts';
+import { compareNames } from './format.ts';
 
 export interface Loaded<Value> {
   value?: Value;
   error?: string;
   isLoading: boolean;
   reload(): void;
+}
+
+interface LoadState<Value> {
+  key?: string;
+  /** Which reload has ended with this. Absent while the value is only what has been loaded so far. */
+  round?: number;
+  value?: Value;
+  error?: string;
 }
 
 const messageOf = (error: unknown): string => (error instanceof Error ? error.message : `${error}`);
@@ -19,21 +28,23 @@ export function useLoaded<Value>(
   load: (signal: AbortSignal, show: (value: Value) => void) => Promise<Value>,
 ): Loaded<Value> {
   const [round, setRound] = useState(0);
-  const [state, setState] = useState<{ key?: string; round?: number; value?: Value; error?: string }>({});
+  const [state, setState] = useState<LoadState<Value>>({});
   useEffect(() => {
     const stop = new AbortController();
-    const set = (news: typeof state): void => void (stop.signal.aborted || setState({ key, ...news }));
+    function set(next: LoadState<Value>): void {
+      if (!stop.signal.aborted) setState({ key, ...next });
+    }
     load(stop.signal, (value) => set({ value })).then(
       (value) => set({ round, value }),
       (error: unknown) => set({ round, error: messageOf(error) }),
     );
     return () => stop.abort();
   }, [key, round]);
-  const own = state.key === key ? state : {};
+  const current = state.key === key ? state : {};
   return {
-    value: own.value,
-    error: own.error,
-    isLoading: own.round !== round,
+    value: current.value,
+    error: current.error,
+    isLoading: current.round !== round,
     reload: () => setRound((last) => last + 1),
   };
 }
@@ -53,45 +64,46 @@ export interface Lines<Line> extends Loaded<Page<Line>> {
 
 /** The first `step` lines of a listing, and more on request. Its pages may be short, so it reads on until it has enough. */
 export function useLines<Line>(
-  first: string,
+  firstPath: string,
   step: number,
   read: (path: string, signal: AbortSignal) => Promise<Page<Line>>,
 ): Lines<Line> {
-  const start: Page<Line> = { lines: [], next: first };
-  const kept = useRef({ first, wanted: step, page: start });
-  if (kept.current.first !== first) kept.current = { first, wanted: step, page: start };
-  const own = kept.current;
-  const loaded = useLoaded<Page<Line>>(first, async (signal, show) => {
-    while (own.page.next && own.page.lines.length < own.wanted) {
-      const { lines, next } = await read(own.page.next, signal);
+  const emptyPage: Page<Line> = { lines: [], next: firstPath };
+  const kept = useRef({ firstPath, wanted: step, page: emptyPage });
+  if (kept.current.firstPath !== firstPath) kept.current = { firstPath, wanted: step, page: emptyPage };
+  // Its `page` has all the lines that have been read, and the path of the next.
+  const reading = kept.current;
+  const loaded = useLoaded<Page<Line>>(firstPath, async (signal, show) => {
+    while (reading.page.next && reading.page.lines.length < reading.wanted) {
+      const { lines, next } = await read(reading.page.next, signal);
       signal.throwIfAborted();
-      own.page = { lines: [...own.page.lines, ...lines], next };
-      show(own.page);
+      reading.page = { lines: [...reading.page.lines, ...lines], next };
+      show(reading.page);
     }
-    return own.page;
+    return reading.page;
   });
   function more(): void {
-    own.wanted += step;
+    reading.wanted += step;
     loaded.reload();
   }
   function reload(): void {
-    own.page = start;
+    reading.page = emptyPage;
     loaded.reload();
   }
   const { value } = loaded;
-  const hasMore = value && (value.next !== undefined || value.lines.length > own.wanted);
+  const hasMore = value && (value.next !== undefined || value.lines.length > reading.wanted);
   return {
     ...loaded,
-    value: value && { lines: value.lines.slice(0, own.wanted) },
+    value: value && { lines: value.lines.slice(0, reading.wanted) },
     reload,
     more: hasMore ? more : undefined,
   };
 }
 
-/** Puts those that have been loaded in order. */
-export function sorted<Line>(listing: Lines<Line>, by: (line: Line) => string): Lines<Line> {
-  const lines = listing.value?.lines.toSorted((a, b) => by(a).localeCompare(by(b), 'en', { numeric: true }));
-  return { ...listing, value: lines && { lines } };
+/** Sorts the lines that have been loaded. */
+export function sorted<Line>(loaded: Lines<Line>, by: (line: Line) => string): Lines<Line> {
+  const lines = loaded.value?.lines.toSorted((a, b) => compareNames(by(a), by(b)));
+  return { ...loaded, value: lines && { lines } };
 }
 
 export interface Action {

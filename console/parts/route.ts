@@ -37,5 +37,5 @@ export function go(href: string): void {
   location.hash = href;
 }
 
-/** Of a `Type/id`. */
+/** The id in `Type/id`. */
 export const idOf = (key: string): string => key.slice(key.indexOf('/') + 1);

@@ -8,13 +8,14 @@ interface Children {
   children?: ComponentChildren;
 }
 
+interface HeadingProps extends Children {
+  title: string;
+  above?: ComponentChildren;
+  note?: ComponentChildren;
+}
+
 /** Takes the focus, so that a keyboard and a screen reader start at the top of each view. */
-export function Heading({
-  title,
-  above,
-  note,
-  children,
-}: Children & Partial<Record<'above' | 'note', ComponentChildren>> & { title: string }): VNode {
+export function Heading({ title, above, note, children }: HeadingProps): VNode {
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => heading.current?.focus(), []);
   return (
@@ -57,23 +58,24 @@ export function Spinner({ children = 'Loading…' }: Children): VNode {
   );
 }
 
-/** Shows that something is loading, why it could not be, or what it is. */
-export function Await<Value>({
-  loaded,
-  children,
-}: {
+interface AwaitProps<Value> {
   loaded: Loaded<Value>;
   children(value: Value): ComponentChildren;
-}): ComponentChildren {
-  if (loaded.error === undefined) return loaded.value === undefined ? <Spinner /> : children(loaded.value);
-  return (
-    <Notice tone="bad" title="This could not be loaded">
-      <p>{loaded.error}</p>
-      <button type="button" onClick={loaded.reload}>
-        Try again
-      </button>
-    </Notice>
-  );
+}
+
+/** Shows that something is loading, why it could not be, or what it is. */
+export function Await<Value>({ loaded, children }: AwaitProps<Value>): ComponentChildren {
+  if (loaded.error !== undefined) {
+    return (
+      <Notice tone="bad" title="This could not be loaded">
+        <p>{loaded.error}</p>
+        <button type="button" onClick={loaded.reload}>
+          Try again
+        </button>
+      </Notice>
+    );
+  }
+  return loaded.value === undefined ? <Spinner /> : children(loaded.value);
 }
 
 export function ProgressBar({ doing, fraction }: Progress): VNode {
@@ -120,11 +122,18 @@ export function Badge({ kind }: { kind: string }): VNode {
   return <span class={`badge ${kind}`}>{capital(kind)}</span>;
 }
 
+export interface Figure {
+  label: string;
+  value: ComponentChildren;
+  /** The value's class. */
+  tone?: string;
+}
+
 /** Figures side by side. */
-export function Figures({ of }: { of: [label: string, value: ComponentChildren, tone?: string][] }): VNode {
+export function Figures({ of }: { of: Figure[] }): VNode {
   return (
     <dl class="figures">
-      {of.map(([label, value, tone]) => (
+      {of.map(({ label, value, tone }) => (
         <div key={label}>
           <dt>{capital(label)}</dt>
           <dd class={tone}>{value}</dd>

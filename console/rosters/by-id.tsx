@@ -1,24 +1,30 @@
 import type { VNode } from 'preact';
-import { askJson, listing, withQuery } from '../api/client.ts';
+import { askJson, readListing, withQuery } from '../api/client.ts';
 import type { Bundle, TimelineLine } from '../api/shapes.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { hrefOf } from '../parts/route.ts';
 
+type Found = TimelineLine & { id: string };
+
+/** The last change of a Patient on this roster, for each Patient that has this identifier. */
+async function findOnRoster(roster: string, memberId: string, signal: AbortSignal): Promise<Found[]> {
+  const identifier = memberId.replace(/[\\,|$]/g, '\\$&');
+  const path = withQuery('Patient', { identifier, _count: 5 });
+  const patients = await askJson<Bundle<{ id: string }>>(path, { signal });
+  async function lastChangeOf(id: string): Promise<Found[]> {
+    const { lines } = await readListing<TimelineLine>(`Patient/${id}/$timeline?_count=1000`, signal);
+    const last = lines.findLast(({ group }) => group === `Group/${roster}`);
+    return last ? [{ id, ...last }] : [];
+  }
+  const changes = await Promise.all((patients.entry ?? []).map(({ resource }) => lastChangeOf(resource.id)));
+  return changes.flat();
+}
+
 /** A search reads the whole roster, which takes long if it is large. A whole member id is found at once, by the index. */
 export function FoundById({ roster, search }: { roster: string; search: string }): VNode | null {
-  const { value = [] } = useLoaded(search, async (signal) => {
-    const identifier = search.replace(/[\\,|$]/g, '\\$&');
-    const { entry = [] } = await askJson<Bundle<{ id: string }>>(withQuery('Patient', { identifier, _count: 5 }), {
-      signal,
-    });
-    const lastChangeOf = async (id: string): Promise<TimelineLine | undefined> =>
-      (await listing<TimelineLine>(`Patient/${id}/$timeline?_count=1000`, signal)).lines.findLast(
-        ({ group }) => group === `Group/${roster}`,
-      );
-    return Promise.all(entry.map(async ({ resource: { id } }) => ({ id, last: await lastChangeOf(id) })));
-  });
-  const found = value.flatMap(({ id, last }) => (last ? { id, ...last } : []));
-  return found.length === 0 ? null : (
+  const { value: found = [] } = useLoaded(search, (signal) => findOnRoster(roster, search, signal));
+  if (found.length === 0) return null;
+  return (
     <div class="notice good" role="status">
       {found.map(({ id, name = id, change, version }) => (
         <p key={id}>

@@ -1,23 +1,23 @@
 import type { ComponentChildren, VNode } from 'preact';
 import type { ChangeLine, MemberLine, PeopleCounts, Person, Standing, VersionLine } from '../api/shapes.ts';
 import { number } from '../parts/format.ts';
+import type { Columns } from '../parts/grid.tsx';
 import { hrefOf, idOf } from '../parts/route.ts';
 import { Badge } from '../parts/states.tsx';
-import type { Columns } from '../parts/table.tsx';
 
 export const KINDS: (keyof PeopleCounts)[] = ['joined', 'left', 'moved', 'ended'];
 
-/** A version from before people were counted has only its entries. */
+/** A version that has no count of people gives that of its entries. */
 export const sizeOf = ({ size, entries }: VersionLine): number => size ?? entries;
 
 /** What a version changed, in a few words. */
 export function ChangeSummary({ counts }: { counts: VersionLine['lastChange'] }): VNode {
   const { people, added = 0, removed = 0, changed = 0 } = counts ?? {};
-  const some = Object.entries(people ?? { added, removed, changed }).filter(([, count]) => count > 0);
-  if (some.length === 0) return <span class="quiet">Nobody joined or left</span>;
+  const nonZero = Object.entries(people ?? { added, removed, changed }).filter(([, count]) => count > 0);
+  if (nonZero.length === 0) return <span class="quiet">Nobody joined or left</span>;
   return (
     <span class="summary">
-      {some.map(([kind, count]) => (
+      {nonZero.map(([kind, count]) => (
         <span key={kind} class={kind}>
           {number(count)} {kind}
         </span>
@@ -28,11 +28,18 @@ export function ChangeSummary({ counts }: { counts: VersionLine['lastChange'] })
 
 const NONE = <span class="quiet">–</span>;
 export const providerOf = ({ providerName, provider }: Standing): string | undefined => providerName ?? provider;
-const periodOf = ({ start, end }: Standing): string =>
-  start && end ? `${start} to ${end}` : start ? `from ${start}` : end ? `until ${end}` : '';
 
+function periodOf({ start, end }: Standing): string {
+  if (start && end) return `${start} to ${end}`;
+  if (start) return `from ${start}`;
+  if (end) return `until ${end}`;
+  return '';
+}
+
+/** A value after a change, and below it the value before, if that differs. */
 function isAndWas({ before, after }: ChangeLine, text: (standing: Standing) => string | undefined): ComponentChildren {
-  const [is, was] = [text(after ?? before ?? {}), before && text(before)];
+  const is = text(after ?? before ?? {});
+  const was = before && text(before);
   return (
     <>
       {is || NONE}
@@ -51,14 +58,12 @@ const PERSON: Columns<Person> = {
 export const CHANGE: Columns<ChangeLine> = { Change: ({ change }) => <Badge kind={change} /> };
 
 export const STANDING: Columns<ChangeLine> = {
-  // Two providers may have one name.
-  Provider: (line) =>
-    isAndWas(
-      line,
-      line.change === 'moved' && line.before?.providerName === line.after?.providerName
-        ? ({ provider }) => provider
-        : providerOf,
-    ),
+  Provider: (line) => {
+    // Two providers may have one name. A move between them is shown by their ids.
+    const hasSameName = line.before?.providerName === line.after?.providerName;
+    if (line.change === 'moved' && hasSameName) return isAndWas(line, ({ provider }) => provider);
+    return isAndWas(line, providerOf);
+  },
   Period: (line) => isAndWas(line, periodOf),
 };
 

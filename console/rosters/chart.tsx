@@ -6,8 +6,9 @@ import { moment, number } from '../parts/format.ts';
 import { sizeOf } from './cells.tsx';
 
 const DAY_MS = 24 * 60 * 60 * 1000;
+/** The distances that an axis may have between its ticks: 1, 2, 5, 10, 20, 50, … */
 const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((power) => [1, 2, 5].map((step) => step * 10 ** power));
-const HEIGHTS = [130, 130];
+const PLOT_HEIGHT = 130;
 
 interface ChartProps {
   /** The oldest first. */
@@ -23,12 +24,14 @@ function draw(holder: HTMLElement, versions: VersionLine[], current: () => Chart
   const style = getComputedStyle(holder);
   const colour = (name: string) => (): string => style.getPropertyValue(`--${name}`);
   const numbers = versions.map(({ version }) => Number(version));
-  const [first = 1, last = 1] = [numbers[0], numbers.at(-1)];
+  const first = numbers[0] ?? 1;
+  const last = numbers.at(-1) ?? 1;
   const timeOf = (version: number): number => Date.parse(versions[version - first]?.lastUpdated ?? '');
-  const label = (version: number): string =>
-    timeOf(last) - timeOf(first) < DAY_MS
-      ? `v${version}`
-      : new Date(timeOf(version)).toLocaleDateString('en-US', { month: 'short', day: 'numeric' });
+  function label(version: number): string {
+    const areAllInOneDay = timeOf(last) - timeOf(first) < DAY_MS;
+    if (areAllInOneDay) return `v${version}`;
+    return new Date(timeOf(version)).toLocaleDateString('en-US', { month: 'short', day: 'numeric' });
+  }
   const axis = {
     stroke: colour('quiet'),
     font: `12px ${style.fontFamily}`,
@@ -39,20 +42,21 @@ function draw(holder: HTMLElement, versions: VersionLine[], current: () => Chart
 
   function shade(plot: uPlot): void {
     const { ctx, bbox } = plot;
-    const [from = 0, to = 0] = [current().since, current().until].map((version) =>
-      plot.valToPos(Math.max(version, first - 1) + 0.5, 'x', true),
-    );
+    const rightEdgeOf = (version: number): number => plot.valToPos(Math.max(version, first - 1) + 0.5, 'x', true);
+    const from = rightEdgeOf(current().since);
+    const to = rightEdgeOf(current().until);
     ctx.save();
     ctx.fillStyle = colour('wash')();
     ctx.fillRect(from, bbox.top, to - from, bbox.height);
     ctx.restore();
   }
 
-  function plot(isTop: boolean, series: uPlot.Series[], data: (number | null)[][]): uPlot {
+  function plot(position: 'top' | 'bottom', series: uPlot.Series[], data: (number | null)[][]): uPlot {
+    const isTop = position === 'top';
     const made = new uPlot(
       {
         width: holder.clientWidth,
-        height: HEIGHTS[isTop ? 0 : 1] ?? 0,
+        height: PLOT_HEIGHT,
         padding: [10, 4, isTop ? 10 : 0, 0],
         cursor: { y: false, drag: { x: false }, sync: { key: 'roster' }, points: { show: isTop ? undefined : false } },
         scales: { x: { time: false, range: [first - 0.5, last + 0.5] } },
@@ -91,15 +95,17 @@ function draw(holder: HTMLElement, versions: VersionLine[], current: () => Chart
     points: { show: false },
     paths: uPlot.paths.bars?.({ size: [0.5, 36], radius: 0.12 }),
   });
-  // Everyone joins in the first version, which would dwarf the rest.
-  const churn = (kind: 'joined' | 'left', sign: number): (number | null)[] =>
-    versions.map(({ version, lastChange }) =>
-      (version === '1' && last > 1) || !lastChange?.people ? null : sign * lastChange.people[kind],
-    );
+  function churn(kind: 'joined' | 'left', sign: number): (number | null)[] {
+    return versions.map(({ version, lastChange }) => {
+      // Everyone joins in the first version, which would dwarf the rest.
+      if (version === '1' && last > 1) return null;
+      return lastChange?.people ? sign * lastChange.people[kind] : null;
+    });
+  }
   const line = { label: 'Members', stroke: colour('accent'), width: 2, points: { size: 7, fill: colour('card') } };
   return [
-    plot(true, [line], [versions.map(sizeOf)]),
-    plot(false, [bars('Joined'), bars('Left')], [churn('joined', 1), churn('left', -1)]),
+    plot('top', [line], [versions.map(sizeOf)]),
+    plot('bottom', [bars('Joined'), bars('Left')], [churn('joined', 1), churn('left', -1)]),
   ];
 }
 
@@ -115,7 +121,8 @@ export function Chart(props: ChartProps): VNode {
   useEffect(() => {
     if (!holder.current) return undefined;
     plots.current = draw(holder.current, versions, () => latest.current);
-    const [observer, theme] = [new ResizeObserver(redraw), matchMedia('(prefers-color-scheme: dark)')];
+    const observer = new ResizeObserver(redraw);
+    const theme = matchMedia('(prefers-color-scheme: dark)');
     observer.observe(holder.current);
     theme.addEventListener('change', redraw);
     return () => {

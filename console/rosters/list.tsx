@@ -1,36 +1,47 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { listing } from '../api/client.ts';
+import { readListing } from '../api/client.ts';
 import type { RosterLine, VersionLine } from '../api/shapes.ts';
 import { moment, number } from '../parts/format.ts';
+import { type Columns, PagedGrid } from '../parts/grid.tsx';
 import { sorted, useLines, useLoaded } from '../parts/loading.ts';
 import { hrefOf, idOf } from '../parts/route.ts';
 import { ActionButton, Empty, Heading, ProgressBar } from '../parts/states.tsx';
-import { type Columns, Listing } from '../parts/table.tsx';
 import { ChangeSummary, sizeOf } from './cells.tsx';
 import { loadSample } from './sample.ts';
 
 const ROSTERS_AT_ONCE = 100;
 const TREND_VERSIONS = 12;
 
+/** The part of the trend's picture, which is 120 by 32, that its line stays in. */
+const TREND_AREA = { left: 4, width: 112, middle: 16, height: 24 };
+
+function trendPoints(sizes: number[]): { x: number; y: number }[] {
+  const smallest = Math.min(...sizes);
+  const largest = Math.max(...sizes);
+  const middleSize = (smallest + largest) / 2;
+  // A change of a few members must not look like a cliff.
+  const range = Math.max(largest - smallest, largest * 0.1, 1);
+  return sizes.map((size, index) => ({
+    x: TREND_AREA.left + (index * TREND_AREA.width) / (sizes.length - 1),
+    y: TREND_AREA.middle - ((size - middleSize) / range) * TREND_AREA.height,
+  }));
+}
+
 function Trend({ group, version }: RosterLine): VNode {
   const { value, error } = useLoaded(`${group}/${version}`, (signal) =>
-    listing<VersionLine>(`${group}/$versions?_count=${TREND_VERSIONS}`, signal),
+    readListing<VersionLine>(`${group}/$versions?_count=${TREND_VERSIONS}`, signal),
   );
-  const sizes = value?.lines.map(sizeOf).reverse() ?? [];
-  if (sizes.length < 2) return <span class="quiet">{error ? 'Not loaded' : value ? 'One version' : ''}</span>;
-  const [least, most] = [Math.min(...sizes), Math.max(...sizes)];
-  // A change of a few members must not look like a cliff.
-  const range = Math.max(most - least, most * 0.1, 1);
-  const points = sizes.map((size, at) => [
-    4 + (at * 112) / (sizes.length - 1),
-    16 - ((size - (least + most) / 2) / range) * 24,
-  ]);
-  const [x, y] = points.at(-1) ?? [];
+  if (error) return <span class="quiet">Not loaded</span>;
+  if (!value) return <span class="quiet" />;
+  const sizes = value.lines.map(sizeOf).reverse();
+  if (sizes.length < 2) return <span class="quiet">One version</span>;
+  const points = trendPoints(sizes);
+  const last = points.at(-1);
   return (
     <svg class="trend" viewBox="0 0 120 32" role="img" aria-label={`Sizes of the last versions: ${sizes.join(', ')}`}>
-      <polyline points={points.join(' ')} />
-      <circle cx={x} cy={y} r="2.5" />
+      <polyline points={points.map(({ x, y }) => `${x},${y}`).join(' ')} />
+      <circle cx={last?.x} cy={last?.y} r="2.5" />
     </svg>
   );
 }
@@ -79,12 +90,12 @@ function NoRosters({ onLoaded }: { onLoaded(): void }): VNode {
 }
 
 export function RosterList(): VNode {
-  const rosters = useLines<RosterLine>(`$rosters?_count=${ROSTERS_AT_ONCE}`, ROSTERS_AT_ONCE, listing);
+  const rosters = useLines<RosterLine>(`$rosters?_count=${ROSTERS_AT_ONCE}`, ROSTERS_AT_ONCE, readListing);
   return (
     <>
       <Heading title="Rosters" />
       <section class="card">
-        <Listing
+        <PagedGrid
           label="Rosters"
           of={sorted(rosters, ({ group, name = idOf(group) }) => name)}
           columns={COLUMNS}

@@ -1,30 +1,39 @@
 import type { VNode } from 'preact';
-import { askJson, listing } from '../api/client.ts';
+import { askJson, readListing } from '../api/client.ts';
 import type { VersionLine } from '../api/shapes.ts';
 import { capital, moment, number, plural } from '../parts/format.ts';
+import { type Columns, PagedGrid } from '../parts/grid.tsx';
 import { useLines, useLoaded } from '../parts/loading.ts';
 import { go, hrefOf, hrefWith, type Route } from '../parts/route.ts';
 import { Await, Heading } from '../parts/states.tsx';
-import { type Columns, Listing } from '../parts/table.tsx';
 import { ChangeSummary, sizeOf } from './cells.tsx';
 import { Chart } from './chart.tsx';
-import { Changes, Members } from './people.tsx';
+import { Changes, Members, type Shown } from './people.tsx';
 
 const TABS = ['changes', 'members', 'versions'];
 const CHARTED_VERSIONS = 120;
+const VERSIONS_AT_ONCE = 50;
 
-const compared = (version: number): string => hrefWith({ tab: undefined, since: version - 1, until: version });
+/** The link to what a version changed. */
+const changesHref = (version: number): string => hrefWith({ tab: undefined, since: version - 1, until: version });
 
 const VERSION_COLUMNS: Columns<VersionLine> = {
-  Version: ({ version }) => <a href={compared(Number(version))}>Version {version}</a>,
+  Version: ({ version }) => <a href={changesHref(Number(version))}>Version {version}</a>,
   Imported: ({ lastUpdated }) => moment(lastUpdated),
   Members: (line) => (line.deleted ? 'Deleted' : number(sizeOf(line))),
   Change: ({ lastChange }) => <ChangeSummary counts={lastChange} />,
 };
 
 function Versions({ id }: { id: string }): VNode {
-  const versions = useLines<VersionLine>(`Group/${id}/$versions?_count=50`, 50, listing);
-  return <Listing label="Versions" of={versions} columns={VERSION_COLUMNS} empty={<p>There are none.</p>} />;
+  const path = `Group/${id}/$versions?_count=${VERSIONS_AT_ONCE}`;
+  const versions = useLines<VersionLine>(path, VERSIONS_AT_ONCE, readListing);
+  return <PagedGrid label="Versions" of={versions} columns={VERSION_COLUMNS} empty={<p>There are none.</p>} />;
+}
+
+function TabContent({ tab, shown }: { tab: string; shown: Shown }): VNode {
+  if (tab === 'versions') return <Versions id={shown.id} />;
+  if (tab === 'members') return <Members {...shown} />;
+  return <Changes {...shown} />;
 }
 
 function History({ id, query, versions }: Pick<Route, 'query'> & { id: string; versions: VersionLine[] }): VNode {
@@ -39,7 +48,7 @@ function History({ id, query, versions }: Pick<Route, 'query'> & { id: string; v
           versions={versions}
           since={tab === 'changes' ? since : until - 1}
           until={until}
-          onPick={(version) => go(compared(version))}
+          onPick={(version) => go(changesHref(version))}
         />
       </section>
       <nav class="tabs" aria-label="This roster">
@@ -50,32 +59,30 @@ function History({ id, query, versions }: Pick<Route, 'query'> & { id: string; v
         ))}
       </nav>
       <section class="card">
-        {tab === 'versions' ? (
-          <Versions id={id} />
-        ) : tab === 'members' ? (
-          <Members {...shown} />
-        ) : (
-          <Changes {...shown} />
-        )}
+        <TabContent tab={tab} shown={shown} />
       </section>
     </>
   );
 }
 
+function sizeText(version: VersionLine): string {
+  return version.deleted ? 'Deleted' : plural(sizeOf(version), 'member');
+}
+
 export function RosterView({ id, query }: Pick<Route, 'query'> & { id: string }): VNode {
-  const versions = useLoaded(id, async (signal) =>
-    (await listing<VersionLine>(`Group/${id}/$versions?_count=${CHARTED_VERSIONS}`, signal)).lines.reverse(),
-  );
+  const versions = useLoaded(id, async (signal) => {
+    const { lines } = await readListing<VersionLine>(`Group/${id}/$versions?_count=${CHARTED_VERSIONS}`, signal);
+    return lines.reverse();
+  });
   // A roster that has been deleted has no name, and still has its history.
   const group = useLoaded(id, (signal) => askJson<{ name?: string }>(`Group/${id}?_summary=true`, { signal }));
   const last = versions.value?.at(-1);
-  const state = last && (last.deleted ? 'Deleted' : plural(sizeOf(last), 'member'));
   return (
     <>
       <Heading
         above={<a href={hrefOf('rosters')}>Rosters</a>}
         title={group.value?.name ?? id}
-        note={last && `${state} in version ${last.version} of Group/${id}, since ${moment(last.lastUpdated)}`}
+        note={last && `${sizeText(last)} in version ${last.version} of Group/${id}, since ${moment(last.lastUpdated)}`}
       >
         {last && (
           <a class="button" href={hrefOf('import', { roster: id })}>

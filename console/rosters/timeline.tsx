@@ -1,11 +1,11 @@
 import type { VNode } from 'preact';
-import { downloadCsv, listing } from '../api/client.ts';
+import { downloadCsv, readListing } from '../api/client.ts';
 import type { TimelineLine } from '../api/shapes.ts';
 import { moment } from '../parts/format.ts';
+import { type Columns, PagedGrid } from '../parts/grid.tsx';
 import { sorted, useLines } from '../parts/loading.ts';
 import { hrefOf, idOf } from '../parts/route.ts';
 import { ActionButton, Empty, Heading } from '../parts/states.tsx';
-import { type Columns, Listing } from '../parts/table.tsx';
 import { CHANGE, STANDING } from './cells.tsx';
 
 const COLUMNS: Columns<TimelineLine> = {
@@ -22,7 +22,8 @@ const COLUMNS: Columns<TimelineLine> = {
 
 export function Timeline({ id }: { id: string }): VNode {
   const path = `Patient/${id}/$timeline?_count=1000`;
-  const changes = sorted(useLines<TimelineLine>(path, Number.POSITIVE_INFINITY, listing), ({ at }) => at);
+  const allChanges = useLines<TimelineLine>(path, Number.POSITIVE_INFINITY, readListing);
+  const changes = sorted(allChanges, ({ at }) => at);
   const { name, birthDate, memberId } = changes.value?.lines.at(-1) ?? {};
   const facts = [birthDate && `Born ${birthDate}`, memberId && `Member id ${memberId}`, `Patient/${id}`];
   return (
@@ -35,7 +36,7 @@ export function Timeline({ id }: { id: string }): VNode {
         <ActionButton does={() => downloadCsv(path, `${id}-timeline.csv`)}>Download CSV</ActionButton>
       </Heading>
       <section class="card">
-        <Listing
+        <PagedGrid
           label="Timeline"
           of={changes}
           columns={COLUMNS}

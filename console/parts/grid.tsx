@@ -2,15 +2,16 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { Lines } from './loading.ts';
 import { Await, Spinner } from './states.tsx';
 
+/** For each column's heading, what a line shows in it. */
 export type Columns<Line> = Record<string, (line: Line) => ComponentChildren>;
 
-interface TableProps<Line> {
+interface GridProps<Line> {
   label: string;
   columns: Columns<Line>;
 }
 
 /** In a narrow window each row becomes a block, with its headings beside its cells. */
-export function Table<Line>({ label, columns, lines }: TableProps<Line> & { lines: Line[] }): VNode {
+export function Grid<Line>({ label, columns, lines }: GridProps<Line> & { lines: Line[] }): VNode {
   return (
     <table class="lines" aria-label={label}>
       <thead>
@@ -37,12 +38,20 @@ export function Table<Line>({ label, columns, lines }: TableProps<Line> & { line
   );
 }
 
-export function Listing<Line>({ of, empty, ...table }: TableProps<Line> & { of: Lines<Line>; empty: VNode }): VNode {
+interface PagedGridProps<Line> extends GridProps<Line> {
+  of: Lines<Line>;
+  /** What is shown when there are no lines at all. */
+  empty: VNode;
+}
+
+/** A grid of lines that are loaded a page at a time. */
+export function PagedGrid<Line>({ label, columns, of, empty }: PagedGridProps<Line>): VNode {
   return (
     <Await loaded={of}>
       {({ lines }) => (
         <>
-          {lines.length > 0 ? <Table {...table} lines={lines} /> : !of.more && empty}
+          {lines.length > 0 && <Grid label={label} columns={columns} lines={lines} />}
+          {lines.length === 0 && !of.more && empty}
           {of.more && (
             <div class="more">
               {of.isLoading && <Spinner>Looking further…</Spinner>}
