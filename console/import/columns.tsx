@@ -6,13 +6,29 @@ import type { Glimpse, RosterLine, SheetField } from '../api/shapes.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { idOf } from '../parts/route.ts';
 import { Await, Notice } from '../parts/states.tsx';
-import { type Chosen, chosenColumns, FIELDS, fromColumnOption, LABELS, readGlimpse, toColumnOption } from './sheet.ts';
+import {
+  type Chosen,
+  chosenColumns,
+  FIELDS,
+  fromColumnOption,
+  LABELS,
+  readSheetPreview,
+  toColumnOption,
+} from './sheet.ts';
 
 const ID = /^[A-Za-z0-9.-]{1,64}$/;
 const ROSTERS_SUGGESTED = 200;
 
-function Rows({ glimpse, chosen, onPick }: { glimpse: Glimpse; chosen: Chosen; onPick(changes: Chosen): void }): VNode {
-  const { headers, rows, candidates, remembered } = glimpse;
+function Rows({
+  sheetPreview,
+  chosen,
+  onPick,
+}: {
+  sheetPreview: Glimpse;
+  chosen: Chosen;
+  onPick(changes: Chosen): void;
+}): VNode {
+  const { headers, rows, candidates, remembered } = sheetPreview;
   const gone = FIELDS.filter((field) => remembered[field] && !candidates[field]?.length && !chosen[field]);
   const unclear = FIELDS.filter((field) => chosen[field] === undefined);
   function fieldOf(header: string): SheetField | undefined {
@@ -136,17 +152,17 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
   const mayBeUnlisted = rosters.value?.length === ROSTERS_SUGGESTED && ID.test(roster);
   // Only a roster that exists can have columns from last time.
   const asked = { roster: known || mayBeUnlisted ? roster : undefined, sheet };
-  const loaded = useLoaded(JSON.stringify(asked), (signal) => readGlimpse(file, asked, signal));
-  const { value: glimpse } = loaded;
-  const chosen = glimpse ? chosenColumns(glimpse, picked) : picked;
+  const loaded = useLoaded(JSON.stringify(asked), (signal) => readSheetPreview(file, asked, signal));
+  const { value: sheetPreview } = loaded;
+  const chosen = sheetPreview ? chosenColumns(sheetPreview, picked) : picked;
 
   const isLoading = rosters.isLoading || loaded.isLoading;
   // Where the rows cannot be shown, the preview finds the member's column.
-  const hasMember = glimpse === null || Boolean(chosen.member);
+  const hasMember = sheetPreview === null || Boolean(chosen.member);
   const isReady = ID.test(roster) && !isLoading && hasMember;
   function done(event: Event): void {
     event.preventDefault();
-    if (isReady) onDone({ ...options, roster, sheet, dateOrder, column: toColumnOption(chosen, glimpse) });
+    if (isReady) onDone({ ...options, roster, sheet, dateOrder, column: toColumnOption(chosen, sheetPreview) });
   }
 
   return (
@@ -171,18 +187,18 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
             </option>
           ))}
         </datalist>
-        {glimpse && glimpse.sheets.length > 1 && (
+        {sheetPreview && sheetPreview.sheets.length > 1 && (
           <label class="field">
             Sheet
             <select
-              value={glimpse.sheet ?? ''}
+              value={sheetPreview.sheet ?? ''}
               onChange={({ currentTarget }) => {
                 setPicked({});
                 set({ sheet: currentTarget.value });
               }}
             >
-              {!glimpse.sheet && <option value="">Choose one</option>}
-              {glimpse.sheets.map((name) => (
+              {!sheetPreview.sheet && <option value="">Choose one</option>}
+              {sheetPreview.sheets.map((name) => (
                 <option key={name} value={name}>
                   {name}
                 </option>
@@ -190,7 +206,7 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
             </select>
           </label>
         )}
-        {glimpse === null && (
+        {sheetPreview === null && (
           <label class="field">
             Sheet
             <input
@@ -217,7 +233,7 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
       <Await loaded={loaded}>
         {(found) => {
           if (!found) return <TypedHeaders picked={picked} onPick={onPick} />;
-          return found.headers.length > 0 && <Rows glimpse={found} chosen={chosen} onPick={onPick} />;
+          return found.headers.length > 0 && <Rows sheetPreview={found} chosen={chosen} onPick={onPick} />;
         }}
       </Await>
       <div class="more">

@@ -25,7 +25,7 @@ const UNREADABLE = [415, 422];
 export type Chosen = Partial<Record<string, string>>;
 
 /** A sheet's headers and first rows. Null for what is no spreadsheet, or is a workbook too large for one request. */
-export async function readGlimpse(
+export async function readSheetPreview(
   file: File,
   { roster, sheet }: Options = {},
   signal?: AbortSignal,
@@ -43,7 +43,7 @@ export async function readGlimpse(
 export async function isSpreadsheet(file: File): Promise<boolean> {
   const isLargeWorkbook = file.size > PART_BYTES && /\.xlsx$/i.test(file.name);
   if (isLargeWorkbook) return true;
-  return (await readGlimpse(file)) !== null;
+  return (await readSheetPreview(file)) !== null;
 }
 
 /** What the user has picked, over what a job would take by itself. A field that could be several columns is undefined. */
@@ -69,11 +69,11 @@ export function fromColumnOption(pairs: readonly string[] = []): Chosen {
   return chosen;
 }
 
-export function toColumnOption(chosen: Chosen, glimpse: Glimpse | null | undefined): string[] {
+export function toColumnOption(chosen: Chosen, sheetPreview: Glimpse | null | undefined): string[] {
   function isNeeded(field: SheetField): boolean {
     if (chosen[field]) return true;
     // That a field has no column is remembered too, so it is said only where a job would look for one.
-    return Boolean(glimpse?.candidates[field]?.length || glimpse?.remembered[field]);
+    return Boolean(sheetPreview?.candidates[field]?.length || sheetPreview?.remembered[field]);
   }
   return FIELDS.filter(isNeeded).map((field) => `${field}=${chosen[field] ?? ''}`);
 }
