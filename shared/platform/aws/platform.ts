@@ -9,6 +9,10 @@ import { type S3Blobs, s3Blobs } from './s3-blobs.ts';
 import { type SqsQueue, sqsQueue } from './sqs-queue.ts';
 import { type Pace, passThrottlesOn, Throttle } from './throttling.ts';
 
+const CONNECTION_TIMEOUT_MS = 5_000;
+const TIMEOUT_MS = 10_000;
+const S3_TIMEOUT_MS = 60_000;
+
 export interface AwsPlatform extends Platform {
   blobs: S3Blobs;
   queue: SqsQueue;
@@ -18,24 +22,13 @@ export interface AwsPlatform extends Platform {
 export function awsPlatform(log: Log, deadline: Pace['deadline']): AwsPlatform {
   const writeUnitsPerSecond = Number(process.env[VARIABLES.writeUnits]) || undefined;
   const throttle = new Throttle({ now: Date.now, sleep, deadline, writeUnitsPerSecond });
-  // By default the SDK waits for ever, which would use up the function's whole time on one lost packet.
-  const client = (requestTimeout: number) => ({
-    maxAttempts: 6,
-    requestHandler: { connectionTimeout: 5_000, requestTimeout, throwOnRequestTimeout: true },
-  });
+  const s3 = new S3Client({ ...clientOptions(S3_TIMEOUT_MS), followRegionRedirects: true });
+  const dynamo = passThrottlesOn(new DynamoDBClient(clientOptions(TIMEOUT_MS)));
+  const sqs = new SQSClient({ ...clientOptions(TIMEOUT_MS), useQueueUrlAsEndpoint: false });
   return {
-    blobs: s3Blobs(
-      new S3Client({ ...client(60_000), followRegionRedirects: true }),
-      requiredVariable(VARIABLES.bucket),
-    ),
-    table: dynamoTable(
-      passThrottlesOn(new DynamoDBClient(client(10_000))),
-      requiredVariable(VARIABLES.table),
-      throttle,
-    ),
-    queue: sqsQueue(new SQSClient({ ...client(10_000), useQueueUrlAsEndpoint: false }), (queue) =>
-      requiredVariable(VARIABLES.queue(queue)),
-    ),
+    blobs: s3Blobs(s3, requiredVariable(VARIABLES.bucket)),
+    table: dynamoTable(dynamo, requiredVariable(VARIABLES.table), throttle),
+    queue: sqsQueue(sqs, (queue) => requiredVariable(VARIABLES.queue(queue))),
     log,
     now: Date.now,
     sleep,
@@ -44,5 +37,13 @@ export function awsPlatform(log: Log, deadline: Pace['deadline']): AwsPlatform {
     strainMs: () => throttle.strainMs,
     sweepMs: SWEEP_SECONDS * 1000,
     detectsLoops: true,
+  };
+}
+
+/** By default the SDK waits for ever, which would use up the function's whole time on one lost packet. */
+function clientOptions(requestTimeout: number): { maxAttempts: number; requestHandler: Record<string, unknown> } {
+  return {
+    maxAttempts: 6,
+    requestHandler: { connectionTimeout: CONNECTION_TIMEOUT_MS, requestTimeout, throwOnRequestTimeout: true },
   };
 }

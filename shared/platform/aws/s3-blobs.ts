@@ -15,12 +15,14 @@ import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../errors.t
 import type { BlobReadOptions, Blobs } from '../ports.ts';
 
 const PART_BYTES = 8 * 1024 * 1024;
+const PARALLEL_PARTS = 3;
+const S3_URL = /^s3:\/\/(?<Bucket>[^/]+)\/(?<Key>.*)$/s;
 
 export type S3Blobs = Required<Blobs>;
 
 export function s3Blobs(client: S3Client, bucket: string, stallMs = 30_000): S3Blobs {
   function address(location: string): { Bucket: string; Key: string } {
-    const [, Bucket = bucket, Key = location] = /^s3:\/\/([^/]+)\/(.*)$/s.exec(location) ?? [];
+    const { Bucket = bucket, Key = location } = S3_URL.exec(location)?.groups ?? {};
     return { Bucket, Key };
   }
 
@@ -70,7 +72,7 @@ export function s3Blobs(client: S3Client, bucket: string, stallMs = 30_000): S3B
         return;
       }
       const Body = Buffer.isBuffer(content) ? content : Readable.from(content, { objectMode: false });
-      await new Upload({ client, params: { ...target, Body }, partSize: PART_BYTES, queueSize: 3 }).done();
+      await new Upload({ client, params: { ...target, Body }, partSize: PART_BYTES, queueSize: PARALLEL_PARTS }).done();
     },
 
     downloadUrl(Key, expiresIn, headers) {
@@ -83,10 +85,13 @@ export function s3Blobs(client: S3Client, bucket: string, stallMs = 30_000): S3B
     },
 
     async list(Prefix) {
-      const pages = await Array.fromAsync(
-        paginateListObjectsV2({ client }, { Bucket: bucket, Prefix, Delimiter: '/' }),
-      );
-      return pages.flatMap(({ Contents = [] }) => Contents.flatMap(({ Key = '' }) => Key.slice(Prefix.length) || []));
+      const names: string[] = [];
+      const pages = paginateListObjectsV2({ client }, { Bucket: bucket, Prefix, Delimiter: '/' });
+      for await (const { Contents = [] } of pages) {
+        names.push(...Contents.map(({ Key = '' }) => Key.slice(Prefix.length)));
+      }
+      // An object may have the name of the folder itself.
+      return names.filter((name) => name !== '');
     },
 
     async remove(key) {
@@ -94,10 +99,8 @@ export function s3Blobs(client: S3Client, bucket: string, stallMs = 30_000): S3B
     },
 
     async removeFolder(folder) {
-      for await (const { Contents = [] } of paginateListObjectsV2(
-        { client },
-        { Bucket: bucket, Prefix: `${folder}/` },
-      )) {
+      const pages = paginateListObjectsV2({ client }, { Bucket: bucket, Prefix: `${folder}/` });
+      for await (const { Contents = [] } of pages) {
         if (Contents.length === 0) continue;
         const Delete = { Objects: Contents.map(({ Key }) => ({ Key })), Quiet: true };
         const { Errors = [] } = await client.send(new DeleteObjectsCommand({ Bucket: bucket, Delete }));

@@ -15,16 +15,17 @@ export interface SqsQueue extends Queue {
 export function sqsQueue(client: SQSClient, urlOf: (queue: QueueName) => string): SqsQueue {
   return {
     async send(queue, messages, MessageGroupId, DelaySeconds) {
-      const entries = messages.map((message, index) => ({
+      const requests = messages.map((message, index) => ({
         Id: String(index),
         MessageBody: JSON.stringify(message),
         MessageGroupId,
         DelaySeconds,
       }));
-      await concurrently(inBatches(entries, BATCH_MESSAGES), PARALLEL_BATCHES, (batch) =>
+      await concurrently(inBatches(requests, BATCH_MESSAGES), PARALLEL_BATCHES, (batch) =>
         untilAllDone('SQS', batch, async (Entries) => {
           const { Failed = [] } = await client.send(new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries }));
-          return Entries.filter((entry) => Failed.some(({ Id }) => Id === entry.Id));
+          const failedIds = new Set(Failed.map(({ Id }) => Id));
+          return Entries.filter(({ Id }) => failedIds.has(Id));
         }),
       );
     },
