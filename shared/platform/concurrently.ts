@@ -7,6 +7,7 @@ export async function concurrently<Item, Result>(
   work: (item: Item, index: number) => Promise<Result>,
 ): Promise<Result[]> {
   const results = new Array<Result>(items.length);
+  // The lanes share one iterator, so each item goes to whichever lane is free first.
   const waiting = items.entries();
   const failures: unknown[] = [];
   const lane = async (): Promise<void> => {
@@ -25,7 +26,9 @@ export async function concurrently<Item, Result>(
 }
 
 export function inBatches<Item>(items: readonly Item[], size: number): Item[][] {
-  return upTo(Math.ceil(items.length / size)).map((batch) => items.slice(batch * size, (batch + 1) * size));
+  const batches: Item[][] = [];
+  for (let start = 0; start < items.length; start += size) batches.push(items.slice(start, start + size));
+  return batches;
 }
 
 /** 0, 1, … count - 1. */
@@ -33,11 +36,16 @@ export function upTo(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index);
 }
 
-/** For work that never waits for I/O: told how much has been done, it lets other requests in after each `turn` of it. */
-export function pacer(turn: number): (done: number) => Promise<void> {
-  let sum = 0;
+/**
+ * For work that never waits for I/O, and so would keep other requests out. Tell the result how many items have been done
+ * since the last call. It lets the others in after every `itemsPerTurn`.
+ */
+export function pacer(itemsPerTurn: number): (done: number) => Promise<void> {
+  let doneThisTurn = 0;
   return async (done) => {
-    sum += done;
-    if (sum >= turn) sum = await yieldToEvents(0);
+    doneThisTurn += done;
+    if (doneThisTurn < itemsPerTurn) return;
+    await yieldToEvents();
+    doneThisTurn = 0;
   };
 }

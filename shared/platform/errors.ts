@@ -34,26 +34,40 @@ export function errorMessage(error: unknown): string {
 /** What may be logged of an error. Its message is left out, because parsers quote their input. */
 export function errorFields(error: unknown): LogFields {
   if (!(error instanceof Error)) return { error: typeof error };
-  const frames = error.stack?.slice(error.stack.indexOf(error.message) + error.message.length).trim();
-  return { error: error.name, code: errorCode(error), at: frames };
+  return { error: error.name, code: errorCode(error), at: stackAfterMessage(error) };
+}
+
+function stackAfterMessage({ stack, message }: Error): string | undefined {
+  if (stack === undefined) return undefined;
+  const messageEnd = stack.indexOf(message) + message.length;
+  return stack.slice(messageEnd).trim();
+}
+
+// https://sqlite.org/rescode.html
+const SQLITE_CORRUPT = 11;
+const SQLITE_FULL = 13;
+const SQLITE_NOTADB = 26;
+const SQLITE_IOERR_WRITE = 778;
+
+function extendedSqliteCode(error: unknown): number | undefined {
+  return error instanceof Error && 'errcode' in error ? Number(error.errcode) : undefined;
+}
+
+/** The primary result code of an error from SQLite, which is the low byte of its extended one. */
+export function sqliteCode(error: unknown): number | undefined {
+  const extended = extendedSqliteCode(error);
+  return extended === undefined ? undefined : extended % 256;
 }
 
 /** No space, no quota, or a file at its size limit, as the file system or SQLite reports it. */
 export function isDiskFull(error: unknown): boolean {
-  const SQLITE_FULL = 13;
-  const SQLITE_IOERR_WRITE = 778;
-  const sqlite = error instanceof Error && 'errcode' in error ? error.errcode : undefined;
-  return (
-    ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(errorCode(error) ?? '') ||
-    sqlite === SQLITE_FULL ||
-    sqlite === SQLITE_IOERR_WRITE
-  );
+  if (['ENOSPC', 'EDQUOT', 'EFBIG'].includes(errorCode(error) ?? '')) return true;
+  const code = extendedSqliteCode(error);
+  return code === SQLITE_FULL || code === SQLITE_IOERR_WRITE;
 }
 
 /** SQLite has found its file to be damaged. */
 export function isCorruptDatabase(error: unknown): boolean {
-  const SQLITE_CORRUPT = 11;
-  const SQLITE_NOTADB = 26;
-  const code = error instanceof Error && 'errcode' in error ? Number(error.errcode) % 256 : undefined;
+  const code = sqliteCode(error);
   return code === SQLITE_CORRUPT || code === SQLITE_NOTADB;
 }

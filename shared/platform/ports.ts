@@ -62,7 +62,7 @@ export interface RowWrite<Data = unknown> extends RowKey {
   isBulk?: boolean;
 }
 
-/** Ways in which a table may spare itself the unpacking of bodies. It need not take them. */
+/** With these a table can avoid unpacking bodies. It may ignore them. */
 export interface ReadHints {
   withoutBodies?: boolean;
   /** For each key, the body that its row may well have. */

@@ -10,8 +10,12 @@ export async function* inSegments(
     length += chunk.length;
     if (length < size) continue;
     let rest = held.length === 1 ? chunk : Buffer.concat(held);
-    for (; rest.length >= size; rest = rest.subarray(size)) yield rest.subarray(0, size);
-    [held, length] = [rest.length > 0 ? [rest] : [], rest.length];
+    while (rest.length >= size) {
+      yield rest.subarray(0, size);
+      rest = rest.subarray(size);
+    }
+    held = rest.length > 0 ? [rest] : [];
+    length = rest.length;
   }
   if (length > 0) yield Buffer.concat(held);
 }
@@ -26,27 +30,46 @@ export async function* ahead<Item, Result>(
   const started: Promise<Result>[] = [];
   for await (const item of items) {
     const result = work(item);
-    // It fails when its turn comes, if it does.
+    // A failure is thrown when its result's turn comes. Until then it must not count as unhandled.
     result.catch(() => undefined);
-    if (started.push(result) > AHEAD) yield* started.splice(0, 1);
+    started.push(result);
+    const oldest = started.length > AHEAD ? started.shift() : undefined;
+    if (oldest) yield await oldest;
   }
   yield* started;
 }
 
 /** Gives any range of the bytes that these chunks make up. Only one that crosses from chunk to chunk is a copy. */
 export function slicer(chunks: Buffer[]): (start: number, end: number) => Buffer {
-  let [at, offset] = [0, 0];
-  return function slice(start: number, end: number): Buffer {
-    if (start < offset) [at, offset] = [0, 0];
-    for (let chunk = chunks[at]; chunk && start >= offset + chunk.length; chunk = chunks[++at]) offset += chunk.length;
-    const first = chunks[at]?.subarray(start - offset, end - offset) ?? Buffer.alloc(0);
-    if (first.length === end - start) return first;
-    const parts = [first];
-    for (let next = at + 1, length = first.length; length < end - start; length += chunks[next++]?.length ?? 0) {
-      const chunk = chunks[next];
-      if (!chunk) throw new Error('The range is past the end of its bytes.');
-      parts.push(chunk);
+  // Ranges mostly come in order, so each search goes on from the chunk in which the last range started.
+  let index = 0;
+  let chunkStart = 0;
+  return (start, end) => {
+    if (start < chunkStart) {
+      index = 0;
+      chunkStart = 0;
     }
-    return Buffer.concat(parts, end - start);
+    let chunk = chunks[index];
+    while (chunk && start >= chunkStart + chunk.length) {
+      chunkStart += chunk.length;
+      index++;
+      chunk = chunks[index];
+    }
+    const first = chunk?.subarray(start - chunkStart, end - chunkStart) ?? Buffer.alloc(0);
+    if (first.length === end - start) return first;
+    return joinFollowing(first, chunks, index + 1, end - start);
   };
+}
+
+/** `first`, and as much of the chunks from `next` on as makes up the length. */
+function joinFollowing(first: Buffer, chunks: Buffer[], next: number, length: number): Buffer {
+  const parts = [first];
+  let gathered = first.length;
+  for (let index = next; gathered < length; index++) {
+    const chunk = chunks[index];
+    if (!chunk) throw new Error('The range is past the end of its bytes.');
+    parts.push(chunk);
+    gathered += chunk.length;
+  }
+  return Buffer.concat(parts, length);
 }
