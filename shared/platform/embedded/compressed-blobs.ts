@@ -2,73 +2,135 @@ import { promisify } from 'node:util';
 import { constants, zstdCompress, zstdDecompress } from 'node:zlib';
 import { upTo } from '../concurrently.ts';
 import type { Blobs, ByteRange } from '../ports.ts';
+import type { RangeReader } from '../ranges.ts';
 import { ahead, inSegments } from '../streams.ts';
 
-/** A compressed blob is its blocks, then where each of them ends, and then its own length: all as 64-bit floats. */
+/**
+ * A blob is cut into blocks of this size, and each is compressed apart, so that any range can be read. Its file has the
+ * compressed blocks and then a trailer of big-endian 64-bit floats: where each block ends, and last the blob's own length.
+ */
 const BLOCK_BYTES = 1024 * 1024;
+const NUMBER_BYTES = 8;
 const SUFFIX = '.blocks';
+
+/** A file up to this size is fetched in one read. */
+const SMALL_FILE_BYTES = 2 * BLOCK_BYTES;
+/** With this much room to spare, zlib unpacks a block into one chunk. It also takes no chunk size below this. */
+const SPARE_BYTES = 64;
 const COMPRESSION = { chunkSize: BLOCK_BYTES / 4, params: { [constants.ZSTD_c_compressionLevel]: 1 } };
-const [compress, decompress] = [promisify(zstdCompress), promisify(zstdDecompress)];
+
+const compress = promisify(zstdCompress);
+const decompress = promisify(zstdDecompress);
+
+interface CompressedFile {
+  key: string;
+  size: number;
+}
+
+interface Trailer {
+  /** The length of the blob before it was compressed. */
+  length: number;
+  /** Where a block is in the file. */
+  rangeOf(block: number): ByteRange;
+}
 
 /**
- * Compresses the blobs under a prefix, which are only ever written, read and removed by the folder. Format 1 left them
- * plain, and those are read as they are.
+ * Compresses the blobs under a prefix, which are only ever written, read and removed by the folder. A blob that has no
+ * compressed file is read as it is, under the prefix too.
  */
 export function compressing(blobs: Blobs, prefix: string): Blobs {
-  async function* blocks(key: string, size: number, range?: ByteRange): AsyncGenerator<Buffer> {
-    const whole = size <= BLOCK_BYTES * 2 ? await blobs.read(key) : undefined;
-    const read = async (start: number, end: number): Promise<Buffer> =>
-      whole?.subarray(start, end) ?? blobs.read(key, { range: { start, end } });
-    const length = (await read(size - 8, size)).readDoubleBE();
-    const ends = await read(size - 8 - 8 * Math.ceil(length / BLOCK_BYTES), size - 8);
-    const endOf = (block: number): number => (block < 0 ? 0 : ends.readDoubleBE(block * 8));
-    const { start, end } = range ?? { start: 0, end: length };
-    const first = Math.floor(start / BLOCK_BYTES);
-    yield* ahead(upTo(Math.ceil(end / BLOCK_BYTES) - first), async (at) => {
-      const [block, offset] = [first + at, (first + at) * BLOCK_BYTES];
-      const chunkSize = Math.min(length - offset, BLOCK_BYTES) + 64;
-      const bytes = await decompress(await read(endOf(block - 1), endOf(block)), { chunkSize });
-      return bytes.subarray(Math.max(start - offset, 0), end - offset);
-    });
+  async function compressedFileOf(key: string): Promise<CompressedFile | undefined> {
+    if (!key.startsWith(prefix)) return undefined;
+    const found = await blobs.stat(key + SUFFIX);
+    if (!found || found.size === 0) return undefined;
+    return { key: key + SUFFIX, size: found.size };
   }
-
-  const sizeOf = async (key: string): Promise<number | undefined> =>
-    key.startsWith(prefix) ? (await blobs.stat(key + SUFFIX))?.size : undefined;
 
   return {
     ...blobs,
-    write: (key, content) =>
-      key.startsWith(prefix) ? blobs.write(key + SUFFIX, compressed(content)) : blobs.write(key, content),
+
+    write(key, content) {
+      if (!key.startsWith(prefix)) return blobs.write(key, content);
+      return blobs.write(key + SUFFIX, encode(content));
+    },
 
     async *stream(key, options) {
-      const size = await sizeOf(key);
-      yield* size ? blocks(key + SUFFIX, size, options?.range) : blobs.stream(key, options);
+      const file = await compressedFileOf(key);
+      if (file) yield* decode(blobs, file, options?.range);
+      else yield* blobs.stream(key, options);
     },
 
     async read(key, options) {
-      const size = await sizeOf(key);
-      if (!size) return blobs.read(key, options);
-      const parts = await Array.fromAsync(blocks(key + SUFFIX, size, options?.range));
-      return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
+      const file = await compressedFileOf(key);
+      if (!file) return blobs.read(key, options);
+      const parts = await Array.fromAsync(decode(blobs, file, options?.range));
+      const [first] = parts;
+      // Joining would copy even a single part.
+      if (first && parts.length === 1) return first;
+      return Buffer.concat(parts);
     },
   };
 }
 
-async function* compressed(content: Buffer | AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const numbers: number[] = [];
+async function* encode(content: Buffer | AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const blocks = inSegments(Buffer.isBuffer(content) ? [content] : content, BLOCK_BYTES);
+  const compressedBlocks = ahead(blocks, async (block) => ({
+    blockLength: block.length,
+    bytes: await compress(block, { ...COMPRESSION, pledgedSrcSize: block.length }),
+  }));
+
+  const blockEnds: number[] = [];
+  let fileLength = 0;
   let length = 0;
-  const compressBlock = (block: Buffer): Promise<Buffer> => {
-    length += block.length;
-    return compress(block, { ...COMPRESSION, pledgedSrcSize: block.length });
-  };
-  for await (const bytes of ahead(
-    inSegments(Buffer.isBuffer(content) ? [content] : content, BLOCK_BYTES),
-    compressBlock,
-  )) {
-    numbers.push((numbers.at(-1) ?? 0) + bytes.length);
+  for await (const { blockLength, bytes } of compressedBlocks) {
+    length += blockLength;
+    fileLength += bytes.length;
+    blockEnds.push(fileLength);
     yield bytes;
   }
-  const trailer = Buffer.allocUnsafe(8 * numbers.push(length));
-  for (const [at, number] of numbers.entries()) trailer.writeDoubleBE(number, at * 8);
-  yield trailer;
+  yield encodeTrailer(blockEnds, length);
+}
+
+function encodeTrailer(blockEnds: number[], length: number): Buffer {
+  const numbers = [...blockEnds, length];
+  const trailer = Buffer.allocUnsafe(numbers.length * NUMBER_BYTES);
+  for (const [index, number] of numbers.entries()) trailer.writeDoubleBE(number, index * NUMBER_BYTES);
+  return trailer;
+}
+
+async function* decode(blobs: Blobs, file: CompressedFile, range?: ByteRange): AsyncGenerator<Buffer> {
+  const read = await openFile(blobs, file);
+  const trailer = await readTrailer(read, file.size);
+  const { start, end } = range ?? { start: 0, end: trailer.length };
+
+  const firstBlock = Math.floor(start / BLOCK_BYTES);
+  const blockCount = Math.ceil(end / BLOCK_BYTES) - firstBlock;
+  const blocks = upTo(blockCount).map((index) => firstBlock + index);
+  yield* ahead(blocks, async (block) => {
+    const blockStart = block * BLOCK_BYTES;
+    const blockLength = Math.min(trailer.length - blockStart, BLOCK_BYTES);
+    const compressed = await read(trailer.rangeOf(block));
+    const bytes = await decompress(compressed, { chunkSize: blockLength + SPARE_BYTES });
+    return bytes.subarray(Math.max(start - blockStart, 0), end - blockStart);
+  });
+}
+
+async function openFile(blobs: Blobs, { key, size }: CompressedFile): Promise<RangeReader> {
+  if (size > SMALL_FILE_BYTES) return (range) => blobs.read(key, { range });
+  const whole = await blobs.read(key);
+  return async ({ start, end }) => whole.subarray(start, end);
+}
+
+async function readTrailer(read: RangeReader, fileSize: number): Promise<Trailer> {
+  const lengthOffset = fileSize - NUMBER_BYTES;
+  const lengthBytes = await read({ start: lengthOffset, end: fileSize });
+  const length = lengthBytes.readDoubleBE();
+
+  const blockCount = Math.ceil(length / BLOCK_BYTES);
+  const blockEnds = await read({ start: lengthOffset - blockCount * NUMBER_BYTES, end: lengthOffset });
+  const endOf = (block: number): number => blockEnds.readDoubleBE(block * NUMBER_BYTES);
+  return {
+    length,
+    rangeOf: (block) => ({ start: block === 0 ? 0 : endOf(block - 1), end: endOf(block) }),
+  };
 }

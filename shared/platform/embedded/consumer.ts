@@ -1,6 +1,6 @@
 import { setTimeout as sleep, setImmediate as yieldToEvents } from 'node:timers/promises';
 import { errorFields, isDiskFull } from '../errors.ts';
-import { backOffSeconds, type QueueName, type Stage } from '../ports.ts';
+import { backOffSeconds, type QueueName, type Retry, type Stage } from '../ports.ts';
 import type { EmbeddedPlatform } from './platform.ts';
 import type { Received } from './sqlite-queue.ts';
 
@@ -10,7 +10,7 @@ export interface ConsumerOptions {
   /** How many messages may be under way at once. */
   lanes: number;
   signal: AbortSignal;
-  /** Called when a message has been the last one in `queues`. */
+  /** Called after a message that leaves all of `queues` empty. */
   onEmpty?(): Promise<void>;
 }
 
@@ -23,33 +23,40 @@ const LONGEST_PAUSE_MS = 40;
 export async function consume(platform: EmbeddedPlatform, options: ConsumerOptions): Promise<void> {
   const running = new Set<Promise<unknown>>();
   const failures: unknown[] = [];
-  let pause = 1;
+  let pauseMs = 1;
   while (!options.signal.aborted && failures.length === 0) {
-    const received = running.size < options.lanes ? await platform.queue.receive(options.queues) : undefined;
+    const hasFreeLane = running.size < options.lanes;
+    const received = hasFreeLane ? await platform.queue.receive(options.queues) : undefined;
     if (received) {
-      const work: Promise<unknown> = handle(platform, options.stages[received.queue], received)
-        .then(() => (options.onEmpty && platform.queue.isEmpty(options.queues) ? options.onEmpty() : undefined))
+      const work: Promise<unknown> = handle(platform, options, received)
         .catch((error: unknown) => failures.push(error))
         .finally(() => running.delete(work));
       running.add(work);
-      pause = 1;
+      pauseMs = 1;
       await yieldToEvents();
-    } else {
-      await (running.size === options.lanes ? Promise.race(running) : sleep(pause));
-      pause = Math.min(pause + 1, LONGEST_PAUSE_MS);
+      continue;
     }
+    if (hasFreeLane) await sleep(pauseMs);
+    else await Promise.race(running);
+    pauseMs = Math.min(pauseMs + 1, LONGEST_PAUSE_MS);
   }
   await Promise.all(running);
   if (failures.length > 0) throw failures[0];
 }
 
-async function handle(platform: EmbeddedPlatform, stage: Stage, received: Received): Promise<void> {
-  const retry = await stage(platform, received).catch((error: unknown) => {
+async function handle(platform: EmbeddedPlatform, options: ConsumerOptions, received: Received): Promise<void> {
+  const { queue } = platform;
+  const retry = await runStage(platform, options.stages[received.queue], received);
+  if (retry) await queue.postpone(received, retry.retryInSeconds);
+  else await queue.acknowledge(received);
+  if (options.onEmpty && queue.isEmpty(options.queues)) await options.onEmpty();
+}
+
+function runStage(platform: EmbeddedPlatform, stage: Stage, received: Received): Promise<Retry | undefined> {
+  return stage(platform, received).catch((error: unknown) => {
     // Trying again would only use up the message's retries. It goes to the next process instead.
     if (isDiskFull(error)) throw error;
     platform.log.error('A message failed', { queue: received.queue, attempt: received.attempt, ...errorFields(error) });
     return { retryInSeconds: backOffSeconds(received.attempt) };
   });
-  if (retry) await platform.queue.postpone(received, retry.retryInSeconds);
-  else await platform.queue.acknowledge(received);
 }

@@ -24,19 +24,22 @@ export function fileBlobs(root: string): Blobs {
   const pathOf = (location: string): string =>
     location.startsWith('file://') ? fileURLToPath(location) : pathOfKey(location);
 
-  async function* chunks(location: string, { range, etag }: BlobReadOptions, most: number): AsyncGenerator<Buffer> {
+  async function* chunks(
+    location: string,
+    { range, etag }: BlobReadOptions,
+    chunkBytes: number,
+  ): AsyncGenerator<Buffer> {
     const file = await open(pathOf(location)).catch((error: unknown) => {
       throw translate(error, location);
     });
     try {
       const { start, end } = range ?? { start: 0, end: (await file.stat()).size };
-      for (let position = start; position < end; position += most) {
-        const chunk = Buffer.allocUnsafe(Math.min(most, end - position));
-        const whole = await fill(file, chunk, position);
-        // Checked after reading, so that a file that is rewritten in place cannot slip in between.
-        if (!whole || (etag !== undefined && fileTag(await file.stat({ bigint: true })) !== etag)) {
-          throw new BlobChangedError(`${location} has been replaced.`);
-        }
+      for (let position = start; position < end; position += chunkBytes) {
+        const chunk = Buffer.allocUnsafe(Math.min(chunkBytes, end - position));
+        const isFilled = await fill(file, chunk, position);
+        // The tag is checked after reading, so that a file that is being overwritten cannot slip in between.
+        const isSameFile = isFilled && (await hasTag(file, etag));
+        if (!isSameFile) throw new BlobChangedError(`${location} has been replaced.`);
         yield chunk;
       }
     } finally {
@@ -67,55 +70,91 @@ export function fileBlobs(root: string): Blobs {
       const path = pathOfKey(key);
       const folder = dirname(path);
       const firstMade = await mkdir(folder, { recursive: true, mode: 0o700 });
-      const [draft, opened] = await openDraft(draftOf(path)).catch(() =>
-        openDraft(join(folder, `.${randomUUID()}.part`)),
-      );
-      try {
-        await using file = opened;
-        for await (const chunk of Buffer.isBuffer(content) ? [content] : content) await file.writeFile(chunk);
-        await file.datasync();
-        await rename(draft, path);
-      } catch (error) {
-        await rm(draft, { force: true });
-        throw error;
-      }
+      await writeThroughDraft(path, content);
       // A row will point at this file, so its name must survive a power cut too.
-      const top = firstMade === undefined ? folder : dirname(firstMade);
-      for (let at = folder; at.length >= top.length && at !== dirname(at); at = dirname(at)) await syncFolder(at);
+      const highestChanged = firstMade === undefined ? folder : dirname(firstMade);
+      await syncFoldersUpTo(highestChanged, folder);
     },
 
     async list(folder) {
-      const entries = await readdir(pathOf(folder.slice(0, -1)), { withFileTypes: true }).catch((error: unknown) => {
+      const path = pathOf(folder.slice(0, -1));
+      try {
+        const children = await readdir(path, { withFileTypes: true });
+        return children.filter((child) => !child.isDirectory()).map(({ name }) => name);
+      } catch (error) {
         if (translate(error, folder) instanceof BlobMissingError) return [];
         throw error;
-      });
-      return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name));
+      }
     },
 
     async remove(key) {
-      for (const path of [pathOfKey(key), draftOf(pathOfKey(key))]) await rm(path, { force: true });
+      const path = pathOfKey(key);
+      await rm(path, { force: true });
+      await rm(draftOf(path), { force: true });
     },
 
     removeFolder: (folder) => rm(pathOfKey(folder), { recursive: true, force: true, maxRetries: 3 }),
   };
 }
 
-/** Named after its file, so that removing a blob also removes what a killed process had written of it. */
+/** Writes under another name and then renames, so that a reader sees all of the content or none of it. */
+async function writeThroughDraft(path: string, content: Buffer | AsyncIterable<Buffer>): Promise<void> {
+  const draft = await openDraft(path);
+  try {
+    await using file = draft.file;
+    const chunks = Buffer.isBuffer(content) ? [content] : content;
+    for await (const chunk of chunks) await file.writeFile(chunk);
+    await file.datasync();
+    await rename(draft.path, path);
+  } catch (error) {
+    await rm(draft.path, { force: true });
+    throw error;
+  }
+}
+
+/** A draft is named after its file, so that removing a blob also removes what a killed process had written of it. */
 function draftOf(path: string): string {
   return join(dirname(path), `.${hash('sha256', basename(path)).slice(0, 32)}.part`);
 }
 
-async function openDraft(path: string): Promise<[string, FileHandle]> {
-  return [path, await open(path, 'wx', 0o600)];
+interface Draft {
+  path: string;
+  file: FileHandle;
 }
 
+async function openDraft(finalPath: string): Promise<Draft> {
+  const create = async (path: string): Promise<Draft> => ({ path, file: await open(path, 'wx', 0o600) });
+  try {
+    return await create(draftOf(finalPath));
+  } catch {
+    // Another writer has the usual name, or a killed one has left it behind.
+    return create(join(dirname(finalPath), `.${randomUUID()}.part`));
+  }
+}
+
+/** True if no tag is asked for. */
+async function hasTag(file: FileHandle, etag: string | undefined): Promise<boolean> {
+  if (etag === undefined) return true;
+  return fileTag(await file.stat({ bigint: true })) === etag;
+}
+
+/** False if the file ends before the buffer is full. */
 async function fill(file: FileHandle, buffer: Buffer, position: number): Promise<boolean> {
-  for (let filled = 0; filled < buffer.length; ) {
+  let filled = 0;
+  while (filled < buffer.length) {
     const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, position + filled);
     if (bytesRead === 0) return false;
     filled += bytesRead;
   }
   return true;
+}
+
+async function syncFoldersUpTo(highest: string, lowest: string): Promise<void> {
+  for (let folder = lowest; folder.length >= highest.length; folder = dirname(folder)) {
+    const isRoot = folder === dirname(folder);
+    if (isRoot) return;
+    await syncFolder(folder);
+  }
 }
 
 async function syncFolder(path: string): Promise<void> {

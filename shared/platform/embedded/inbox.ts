@@ -3,8 +3,10 @@ import type { BigIntStats } from 'node:fs';
 import { mkdir, readdir, stat, writeFile } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
 import { sameValue } from '../../json/value.ts';
+import { sequencerOfFormat1 } from '../../migrations/format-1/inbox.ts';
 import { errorCode } from '../errors.ts';
 import { ROWS } from '../keys.ts';
+import type { Table } from '../ports.ts';
 import { fileTag } from './file-blobs.ts';
 import type { EmbeddedPlatform } from './platform.ts';
 
@@ -27,14 +29,24 @@ interface Taken {
   content: string;
   /** When it was put there. No tool can set that time, but a change of `access` or of `store` moves it too. */
   arrived: string;
+  /** Its mode, its owner, its group and how many links it has. */
   access: string;
+  /** The change time of the store's marker file. */
   store: string;
+}
+
+type FileState = Omit<Taken, 'sequencer'>;
+
+/** What a scan remembers of a file for the next. */
+interface Seen {
+  fingerprint: string;
+  isTaken: boolean;
 }
 
 /** Names that copy tools and browsers give a file until it is complete. */
 const UNFINISHED = /(^|\/)\.|\.(part|partial|filepart|crdownload|tmp)$/;
-/** Written once, so its change time says when the store's folder was last copied, restored or given to another user. */
-const BIRTHMARK = '.inbox';
+/** This file is written once, so its change time says when the store's folder was last copied, restored or given to another user. */
+const MARKER_FILE = '.inbox';
 
 /**
  * What bucket notifications do on AWS. Each call of the result hands `onFile` the files under `prefixes` that have not
@@ -45,65 +57,80 @@ export function inboxScanner(
   prefixes: readonly string[],
   onFile: (file: InboxFile) => Promise<void>,
 ): () => Promise<void> {
-  let known = new Map<string, { state: string; taken: boolean }>();
-  const stateOf = ({ stats }: Found): string => `${fileTag(stats)}-${stats.ctimeNs}`;
+  const { folder, table } = platform;
+  let seen = new Map<string, Seen>();
   return async () => {
-    const files = (await Promise.all(prefixes.map((prefix) => list(platform.folder, prefix)))).flat();
-    const born = await birthOf(platform.folder);
-    const before = known;
-    const settled = files.filter((file) => before.get(file.key)?.state === stateOf(file));
-    known = new Map(files.map((file) => [file.key, { state: stateOf(file), taken: false }]));
-    for (const file of settled.sort(
-      (a, b) => Number(a.stats.mtimeNs - b.stats.mtimeNs) || a.key.localeCompare(b.key),
-    )) {
-      const { key, stats } = file;
-      if (!before.get(key)?.taken)
-        await onFile({ key, etag: fileTag(stats), sequencer: await sequencerOf(platform, file, born) });
-      known.set(key, { state: stateOf(file), taken: true });
+    const filesByPrefix = await Promise.all(prefixes.map((prefix) => list(folder, prefix)));
+    const files = filesByPrefix.flat();
+    const markerNs = await markerTime(folder);
+
+    const seenBefore = seen;
+    seen = new Map(files.map((file) => [file.key, { fingerprint: fingerprintOf(file), isTaken: false }]));
+    const unchanged = files.filter((file) => seenBefore.get(file.key)?.fingerprint === fingerprintOf(file));
+
+    for (const file of unchanged.sort(oldestFirst)) {
+      if (!seenBefore.get(file.key)?.isTaken) {
+        const sequencer = await recordTaking(table, file, markerNs);
+        await onFile({ key: file.key, etag: fileTag(file.stats), sequencer });
+      }
+      seen.set(file.key, { fingerprint: fingerprintOf(file), isTaken: true });
     }
   };
 }
 
-/** The same as last time for a file that has only been lying there, so that a restored store does not import again. */
-async function sequencerOf(
-  { table }: Pick<EmbeddedPlatform, 'table'>,
-  { key, stats }: Found,
-  born: bigint,
-): Promise<string> {
-  const row = { pk: ROWS.inbox, sk: hash('sha256', key) };
-  const last = (await table.get<Taken>(row))?.data;
-  const content = `${stats.size}-${stats.mtimeMs}`;
-  const now = {
-    content,
-    arrived: `${stats.ctimeNs}`,
-    access: `${[stats.mode, stats.uid, stats.gid, stats.nlink]}`,
-    store: `${born}`,
+function fingerprintOf({ stats }: Found): string {
+  return `${fileTag(stats)}-${stats.ctimeNs}`;
+}
+
+function oldestFirst(a: Found, b: Found): number {
+  return Number(a.stats.mtimeNs - b.stats.mtimeNs) || a.key.localeCompare(b.key);
+}
+
+/** Notes how a file is, and gives its sequencer. */
+async function recordTaking(table: Table, { key, stats }: Found, markerNs: bigint): Promise<string> {
+  const rowKey = { pk: ROWS.inbox, sk: hash('sha256', key) };
+  const last = (await table.get<Taken>(rowKey))?.data;
+  const state: FileState = {
+    content: `${stats.size}-${stats.mtimeMs}`,
+    arrived: String(stats.ctimeNs),
+    access: [stats.mode, stats.uid, stats.gid, stats.nlink].join(','),
+    store: String(markerNs),
   };
-  const hasArrived = last?.arrived !== now.arrived && last?.access === now.access && last.store === now.store;
-  // Format 1 kept no rows, and knew a file by its content alone.
-  const first = !last && stats.ctimeNs <= born ? content : `${content}-${now.arrived}`;
-  const sequencer = last?.content === content && !hasArrived ? last.sequencer : first;
-  const data: Taken = { ...now, sequencer };
-  if (!sameValue(data, last)) await table.put({ ...row, data });
+  const earlier = last ? sequencerIfSame(last, state) : sequencerOfFormat1(state.content, stats.ctimeNs, markerNs);
+  const sequencer = earlier ?? `${state.content}-${state.arrived}`;
+
+  const data: Taken = { ...state, sequencer };
+  if (!sameValue(data, last)) await table.put({ ...rowKey, data });
   return sequencer;
 }
 
-async function birthOf(folder: string): Promise<bigint> {
-  const path = join(folder, BIRTHMARK);
+/** A file that has only been lying there keeps its sequencer, so that a restored store does not import it again. */
+function sequencerIfSame(last: Taken, state: FileState): string | undefined {
+  if (last.content !== state.content) return undefined;
+  if (last.arrived === state.arrived) return last.sequencer;
+  const hasOtherCause = last.access !== state.access || last.store !== state.store;
+  return hasOtherCause ? last.sequencer : undefined;
+}
+
+/** Makes the marker file if it is not there. */
+async function markerTime(folder: string): Promise<bigint> {
+  const path = join(folder, MARKER_FILE);
   await writeFile(path, '', { flag: 'wx', mode: 0o600 }).catch((error: unknown) => {
     if (errorCode(error) !== 'EEXIST') throw error;
   });
-  return (await stat(path, { bigint: true })).ctimeNs;
+  const stats = await stat(path, { bigint: true });
+  return stats.ctimeNs;
 }
 
 async function list(folder: string, prefix: string): Promise<Found[]> {
   await mkdir(join(folder, prefix), { recursive: true, mode: 0o700 });
-  const files = [];
+  const files: Found[] = [];
   for (const name of await readdir(join(folder, prefix), { recursive: true })) {
     const path = join(folder, prefix, name);
     const key = relative(folder, path).split(sep).join('/');
+    if (UNFINISHED.test(key)) continue;
     // A file may be gone again by now.
-    const stats = UNFINISHED.test(key) ? undefined : await stat(path, { bigint: true }).catch(() => undefined);
+    const stats = await stat(path, { bigint: true }).catch(() => undefined);
     if (stats?.isFile()) files.push({ key, stats });
   }
   return files;

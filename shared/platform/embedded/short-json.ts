@@ -1,8 +1,8 @@
 import { remembering } from '../../json/remember.ts';
 
 /**
- * A row's data is stored with each of these as the control character of its number, from 1. JSON has no such characters
- * of its own. It takes a third off the row of a resource. The list can only be added to.
+ * In a row's stored data, each of these phrases is replaced by a control character: the first by U+0001, and so on. JSON
+ * has no such characters of its own. That takes a third off the row of a resource. The list can only be added to.
  */
 const PHRASES = [
   '{"version":',
@@ -15,13 +15,15 @@ const PHRASES = [
   ',"outcome":"updated"',
 ];
 
-const mark = (at: number): string => String.fromCharCode(at + 1);
+const SUBSTITUTIONS = PHRASES.map((phrase, index) => ({ phrase, character: String.fromCharCode(index + 1) }));
 
-// The rows of a batch mostly have the same data.
-export const shorten = remembering(8, (json) =>
-  PHRASES.reduce((text, phrase, at) => text.replace(phrase, mark(at)), json),
+/** The rows of a batch mostly have the same data, so the last few results are remembered. */
+const REMEMBERED = 8;
+
+export const shorten = remembering(REMEMBERED, (json) =>
+  SUBSTITUTIONS.reduce((text, { phrase, character }) => text.replace(phrase, character), json),
 );
 
-export const restore = remembering(8, (short) =>
-  PHRASES.reduce((text, phrase, at) => text.replace(mark(at), phrase), short),
+export const restore = remembering(REMEMBERED, (short) =>
+  SUBSTITUTIONS.reduce((text, { phrase, character }) => text.replace(character, phrase), short),
 );

@@ -33,7 +33,7 @@ export function sqliteQueue(database: DatabaseSync, now: () => number): SqliteQu
     `UPDATE messages SET visible = ?, owner = ?, receives = receives + 1 WHERE id = (${firstDue})
      RETURNING id, body, receives`,
   );
-  const bury = database.prepare("UPDATE messages SET queue = queue || '-dead', owner = NULL WHERE id = ?");
+  const makeDeadLetter = database.prepare("UPDATE messages SET queue = queue || '-dead', owner = NULL WHERE id = ?");
   const remove = database.prepare('DELETE FROM messages WHERE id = ?');
   const release = database.prepare('UPDATE messages SET visible = ?, owner = NULL WHERE id = ?');
   const owners = database.prepare('SELECT DISTINCT owner FROM messages WHERE owner IS NOT NULL');
@@ -43,9 +43,22 @@ export function sqliteQueue(database: DatabaseSync, now: () => number): SqliteQu
        SELECT id FROM messages WHERE queue = ?1 AND visible <= ?2
        UNION ALL SELECT id FROM messages INDEXED BY messages_by_owner WHERE owner = ?3 AND queue = ?1 LIMIT 100)`,
   );
-  const dead = database.prepare("SELECT count(*) AS count FROM messages WHERE queue = ? || '-dead'");
-  const any = database.prepare('SELECT id FROM messages WHERE queue = ? LIMIT 1');
+  const deadLetters = database.prepare("SELECT count(*) AS count FROM messages WHERE queue = ? || '-dead'");
+  const anyMessage = database.prepare('SELECT id FROM messages WHERE queue = ? LIMIT 1');
   const write = <Result>(work: () => Result): Promise<Result> => inTransaction(database, work);
+
+  async function receiveFrom(queue: QueueName): Promise<Received | undefined> {
+    // Looking first keeps an idle worker off the write lock.
+    while (peek.get(queue, now())) {
+      const [row] = await write(() => claim.all(now() + VISIBILITY_MS, process.pid, queue, now()));
+      if (!row) return undefined;
+      const id = Number(row.id);
+      const attempt = Number(row.receives);
+      if (attempt <= MAX_RECEIVES) return { id, queue, attempt, message: JSON.parse(String(row.body)) };
+      await write(() => makeDeadLetter.run(id));
+    }
+    return undefined;
+  }
 
   return {
     async send(queue, messages) {
@@ -56,14 +69,8 @@ export function sqliteQueue(database: DatabaseSync, now: () => number): SqliteQu
 
     async receive(queues) {
       for (const queue of queues) {
-        // Looking first keeps an idle worker off the write lock.
-        while (peek.get(queue, now())) {
-          const [row] = await write(() => claim.all(now() + VISIBILITY_MS, process.pid, queue, now()));
-          if (!row) break;
-          const received = { id: Number(row.id), queue, attempt: Number(row.receives) };
-          if (received.attempt <= MAX_RECEIVES) return { ...received, message: JSON.parse(String(row.body)) };
-          await write(() => bury.run(received.id));
-        }
+        const received = await receiveFrom(queue);
+        if (received) return received;
       }
       return undefined;
     },
@@ -83,8 +90,8 @@ export function sqliteQueue(database: DatabaseSync, now: () => number): SqliteQu
     },
 
     pending: (queue) => Number(pending.get(queue, now(), process.pid)?.count),
-    isEmpty: (queues) => !queues.some((queue) => any.get(queue)),
-    deadLetters: (queue) => Number(dead.get(queue)?.count),
+    isEmpty: (queues) => !queues.some((queue) => anyMessage.get(queue)),
+    deadLetters: (queue) => Number(deadLetters.get(queue)?.count),
   };
 }
 

@@ -1,11 +1,11 @@
-import type { DatabaseSync, SQLOutputValue, StatementSync } from 'node:sqlite';
+import type { DatabaseSync } from 'node:sqlite';
 import { pacer, upTo } from '../concurrently.ts';
 import type { ReadHints, Row, RowKey, RowQuery, RowWrite, Table } from '../ports.ts';
-import { decodeRowData, ROW_FORMAT } from '../row-format.ts';
 import { inSnapshot, inTransaction } from './database.ts';
-import { digestOf, framesIn, pack } from './frames.ts';
+import { digestOf, type Frames, framesIn, pack } from './frames.ts';
 import { inspect } from './inspect.ts';
-import { restore, shorten } from './short-json.ts';
+import { type FoundRecord, type RecordWrite, recordsIn } from './records.ts';
+import { shorten } from './short-json.ts';
 import { tidy } from './tidy.ts';
 
 export interface SqliteTable extends Table {
@@ -14,115 +14,39 @@ export interface SqliteTable extends Table {
   tidy(): Promise<void>;
 }
 
-type Columns = Record<string, SQLOutputValue>;
-
-const COLUMNS = 'revision, format, data, body, place, digest';
-const INSERT = `INSERT INTO records (expires, data, body, place, digest, pk, sk, revision, format)
-  VALUES (?, ?, ?, ?, ?, ?, ?, 1, ${ROW_FORMAT})`;
-const PAST_EVERY_KEY = '\u{10FFFF}';
 /** SQLite answers at once, so a request that reads on and on would keep the thread unless it gave way this often. */
 const ROWS_PER_TURN = 500;
 
 export function sqliteTable(database: DatabaseSync): SqliteTable {
+  const records = recordsIn(database);
   const frames = framesIn(database);
-  const reading = (sql: string): StatementSync => database.prepare(sql, { returnArrays: true });
-  const select = reading(`SELECT ${COLUMNS} FROM records WHERE pk = ? AND sk = ?`);
-  const between = `SELECT ${COLUMNS}, sk FROM records WHERE pk = ? AND sk >= ? AND sk < ? ORDER BY sk`;
-  const ascending = reading(`${between} LIMIT ?`);
-  const descending = reading(`${between} DESC LIMIT ?`);
-  const create = database.prepare(`${INSERT} ON CONFLICT DO NOTHING`);
-  const overwrite = database.prepare(
-    `${INSERT} ON CONFLICT DO UPDATE SET revision = 1, format = excluded.format, expires = excluded.expires,
-     data = excluded.data, body = excluded.body, place = excluded.place, digest = excluded.digest`,
-  );
-  const update = database.prepare(
-    `UPDATE records SET revision = revision + 1, format = ${ROW_FORMAT}, expires = ?, data = ?, body = ?, place = ?, digest = ?
-     WHERE pk = ? AND sk = ? AND revision = ?`,
-  );
-  const remove = database.prepare('DELETE FROM records WHERE pk = ? AND sk = ?');
-  const dropExpired = database.prepare('DELETE FROM records WHERE expires < ?');
-
   const pace = pacer(ROWS_PER_TURN);
-  async function givingWay<Rows extends unknown[]>(rows: Rows): Promise<Rows> {
-    await pace(rows.length);
-    return rows;
+
+  function readRows<Data>(keys: readonly RowKey[], hints: ReadHints = {}): (Row<Data> | undefined)[] {
+    const found = mapInOrder(keys, keyOrder(keys), (key) => records.get<Data>(key));
+    if (!hints.withoutBodies) readBodies(frames, found, hints.likelyBodies);
+    return found.map((record) => record?.row);
   }
 
-  /** `found` has the columns of each key. */
-  function toRows<Data>(
-    keys: readonly RowKey[],
-    found: (Columns | undefined)[],
-    { withoutBodies, likelyBodies }: ReadHints = {},
-  ): (Row<Data> | undefined)[] {
-    const packed: { row: Row<Data>; place: number; digest: unknown }[] = [];
-    const rows = keys.map((key, at) => {
-      const columns = found[at];
-      if (!columns) return undefined;
-      const row = toRow<Data>(key, columns);
-      const { 4: place, 5: digest } = columns;
-      if (typeof place !== 'number' || withoutBodies) return row;
-      const likely = likelyBodies?.[at];
-      if (likely && digestOf(likely) === digest) row.body = likely;
-      packed.push({ row, place, digest });
-      return row;
-    });
-    const read = frames.reader();
-    const isWhole = frames.prober();
-    for (const { row, place, digest } of packed.sort((a, b) => a.place - b.place)) {
-      if (row.body && isWhole(place)) continue;
-      const body = read(place, digest);
-      if (body) row.body = body;
-      else row.isDamaged = true;
-    }
-    return rows;
-  }
-
-  function getMany<Data>(keys: readonly RowKey[], hints?: ReadHints): (Row<Data> | undefined)[] {
-    const find = ({ pk, sk }: RowKey): Columns | undefined => select.get(pk, sk);
-    return toRows(keys, mapInOrder(keys, keyOrder(keys), find), hints);
-  }
-
-  function put(
-    { pk, sk, body, expires, ifRevision }: Omit<RowWrite, 'data'>,
-    data: string,
-    place?: number,
-    digest?: string,
-  ): boolean {
-    const inline = place === undefined ? (body ?? null) : null;
-    const { changes } = ifRevision
-      ? update.run(expires ?? null, data, inline, place ?? null, digest ?? null, pk, sk, ifRevision)
-      : (ifRevision === 0 ? create : overwrite).run(
-          expires ?? null,
-          data,
-          inline,
-          place ?? null,
-          digest ?? null,
-          pk,
-          sk,
-        );
-    if (changes === 0 && place !== undefined) frames.abandon(place);
-    return changes > 0;
+  function putRecord(record: RecordWrite, firstBodyNumber: number): boolean {
+    if (record.bodyNumber === undefined) return records.put(record);
+    const { write, json, digest } = record;
+    const bodyNumber = firstBodyNumber + record.bodyNumber;
+    const isWritten = records.put({ write, json, bodyNumber, digest });
+    if (!isWritten) frames.abandon(bodyNumber);
+    return isWritten;
   }
 
   async function putMany(writes: readonly RowWrite[]): Promise<boolean[]> {
     if (writes.length === 0) return [];
-    // All that can be is done before the lock is taken, since there is one for all threads.
-    const bodies: Buffer[] = [];
-    const prepared = writes.map((write) => {
-      const bulk = write.isBulk ? write.body : undefined;
-      return {
-        write,
-        data: shorten(JSON.stringify(write.data)),
-        number: bulk && bodies.push(bulk) - 1,
-        digest: bulk && digestOf(bulk),
-      };
-    });
-    const [packed, order] = [pack(bodies), keyOrder(writes)];
+    // There is one write lock for all threads, so as much as possible is done before it is taken.
+    const { prepared, bulkBodies } = prepareWrites(writes);
+    const packed = pack(bulkBodies);
+    const order = keyOrder(writes);
+
     function putAll(): boolean[] {
-      const first = packed.length > 0 ? frames.add(packed) : 0;
-      return mapInOrder(prepared, order, ({ write, data, number, digest }) =>
-        put(write, data, number === undefined ? undefined : first + number, digest),
-      );
+      const firstBodyNumber = packed.length > 0 ? frames.add(packed) : 0;
+      return mapInOrder(prepared, order, (record) => putRecord(record, firstBodyNumber));
     }
     // Rows that expire are a job's working state. Losing the last of them to a power cut only repeats some work.
     const durable = writes.some((write) => write.expires === undefined);
@@ -130,49 +54,109 @@ export function sqliteTable(database: DatabaseSync): SqliteTable {
   }
 
   return {
-    get: async <Data>(key: RowKey) => inSnapshot(database, () => getMany<Data>([key])[0]),
-    getMany: async <Data>(keys: readonly RowKey[], hints?: ReadHints) =>
-      givingWay(inSnapshot(database, () => getMany<Data>(keys, hints))),
-    put: async (write) => (await putMany([write])).every(Boolean),
+    async get<Data>(key: RowKey) {
+      const [row] = inSnapshot(database, () => readRows<Data>([key]));
+      return row;
+    },
+
+    async getMany<Data>(keys: readonly RowKey[], hints?: ReadHints) {
+      const rows = inSnapshot(database, () => readRows<Data>(keys, hints));
+      await pace(rows.length);
+      return rows;
+    },
+
+    async put(write) {
+      const [isWritten = false] = await putMany([write]);
+      return isWritten;
+    },
+
     putMany,
 
-    addToSet: async (key, member, expires) =>
-      inTransaction(database, () => {
-        const members = new Set(getMany<number[]>([key])[0]?.data).add(member);
-        put({ ...key, expires }, JSON.stringify([...members]));
+    addToSet(key, member, expires) {
+      return inTransaction(database, () => {
+        const members = new Set(records.get<number[]>(key)?.row.data);
+        members.add(member);
+        records.put({ write: { ...key, expires }, json: JSON.stringify([...members]) });
         return members.size;
-      }),
-
-    async query<Data>({ pk, prefix = '', after, descending: backwards, limit }: RowQuery) {
-      const from = after !== undefined && !backwards ? `${after}\u0001` : prefix;
-      const to = after !== undefined && backwards ? after : prefix + PAST_EVERY_KEY;
-      const rows = inSnapshot(database, () => {
-        const found = (backwards ? descending : ascending).all(pk, from, to, limit);
-        const keys = found.map((columns) => ({ pk, sk: String(columns[6]) }));
-        return toRows<Data>(keys, found);
       });
-      return givingWay(rows.filter((row) => row !== undefined));
     },
 
-    async remove({ pk, sk }) {
-      await inTransaction(database, () => remove.run(pk, sk));
+    async query<Data>(query: RowQuery) {
+      const rows = inSnapshot(database, () => {
+        const found = records.query<Data>(query);
+        readBodies(frames, found);
+        return found.map(({ row }) => row);
+      });
+      await pace(rows.length);
+      return rows;
     },
 
-    async dropExpired(now) {
-      await inTransaction(database, () => dropExpired.run(now));
-    },
-
+    remove: (key) => inTransaction(database, () => records.remove(key)),
+    dropExpired: (now) => inTransaction(database, () => records.dropExpired(now)),
     inspect: () => inspect(String(database.location())),
     tidy: () => tidy(database, frames),
   };
 }
 
-/** An order that goes through the index from one end to the other, where the page that it needs is still at hand. */
-function keyOrder(keys: readonly RowKey[]): number[] {
-  const pks = keys.map(({ pk }) => pk);
-  return upTo(keys.length).sort((a, b) => ((pks[a] ?? '') < (pks[b] ?? '') ? -1 : pks[a] === pks[b] ? 0 : 1));
+/** The body numbers count from 0, in the order of `bulkBodies`. */
+function prepareWrites(writes: readonly RowWrite[]): { prepared: RecordWrite[]; bulkBodies: Buffer[] } {
+  const prepared: RecordWrite[] = [];
+  const bulkBodies: Buffer[] = [];
+  for (const write of writes) {
+    const json = shorten(JSON.stringify(write.data));
+    if (write.isBulk && write.body) {
+      prepared.push({ write, json, bodyNumber: bulkBodies.length, digest: digestOf(write.body) });
+      bulkBodies.push(write.body);
+    } else {
+      prepared.push({ write, json });
+    }
+  }
+  return { prepared, bulkBodies };
 }
 
+interface FramedRecord extends FoundRecord<unknown> {
+  bodyNumber: number;
+}
+
+function isFramed(record: FoundRecord<unknown> | undefined): record is FramedRecord {
+  return record?.bodyNumber !== undefined;
+}
+
+/** Gives the rows their bodies from the frames, and marks those whose body is lost. */
+function readBodies(
+  frames: Frames,
+  found: (FoundRecord<unknown> | undefined)[],
+  likelyBodies: ReadHints['likelyBodies'] = [],
+): void {
+  for (const [index, likely] of likelyBodies.entries()) {
+    const record = found[index];
+    if (likely && isFramed(record) && digestOf(likely) === record.digest) record.row.body = likely;
+  }
+
+  const framed = found.filter(isFramed).sort((a, b) => a.bodyNumber - b.bodyNumber);
+  const read = frames.reader();
+  const isReadable = frames.prober();
+  for (const { row, bodyNumber, digest } of framed) {
+    // A row that has its likely body needs no unpacking, but the reader must still hear of damage.
+    if (row.body && isReadable(bodyNumber)) continue;
+    const body = read(bodyNumber, digest);
+    if (body) row.body = body;
+    else row.isDamaged = true;
+  }
+}
+
+/** The indexes of these keys, in an order that goes through SQLite's pages once, from one end to the other. */
+function keyOrder(keys: readonly RowKey[]): number[] {
+  const pks = keys.map(({ pk }) => pk);
+  return upTo(keys.length).sort((a, b) => compareText(pks[a] ?? '', pks[b] ?? ''));
+}
+
+function compareText(a: string, b: string): number {
+  if (a < b) return -1;
+  return a === b ? 0 : 1;
+}
+
+/** Like `map`, but it visits the items in the order of these indexes. */
 function mapInOrder<Item, Result>(items: readonly Item[], order: number[], visit: (item: Item) => Result): Result[] {
   const results = new Array<Result>(items.length);
   for (const index of order) {
@@ -180,14 +164,4 @@ function mapInOrder<Item, Result>(items: readonly Item[], order: number[], visit
     if (item) results[index] = visit(item);
   }
   return results;
-}
-
-function toRow<Data>({ pk, sk }: RowKey, { 0: revision, 1: format, 2: data, 3: body }: Columns): Row<Data> {
-  return {
-    pk,
-    sk,
-    revision: Number(revision),
-    data: decodeRowData<Data>(Number(format), restore(String(data))),
-    body: body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.byteLength) : undefined,
-  };
 }

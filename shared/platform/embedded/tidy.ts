@@ -1,9 +1,9 @@
 import type { DatabaseSync } from 'node:sqlite';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
-import { emptyLog, inTransaction } from './database.ts';
+import { packOldBodies } from '../../migrations/format-1/sqlite-records.ts';
+import { emptyLog, inTransaction, readPragma } from './database.ts';
 import { digestOf, type Frames, pack } from './frames.ts';
 
-const ROWS_PER_STEP = 400;
 const PAGES_PER_STEP = 2000;
 
 /**
@@ -11,38 +11,35 @@ const PAGES_PER_STEP = 2000;
  * transaction, so it can be cut off anywhere, and any number may do this at once.
  */
 export async function tidy(database: DatabaseSync, frames: Frames): Promise<void> {
-  const setting = (name: string): number => Number(database.prepare(`PRAGMA ${name}`).get()?.[name]);
   await inSteps(database, frames.erase);
-  if (setting('auto_vacuum') === 0) {
-    await inSteps(database, (after) => packOldBodies(database, frames, after));
-    if (setting('auto_vacuum') === 0) database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
-  }
-  await inSteps(database, () => {
-    database.exec(`PRAGMA incremental_vacuum(${PAGES_PER_STEP})`);
-    return setting('freelist_count') > 0 ? 0 : undefined;
+  await packOldBodies({
+    database,
+    inSteps: (step) => inSteps(database, step),
+    addToFrames: (bodies) => frames.add(pack(bodies)),
+    digestOf,
   });
+  await giveBackFreePages(database);
   emptyLog(database);
 }
 
+/** `step` is told how far the one before it got, and gives undefined when it has reached the end. */
 async function inSteps(database: DatabaseSync, step: (after: number) => number | undefined): Promise<void> {
-  for (let reached: number | undefined = 0; reached !== undefined; await yieldToEvents()) {
-    const after: number = reached;
-    reached = await inTransaction(database, () => step(after));
+  let after = 0;
+  for (;;) {
+    const reached = await inTransaction(database, () => step(after));
+    await yieldToEvents();
+    if (reached === undefined) return;
+    after = reached;
   }
 }
 
-/** Schema 1 has each resource's text in its row. A store has such rows until it has been given `auto_vacuum`. */
-function packOldBodies(database: DatabaseSync, frames: Frames, after: number): number | undefined {
-  const rows = database
-    .prepare(
-      `SELECT rowid, body FROM records WHERE rowid > ? AND sk = 'current' AND length(body) > 0 ORDER BY rowid LIMIT ?`,
-    )
-    .all(after, ROWS_PER_STEP)
-    .flatMap(({ rowid, body }) =>
-      body instanceof Uint8Array ? { rowid: Number(rowid), body: Buffer.from(body) } : [],
-    );
-  const first = frames.add(pack(rows.map(({ body }) => body)));
-  const move = database.prepare('UPDATE records SET body = NULL, place = ?, digest = ? WHERE rowid = ?');
-  for (const [at, { rowid, body }] of rows.entries()) move.run(first + at, digestOf(body), rowid);
-  return rows.at(-1)?.rowid;
+async function giveBackFreePages(database: DatabaseSync): Promise<void> {
+  let freePages: number;
+  do {
+    freePages = await inTransaction(database, () => {
+      database.exec(`PRAGMA incremental_vacuum(${PAGES_PER_STEP})`);
+      return readPragma(database, 'freelist_count');
+    });
+    await yieldToEvents();
+  } while (freePages > 0);
 }
