@@ -47,9 +47,14 @@ test('a batch get that is throttled, and then answered a few keys at a time, giv
 });
 
 test('no number of throttles is an error, nor uses up the retries that a real fault needs', async () => {
+  function statusOf(request) {
+    if (request <= 300) return 400;
+    return request === 301 ? 500 : 200;
+  }
   let requests = 0;
   const endpoint = await serveForTest((request, response) => {
-    const status = ++requests <= 300 ? 400 : requests === 301 ? 500 : 200;
+    requests++;
+    const status = statusOf(requests);
     const __type = { 400: 'ThrottlingException', 500: 'InternalServerError' }[status];
     request.resume();
     response.writeHead(status, { 'content-type': 'application/x-amz-json-1.0' }).end(JSON.stringify({ __type }));
@@ -59,7 +64,8 @@ test('no number of throttles is an error, nor uses up the retries that a real fa
   const table = dynamoTable(passThrottlesOn(new DynamoDBClient(config(endpoint))), 'table', throttle);
 
   expect(await table.put({ pk: 'p', sk: 's', data: {} })).toBe(true);
-  expect([requests, waits.length]).toEqual([302, 300]);
+  expect(requests).toBe(302);
+  expect(waits).toHaveLength(300);
 });
 
 test('a query goes on past pages that are short or empty', async () => {

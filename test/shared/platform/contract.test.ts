@@ -141,15 +141,17 @@ describe.each([
 
     await ports.blobs.removeFolder('staging/a');
 
-    const left = await Promise.all(['a/1', 'a/b/2', 'ab/3'].map((key) => ports.blobs.stat(`staging/${key}`)));
-    expect(left.map(Boolean)).toEqual([false, false, true]);
+    expect(await ports.blobs.stat('staging/a/1')).toBeUndefined();
+    expect(await ports.blobs.stat('staging/a/b/2')).toBeUndefined();
+    expect(await ports.blobs.stat('staging/ab/3')).toMatchObject({ size: 1 });
   });
 
-  test('a listing has the blobs directly in a folder', async () => {
+  test('a list has the blobs directly in a folder', async () => {
     for (const key of ['batches/a/1 é', 'batches/a/b/2', 'batches/ab/3'])
       await ports.blobs.write(key, Buffer.from('x'));
 
-    expect([await ports.blobs.list('batches/a/'), await ports.blobs.list('batches/none/')]).toEqual([['1 é'], []]);
+    expect(await ports.blobs.list('batches/a/')).toEqual(['1 é']);
+    expect(await ports.blobs.list('batches/none/')).toEqual([]);
   });
 
   test('of several conditional puts on one revision, one wins', async () => {
@@ -170,7 +172,9 @@ describe.each([
     const rows = await ports.table.getMany([key(999), key(3), ...times(250, key)]);
 
     expect(rows.map((row) => row?.data.n)).toEqual([undefined, 3, ...times(250, (n) => n)]);
-    expect([rows[1].body.equals(body), rows[1].data.é, rows.at(-1).body]).toEqual([true, '😀', undefined]);
+    expect(rows[1].body.equals(body)).toBe(true);
+    expect(rows[1].data.é).toBe('😀');
+    expect(rows.at(-1).body).toBeUndefined();
   });
 
   test('a set counts distinct members', async () => {

@@ -21,7 +21,9 @@ test('a request that waits for the write lock lets others be answered', async ()
   const read = await sim.request('GET', 'Patient/a');
   other.exec('COMMIT');
 
-  expect([read.status, (await writing).status, await sending]).toEqual([200, 202, undefined]);
+  expect(read.status).toBe(200);
+  expect((await writing).status).toBe(202);
+  await expect(sending).resolves.toBeUndefined();
 });
 
 test('a search that reads on and on gives way to other requests', async () => {
@@ -51,7 +53,9 @@ async function scanned(folder) {
 
 test('a file that is put in the inbox again is new, whatever its time; one that has only been lying there is not', async () => {
   const folder = folderWith({ good: 'good', bad: 'wrong', 'store/inbox/roster': '' });
-  const [store, copy, roster] = ['store', 'copy', 'store/inbox/roster'].map((name) => join(folder, name));
+  const store = join(folder, 'store');
+  const copy = join(folder, 'copy');
+  const roster = join(store, 'inbox/roster');
   const put = (name) => cpSync(join(folder, name), roster, { preserveTimestamps: true });
   const arrivals = [];
 
@@ -65,7 +69,10 @@ test('a file that is put in the inbox again is new, whatever its time; one that 
   cpSync(store, copy, { recursive: true, preserveTimestamps: true });
 
   expect(new Set(arrivals).size).toBe(4);
-  expect([restarted, protectedAnew, await scanned(copy)]).toEqual(times(3, () => arrivals[3]));
+  const lastArrival = arrivals.at(-1);
+  expect(restarted).toBe(lastArrival);
+  expect(protectedAnew).toBe(lastArrival);
+  expect(await scanned(copy)).toBe(lastArrival);
   // What format 1 knew it by, so that an upgrade does not import it again.
   expect(arrivals[0]).toMatch(/^4-\d+$/);
 });

@@ -127,7 +127,8 @@ describe.each([
       embeddedPlatform(folder, console)[Symbol.dispose]();
       using database = new DatabaseSync(fileOf(folder), { timeout: 10_000 });
       const left = () => database.prepare(remaining).get().n;
-      const [before, size] = [left(), statSync(fileOf(folder)).size];
+      const before = left();
+      const size = statSync(fileOf(folder)).size;
       async function expectWhole(table) {
         const rows = await table.getMany(times(ROWS, keyOf));
         expect(rows.filter((row, n) => row.data.version !== n % 2 || !row.body.equals(bodyOf(n, n % 2)))).toEqual([]);
@@ -152,12 +153,14 @@ describe.each([
       }
       await ended;
 
-      expect([left() > 0, left() < before]).toEqual([true, true]);
+      expect(left()).toBeGreaterThan(0);
+      expect(left()).toBeLessThan(before);
       using platform = embeddedPlatform(folder, console);
       await expectWhole(platform.table);
       await platform.table.tidy();
       await expectWhole(platform.table);
-      expect([left(), statSync(fileOf(folder)).size < size * 0.9]).toEqual([0, true]);
+      expect(left()).toBe(0);
+      expect(statSync(fileOf(folder)).size).toBeLessThan(size * 0.9);
     },
   );
 });
@@ -173,7 +176,7 @@ test('working data is compressed, and any range of it can be read', async () => 
   const ends = [0, 2 ** 20, 2 ** 21, content.length, ...times(5, () => Math.floor(random() * content.length))];
   for (const range of ends.flatMap((start) => ends.flatMap((end) => (end >= start ? { start, end } : [])))) {
     const read = await blobs.read('staging/v1/job/long', { range });
-    expect([range, read.equals(content.subarray(range.start, range.end))]).toEqual([range, true]);
+    expect(read.equals(content.subarray(range.start, range.end)), `bytes ${range.start} to ${range.end}`).toBe(true);
   }
   expect(await blobs.read('staging/v1/job/empty')).toHaveLength(0);
   expect(Math.max(...sim.files('staging').map((path) => statSync(path).size))).toBeLessThan(content.length / 5);
