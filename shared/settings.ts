@@ -25,6 +25,7 @@ export const settingsSchema = z.strictObject({
 
 export type Settings = z.infer<typeof settingsSchema>;
 
+/** A job's options: those that it was given, then the operator's defaults, then ours. */
 export function jobOptions(settings: Settings, given: Partial<JobOptions> = {}): JobOptions {
   const senderBases = given.sourceBase ?? settings.jobDefaults.sourceBase ?? [];
   return {

@@ -12,7 +12,9 @@ export function failingOnDamage(phase: Phase): Phase {
       try {
         await phase.run(context, task);
       } catch (error) {
-        throw error instanceof DamagedError ? new JobFailure(error.toldTo(context.job.owner).message) : error;
+        if (!(error instanceof DamagedError)) throw error;
+        const { message } = error.toldTo(context.job.owner);
+        throw new JobFailure(message);
       }
     },
   };

@@ -9,7 +9,8 @@ import { readRunningExport } from './select.ts';
 export const manifest: Phase = {
   async run(context) {
     const { platform, scratch, job } = context;
-    const files = (await scratch.allJson(firstNames(taskCount(job, 'export'), filesName))).flat();
+    const filesByTask = await scratch.allJson(firstNames(taskCount(job, 'export'), filesName));
+    const files = filesByTask.flat();
     const { notes = [], ...request } = await readRunningExport(context);
     if (notes.length > 0) {
       const lines = notes.map((note) => `${JSON.stringify(operationOutcome('warning', 'not-supported', note))}\n`);

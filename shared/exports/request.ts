@@ -29,14 +29,17 @@ export const ROSTER_TYPES = [
 export interface ExportRequest {
   /** The kickoff's URL. */
   url: string;
-  /** Absent for every stored type that `scopes` may read, which is not known until the export has its moment. */
+  /** Absent for every stored type that `scopes` may read, which `select` finds out. */
   types?: string[];
   scopes?: Scope[];
   /** Only what has changed from this moment on, in epoch milliseconds. */
   from?: number;
   /** For a roster's export: the Group, and the members to keep to if not all. */
   roster?: { id: string; patients?: string[] };
-  /** With what is about the members. With no `roster`, those are all the client's patients, or these `patients`. */
+  /**
+   * Present if the data about the members is wanted. With no `roster`, the members are all the client's patients, or these
+   * `patients`.
+   */
   level?: 'members' | 'roster-and-members';
   patients?: string[];
   /** Only what last changed before this moment. */
@@ -44,14 +47,20 @@ export interface ExportRequest {
   /** By type. See `resourceFilter`. */
   filters?: Record<string, Criterion[][]>;
   elements?: string[];
-  /** What was asked for and passed over. */
+  /** Warnings about parameters that were given and are ignored. */
   notes?: string[];
   /** Its manifest is to have links that need no token, where the platform has such. */
   directLinks?: boolean;
 }
 
 /** What one task exports, all of one type. */
-export type Share = LogShare | KeyShare | { type: 'Group'; id?: string; roster: GroupVersion };
+export type Share = LogShare | KeyShare | RosterShare;
+
+export interface RosterShare {
+  type: 'Group';
+  id: string;
+  roster: GroupVersion;
+}
 
 export interface KeyShare {
   type: string;
@@ -65,9 +74,9 @@ export interface KeyShare {
 export interface LogShare {
   type: string;
   batches: LoggedBatch[];
-  /** The entries of the type's batches that are whole, although they are past the `transactionTime`. */
-  ended?: number[];
-  /** Where the walk began, if that was before the export's `from`. */
+  /** The ids of the type's batches that were completely written, although they are past the `transactionTime`. */
+  ended: number[];
+  /** The time from which the log was read. It may be before the export's `from`. */
   from?: number;
   /** Only what is about the members of these Groups, or with `all` about any patient. */
   about?: Principal['groups'];
@@ -78,11 +87,18 @@ export interface AcceptedExport extends ExportRequest {
   grant?: string;
 }
 
-/** With the moment that it is an export of, which its first task takes. */
+/** An export with the choices that `select` has made. */
 export interface RunningExport extends AcceptedExport {
   types: string[];
   /** Every change up to here is in the export. */
   transactionTime: number;
+}
+
+/** What `select` leaves for the later phases. */
+export interface Selection extends Pick<RunningExport, 'types' | 'from' | 'transactionTime'> {
+  /** The run of `select` whose shares count, and how many it made. */
+  run: string;
+  count: number;
 }
 
 export interface ExportFile {
@@ -109,7 +125,8 @@ export async function admitExport(
   const client = job.owner === undefined ? undefined : await readClient(platform.table, job.owner);
   const accepted: AcceptedExport = { ...request, grant: client?.grant };
   const folder = `${BLOBS.results}${id}`;
-  await admit(platform, { ...job, id, kind: 'export', folder, tasks: { select: 1, manifest: 1 } }, (scratch) =>
+  const tasks = { select: 1, manifest: 1 };
+  await admit(platform, { ...job, id, kind: 'export', folder, tasks }, (scratch) =>
     scratch.putJson(ACCEPTED_EXPORT, accepted),
   );
   return id;

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { JobContext, Phase } from '../jobs/job.ts';
+import type { Blobs } from '../platform/ports.ts';
 import { type StoredResource, toStored } from '../resources/read.ts';
 import { failingOnDamage } from './damage.ts';
 import { type ExportFile, filesName } from './request.ts';
@@ -8,16 +9,17 @@ import { readRunningExport, readShare } from './select.ts';
 import { shaperFor } from './shape.ts';
 
 const NEWLINE = Buffer.from('\n');
-/** A file is longer only by its last resource. */
+/** A file ends with the resource that takes it to this size. */
 const FILE_BYTES = 32 * 1024 * 1024;
+/** Small resources are gathered into writes of about this size. */
 const WRITE_BYTES = 1024 * 1024;
+const MAX_TYPE_IN_NAME = 32;
 
 type Content = NonNullable<StoredResource['content']>;
 
 /** One task for each share: write its resources to files. */
 export const exportFiles: Phase = failingOnDamage({
   async run(context, task) {
-    const { platform, scratch, job } = context;
     const request = await readRunningExport(context);
     const share = await readShare(context, request, task);
     const shape = shaperFor(context, request, share.type);
@@ -28,22 +30,26 @@ export const exportFiles: Phase = failingOnDamage({
     async function* contents(): AsyncGenerator<Content> {
       for await (const rows of visibleRows(context, request, share)) {
         for (const row of rows) {
-          if (row.data.deleted && request.from !== undefined && row.data.version > 0) deleted.push(row.pk);
-          const content = shape && !row.data.deleted ? await shape(row) : toStored(row)?.content;
+          const { deleted: isDeleted, version } = row.data;
+          // Only an export of changes lists deletions, and version 0 never existed.
+          if (isDeleted && request.from !== undefined && version > 0) deleted.push(row.pk);
+          const content = shape && !isDeleted ? await shape(row) : toStored(row)?.content;
           if (content) yield content;
         }
       }
     }
 
     const files = await writeFiles(context, share.type, stem, contents());
-    if (deleted.length > 0) {
-      const name = `deleted-${stem}.ndjson`;
-      await platform.blobs.write(`${job.folder}/${name}`, Buffer.from(deleted.map(deletionLine).join('')));
-      files.push({ type: 'Bundle', name, count: deleted.length, deleted: true, of: share.type });
-    }
-    await scratch.putJson(filesName(task), files);
+    if (deleted.length > 0) files.push(await writeDeletions(context, share.type, stem, deleted));
+    await context.scratch.putJson(filesName(task), files);
   },
 });
+
+/** Resources that several files take from in turn. It is one ahead, so that no file is begun with nothing to put in it. */
+interface Source {
+  next: IteratorResult<Content>;
+  rest: AsyncIterator<Content>;
+}
 
 async function writeFiles(
   { platform: { blobs }, job }: JobContext,
@@ -52,31 +58,54 @@ async function writeFiles(
   contents: AsyncIterator<Content>,
 ): Promise<ExportFile[]> {
   const files: ExportFile[] = [];
-  let next = await contents.next();
-  async function* lines(file: ExportFile): AsyncGenerator<Buffer> {
-    const small: Buffer[] = [];
-    for (let [bytes, written] = [0, 0]; !next.done && bytes < FILE_BYTES; next = await contents.next()) {
-      const content = next.value;
-      file.count++;
-      bytes += Buffer.isBuffer(content) ? content.length : content.size;
-      if (!Buffer.isBuffer(content) || bytes - written > WRITE_BYTES) {
-        yield Buffer.concat(small.splice(0));
-        written = bytes;
-      }
-      if (Buffer.isBuffer(content)) small.push(content);
-      else yield* blobs.stream(content.key);
-      small.push(NEWLINE);
-    }
-    yield Buffer.concat(small);
-  }
-  while (!next.done) {
-    const file = { type, name: `${type.slice(0, 32)}-${stem}-${files.length + 1}.ndjson`, count: 0 };
+  const source: Source = { next: await contents.next(), rest: contents };
+  while (!source.next.done) {
+    const name = `${type.slice(0, MAX_TYPE_IN_NAME)}-${stem}-${files.length + 1}.ndjson`;
+    const file: ExportFile = { type, name, count: 0 };
+    await blobs.write(`${job.folder}/${name}`, bytesOfFile(blobs, source, file));
     files.push(file);
-    await blobs.write(`${job.folder}/${file.name}`, lines(file));
   }
   return files;
 }
 
+/** Takes resources from the source until the file is full, and counts them in `file`. */
+async function* bytesOfFile(blobs: Blobs, source: Source, file: ExportFile): AsyncGenerator<Buffer> {
+  let gathered: Buffer[] = [];
+  let fileBytes = 0;
+  let bytesAtLastWrite = 0;
+  while (!source.next.done && fileBytes < FILE_BYTES) {
+    const content = source.next.value;
+    const isInline = Buffer.isBuffer(content);
+    file.count++;
+    fileBytes += isInline ? content.length : content.size;
+
+    if (!isInline || fileBytes - bytesAtLastWrite > WRITE_BYTES) {
+      yield Buffer.concat(gathered);
+      gathered = [];
+      bytesAtLastWrite = fileBytes;
+    }
+    if (isInline) gathered.push(content);
+    else yield* blobs.stream(content.key);
+    gathered.push(NEWLINE);
+
+    source.next = await source.rest.next();
+  }
+  yield Buffer.concat(gathered);
+}
+
+async function writeDeletions(
+  { platform, job }: JobContext,
+  type: string,
+  stem: string,
+  keys: string[],
+): Promise<ExportFile> {
+  const name = `deleted-${stem}.ndjson`;
+  const lines = keys.map(deletionLine);
+  await platform.blobs.write(`${job.folder}/${name}`, Buffer.from(lines.join('')));
+  return { type: 'Bundle', name, count: keys.length, deleted: true, of: type };
+}
+
 function deletionLine(url: string): string {
-  return `${JSON.stringify({ resourceType: 'Bundle', type: 'transaction', entry: [{ request: { method: 'DELETE', url } }] })}\n`;
+  const bundle = { resourceType: 'Bundle', type: 'transaction', entry: [{ request: { method: 'DELETE', url } }] };
+  return `${JSON.stringify(bundle)}\n`;
 }
