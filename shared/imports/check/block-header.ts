@@ -6,6 +6,7 @@ import { isObject, type JsonObject } from '../../json/value.ts';
  */
 export function isBlockHeader(resource: JsonObject): boolean {
   if (resource.resourceType !== 'Parameters' || resource.id !== undefined) return false;
-  const [only, ...others] = Array.isArray(resource.parameter) ? resource.parameter : [];
-  return others.length === 0 && isObject(only) && only.name === 'header' && isObject(only.valueReference);
+  if (!Array.isArray(resource.parameter) || resource.parameter.length !== 1) return false;
+  const [parameter] = resource.parameter;
+  return isObject(parameter) && parameter.name === 'header' && isObject(parameter.valueReference);
 }

@@ -1,13 +1,16 @@
 import { type Finding, isError } from '../../fhir/finding.ts';
 import { allowing } from '../../fhir/validation/allow.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
+import type { JsonObject } from '../../json/value.ts';
 import { parseObject } from '../../ndjson/parse-line.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
 import { storedId } from '../namespace/ids.ts';
 import { renameLongGroup } from '../namespace/long-group.ts';
-import { type Checked, checkLine, type LineRules, misfiled, refuseResource, rejected } from './line.ts';
+import { type CheckedLine, type LineRules, rejected } from './checked-line.ts';
+import { checkLine } from './line.ts';
 import { type Outline, readOutline, type Stretch } from './outline.ts';
 import { isSoftDeleted, rankOf } from './rank.ts';
+import { misfiled, refuseResource } from './refusal.ts';
 import { checkStretch, GroupFindings } from './stretch.ts';
 import { tooLong } from './too-long.ts';
 
@@ -20,7 +23,7 @@ const NO_ITEMS: Stretch = { list: 'member', first: 0, start: 0, end: 0 };
 export interface OpenGroup {
   outline: Outline;
   /** What comes of it if nothing is wrong with them. */
-  checked: Checked;
+  checked: CheckedLine;
 }
 
 export function isLongLine(length: number, { options }: LineRules): boolean {
@@ -28,71 +31,86 @@ export function isLongLine(length: number, { options }: LineRules): boolean {
 }
 
 /** Checks a line that is read through `text`, holding as little of it as its type allows. */
-export async function checkText(text: GroupText, length: number, rules: LineRules): Promise<Checked[]> {
+export async function checkText(text: GroupText, length: number, rules: LineRules): Promise<CheckedLine[]> {
   return finishText(text, await openText(text, length, rules), rules);
 }
 
-export async function finishText(text: GroupText, opened: Checked[] | OpenGroup, rules: LineRules): Promise<Checked[]> {
+/** Checks whatever `openText` has left. */
+export async function finishText(
+  text: GroupText,
+  opened: CheckedLine[] | OpenGroup,
+  rules: LineRules,
+): Promise<CheckedLine[]> {
   if (Array.isArray(opened)) return opened;
   return closeGroup(text, opened, rules, (stretch) => checkStretch(text, opened.outline, stretch, rules));
 }
 
 /** Checks all of a line but the items of a long Group. */
-export async function openText(text: GroupText, length: number, rules: LineRules): Promise<Checked[] | OpenGroup> {
+export async function openText(text: GroupText, length: number, rules: LineRules): Promise<CheckedLine[] | OpenGroup> {
   if (!isLongLine(length, rules)) return checkLine(await wholeText(text), rules);
   const { maxLineBytes, maxGroupBytes, maxDepth } = rules.options;
-  const outline =
-    length > Math.max(maxLineBytes, maxGroupBytes) || rules.deletions
-      ? undefined
-      : await readOutline(text, length, rules.options);
+  const mayBeGroup = !rules.deletions && length <= Math.max(maxLineBytes, maxGroupBytes);
+  const outline = mayBeGroup ? await readOutline(text, length, rules.options) : undefined;
   const shell = outline && parseObject(outline.shell, maxDepth);
-  if (!outline || !shell || shell.fault || shell.value.resourceType !== 'Group') {
-    if (length <= maxLineBytes) return checkLine(await wholeText(text), rules);
-    return rejected([
-      shell?.fault && outline?.shell.includes('"Group"') ? shell.fault : tooLong(length, rules.options),
-    ]);
+  if (outline && shell && !shell.fault && shell.value.resourceType === 'Group') {
+    if (length > maxGroupBytes) return rejected([tooLong(length, rules.options)]);
+    return openGroup(outline, shell.value, rules);
   }
-  if (length > maxGroupBytes) return rejected([tooLong(length, rules.options)]);
-  if (isSoftDeleted(shell.value))
-    return checkLine(outline.shell, rules).map((checked) => ({ ...checked, start: outline.start, end: outline.end }));
+
+  if (length <= maxLineBytes) return checkLine(await wholeText(text), rules);
+  // A line that was meant as a Group may be this long, so its sender needs to hear of the fault instead.
+  if (shell?.fault && outline?.shell.includes('"Group"')) return rejected([shell.fault]);
+  return rejected([tooLong(length, rules.options)]);
+}
+
+function openGroup(outline: Outline, shell: JsonObject, rules: LineRules): CheckedLine[] | OpenGroup {
   const { start, end } = outline;
+  if (isSoftDeleted(shell)) return checkLine(outline.shell, rules).map((checked) => ({ ...checked, start, end }));
   const checked = {
     start,
     end,
-    key: groupKey(storedId(rules.namespace?.name, `${shell.value.id}`)),
-    rank: rankOf(shell.value.meta),
-    findings: misfiled(shell.value, rules),
+    key: groupKey(storedId(rules.namespace?.name, `${shell.id}`)),
+    rank: rankOf(shell.meta),
+    findings: misfiled(shell, rules),
   };
-  const refusal = refuseResource(shell.value, rules);
-  return refusal ? [verdict(checked, [refusal], rules)] : { outline, checked };
+  const refusal = refuseResource(shell, rules);
+  return refusal ? [withFindings(checked, [refusal], rules)] : { outline, checked };
 }
 
+/** Gathers the findings of a long Group's stretches, and accepts or rejects it. */
 export async function closeGroup(
   text: GroupText,
   { outline, checked }: OpenGroup,
   rules: LineRules,
   findingsOf: (stretch: Stretch, number: number) => Promise<Finding[]>,
-): Promise<Checked[]> {
-  const { stretches } = outline;
+): Promise<CheckedLine[]> {
+  // The shell is validated along with a stretch, so a Group with no items needs an empty one.
+  const stretches = outline.stretches.length > 0 ? outline.stretches : [NO_ITEMS];
   const findings = new GroupFindings();
-  for (const [number, stretch] of (stretches.length > 0 ? stretches : [NO_ITEMS]).entries()) {
+  for (const [number, stretch] of stretches.entries()) {
     findings.add(await findingsOf(stretch, number));
     if (findings.isEnough(rules)) break;
   }
-  const closed = verdict(checked, findings.list(), rules);
+  const closed = withFindings(checked, findings.list(), rules);
   if (closed.key === undefined || !rules.namespace) return [closed];
+
   const renamed = await renameLongGroup(rules.namespace, text, outline);
-  if (renamed.length > rules.options.maxGroupBytes)
-    return [verdict(closed, [tooLong(renamed.length, rules.options)], rules)];
+  if (renamed.length > rules.options.maxGroupBytes) {
+    return [withFindings(closed, [tooLong(renamed.length, rules.options)], rules)];
+  }
   return [{ ...closed, renamed }];
 }
 
-function verdict(checked: Checked, found: Finding[], { options }: LineRules): Checked {
+/** An error that the job does not allow takes the line's key away, which rejects it. */
+function withFindings(checked: CheckedLine, found: Finding[], { options }: LineRules): CheckedLine {
   const findings = allowing([...checked.findings, ...found], options.allow);
   return { ...checked, key: findings.some(isError) ? undefined : checked.key, findings };
 }
 
 async function wholeText(text: GroupText): Promise<Buffer> {
   const chunks = await Array.fromAsync(text());
-  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
+  const [first] = chunks;
+  // Joining would copy it.
+  if (first && chunks.length === 1) return first;
+  return Buffer.concat(chunks);
 }

@@ -7,6 +7,8 @@ import { GroupScanner, type GroupText, type List, type ListRanges } from '../../
 
 export const STRETCH_BYTES = 4 * 1024 * 1024;
 export const SEPARATOR = Buffer.from(',');
+/** How much of a line's start `OTHER_TYPE` is tried on. */
+const HEAD_BYTES = 100;
 const OTHER_TYPE = /^\{\s*"resourceType"\s*:\s*"(?!Group")\w+"/;
 
 /** Some items in a row, which are checked together. Its bytes count from the start of their list's range. */
@@ -20,76 +22,117 @@ export interface Stretch extends ByteRange {
 export interface Outline extends ByteRange, ListRanges {
   shell: Buffer;
   whole: WholeGroup;
-  /** The first of each list. */
+  /** The first item of each list. */
   firsts: Partial<Record<List, Buffer>>;
-  /** They rest on the line alone, not on its windows. */
+  /** Where they are cut depends on the line alone, not on its windows. */
   stretches: Stretch[];
+}
+
+/** Notes what an outline needs of each item, as the scanner passes it. */
+class ItemSurvey {
+  readonly counts: Record<List, number> = { member: 0, contained: 0 };
+  readonly stretches: Stretch[] = [];
+  readonly firsts: Outline['firsts'] = {};
+  readonly references = new Set<string>();
+  /** The type of each contained resource, by its local reference. */
+  readonly contained = new Map<string, unknown>();
+  readonly #maxDepth: number;
+  /** The chunk that is being scanned, if it has nothing that could be a local reference. */
+  #plainChunk: Buffer | undefined;
+
+  constructor(maxDepth: number) {
+    this.#maxDepth = maxDepth;
+  }
+
+  /** One search of a whole chunk spares a search of each member in it. */
+  startChunk(chunk: Buffer): void {
+    this.#plainChunk = mayReferLocally(chunk) ? undefined : chunk;
+  }
+
+  add(item: Buffer, offset: number, list: List): void {
+    const end = offset + item.length;
+    const last = this.stretches.at(-1);
+    if (last?.list === list && offset - last.start < STRETCH_BYTES) last.end = end;
+    else this.stretches.push({ list, first: this.counts[list], start: offset, end });
+    this.counts[list]++;
+    this.firsts[list] ??= Buffer.from(checkable(item));
+    if (list === 'contained' || this.#memberMayReferLocally(item)) this.#readReferences(item, list);
+  }
+
+  #memberMayReferLocally(item: Buffer): boolean {
+    return !isWithin(item, this.#plainChunk) && mayReferLocally(item);
+  }
+
+  #readReferences(item: Buffer, list: List): void {
+    const unpadded = item.subarray(skipPadding(item, 0), item.lastIndexOf('}') + 1);
+    const { value } = parseObject(unpadded, this.#maxDepth);
+    collectLocalReferences(value, this.references);
+    if (list === 'contained' && value) this.contained.set(`#${value.id}`, value.resourceType);
+  }
 }
 
 /** Undefined as soon as the line shows itself to be no Group, or has a part that is too long to hold. */
 export async function readOutline(text: GroupText, length: number, options: JobOptions): Promise<Outline | undefined> {
-  const counts = { member: 0, contained: 0 };
-  const cuts: Stretch[] = [];
-  const whole = { references: new Set<string>(), contained: new Map<string, unknown>() };
-  const firsts: Outline['firsts'] = {};
-  /** The part of the text at hand, if it has nothing that could be a local reference. */
-  let plainChunk: Buffer | undefined;
-  const scanner = new GroupScanner((item, offset, list) => {
-    const last = cuts.at(-1);
-    if (last?.list === list && offset - last.start < STRETCH_BYTES) last.end = offset + item.length;
-    else cuts.push({ list, first: counts[list], start: offset, end: offset + item.length });
-    counts[list]++;
-    firsts[list] ??= Buffer.from(checkable(item));
-    if (list === 'member' && (isWithin(item, plainChunk) || !mayReferLocally(item))) return;
-    const { value } = parseObject(item.subarray(skipPadding(item, 0), item.lastIndexOf('}') + 1), options.maxDepth);
-    collectLocalReferences(value, whole.references);
-    if (list === 'contained' && value) whole.contained.set(`#${value.id}`, value.resourceType);
-  });
+  const survey = new ItemSurvey(options.maxDepth);
+  const scanner = new GroupScanner((item, offset, list) => survey.add(item, offset, list));
   let start: number | undefined;
   for await (const chunk of text()) {
     if (start === undefined) {
       start = skipPadding(chunk, 0);
-      if (chunk[start] !== OPEN_OBJECT || OTHER_TYPE.test(chunk.toString('latin1', start, start + 100)))
-        return undefined;
+      if (!mayStartGroup(chunk, start)) return undefined;
     }
-    plainChunk = mayReferLocally(chunk) ? undefined : chunk;
+    survey.startChunk(chunk);
     scanner.push(chunk);
     if (scanner.held > options.maxLineBytes) return undefined;
   }
-  const { shell, ...ranges } = scanner.end();
-  let end = shell.length;
-  while (isSpace(shell[end - 1])) end--;
-  collectLocalReferences(parseObject(shell.subarray(start, end), options.maxDepth).value, whole.references);
+
+  const { shell: padded, ...ranges } = scanner.end();
+  let shellEnd = padded.length;
+  while (isSpace(padded[shellEnd - 1])) shellEnd--;
+  const shell = padded.subarray(start, shellEnd);
+  const { references, contained, counts, firsts } = survey;
+  collectLocalReferences(parseObject(shell, options.maxDepth).value, references);
   return {
-    shell: shell.subarray(start, end),
+    shell,
     start: start ?? 0,
-    end: length - (shell.length - end),
-    whole: { ...whole, members: counts.member },
+    end: length - (padded.length - shellEnd),
+    whole: { references, contained, members: counts.member },
     firsts,
-    stretches: joined(cuts, shell.length + (firsts.member?.length ?? 0) + (firsts.contained?.length ?? 0)),
+    stretches: joinShortStretches(survey.stretches, overheadBytes(padded, firsts)),
     ...ranges,
   };
 }
 
-/** A check takes the shell along, so it should have at least as many bytes of items. */
-function joined(cuts: Stretch[], least: number): Stretch[] {
-  const stretches: Stretch[] = [];
-  for (const cut of cuts) {
-    const last = stretches.at(-1);
-    if (last?.list === cut.list && last.end - last.start < least) last.end = cut.end;
-    else stretches.push(cut);
-  }
-  return stretches;
+function mayStartGroup(chunk: Buffer, start: number): boolean {
+  return chunk[start] === OPEN_OBJECT && !OTHER_TYPE.test(chunk.toString('latin1', start, start + HEAD_BYTES));
 }
 
-/** Each starts with a byte that is rare in JSON, which makes it quick to look for. */
-const mayReferLocally = (text: Buffer): boolean =>
-  text.includes('#') || text.includes('\\u0023') || text.includes('<div');
+/** Each check of some items parses this much beside them, so it should have at least as many bytes of items. */
+export function overheadBytes(shell: Buffer, firsts: Outline['firsts']): number {
+  return shell.length + (firsts.member?.length ?? 0) + (firsts.contained?.length ?? 0);
+}
 
-const isWithin = (part: Buffer, whole: Buffer | undefined): boolean =>
-  part.buffer === whole?.buffer &&
-  part.byteOffset >= whole.byteOffset &&
-  part.byteOffset + part.length <= whole.byteOffset + whole.length;
+function joinShortStretches(stretches: Stretch[], minBytes: number): Stretch[] {
+  const joined: Stretch[] = [];
+  for (const stretch of stretches) {
+    const last = joined.at(-1);
+    if (last?.list === stretch.list && last.end - last.start < minBytes) last.end = stretch.end;
+    else joined.push(stretch);
+  }
+  return joined;
+}
 
-/** Nothing between two commas would vanish if it were checked alone. */
-export const checkable = (item: Buffer): Buffer => (skipPadding(item, 0) === item.length ? SEPARATOR : item);
+/** Each of these marks starts with a byte that is rare in JSON, which makes it quick to look for. */
+function mayReferLocally(text: Buffer): boolean {
+  return text.includes('#') || text.includes('\\u0023') || text.includes('<div');
+}
+
+function isWithin(part: Buffer, whole: Buffer | undefined): boolean {
+  if (part.buffer !== whole?.buffer) return false;
+  return part.byteOffset >= whole.byteOffset && part.byteOffset + part.length <= whole.byteOffset + whole.length;
+}
+
+/** An empty item, as between two commas, would look like an empty list if it were checked alone. A comma still fails. */
+export function checkable(item: Buffer): Buffer {
+  return skipPadding(item, 0) === item.length ? SEPARATOR : item;
+}

@@ -11,11 +11,23 @@ export interface Rank {
 const DELETED_STATE = 'http://azurehealthcareapis.com/data-extensions/deleted-state';
 
 export function rankOf(meta: unknown): Rank | undefined {
-  const { lastUpdated, versionId } = isObject(meta) ? meta : {};
-  const time = typeof lastUpdated === 'string' ? Date.parse(lastUpdated) : Number.NaN;
-  const isNumber = typeof versionId === 'number' || (typeof versionId === 'string' && /^\d{1,15}$/.test(versionId));
-  if (Number.isNaN(time) && !isNumber) return undefined;
-  return { updated: Number.isNaN(time) ? undefined : time, version: isNumber ? Number(versionId) : undefined };
+  if (!isObject(meta)) return undefined;
+  const updated = timeOf(meta.lastUpdated);
+  const version = numberOf(meta.versionId);
+  if (updated === undefined && version === undefined) return undefined;
+  return { updated, version };
+}
+
+function timeOf(lastUpdated: unknown): number | undefined {
+  if (typeof lastUpdated !== 'string') return undefined;
+  const time = Date.parse(lastUpdated);
+  return Number.isNaN(time) ? undefined : time;
+}
+
+function numberOf(versionId: unknown): number | undefined {
+  if (typeof versionId === 'number') return versionId;
+  if (typeof versionId === 'string' && /^\d{1,15}$/.test(versionId)) return Number(versionId);
+  return undefined;
 }
 
 /** Whether both say how new they are, and the first is newer. */
@@ -26,6 +38,8 @@ export function isKnownNewer(a: Rank, b: Rank): boolean {
 
 /** Azure's exports give a deleted resource as a line with this marker. */
 export function isSoftDeleted({ meta }: JsonObject): boolean {
-  const extensions = isObject(meta) && meta.extension !== undefined ? objectsIn(meta.extension) : [];
-  return extensions.some(({ url, valueString }) => url === DELETED_STATE && valueString === 'soft-deleted');
+  if (!isObject(meta) || meta.extension === undefined) return false;
+  return objectsIn(meta.extension).some(
+    ({ url, valueString }) => url === DELETED_STATE && valueString === 'soft-deleted',
+  );
 }

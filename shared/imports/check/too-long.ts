@@ -5,7 +5,6 @@ export function tooLong(length: number, { maxLineBytes, maxGroupBytes }: JobOpti
   const limits = `The limit is ${maxLineBytes} (--max-line-bytes), or ${maxGroupBytes} for a Group with its members (--max-group-bytes)`;
   const detail = `It has ${length} bytes. ${limits}. Check that each resource ends with a newline.`;
   const finding = errorFinding('too-long', undefined, 'The line is too long', detail);
-  return length > maxLineBytes && length <= LONGEST_LINE
-    ? { ...finding, flag: `--max-line-bytes ${LONGEST_LINE}` }
-    : finding;
+  const flagWouldHelp = length > maxLineBytes && length <= LONGEST_LINE;
+  return flagWouldHelp ? { ...finding, flag: `--max-line-bytes ${LONGEST_LINE}` } : finding;
 }

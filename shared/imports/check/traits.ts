@@ -5,11 +5,13 @@ import { IDENTIFIED_TYPES } from '../../resources/terms.ts';
 import { displayName } from '../../rosters/people/names.ts';
 
 /** Whether a job reads its Groups before its other resources are stored. */
-export const previews = ({ dryRun, maxDrop }: JobOptions): boolean => dryRun || maxDrop !== undefined;
+export function previewsGroups({ dryRun, maxDrop }: JobOptions): boolean {
+  return dryRun || maxDrop !== undefined;
+}
 
-/** As much of a resource as a `Directory` needs, if its job will. */
+/** The parts of a resource that a `Directory` needs to find it. Only a job that previews its Groups keeps them. */
 export function traitsOf(resource: JsonObject, options: JobOptions): JsonObject | undefined {
-  if (!previews(options) || !IDENTIFIED_TYPES.includes(`${resource.resourceType}`)) return undefined;
+  if (!previewsGroups(options) || !IDENTIFIED_TYPES.includes(`${resource.resourceType}`)) return undefined;
   return {
     identifier: identifiersOf(resource).map(([system, value]) => ({ system, value })),
     birthDate: resource.birthDate,

@@ -15,7 +15,7 @@ import { isMade } from '../../resources/current.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
 import { isKnownNewer, type Rank } from '../check/rank.ts';
-import { previews } from '../check/traits.ts';
+import { previewsGroups } from '../check/traits.ts';
 import {
   type BatchItem,
   type BatchKind,
@@ -115,7 +115,7 @@ export const dispatch: Phase = {
       const lostPatients = [...losers.filter(isCompared), ...rejectedPatients];
       repeatsPatients ||= lostPatients.length > 0;
       await listSupersededPatients(context, lostPatients.map(placedItem));
-      if (start.hasGroups && previews(job.options)) await stagePeople(context, winners);
+      if (start.hasGroups && previewsGroups(job.options)) await stagePeople(context, winners);
       await identity.add(items.identity);
       await load.add(items.load);
       await coverages.add(items.coverages);

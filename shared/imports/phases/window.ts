@@ -8,7 +8,8 @@ import { recordCarryOver } from '../../ndjson/seam.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
 import type { Envelope } from '../bundles/entries.ts';
-import { type Checked, checkEnvelope, checkLine, entryRules, type LineRules, withEnvelope } from '../check/line.ts';
+import type { CheckedLine, LineRules } from '../check/checked-line.ts';
+import { bundleEntryRules, checkEnvelope, checkLine, withEnvelope } from '../check/line.ts';
 import { checkText, finishText, isLongLine, LONG_LINE_BYTES, openText } from '../check/long-line.ts';
 import { readFile, textOf } from '../inputs/input.ts';
 import { namespaceOf } from '../namespace/namespace.ts';
@@ -92,11 +93,11 @@ async function check(
   text: GroupText,
   length: number,
   origin: Origin | undefined,
-): Promise<Checked[]> {
+): Promise<CheckedLine[]> {
   const { type, deletions } = labelOf(checker.file, origin?.part);
   const given = { ...checker.rules, type, deletions };
   const envelope: Envelope | undefined = origin?.note === undefined ? undefined : JSON.parse(origin.note);
-  const rules = origin?.entry === undefined ? given : entryRules(given);
+  const rules = origin?.entry === undefined ? given : bundleEntryRules(given);
   return checkEnvelope(envelope, rules) ?? withEnvelope(await checkText(text, length, rules), envelope, rules);
 }
 

@@ -6,7 +6,7 @@ import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts
 import { concurrently } from '../../platform/concurrently.ts';
 import { readRanges } from '../../platform/ranges.ts';
 import type { Outcome, Writer } from '../../resources/current.ts';
-import type { Action, Checked } from '../check/line.ts';
+import type { Action } from '../check/checked-line.ts';
 import { type Counts, sumCounts } from '../reports/counts.ts';
 import type { Position } from '../reports/issue-log.ts';
 import type { GroupReport } from '../reports/report.ts';
@@ -35,7 +35,7 @@ export type BatchItem = [
   end: number,
   action?: Action | null,
   position?: Position | null,
-  patient?: Checked['patient'],
+  patient?: number,
 ];
 
 interface BatchLimits {

@@ -8,7 +8,7 @@ import { type BytesName, bytesName, type JsonName, jsonName } from '../../jobs/s
 import type { Origin } from '../../ndjson/origin.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
-import type { Action, Checked } from '../check/line.ts';
+import type { Action, CheckedLine } from '../check/checked-line.ts';
 import type { Rank } from '../check/rank.ts';
 import type { LongText } from '../namespace/long-group.ts';
 import { type Reject, saveRejects } from '../reports/rejected.ts';
@@ -37,8 +37,8 @@ export type Entry = [
   start: number,
   end: number,
   action?: Action | null,
-  more?: (Rank & Within & Pick<Checked, 'traits'>) | null,
-  patient?: Checked['patient'] | null,
+  more?: (Rank & Within & Pick<CheckedLine, 'traits'>) | null,
+  patient?: number | null,
 ];
 
 /** `finding` is an index into the piece's findings, which lines with the same fault share. */
@@ -54,7 +54,7 @@ export interface Piece {
   /** How many of the blank lines are block headers, by their part, or under 0. Absent if none are. */
   headers?: Record<number, number>;
   entries: Entry[];
-  /** See `Checked`. They are compared, and never stored. */
+  /** See `CheckedLine`. They are compared, and never stored. */
   rejectedPatients?: Entry[];
   issues: PieceIssue[];
   findings: Finding[];
@@ -90,13 +90,24 @@ export class PieceBuilder {
   }
 
   /** Adds the next line, which is at `range` in the piece's content. Its `line` counts in the piece, by default. */
-  addLine(checked: Checked[], range: ByteRange, origin: Omit<Origin, 'line'> & { line?: number }): void {
+  addLine(checked: CheckedLine[], range: ByteRange, origin: Omit<Origin, 'line'> & { line?: number }): void {
     const { piece } = this;
     const { line = piece.length, part } = origin;
     piece.length++;
     if (checked.length === 0) piece.blank++;
     for (const one of checked) {
-      const { key, action, rank, traits, patient, start, end, findings, text, entry = origin.entry } = one;
+      const {
+        key,
+        action,
+        rank,
+        traits,
+        patientOffset: patient,
+        start,
+        end,
+        findings,
+        text,
+        bundleEntry: entry = origin.entry,
+      } = one;
       const offset = text || start === checked[0]?.start ? origin.offset : origin.offset + start;
       const within = (part ?? entry) === undefined ? undefined : { part, entry };
       if (key === undefined && findings.some(isError)) {
@@ -129,7 +140,7 @@ export class PieceBuilder {
   }
 
   /** Where in the piece's content the text to be stored is. */
-  #place({ start, end, text, renamed }: Checked, line: ByteRange): ByteRange {
+  #place({ start, end, text, renamed }: CheckedLine, line: ByteRange): ByteRange {
     if (renamed) return { start: this.#append(renamed), end: this.#contentBytes };
     const position = text ? this.#append(text) : line.start;
     return { start: position + start, end: position + end };
