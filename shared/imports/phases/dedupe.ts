@@ -3,6 +3,7 @@ import { MOST_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import type { ScratchItem } from '../../jobs/scratch.ts';
 import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
+import { partitionsWithRanks } from '../../migrations/format-1/imports.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import type { Rank } from '../check/rank.ts';
 import { KeyRows, keyDigest, readBucket, readBucketSizes } from '../plan/duplicates.ts';
@@ -34,7 +35,7 @@ export const dedupe: Phase = {
     const sections = taskCount(context.job, 'sort');
     const rows = new KeyRows(
       context.job,
-      await fromEach(context, keysName, sections, (keys) => readBucket(keys, partition)),
+      await fromEach(context, keysName, sections, (keys) => readBucket(context.job, keys, partition)),
     );
     const winners = rows.findWinners();
     const losers = rows.deal(sections, (row) => (winners[row] === row ? undefined : rows.section(row)));
@@ -81,8 +82,8 @@ export const dedupe: Phase = {
 export async function readSuperseded(context: JobContext, section: number): Promise<(place: number) => boolean> {
   const partitions = taskCount(context.job, 'dedupe');
   const rows = new KeyRows(context.job, [
-    await readBucket(await context.scratch.open(keysName(section)), partitions),
-    ...(await fromEach(context, supersededName, partitions, (dealt) => readBucket(dealt, section))),
+    await readBucket(context.job, await context.scratch.open(keysName(section)), partitions),
+    ...(await fromEach(context, supersededName, partitions, (dealt) => readBucket(context.job, dealt, section))),
   ]);
   const places = Uint32Array.from({ length: rows.count }, (_, row) => rows.place(row));
   const flags = new Uint8Array(places.reduce((last, place) => Math.max(last, place), 0) + 1);
@@ -92,10 +93,10 @@ export async function readSuperseded(context: JobContext, section: number): Prom
 
 /** Gives the rank of the line that wins the key of one of this section's superseded lines, if it has one. */
 export async function readWinners(context: JobContext, section: number): Promise<(key: string) => Rank | undefined> {
-  const partitions = context.job.format ? taskCount(context.job, 'dedupe') : 0;
+  const partitions = partitionsWithRanks(context.job, taskCount(context.job, 'dedupe'));
   const rows = new KeyRows(
     context.job,
-    await fromEach(context, winnersName, partitions, (dealt) => readBucket(dealt, section)),
+    await fromEach(context, winnersName, partitions, (dealt) => readBucket(context.job, dealt, section)),
   );
   const ranks = new Map(Array.from({ length: rows.count }, (_, row) => [rows.digest(row), rows.rank(row)]));
   return (key) => (ranks.size > 0 ? ranks.get(keyDigest(key)) : undefined);

@@ -11,6 +11,7 @@ import {
   overlaps,
 } from '../../jobs/turns/footprint.ts';
 import { jobsAhead, storeRule } from '../../jobs/turns/turn.ts';
+import { upgradeDispatched } from '../../migrations/format-2/imports.ts';
 import { isMade } from '../../resources/current.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
@@ -41,10 +42,9 @@ const dispatchedName = (section: number): JsonName<Dispatched> => jsonName(`disp
 export const issuesName = (section: number): JsonName<IssueDigest> => jsonName(`issues/${section}`);
 
 export interface Dispatched {
-  /** Format 2 has none for `identity` or `coverages`, and no footprint. */
-  batches: Partial<Record<BatchKind, number>>;
-  footprint?: Footprint;
-  repeatsPatients?: boolean;
+  batches: Record<BatchKind, number>;
+  footprint: Footprint;
+  repeatsPatients: boolean;
   /** Of the lines that are in no batch. */
   counts: Pick<Counts, 'superseded' | 'created' | 'unchanged'>;
   notes: number;
@@ -177,7 +177,7 @@ function isMadeCoverage(job: Job, key: string): boolean {
 async function planTasks(context: JobContext, sections: Dispatched[]): Promise<JobChange> {
   const { platform, job } = context;
   async function tasksOf(kind: BatchKind): Promise<number> {
-    const counts = sections.map(({ batches }) => batches[kind] ?? 0);
+    const counts = sections.map(({ batches }) => batches[kind]);
     await saveBatchCounts(context, kind, counts);
     return total(counts);
   }
@@ -187,7 +187,7 @@ async function planTasks(context: JobContext, sections: Dispatched[]): Promise<J
     tasksOf('coverages'),
     tasksOf('roster'),
   ]);
-  const written = sections.map((section) => section.footprint ?? ANYTHING).reduce(joinFootprints, footprintOf([]));
+  const written = sections.map((section) => section.footprint).reduce(joinFootprints, footprintOf([]));
   const footprint = { ...written, sheet: await onlySheet(context) };
   const isFree = job.storeless || !overlaps(footprint, ANYTHING);
   const turn = isFree ? 0 : await jobsAhead(platform.table, storeRule(job, footprint));
@@ -209,8 +209,9 @@ async function onlySheet(context: JobContext): Promise<string | undefined> {
   return report?.roster;
 }
 
-export function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
-  return scratch.allJson(firstNames(taskCount(job, 'dispatch'), dispatchedName));
+export async function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
+  const stored = await scratch.allJson(firstNames(taskCount(job, 'dispatch'), dispatchedName));
+  return stored.map(upgradeDispatched);
 }
 
 /** A piece's own issues and the warnings for its superseded lines, in line order. */

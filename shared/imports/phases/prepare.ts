@@ -1,5 +1,6 @@
 import { type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
+import { upgradePreparedFile } from '../../migrations/format-1/imports.ts';
 import { readTaskInputs } from '../inputs/input.ts';
 import { type JobFile, layOut } from '../plan/layout.ts';
 import type { Skipped } from '../reports/report.ts';
@@ -59,8 +60,7 @@ export async function readPrepared({
 }: JobContext): Promise<Prepared & { notices: Notice[]; sheets: PreparedSheet[] }> {
   const tasks = await scratch.allJson(firstNames(taskCount(job, 'prepare'), preparedName));
   return {
-    // A task of format 1 had one input, and left its number out.
-    files: tasks.flatMap(({ files }, task) => files.map((file) => ({ ...file, input: file.input ?? task }))),
+    files: tasks.flatMap(({ files }, task) => files.map((file) => upgradePreparedFile(file, task))),
     skipped: tasks.flatMap(({ skipped }) => skipped),
     notices: tasks.flatMap(({ notices = [] }) => notices),
     sheets: tasks.flatMap(({ sheets = [] }) => sheets),

@@ -84,7 +84,7 @@ export const sort: Phase = {
       remedy = joinRemedies([remedy, piece.remedy]);
       found.error += piece.found.error;
       found.warning += piece.found.warning;
-      parts.push(keyRows(context.job, piece.entries, section, place));
+      parts.push(keyRows(piece.entries, section, place));
       hasGroups ||= piece.entries.some(([key]) => kindOf(key) === 'roster');
       place += piece.entries.length;
     }

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Job } from '../../jobs/job.ts';
 import type { ScratchItem } from '../../jobs/scratch.ts';
+import { storedKeyRowBytes, upgradeKeyRows } from '../../migrations/format-1/imports.ts';
 import type { Rank } from '../check/rank.ts';
 import type { Entry } from './piece.ts';
 
@@ -24,20 +25,15 @@ const NONE = Number.NEGATIVE_INFINITY;
 
 export const keyDigest = (key: string): string => hash('sha256', key, 'binary').slice(0, DIGEST_BYTES);
 
-/** A job of format 1 has rows that end before the rank. */
-function rowWidth({ format }: Job): number {
-  return format ? FLAGS + 4 : RANK;
-}
+const ROW_BYTES = FLAGS + 4;
 
-export function keyRows(job: Job, entries: readonly Entry[], section: number, firstPlace: number): Buffer {
-  const width = rowWidth(job);
-  const rows = Buffer.allocUnsafe(entries.length * width);
+export function keyRows(entries: readonly Entry[], section: number, firstPlace: number): Buffer {
+  const rows = Buffer.allocUnsafe(entries.length * ROW_BYTES);
   for (const [index, { 0: key, 5: action, 6: more }] of entries.entries()) {
-    const at = index * width;
+    const at = index * ROW_BYTES;
     rows.write(hash('sha256', key, 'binary'), at, DIGEST_BYTES, 'binary');
     rows.writeUInt32BE(section, at + 16);
     rows.writeUInt32BE(firstPlace + index, at + 20);
-    if (width === RANK) continue;
     rows.writeDoubleBE(more?.updated ?? NONE, at + RANK);
     rows.writeDoubleBE(more?.version ?? NONE, at + RANK + 8);
     rows.writeUInt32BE(action === 'delete' && more?.updated === undefined ? STARTS_AFRESH : 0, at + FLAGS);
@@ -49,20 +45,20 @@ export function keyRows(job: Job, entries: readonly Entry[], section: number, fi
 export class KeyRows {
   readonly count: number;
   readonly #bytes: Buffer;
-  readonly #width: number;
+  readonly #storedBytes: number;
   readonly #preferNewest: boolean;
 
   constructor(job: Job, parts: Buffer[]) {
     this.#bytes = Buffer.concat(parts);
-    this.#width = rowWidth(job);
+    this.#storedBytes = storedKeyRowBytes(job, ROW_BYTES);
     this.#preferNewest = job.options.preferNewest ?? false;
-    this.count = this.#bytes.length / this.#width;
+    this.count = this.#bytes.length / ROW_BYTES;
   }
 
   partition = (row: number, partitions: number): number => this.#word(row, 0) % partitions;
   section = (row: number): number => this.#word(row, 4);
   place = (row: number): number => this.#word(row, 5);
-  digest = (row: number): string => this.#bytes.toString('binary', row * this.#width, row * this.#width + DIGEST_BYTES);
+  digest = (row: number): string => this.#bytes.toString('binary', row * ROW_BYTES, row * ROW_BYTES + DIGEST_BYTES);
   hasLosers = (row: number): boolean => (this.#flags(row) & HAS_LOSERS) !== 0;
 
   rank(row: number): Rank | undefined {
@@ -73,7 +69,7 @@ export class KeyRows {
   }
 
   takeRank(row: number, from: number): void {
-    this.#bytes.copy(this.#bytes, row * this.#width + RANK, from * this.#width + RANK, from * this.#width + FLAGS);
+    this.#bytes.copy(this.#bytes, row * ROW_BYTES + RANK, from * ROW_BYTES + RANK, from * ROW_BYTES + FLAGS);
   }
 
   /** For each row, the row that wins its key. The winners of any stretches of rows have the winner of all among them. */
@@ -100,7 +96,7 @@ export class KeyRows {
    * of each bucket and of the end, so that a reader can fetch one bucket alone.
    */
   deal(buckets: number, bucketOf: (row: number) => number | undefined): Buffer {
-    const width = this.#width;
+    const width = this.#storedBytes;
     const next = new Uint32Array(buckets + 1);
     for (let row = 0; row < this.count; row++) {
       const bucket = bucketOf(row);
@@ -114,42 +110,44 @@ export class KeyRows {
       const bucket = bucketOf(row);
       if (bucket === undefined) continue;
       const at = next[bucket] ?? 0;
-      next[bucket] = at + this.#bytes.copy(dealt, at, row * width, (row + 1) * width);
+      next[bucket] = at + this.#bytes.copy(dealt, at, row * ROW_BYTES, row * ROW_BYTES + width);
     }
     return dealt;
   }
 
   #contest(earlier: number, later: number): number {
-    if (this.#width === RANK) return later;
     const differing = [0, 1].find((part) => this.#rankPart(earlier, part) !== this.#rankPart(later, part));
     const isOlder = differing !== undefined && this.#rankPart(later, differing) < this.#rankPart(earlier, differing);
     const winner = this.#preferNewest && isOlder && !(this.#flags(later) & STARTS_AFRESH) ? earlier : later;
-    this.#bytes.writeUInt32BE(this.#flags(earlier) | this.#flags(later) | HAS_LOSERS, winner * this.#width + FLAGS);
+    this.#bytes.writeUInt32BE(this.#flags(earlier) | this.#flags(later) | HAS_LOSERS, winner * ROW_BYTES + FLAGS);
     return winner;
   }
 
   #word(row: number, index: number): number {
-    return this.#bytes.readUInt32BE(row * this.#width + index * 4);
+    return this.#bytes.readUInt32BE(row * ROW_BYTES + index * 4);
   }
 
   #flags(row: number): number {
-    return this.#width === RANK ? 0 : this.#word(row, FLAGS / 4);
+    return this.#word(row, FLAGS / 4);
   }
 
   #rankPart(row: number, part: number): number {
-    return this.#width === RANK ? NONE : this.#bytes.readDoubleBE(row * this.#width + RANK + 8 * part);
+    return this.#bytes.readDoubleBE(row * ROW_BYTES + RANK + 8 * part);
   }
 }
 
-export async function readBucket(dealt: ScratchItem, bucket: number): Promise<Buffer> {
+export async function readBucket(job: Job, dealt: ScratchItem, bucket: number): Promise<Buffer> {
   const bounds = await dealt.read({ start: bucket * 4, end: bucket * 4 + 8 });
   const range = { start: bounds.readUInt32BE(0), end: bounds.readUInt32BE(4) };
-  return range.start === range.end ? Buffer.alloc(0) : dealt.read(range);
+  return range.start === range.end ? Buffer.alloc(0) : upgradeKeyRows(job, await dealt.read(range));
 }
 
 /** How many rows each bucket holds. */
 export async function readBucketSizes(job: Job, dealt: ScratchItem, buckets: number): Promise<number[]> {
   const offsets = await dealt.read({ start: 0, end: (buckets + 1) * 4 });
   const offset = (bucket: number): number => offsets.readUInt32BE(bucket * 4);
-  return Array.from({ length: buckets }, (_, bucket) => (offset(bucket + 1) - offset(bucket)) / rowWidth(job));
+  return Array.from(
+    { length: buckets },
+    (_, bucket) => (offset(bucket + 1) - offset(bucket)) / storedKeyRowBytes(job, ROW_BYTES),
+  );
 }

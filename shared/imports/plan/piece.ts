@@ -5,6 +5,7 @@ import { groupIdOf } from '../../fhir/values/identity.ts';
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions } from '../../jobs/options.ts';
 import { type BytesName, bytesName, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
+import { upgradeFinding } from '../../migrations/format-1/imports.ts';
 import type { Origin } from '../../ndjson/origin.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
@@ -231,6 +232,8 @@ export async function* readPieces(
   const readers = await context.scratch.findJson(slots.map(({ number }) => pieceName(number)));
   for (const [index, slot] of slots.entries()) {
     const read = readers[index];
-    if (read) yield { ...slot, piece: await read() };
+    if (!read) continue;
+    const piece = await read();
+    yield { ...slot, piece: { ...piece, findings: piece.findings.map(upgradeFinding) } };
   }
 }

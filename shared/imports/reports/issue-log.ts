@@ -30,8 +30,7 @@ export class IssueLog {
 
   /** The issue, if it is kept. */
   add(position: Position, finding: Finding): Issue | undefined {
-    // A job of format 1 has findings with no rule.
-    const { severity, code, rule = code, path } = finding;
+    const { severity, code, rule, path } = finding;
     if (this.#room[severity]-- <= 0) return undefined;
     const where = position.entry === undefined ? '' : ` It is Bundle.entry[${position.entry}].`;
     const issue = { ...position, severity, rule, code, path, message: findingMessage(finding) + where };
