@@ -8,12 +8,15 @@ import { concurrently } from '../../platform/concurrently.ts';
 import type { Rank } from '../check/rank.ts';
 import { KeyRows, keyDigest, readBucket, readBucketSizes } from '../plan/duplicates.ts';
 import { total } from '../reports/counts.ts';
-import { keysName, readSummaries } from './sort.ts';
+import { keysName, readSummaries, type SectionSummary } from './sort.ts';
 
 export const startName = (section: number): JsonName<SectionStart> => jsonName(`start/${section}`);
-/** Both are `KeyRows`, dealt to the sections. */
+/** The `KeyRows` of the lines that lost in a partition, dealt to their sections. */
 const supersededName = (partition: number): BytesName => bytesName(`superseded/${partition}`);
+/** The same for the keys that have losers, where each row has its winner's rank. */
 const winnersName = (partition: number): BytesName => bytesName(`winners/${partition}`);
+
+const PARALLEL_CALLS = 16;
 
 /** What comes before a section: the prefix sums that it needs to number its lines and issues. */
 export interface SectionStart {
@@ -25,88 +28,112 @@ export interface SectionStart {
   notes: string[];
   /** The valid lines of all sections. */
   validInJob: number;
-  /** Whether any section has a Group. */
+  /** Set if any section has a Group. */
   hasGroups?: boolean;
 }
 
 /** One task for each partition of the keys: find the lines that another section supersedes, and tell their sections. */
 export const dedupe: Phase = {
   async run(context, partition) {
-    const sections = taskCount(context.job, 'sort');
-    const rows = new KeyRows(
-      context.job,
-      await fromEach(context, keysName, sections, (keys) => readBucket(context.job, keys, partition)),
-    );
+    const { job, scratch } = context;
+    const sections = taskCount(job, 'sort');
+    const rows = new KeyRows(job, await readBuckets(context, firstNames(sections, keysName), partition));
     const winners = rows.findWinners();
     const losers = rows.deal(sections, (row) => (winners[row] === row ? undefined : rows.section(row)));
-    // A section that has a loser is told how new the winner is.
-    const told = winners.map((winner, row) =>
-      Number((winner !== row || rows.hasLosers(row)) && rows.rank(winner) !== undefined),
-    );
-    for (const [row, winner] of winners.entries()) if (told[row]) rows.takeRank(row, winner);
-    await context.scratch.put(supersededName(partition), losers);
-    await context.scratch.put(
-      winnersName(partition),
-      rows.deal(sections, (row) => (told[row] ? rows.section(row) : undefined)),
-    );
+    await scratch.put(supersededName(partition), losers);
+    await scratch.put(winnersName(partition), dealWinnersRanks(rows, winners, sections));
   },
 
   async close(context) {
+    const { job, scratch } = context;
     const summaries = await readSummaries(context);
-    const partitions = taskCount(context.job, 'dedupe');
-    const sizes = await fromEach(context, supersededName, partitions, (dealt) =>
-      readBucketSizes(context.job, dealt, summaries.length),
-    );
-    const validInJob = total(summaries.flatMap(({ shares }) => shares.map(({ valid }) => valid)));
-    const hasGroups = summaries.some((summary) => summary.hasGroups);
-    const noted = new Set<string>();
-    const starts: SectionStart[] = [];
-    let [file, lines, error, warning] = [0, 0, 0, 0];
-    for (const [section, { shares, found, superseded, ...summary }] of summaries.entries()) {
-      const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MOST_NOTES - noted.size);
-      for (const note of notes) noted.add(note);
-      starts.push({ file, lines, found: { error, warning }, notes, validInJob, hasGroups });
-      for (const share of shares) {
-        lines = (share.file === file ? lines : 0) + share.length;
-        file = share.file;
-      }
-      error += found.error;
-      warning += found.warning + notes.length + superseded + total(sizes.map((bySection) => bySection[section] ?? 0));
-    }
-    await concurrently(starts, 16, (start, section) => context.scratch.putJson(startName(section), start));
+    const names = firstNames(taskCount(job, 'dedupe'), supersededName);
+    const ofPartitions = await readEach(context, names, (dealt) => readBucketSizes(job, dealt, summaries.length));
+    const lostToOthers = summaries.map((_, section) => total(ofPartitions.map((sizes) => sizes[section] ?? 0)));
+    const starts = sectionStarts(summaries, lostToOthers);
+    await concurrently(starts, PARALLEL_CALLS, (start, section) => scratch.putJson(startName(section), start));
     return {};
   },
 };
 
-/** Says, of a valid line's place in this section, whether another line supersedes it. */
-export async function readSuperseded(context: JobContext, section: number): Promise<(place: number) => boolean> {
-  const partitions = taskCount(context.job, 'dedupe');
-  const rows = new KeyRows(context.job, [
-    await readBucket(context.job, await context.scratch.open(keysName(section)), partitions),
-    ...(await fromEach(context, supersededName, partitions, (dealt) => readBucket(context.job, dealt, section))),
-  ]);
-  const places = Uint32Array.from({ length: rows.count }, (_, row) => rows.place(row));
-  const flags = new Uint8Array(places.reduce((last, place) => Math.max(last, place), 0) + 1);
-  for (const place of places) flags[place] = 1;
-  return (place) => flags[place] === 1;
+/** Tells each section that has a loser how new the winner is, so that it can warn if an older version won. */
+function dealWinnersRanks(rows: KeyRows, winners: Int32Array, sections: number): Buffer {
+  const isTold = new Uint8Array(rows.count);
+  for (const [row, winner] of winners.entries()) {
+    // A row that wins here may have superseded others in its own section.
+    const standsForLoser = winner !== row || rows.hasLosers(row);
+    if (!standsForLoser || rows.rank(winner) === undefined) continue;
+    rows.copyRank(winner, row);
+    isTold[row] = 1;
+  }
+  return rows.deal(sections, (row) => (isTold[row] ? rows.section(row) : undefined));
 }
 
-/** Gives the rank of the line that wins the key of one of this section's superseded lines, if it has one. */
-export async function readWinners(context: JobContext, section: number): Promise<(key: string) => Rank | undefined> {
-  const partitions = partitionsWithRanks(context.job, taskCount(context.job, 'dedupe'));
-  const rows = new KeyRows(
-    context.job,
-    await fromEach(context, winnersName, partitions, (dealt) => readBucket(context.job, dealt, section)),
-  );
-  const ranks = new Map(Array.from({ length: rows.count }, (_, row) => [rows.digest(row), rows.rank(row)]));
-  return (key) => (ranks.size > 0 ? ranks.get(keyDigest(key)) : undefined);
+/** `lostToOthers` says, for each section, how many of its lines another section supersedes. */
+function sectionStarts(summaries: SectionSummary[], lostToOthers: number[]): SectionStart[] {
+  const validInJob = total(summaries.flatMap(({ shares }) => shares.map(({ valid }) => valid)));
+  const hasGroups = summaries.some((summary) => summary.hasGroups);
+  const noted = new Set<string>();
+  const found = { error: 0, warning: 0 };
+  const starts: SectionStart[] = [];
+  let file = 0;
+  let lines = 0;
+  for (const [section, summary] of summaries.entries()) {
+    const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MOST_NOTES - noted.size);
+    for (const note of notes) noted.add(note);
+    starts.push({ file, lines, found: { ...found }, notes, validInJob, hasGroups });
+
+    for (const share of summary.shares) {
+      if (share.file !== file) lines = 0;
+      file = share.file;
+      lines += share.length;
+    }
+    // Each note is a warning, and so is each superseded line.
+    const superseded = summary.superseded + (lostToOthers[section] ?? 0);
+    found.error += summary.found.error;
+    found.warning += summary.found.warning + notes.length + superseded;
+  }
+  return starts;
 }
 
-async function fromEach<Result>(
+/** Says, of a line's index among this section's valid lines, whether another line supersedes it. */
+export async function readSuperseded(context: JobContext, section: number): Promise<(lineIndex: number) => boolean> {
+  const { job, scratch } = context;
+  const partitions = taskCount(job, 'dedupe');
+  // The sort phase put these in the bucket past the partitions'.
+  const lostWithin = await readBucket(job, await scratch.open(keysName(section)), partitions);
+  const lostToOthers = await readBuckets(context, firstNames(partitions, supersededName), section);
+  const rows = new KeyRows(job, [lostWithin, ...lostToOthers]);
+  const indexes = Uint32Array.from({ length: rows.count }, (_, row) => rows.lineIndex(row));
+  const highest = indexes.reduce((a, b) => Math.max(a, b), 0);
+  const hasLost = new Uint8Array(highest + 1);
+  for (const index of indexes) hasLost[index] = 1;
+  return (lineIndex) => hasLost[lineIndex] === 1;
+}
+
+/** Gives the rank of the line that wins the key of one of a section's superseded lines, if it has one. */
+export type WinnersRank = (key: string) => Rank | undefined;
+
+export async function readWinners(context: JobContext, section: number): Promise<WinnersRank> {
+  const { job } = context;
+  const partitions = partitionsWithRanks(job, taskCount(job, 'dedupe'));
+  const rows = new KeyRows(job, await readBuckets(context, firstNames(partitions, winnersName), section));
+  const ranks = new Map<string, Rank | undefined>();
+  for (let row = 0; row < rows.count; row++) ranks.set(rows.digest(row), rows.rank(row));
+  // A job with no ranks is spared the digests.
+  if (ranks.size === 0) return () => undefined;
+  return (key) => ranks.get(keyDigest(key));
+}
+
+/** The same bucket of each item. */
+function readBuckets(context: JobContext, names: BytesName[], bucket: number): Promise<Buffer[]> {
+  return readEach(context, names, (dealt) => readBucket(context.job, dealt, bucket));
+}
+
+function readEach<Result>(
   { scratch }: JobContext,
-  nameOf: (number: number) => BytesName,
-  count: number,
+  names: BytesName[],
   read: (item: ScratchItem) => Promise<Result>,
 ): Promise<Result[]> {
-  return concurrently(firstNames(count, nameOf), 16, async (name) => read(await scratch.open(name)));
+  return concurrently(names, PARALLEL_CALLS, async (name) => read(await scratch.open(name)));
 }

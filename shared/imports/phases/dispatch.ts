@@ -1,39 +1,21 @@
-import { type Finding, warningFinding } from '../../fhir/finding.ts';
-import { type Job, type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { earlierJobMayWrite } from '../../jobs/ledger.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
-import {
-  ANYTHING,
-  addToFootprint,
-  type Footprint,
-  footprintOf,
-  joinFootprints,
-  overlaps,
-} from '../../jobs/turns/footprint.ts';
+import { ANYTHING, type Footprint, footprintOf, joinFootprints, overlaps } from '../../jobs/turns/footprint.ts';
 import { jobsAhead, storeRule } from '../../jobs/turns/turn.ts';
 import { upgradeDispatched } from '../../migrations/format-2/imports.ts';
-import { isMade } from '../../resources/current.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
-import { isKnownNewer, type Rank } from '../check/rank.ts';
-import { previewsGroups } from '../check/traits.ts';
-import {
-  type BatchItem,
-  type BatchKind,
-  BatchWriter,
-  kindOf,
-  rivalsName,
-  saveBatchCounts,
-  writerOf,
-} from '../plan/batch.ts';
-import { labelOf } from '../plan/layout.ts';
-import { type Entry, type Piece, readPieces, type Within } from '../plan/piece.ts';
-import { stagePeople } from '../plan/preview.ts';
-import { listSupersededPatients } from '../plan/superseded-patients.ts';
+import { BATCH_KINDS, type BatchKind, saveBatchCounts, saveRivals } from '../plan/batch.ts';
+import { type LaidFile, labelOf, labelsOf } from '../plan/layout.ts';
+import { readPieces } from '../plan/piece.ts';
+import type { PieceLine } from '../plan/piece-format.ts';
+import { SectionBatches } from '../plan/section-batches.ts';
+import { type PositionOf, SectionIssues } from '../plan/section-issues.ts';
 import { type Counts, total } from '../reports/counts.ts';
-import { ISSUES_PER_FILE, type IssueDigest, IssueLog, type Position, saveOutcomes } from '../reports/issue-log.ts';
-import type { Issue, OutcomeFile } from '../reports/report.ts';
-import { readSuperseded, readWinners, startName } from './dedupe.ts';
+import type { IssueDigest } from '../reports/issue-log.ts';
+import type { OutcomeFile } from '../reports/report.ts';
+import { readSuperseded, startName } from './dedupe.ts';
 import { comparedLines } from './identity.ts';
 import { readPrepared } from './prepare.ts';
 import { readSummaries } from './sort.ts';
@@ -41,7 +23,9 @@ import { readSummaries } from './sort.ts';
 const dispatchedName = (section: number): JsonName<Dispatched> => jsonName(`dispatched/${section}`);
 export const issuesName = (section: number): JsonName<IssueDigest> => jsonName(`issues/${section}`);
 
+/** What a task has made of its section. */
 export interface Dispatched {
+  /** How many of each kind. */
   batches: Record<BatchKind, number>;
   footprint: Footprint;
   repeatsPatients: boolean;
@@ -51,152 +35,108 @@ export interface Dispatched {
   outcomes: OutcomeFile[];
 }
 
-type Placed = Within & { line: number; offset: number; finding: Finding };
-
 /** One task for each section: give its issues their line numbers, and put its winning lines into batches. */
 export const dispatch: Phase = {
   async run(context, section) {
-    const { scratch, job } = context;
+    const { scratch } = context;
     const start = await scratch.json(startName(section));
     const isSuperseded = await readSuperseded(context, section);
-    let winnerOf: ((key: string) => Rank | undefined) | undefined;
-    const { maxIssues } = job.options;
-    const log = new IssueLog({ error: maxIssues - start.found.error, warning: maxIssues - start.found.warning });
-    const load = new BatchWriter(context, 'load', section, start.validInJob);
-    const roster = new BatchWriter(context, 'roster', section, start.validInJob);
-    const identity = new BatchWriter(context, 'identity', section, start.validInJob);
-    const coverages = new BatchWriter(context, 'coverages', section, start.validInJob);
-    const footprint = footprintOf([]);
-    const isCompared = await comparedLines(context);
-    let repeatsPatients = false;
-    const outcomes: OutcomeFile[] = [];
-    const notes = new Set(start.notes);
-    const issues: Issue[] = [];
-    const rivals: BatchItem[] = [];
-    let { file: lastFile, lines } = start;
-    let place = 0;
-    const counts = { superseded: 0, created: 0, unchanged: 0 };
+    const batches = new SectionBatches(context, section, start, await comparedLines(context));
+    const issues = new SectionIssues(context, section, start);
+    let currentFile = start.file;
+    let linesBefore = start.lines;
+    let lineIndex = 0;
 
     for await (const { number, file, piece } of readPieces(context, section)) {
-      if (file.number !== lastFile) [lastFile, lines] = [file.number, 0];
-      const items: Record<BatchKind, BatchItem[]> = { identity: [], load: [], coverages: [], roster: [] };
-      const [winners, losers]: [Entry[], Entry[]] = [[], []];
-      const positionOf = ({ line, offset, part, entry }: Omit<Placed, 'finding'>): Position => ({
-        file: labelOf(file, part).name,
-        line: (file.hasOrigins ? 0 : lines) + line + 1,
-        offset,
-        entry,
-      });
-      const placedItem = ([key, line, offset, from, to, action, more]: Entry): BatchItem => [
-        key,
-        number,
-        from,
-        to,
-        action,
-        positionOf({ ...more, line, offset }),
-      ];
-      for (const entry of piece.entries) (isSuperseded(place++) ? losers : winners).push(entry);
-      for (const entry of winners) {
-        const { 0: key, 3: from, 4: to, 5: action, 7: patient } = entry;
-        addToFootprint(footprint, key);
-        if (isCompared(entry)) items.identity.push(placedItem(entry));
-        if (kindOf(key) === 'roster') items.roster.push(placedItem(entry));
-        else if (job.storeless) counts[action === 'delete' ? 'unchanged' : 'created']++;
-        else if (!patient && !action && isMadeCoverage(job, key)) items.coverages.push([key, number, from, to]);
-        else if (patient) items.load.push([key, number, from, to, null, null, patient]);
-        else items.load.push(action ? [key, number, from, to, action] : [key, number, from, to]);
+      if (file.number !== currentFile) {
+        currentFile = file.number;
+        linesBefore = 0;
       }
-      for (const entry of losers) if (kindOf(entry[0]) === 'roster' && !entry[5]) rivals.push(placedItem(entry));
-      const rejectedPatients = piece.rejectedPatients?.filter(isCompared) ?? [];
-      for (const entry of rejectedPatients) {
-        addToFootprint(footprint, entry[0]);
-        items.identity.push(placedItem(entry));
+      const winners: PieceLine[] = [];
+      const losers: PieceLine[] = [];
+      for (const line of piece.validLines) {
+        if (isSuperseded(lineIndex)) losers.push(line);
+        else winners.push(line);
+        lineIndex++;
       }
-      const lostPatients = [...losers.filter(isCompared), ...rejectedPatients];
-      repeatsPatients ||= lostPatients.length > 0;
-      await listSupersededPatients(context, lostPatients.map(placedItem));
-      if (start.hasGroups && previewsGroups(job.options)) await stagePeople(context, winners);
-      await identity.add(items.identity);
-      await load.add(items.load);
-      await coverages.add(items.coverages);
-      await roster.add(items.roster);
-      counts.superseded += losers.length;
-
-      if (losers.length > 0) winnerOf ??= await readWinners(context, section);
-      const warning = ([key, , , , , , rank]: Entry): Finding =>
-        supersededWarning(job, key, rank ?? undefined, winnerOf?.(key));
-      for (const { finding, ...where } of issuesOf(piece, losers, warning)) {
-        if (finding.once && !notes.delete(finding.detail)) continue;
-        const issue = log.add(positionOf(where), finding);
-        if (issue && issues.push(issue) === ISSUES_PER_FILE) await saveOutcomes(context, section, issues, outcomes);
-      }
-      lines += piece.length;
+      const positionOf = positionsIn(file, linesBefore);
+      await batches.add({ number, winners, losers, rejectedPatients: piece.rejectedPatients, positionOf });
+      await issues.add(piece, losers, positionOf);
+      linesBefore += piece.length;
     }
 
-    await Promise.all([
-      identity.flush(),
-      load.flush(),
-      coverages.flush(),
-      roster.flush(),
-      saveOutcomes(context, section, issues, outcomes),
-    ]);
-    const dispatched: Dispatched = {
-      batches: { identity: identity.count, load: load.count, coverages: coverages.count, roster: roster.count },
-      footprint,
-      repeatsPatients,
-      counts,
+    const [counts, { digest, outcomes }] = await Promise.all([batches.finish(), issues.finish()]);
+    await saveRivals(context, section, batches.rivals);
+    await scratch.putJson(issuesName(section), digest);
+    await scratch.putJson(dispatchedName(section), {
+      batches: counts,
+      footprint: batches.footprint,
+      repeatsPatients: batches.repeatsPatients,
+      counts: batches.counts,
       notes: start.notes.length,
       outcomes,
-    };
-    if (rivals.length > 0) await scratch.putJson(rivalsName(section), rivals);
-    await scratch.putJson(issuesName(section), log.digest());
-    await scratch.putJson(dispatchedName(section), dispatched);
+    });
   },
 
   async close(context) {
-    const { maxErrors } = context.job.options;
-    const rejected = total(
-      (await readSummaries(context)).flatMap(({ shares }) => shares.map((share) => share.rejected)),
-    );
+    const { maxErrors, dryRun, fhirVersion } = context.job.options;
+    const summaries = await readSummaries(context);
+    const rejected = total(summaries.flatMap(({ shares }) => shares.map((share) => share.rejected)));
     if (maxErrors !== undefined && rejected > maxErrors) {
+      const were = rejected === 1 ? 'was' : 'were';
       return {
-        error: `${rejected} of the lines ${rejected === 1 ? 'was' : 'were'} rejected, and --max-errors allows ${maxErrors}. Nothing was stored.`,
+        error: `${rejected} of the lines ${were} rejected, and --max-errors allows ${maxErrors}. Nothing was stored.`,
       };
     }
-    const { dryRun, fhirVersion } = context.job.options;
-    const conflict = dryRun ? undefined : await claimVersion(context.platform.table, fhirVersion);
-    if (conflict !== undefined) return { error: conflict };
+    if (!dryRun) {
+      const conflict = await claimVersion(context.platform.table, fhirVersion);
+      if (conflict !== undefined) return { error: conflict };
+    }
     return planTasks(context, await readDispatched(context));
   },
 };
 
-function isMadeCoverage(job: Job, key: string): boolean {
-  return key.startsWith('Coverage/') && !job.options.dryRun && isMade(key, writerOf(job));
+/** For a piece that has so many of its file's lines before it. */
+function positionsIn(file: LaidFile, linesBefore: number): PositionOf {
+  // A line that carries its origin is numbered through its file already.
+  const firstLine = file.hasOrigins ? 1 : linesBefore + 1;
+  return ({ line, offset, part, bundleEntry }) => ({
+    file: labelOf(file, part).name,
+    line: firstLine + line,
+    offset,
+    entry: bundleEntry,
+  });
 }
 
 async function planTasks(context: JobContext, sections: Dispatched[]): Promise<JobChange> {
   const { platform, job } = context;
-  async function tasksOf(kind: BatchKind): Promise<number> {
-    const counts = sections.map(({ batches }) => batches[kind]);
-    await saveBatchCounts(context, kind, counts);
-    return total(counts);
-  }
-  const [identity, load, coverages, roster] = await Promise.all([
-    tasksOf('identity'),
-    tasksOf('load'),
-    tasksOf('coverages'),
-    tasksOf('roster'),
-  ]);
+  await Promise.all(BATCH_KINDS.map((kind) => saveBatchCounts(context, kind, batchCounts(sections, kind))));
+  const tasksOf = (kind: BatchKind): number => total(batchCounts(sections, kind));
   const written = sections.map((section) => section.footprint).reduce(joinFootprints, footprintOf([]));
   const footprint = { ...written, sheet: await onlySheet(context) };
-  const isFree = job.storeless || !overlaps(footprint, ANYTHING);
-  const turn = isFree ? 0 : await jobsAhead(platform.table, storeRule(job, footprint));
+  const tasks = {
+    turn: (await mustWait(context, footprint)) ? 1 : 0,
+    identity: tasksOf('identity'),
+    guard: job.options.maxDrop === undefined ? 0 : tasksOf('roster'),
+    load: tasksOf('load'),
+    coverages: tasksOf('coverages'),
+    roster: tasksOf('roster'),
+  };
   return {
     footprint,
     repeatsPatients: sections.some((section) => section.repeatsPatients),
     stamp: await earlierJobMayWrite(platform, job.order),
-    tasks: { turn, identity, guard: job.options.maxDrop === undefined ? 0 : roster, load, coverages, roster },
+    tasks,
   };
+}
+
+function batchCounts(sections: Dispatched[], kind: BatchKind): number[] {
+  return sections.map(({ batches }) => batches[kind]);
+}
+
+async function mustWait({ platform, job }: JobContext, footprint: Footprint): Promise<boolean> {
+  if (job.storeless || !overlaps(footprint, ANYTHING)) return false;
+  return (await jobsAhead(platform.table, storeRule(job, footprint))) > 0;
 }
 
 /** The roster of a job that has nothing but its spreadsheet, and does not look for another spreadsheet's Patients. */
@@ -204,41 +144,12 @@ async function onlySheet(context: JobContext): Promise<string | undefined> {
   if (context.job.options.roster === undefined) return undefined;
   const { files, sheets } = await readPrepared(context);
   const report = sheets[0]?.report;
-  if (files.flatMap((file) => file.parts ?? file).length > 1 || report?.idSystem?.startsWith(ROSTERLINE))
-    return undefined;
+  if (labelsOf(files).length > 1) return undefined;
+  if (report?.idSystem?.startsWith(ROSTERLINE)) return undefined;
   return report?.roster;
 }
 
 export async function readDispatched({ scratch, job }: JobContext): Promise<Dispatched[]> {
   const stored = await scratch.allJson(firstNames(taskCount(job, 'dispatch'), dispatchedName));
   return stored.map(upgradeDispatched);
-}
-
-/** A piece's own issues and the warnings for its superseded lines, in line order. */
-function issuesOf(piece: Piece, losers: Entry[], warning: (loser: Entry) => Finding): Placed[] {
-  const found = piece.issues.flatMap(([line, offset, index, within]) => {
-    const finding = piece.findings[index];
-    return finding ? [{ line, offset, ...within, finding }] : [];
-  });
-  const superseded = losers.map((loser) => ({
-    line: loser[1],
-    offset: loser[2],
-    ...loser[6],
-    finding: warning(loser),
-  }));
-  return [...found, ...superseded].sort(
-    (a, b) => (a.part ?? 0) - (b.part ?? 0) || a.offset - b.offset || (a.entry ?? 0) - (b.entry ?? 0),
-  );
-}
-
-function supersededWarning({ options }: Job, key: string, rank: Rank | undefined, winner: Rank | undefined): Finding {
-  if (options.preferNewest) {
-    const detail = `The newest ${key} of the job is the one that counts, or else the last.`;
-    return warningFinding('superseded', undefined, 'Another line has the same type and id', detail);
-  }
-  const detail = `The last ${key} of the job is the one that counts.`;
-  if (!rank || !winner || !isKnownNewer(rank, winner))
-    return warningFinding('superseded', undefined, 'A later line has the same type and id', detail);
-  const problem = 'A later line has an older version of the same resource, and won';
-  return warningFinding('older-version-won', undefined, problem, `${detail} With --prefer-newest, the newest is.`);
 }

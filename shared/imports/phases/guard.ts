@@ -13,7 +13,8 @@ export const guard: Phase = {
   async run(context, task) {
     const { maxDrop = 100 } = context.job.options;
     const preview = { ...writerOf(context.job), dryRun: true };
-    const changes = (await readBatch(context, 'roster', task)).map((item) => toChange(context, item));
+    const items = await readBatch(context, 'roster', task);
+    const changes = items.map((item) => toChange(context, item));
     const results = await commitGroups(context.platform, preview, changes, directoryOf(context, true));
     const drops = results.flatMap((result) => dropBeyond(maxDrop, result) ?? []);
     await context.scratch.putJson(dropsName(context.job, task), drops);
@@ -21,7 +22,8 @@ export const guard: Phase = {
 
   async close({ scratch, job }) {
     const names = firstNames(taskCount(job, 'guard'), (task) => dropsName(job, task));
-    const [drop, ...others] = (await scratch.allJson(names)).flat();
+    const ofTasks = await scratch.allJson(names);
+    const [drop, ...others] = ofTasks.flat();
     if (!drop) return {};
     const more = others.length > 0 ? ` Of the other Groups, ${others.length} would lose too many as well.` : '';
     return { error: `${dropText(drop)}, and --max-drop allows ${job.options.maxDrop}%.${more} ${nothingStored(job)}` };

@@ -13,7 +13,7 @@ import { parseStored, type StoredRow } from '../../resources/read.ts';
 import { looksDifferent, sharedIdentifiers, speaksOfFamily } from '../../rosters/people/evidence.ts';
 import { Finder } from '../../rosters/people/finder.ts';
 import { type BatchItem, readBatch, readTexts, writerOf } from '../plan/batch.ts';
-import type { Entry } from '../plan/piece.ts';
+import type { PieceLine } from '../plan/piece-format.ts';
 import { directoryOf } from '../plan/preview.ts';
 import { readSupersededPatients } from '../plan/superseded-patients.ts';
 import { total } from '../reports/counts.ts';
@@ -24,8 +24,8 @@ import { readPrepared } from './prepare.ts';
 const replacedName = (job: Job, task: number): JsonName<Replacements> => jsonName(`replaced${roundOf(job)}/${task}`);
 
 const PATIENTS_AT_ONCE = 1000;
-/** Of each task. */
-const MOST_NOTICES = 100;
+/** Each task leaves up to this many of either kind. */
+const MAX_NOTICES = 100;
 const NAMED_IN_ERROR = 3;
 
 /** The Patients that would be written over another person. */
@@ -36,7 +36,7 @@ export interface Replacements {
   notices: Notice[];
 }
 
-/** A Patient of the job, and a record with its id that it would take the place of. */
+/** A Patient of the job, and a record with its id that it would replace. */
 interface Pair {
   item: BatchItem;
   patient: JsonObject;
@@ -44,72 +44,91 @@ interface Pair {
   where: 'stored' | 'in this job';
 }
 
+interface Comparison {
+  /** The pairs whose birth dates and names both differ. */
+  differing: Pair[];
+  /** The Patients whose stored record is damaged. */
+  unreadable: BatchItem[];
+}
+
 /** One task for each batch of Patients, before anything is written: see that none would become somebody else. */
 export const identity: Phase = {
   async run(context, task) {
     const { platform, job, scratch } = context;
-    const hasPatients = (await storedTypes(platform.table)).includes('Patient');
-    const items = hasPatients || job.repeatsPatients ? await readBatch(context, 'identity', task) : [];
+    const types = await storedTypes(platform.table);
+    const hasOthers = types.includes('Patient') || job.repeatsPatients;
+    const items = hasOthers ? await readBatch(context, 'identity', task) : [];
     const finder = new Finder(directoryOf(context, false), job.options.namespace);
     const writer = writerOf(job);
     const replaced = new Map<string, Pair>();
     const unreadable: BatchItem[] = [];
     for (const some of inBatches(items, PATIENTS_AT_ONCE)) {
-      for (const pair of await differingPairs(context, some, unreadable)) {
-        const [key] = pair.item;
+      const comparison = await compare(context, some);
+      unreadable.push(...comparison.unreadable);
+      for (const pair of comparison.differing) {
+        const { key } = pair.item;
         if (replaced.has(key)) continue;
         // All that a spreadsheet's Patients share is the family's number.
-        if (isMade(key, writer) || !(await shareIdentifier(finder, pair))) replaced.set(key, pair);
+        const isSamePerson = !isMade(key, writer) && (await shareIdentifier(finder, pair));
+        if (!isSamePerson) replaced.set(key, pair);
       }
     }
-    const first = [...replaced.values()].slice(0, MOST_NOTICES);
+    const first = [...replaced.values()].slice(0, MAX_NOTICES);
     const found: Replacements = {
       count: replaced.size,
       keys: [...replaced.keys()].slice(0, NAMED_IN_ERROR),
       notices: [
-        ...first.flatMap((pair) => noticeOf(context, pair)),
-        ...unreadable.slice(0, MOST_NOTICES).flatMap(damageNotice),
+        ...first.flatMap((pair) => replacementNotice(job, pair)),
+        ...unreadable.slice(0, MAX_NOTICES).flatMap(damageNotice),
       ],
     };
     await scratch.putJson(replacedName(job, task), found);
   },
 
   async close(context) {
-    const { count, keys } = await readReplacements(context);
-    if (count === 0 || isAllowed('patient-replaced', context.job.options.allow)) return {};
-    const more = count > keys.length ? ` and ${count - keys.length} more` : '';
-    if (keys.every((key) => isMade(key, writerOf(context.job))))
-      return {
-        error:
-          `The name and the birth date both differ for ${count} of the spreadsheet's ids, and its member column seems to hold ` +
-          `a family's number. ${nothingStored(context.job)} Name each person's own id with --column member=HEADER. If the ` +
-          'rows are corrections, give --allow patient-replaced.',
-      };
-    return {
-      error:
-        `${keys.join(', ')}${more} would become another person: the name and the birth date both differ from those ` +
-        `that the id already has. ${nothingStored(context.job)} If two senders use the same ids, import each with a ` +
-        '--namespace of its own, and look for files of theirs that other jobs have stored without it. If the record is ' +
-        'being corrected, give --allow patient-replaced.',
-    };
+    const replacements = await readReplacements(context);
+    if (replacements.count === 0 || isAllowed('patient-replaced', context.job.options.allow)) return {};
+    return { error: replacementError(context.job, replacements) };
   },
 };
+
+function replacementError(job: Job, { count, keys }: Replacements): string {
+  const writer = writerOf(job);
+  if (keys.every((key) => isMade(key, writer))) {
+    return (
+      `The name and the birth date both differ for ${count} of the spreadsheet's ids, and its member column seems to hold ` +
+      `a family's number. ${nothingStored(job)} Name each person's own id with --column member=HEADER. If the ` +
+      'rows are corrections, give --allow patient-replaced.'
+    );
+  }
+  const more = count > keys.length ? ` and ${count - keys.length} more` : '';
+  return (
+    `${keys.join(', ')}${more} would become another person: the name and the birth date both differ from those ` +
+    `that the id already has. ${nothingStored(job)} If two senders use the same ids, import each with a ` +
+    '--namespace of its own, and look for files of theirs that other jobs have stored without it. If the record is ' +
+    'being corrected, give --allow patient-replaced.'
+  );
+}
 
 /**
  * Says which lines are for this phase. A spreadsheet's Patient has the same member id as all others with its id, which
  * settles it, unless that column has a family's number.
  */
-export async function comparedLines(context: JobContext): Promise<(entry: Entry) => boolean> {
+export async function comparedLines(context: JobContext): Promise<(line: PieceLine) => boolean> {
   const { job } = context;
   if (job.storeless) return () => false;
   const writer = writerOf(job);
-  const [sheet] = writer.makes ? (await readPrepared(context)).sheets : [];
-  const comparesMade = speaksOfFamily(sheet?.report.columns.member ?? '');
-  return (entry) => {
-    const key = entry[0];
-    const action = entry[5];
-    return key.startsWith('Patient/') && action !== 'delete' && (comparesMade || !isMade(key, writer));
+  const comparesMade = writer.makes ? await hasFamilyColumn(context) : false;
+  return ({ key, action }) => {
+    if (!key.startsWith('Patient/') || action === 'delete') return false;
+    return comparesMade || !isMade(key, writer);
   };
+}
+
+/** Whether the header of the spreadsheet's member column suggests a family's number. */
+async function hasFamilyColumn(context: JobContext): Promise<boolean> {
+  const { sheets } = await readPrepared(context);
+  return speaksOfFamily(sheets[0]?.report.columns.member ?? '');
 }
 
 export async function readReplacements({ scratch, job }: JobContext): Promise<Replacements> {
@@ -121,35 +140,39 @@ export async function readReplacements({ scratch, job }: JobContext): Promise<Re
   };
 }
 
-/** Those whose birth dates and names both differ. `unreadable` gains those whose stored record is damaged. */
-async function differingPairs(context: JobContext, items: BatchItem[], unreadable: BatchItem[]): Promise<Pair[]> {
+/** Compares each Patient with the stored one of its id, and with the job's other lines for that id. */
+async function compare(context: JobContext, items: BatchItem[]): Promise<Comparison> {
   const { platform, job } = context;
-  const keys = items.map(([key]) => key);
+  const keys = items.map(({ key }) => key);
   const texts = await readTexts(context, items);
   const rows = await platform.table.getMany<Current>(keys.map(currentKey), { likelyBodies: texts });
   const superseded = job.repeatsPatients ? await readSupersededPatients(context, keys) : new Map<string, Buffer[]>();
-  const pairs: Pair[] = [];
-  for (const [at, item] of items.entries()) {
-    const text = texts[at];
-    const row = rows[at];
+  const differing: Pair[] = [];
+  const unreadable: BatchItem[] = [];
+  for (const [index, item] of items.entries()) {
+    const text = texts[index];
+    const row = rows[index];
     if (!text) continue;
     const others: Pick<Pair, 'other' | 'where'>[] = [];
     if (isLive(row?.data) && !row.body?.equals(text)) {
-      const other = await readable(platform, row);
+      const other = await parseIfIntact(platform, row);
       if (other) others.push({ other, where: 'stored' });
       else unreadable.push(item);
     }
-    for (const lost of superseded.get(item[0]) ?? [])
+    for (const lost of superseded.get(item.key) ?? []) {
       if (!lost.equals(text)) others.push({ other: JSON.parse(lost.toString()), where: 'in this job' });
+    }
     if (others.length === 0) continue;
     const patient: JsonObject = JSON.parse(text.toString());
-    for (const one of others) if (looksDifferent(patient, one.other)) pairs.push({ item, patient, ...one });
+    for (const { other, where } of others) {
+      if (looksDifferent(patient, other)) differing.push({ item, patient, other, where });
+    }
   }
-  return pairs;
+  return { differing, unreadable };
 }
 
 /** Undefined for a damaged record. That stops no job, since importing it again is how it is mended. */
-async function readable(platform: Platform, row: StoredRow): Promise<JsonObject | undefined> {
+async function parseIfIntact(platform: Platform, row: StoredRow): Promise<JsonObject | undefined> {
   try {
     return await parseStored(platform, row);
   } catch (error) {
@@ -158,19 +181,18 @@ async function readable(platform: Platform, row: StoredRow): Promise<JsonObject 
   }
 }
 
-/** One that some other stored Patient has too is a family's, whatever it is called. */
-async function shareIdentifier(finder: Finder, { item: [key], patient, other }: Pair): Promise<boolean> {
+/** An identifier that some other stored Patient has too does not count. It is a family's, whatever it is called. */
+async function shareIdentifier(finder: Finder, { item, patient, other }: Pair): Promise<boolean> {
   for (const identifier of sharedIdentifiers(patient, other)) {
     const holders = await finder.holders('Patient', identifier);
-    if (holders.every((holder) => holder === key)) return true;
+    if (holders.every((holder) => holder === item.key)) return true;
   }
   return false;
 }
 
 /** It says nothing of the other person, whom the sender may have no right to know. */
-function noticeOf({ job }: JobContext, { item, where }: Pair): Notice[] {
-  const key = item[0];
-  const position = item[5];
+function replacementNotice(job: Job, { item, where }: Pair): Notice[] {
+  const { key, position } = item;
   const problem = 'The line has the id of another person';
   const detail = `Its name and its birth date both differ from those of the ${key} that is ${where}.`;
   const severity = isAllowed('patient-replaced', job.options.allow) ? 'warning' : 'error';
@@ -178,9 +200,8 @@ function noticeOf({ job }: JobContext, { item, where }: Pair): Notice[] {
   return position ? [{ ...position, finding }] : [];
 }
 
-function damageNotice(item: BatchItem): Notice[] {
-  const position = item[5];
+function damageNotice({ key, position }: BatchItem): Notice[] {
   const problem = 'The line takes the place of a damaged record, and could not be compared with it';
-  const detail = `Make sure that ${item[0]} is the same person as before.`;
+  const detail = `Make sure that ${key} is the same person as before.`;
   return position ? [{ ...position, finding: warningFinding('patient-replaced', undefined, problem, detail) }] : [];
 }

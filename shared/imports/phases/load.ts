@@ -1,3 +1,4 @@
+import { splitKey } from '../../fhir/values/identity.ts';
 import { withId } from '../../fhir/values/meta.ts';
 import { patientAt } from '../../fhir/values/subject.ts';
 import type { JobContext, Phase } from '../../jobs/job.ts';
@@ -9,10 +10,9 @@ import { type Change, writeResources } from '../../resources/write.ts';
 import { Finder } from '../../rosters/people/finder.ts';
 import { linkOf } from '../../rosters/people/link.ts';
 import { namespaceOfGroup } from '../../rosters/versions/versions.ts';
-import { type BatchItem, readBatch, saveTally, writerOf } from '../plan/batch.ts';
+import { type BatchItem, PIECES_READ_AT_ONCE, readBatch, saveTally, writerOf } from '../plan/batch.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
-import { total } from '../reports/counts.ts';
 
 const COMPACT_MS = 3000;
 const LINKS_PER_LOOKUP = 1000;
@@ -37,39 +37,54 @@ export const coverages: Phase = {
 
 async function loadBatch(context: JobContext, kind: 'load' | 'coverages', task: number): Promise<void> {
   const { platform, job } = context;
-  const byPiece = Map.groupBy(await readBatch(context, kind, task), ([, piece]) => piece);
-  const read = await concurrently([...byPiece], 4, ([piece, items]) => readChanges(context, piece, items));
-  const changes = kind === 'coverages' ? await withBeneficiaries(context, read.flat()) : read.flat();
-  await saveTally(context, kind, task, await writeResources(platform, writerOf(job), changes));
+  const byPiece = Map.groupBy(await readBatch(context, kind, task), ({ piece }) => piece);
+  const ofPieces = await concurrently([...byPiece], PIECES_READ_AT_ONCE, ([piece, items]) =>
+    readChanges(context, piece, items),
+  );
+  let changes = ofPieces.flat();
+  if (kind === 'coverages') changes = await withBeneficiaries(context, changes);
+  const outcomes = await writeResources(platform, writerOf(job), changes);
+  await saveTally(context, kind, task, outcomes);
 }
 
-/** Finds each as the roster's own entry will. */
+/** Finds each Coverage's member in the same way as the roster's entry for that member will. */
 async function withBeneficiaries(context: JobContext, changes: Change[]): Promise<Change[]> {
   const { roster = '', namespace } = context.job.options;
-  const finder = new Finder(
-    directoryOf(context, false),
-    await namespaceOfGroup(context.platform.table, roster, namespace),
-  );
+  const groupsNamespace = await namespaceOfGroup(context.platform.table, roster, namespace);
+  const finder = new Finder(directoryOf(context, false), groupsNamespace);
   const around = { bases: [], contained: () => undefined };
   const found: Change[] = [];
   for (const some of inBatches(changes, LINKS_PER_LOOKUP)) {
     const links = some.map(({ body }) => linkOf(parseText(body).beneficiary, ['Patient'], around));
     await finder.find(links);
-    for (const [at, change] of some.entries()) found.push({ ...change, beneficiary: { patient: links[at]?.key } });
+    for (const [index, change] of some.entries()) {
+      found.push({ ...change, beneficiary: { patient: links[index]?.key } });
+    }
   }
   return found;
 }
 
 /** One read serves all of a batch's lines in a piece. */
 async function readChanges({ scratch }: JobContext, piece: number, items: BatchItem[]): Promise<Change[]> {
-  const range = { start: Math.min(...items.map((item) => item[2])), end: Math.max(...items.map((item) => item[3])) };
-  const slice = slicer(await Array.fromAsync((await scratch.open(contentName(piece))).stream(range)));
-  // Where most of the range lost or was rejected, copies let the rest go.
-  const sparse = total(items.map((item) => item[3] - item[2])) < (range.end - range.start) / 2;
-  return items.map(({ 0: key, 2: start, 3: end, 4: action, 6: at }) => {
-    const body = slice(start - range.start, end - range.start);
+  const range = { start: Number.POSITIVE_INFINITY, end: 0 };
+  let wantedBytes = 0;
+  for (const { start, end } of items) {
+    range.start = Math.min(range.start, start);
+    range.end = Math.max(range.end, end);
+    wantedBytes += end - start;
+  }
+  const content = await scratch.open(contentName(piece));
+  const slice = slicer(await Array.fromAsync(content.stream(range)));
+  // Where most of the range lost or was rejected, the wanted lines are copied so that the rest can be freed.
+  const isSparse = wantedBytes < (range.end - range.start) / 2;
+  return items.map(({ key, start, end, action, patientOffset }) => {
     if (action === 'delete') return { key };
-    if (action === 'add-id') return { key, body: withId(body, key.slice(key.indexOf('/') + 1)) };
-    return { key, body: sparse ? Buffer.from(body) : body, patient: at ? patientAt(body, at) : undefined };
+    const body = slice(start - range.start, end - range.start);
+    if (action === 'add-id') {
+      const [, id] = splitKey(key);
+      return { key, body: withId(body, id) };
+    }
+    const patient = patientOffset ? patientAt(body, patientOffset) : undefined;
+    return { key, body: isSparse ? Buffer.from(body) : body, patient };
   });
 }

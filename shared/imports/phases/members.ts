@@ -1,6 +1,6 @@
 import type { Finding } from '../../fhir/finding.ts';
 import type { validatorCache } from '../../fhir/validation/source.ts';
-import type { Phase } from '../../jobs/job.ts';
+import type { JobContext, Phase } from '../../jobs/job.ts';
 import { type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { Entries } from '../../rosters/reading/entries.ts';
 import { closeGroup } from '../check/long-line.ts';
@@ -8,8 +8,9 @@ import { checkStretch } from '../check/stretch.ts';
 import { textOf } from '../inputs/input.ts';
 import { namespaceOf } from '../namespace/namespace.ts';
 import { fileOf, readLayout, sectionOf } from '../plan/layout.ts';
-import { contentName, PieceBuilder, savePiece, windowOfPiece } from '../plan/piece.ts';
-import { entriesName, readShared, readsAhead, STRETCHES } from '../plan/shared-group.ts';
+import { contentName, savePiece, windowOfPiece } from '../plan/piece.ts';
+import { PieceBuilder } from '../plan/piece-builder.ts';
+import { entriesName, readShared, readStretchTask, readsAhead } from '../plan/shared-group.ts';
 
 const findingsName = (piece: number, stretch: number): JsonName<Finding[]> => jsonName(`findings/${piece}/${stretch}`);
 
@@ -21,7 +22,7 @@ export function membersPhase(validatorFor: ReturnType<typeof validatorCache>): P
   return {
     async run(context, task) {
       const { platform, job, scratch } = context;
-      const [piece = -1, number = -1] = (await scratch.json(STRETCHES))[task] ?? [];
+      const { piece, stretch: number } = await readStretchTask(context, task);
       const group = await readShared(context, piece);
       const stretch = group?.outline.stretches[number];
       if (!group || !stretch) throw new Error(`The job has no stretch ${task}.`);
@@ -31,24 +32,29 @@ export function membersPhase(validatorFor: ReturnType<typeof validatorCache>): P
       const validate = await validatorFor(platform.blobs, job.options);
       const rules = { options: job.options, validate, namespace: namespaceOf(job, file, validate.model) };
       const text = textOf(context, file, { start: offset, end: offset + length });
+      const readsEntries = readsAhead(job);
       // The first task makes the piece's content while the others check.
-      const isAhead = readsAhead(job);
-      if (isAhead && number === 0) await scratch.put(contentName(piece), text());
+      if (readsEntries && number === 0) await scratch.put(contentName(piece), text());
 
       const entries = new Entries();
-      const onParsed = isAhead ? entries.read.bind(entries) : undefined;
+      const onParsed = readsEntries ? entries.read.bind(entries) : undefined;
       const findings = await checkStretch(text, outline, stretch, rules, onParsed);
-      await Promise.all([
-        isAhead && scratch.put(entriesName(piece, number), entries.pack()),
-        scratch.putJson(findingsName(piece, number), findings),
-      ]);
-      const finished = await platform.table.addToSet(scratch.key(`checked/${piece}`), number, scratch.expires);
+      const writes: Promise<void>[] = [];
+      if (readsEntries) writes.push(scratch.put(entriesName(piece, number), entries.pack()));
+      writes.push(scratch.putJson(findingsName(piece, number), findings));
+      await Promise.all(writes);
+      const finished = await finishStretch(context, piece, number);
       if (finished < outline.stretches.length) return;
 
-      const checked = await closeGroup(text, group, rules, (_, at) => scratch.json(findingsName(piece, at)));
-      const builder = new PieceBuilder(job.options, length);
+      const checked = await closeGroup(text, group, rules, (_, index) => scratch.json(findingsName(piece, index)));
+      const builder = new PieceBuilder(job, length);
       builder.addLine(checked, { start: 0, end: length }, { offset });
-      await savePiece(context, piece, builder, text, isAhead);
+      await savePiece(context, piece, builder, text, readsEntries);
     },
   };
+}
+
+/** Marks a stretch as checked, and says how many of its Group's are. */
+function finishStretch({ platform, scratch }: JobContext, piece: number, stretch: number): Promise<number> {
+  return platform.table.addToSet(scratch.key(`checked/${piece}`), stretch, scratch.expires);
 }

@@ -2,7 +2,7 @@ import { type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/j
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { upgradePreparedFile } from '../../migrations/format-1/imports.ts';
 import { readTaskInputs } from '../inputs/input.ts';
-import { type JobFile, layOut } from '../plan/layout.ts';
+import { type JobFile, labelsOf, layOut } from '../plan/layout.ts';
 import type { Skipped } from '../reports/report.ts';
 import type { PreparedSheet } from '../sheets/sheet.ts';
 import type { Notice } from '../unpack/notices.ts';
@@ -10,8 +10,9 @@ import { Unpacker } from '../unpack/unpack.ts';
 
 const preparedName = (task: number): JsonName<Prepared> => jsonName(`prepared/${task}`);
 
-const MOST_BASES = 20;
+const MAX_BASES = 20;
 
+/** What a task has made of its inputs. One that failed has only its `error`. */
 export interface Prepared {
   files: JobFile[];
   skipped: Skipped[];
@@ -23,7 +24,7 @@ export interface Prepared {
 /** One task for each input, or each run of many: pin it or make a plain copy, so that every window reads the same lines. */
 export const prepare: Phase = {
   async run(context, task) {
-    // Kept for the close, so that with several bad inputs the job always names the first.
+    // A failure is kept for the close, so that with several bad inputs the job always names the first.
     const prepared = await unpackAll(context, task).catch((error: unknown): Prepared => {
       if (error instanceof JobFailure) return { files: [], skipped: [], error: error.message };
       throw error;
@@ -34,14 +35,15 @@ export const prepare: Phase = {
   async close(context) {
     const { files, error, sheets } = await readPrepared(context);
     if (error !== undefined) return { error };
-    // The last would win, and all in the others would seem to have left.
-    if (sheets.length > 1)
-      return {
-        error: `${sheets[0]?.report.file} and ${sheets[1]?.report.file} cannot both be the roster. Import one, or join them.`,
-      };
+    const [sheet, secondSheet] = sheets;
+    if (sheet && secondSheet) {
+      // The last would win, and everyone in the others would seem to have left.
+      const both = `${sheet.report.file} and ${secondSheet.report.file}`;
+      return { error: `${both} cannot both be the roster. Import one, or join them.` };
+    }
     if (files.length === 0) return { error: 'None of the files holds FHIR data, so there is nothing to import.' };
-    const bases = new Set(files.flatMap((file) => file.parts ?? file).flatMap(({ base }) => base ?? []));
-    return { tasks: await layOut(context, files), bases: [...bases].slice(0, MOST_BASES) };
+    const bases = new Set(labelsOf(files).flatMap(({ base }) => base ?? []));
+    return { tasks: await layOut(context, files), bases: [...bases].slice(0, MAX_BASES) };
   },
 };
 
@@ -54,10 +56,12 @@ async function unpackAll(context: JobContext, task: number): Promise<Prepared> {
 }
 
 /** What all the tasks have found. */
-export async function readPrepared({
-  scratch,
-  job,
-}: JobContext): Promise<Prepared & { notices: Notice[]; sheets: PreparedSheet[] }> {
+export interface AllPrepared extends Prepared {
+  notices: Notice[];
+  sheets: PreparedSheet[];
+}
+
+export async function readPrepared({ scratch, job }: JobContext): Promise<AllPrepared> {
   const tasks = await scratch.allJson(firstNames(taskCount(job, 'prepare'), preparedName));
   return {
     files: tasks.flatMap(({ files }, task) => files.map((file) => upgradePreparedFile(file, task))),

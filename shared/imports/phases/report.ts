@@ -1,28 +1,37 @@
-import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { type Job, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { endingOf } from '../../jobs/tasks/transitions.ts';
-import { readInputs, removeUploads } from '../inputs/input.ts';
-import { readTallies } from '../plan/batch.ts';
-import type { JobFile } from '../plan/layout.ts';
+import { type Input, readInputs, removeUploads } from '../inputs/input.ts';
+import { readTallies, type Tally } from '../plan/batch.ts';
+import { type JobFile, labelsOf } from '../plan/layout.ts';
 import { shortfalls } from '../reports/completeness.ts';
-import { sumCounts, total } from '../reports/counts.ts';
-import { ISSUES_PER_FILE, type IssueDigest, IssueLog, joinDigests, saveOutcomes } from '../reports/issue-log.ts';
+import { type Counts, sumCounts, total } from '../reports/counts.ts';
+import {
+  ISSUES_PER_FILE,
+  type IssueDigest,
+  IssueLog,
+  joinDigests,
+  NO_SECTION,
+  OutcomeWriter,
+} from '../reports/issue-log.ts';
 import { REJECTED_FILE, writeRejected } from '../reports/rejected.ts';
 import {
   type Issue,
+  type IssueKind,
   joinRemedies,
   type OutcomeFile,
   REPORTED_ISSUES,
   REPORTED_KINDS,
+  type Remedy,
   type Report,
   reportKey,
 } from '../reports/report.ts';
 import { remember } from '../sheets/choices.ts';
 import type { Notice } from '../unpack/notices.ts';
-import { issuesName, readDispatched } from './dispatch.ts';
+import { type Dispatched, issuesName, readDispatched } from './dispatch.ts';
 import { readReplacements } from './identity.ts';
-import { readPrepared } from './prepare.ts';
-import { readSummaries } from './sort.ts';
+import { type AllPrepared, readPrepared } from './prepare.ts';
+import { type FileShare, readSummaries, type SectionSummary } from './sort.ts';
 
 const reportName = (resumes: number): JsonName<Report> => jsonName(`report/${resumes}`);
 
@@ -30,14 +39,13 @@ const reportName = (resumes: number): JsonName<Report> => jsonName(`report/${res
 export const report: Phase = {
   async run(context) {
     const { scratch, platform, job } = context;
-    // A late twin of this task would find the working data half cleared, so the first report made is the one filed.
+    // A second run of this task would find the working data half cleared, so the first report made is the one filed.
     const name = reportName(job.resumes ?? 0);
     await scratch.putJson(name, await buildReport(context));
     const made = await scratch.json(name);
     if (made.rejectedFile) await writeRejected(context);
-    if (made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster)
-      for (const { report, choices } of (await readPrepared(context)).sheets)
-        await remember(context, report.roster, choices);
+    const storedSheet = made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster;
+    if (storedSheet) await rememberSheetChoices(context);
     await platform.blobs.write(reportKey(job), Buffer.from(`${JSON.stringify(made, undefined, 2)}\n`));
     await removeUploads(context);
     platform.log.measure('Lines', made.counts.lines);
@@ -45,40 +53,32 @@ export const report: Phase = {
   },
 };
 
+/** The roster's next spreadsheet is then read in the same way. */
+async function rememberSheetChoices(context: JobContext): Promise<void> {
+  const { sheets } = await readPrepared(context);
+  for (const { report, choices } of sheets) await remember(context, report.roster, choices);
+}
+
 async function buildReport(context: JobContext): Promise<Report> {
   const { job } = context;
-  const [inputs, summaries, dispatched, loads, coverages, rosters, ofLines, prepared] = await Promise.all([
-    readInputs(context),
-    readSummaries(context),
-    readDispatched(context),
-    readTallies(context, 'load'),
-    readTallies(context, 'coverages'),
-    readTallies(context, 'roster'),
-    readIssues(context),
-    readPrepared(context),
-  ]);
-  const shares = summaries.flatMap(({ shares }) => shares);
+  const { inputs, prepared, summaries, dispatched, ofLines, tallies } = await readWorkingData(context);
+  const shares = summaries.flatMap((summary) => summary.shares);
+  const counts = countLines(shares, dispatched, tallies);
+  const { lines, ...accounted } = counts;
+  const notLoaded = lines - total(Object.values(accounted));
+
   // Only a job that has added up all its lines knows what is lacking.
   const isCounted = summaries.length === job.tasks.sort;
-  const notices = [
-    ...prepared.notices,
-    ...(isCounted ? shortfalls(prepared.files, shares) : []),
-    ...(await readReplacements(context)).notices,
-    ...rosters.flatMap(({ notices = [] }) => notices),
-  ];
-  const ofFiles = await fileNotices(context, notices);
-  const digest = joinDigests(ofFiles.digest, ofLines);
-  const superseded = total(dispatched.map((section) => section.counts.superseded));
-  const counts = sumCounts([
-    ...shares.map(({ blank, rejected, valid }) => ({ lines: blank + rejected + valid, blank, rejected })),
-    ...[...dispatched, ...loads, ...coverages, ...rosters].map((tally) => tally.counts),
-  ]);
-  const { lines, ...accounted } = counts;
+  const lacking = isCounted ? shortfalls(prepared.files, shares) : [];
+  const replacements = await readReplacements(context);
+  const ofGroups = tallies.flatMap((tally) => tally.notices ?? []);
+  const notices = [...prepared.notices, ...lacking, ...replacements.notices, ...ofGroups];
+  const ofNotices = await writeNotices(context, notices);
+  const digest = joinDigests(ofNotices.digest, ofLines);
+  const warnings = inLineOrder(prepared.files, [...ofNotices.digest.first.warning, ...ofLines.first.warning]);
   const unchecked = total(dispatched.map(({ notes }) => notes));
-  const found =
-    superseded + notices.length + unchecked + total(summaries.map(({ found }) => found.error + found.warning));
-  const remedy = joinRemedies(summaries.map((summary) => summary.remedy));
-  const sharesByInput = Map.groupBy(shares, ({ input }) => input);
+  const omittedIssues = notices.length + unchecked + countIssuesOfLines(summaries, dispatched) - digest.kept;
+
   return {
     job: job.id,
     status: endingOf(job),
@@ -86,56 +86,121 @@ async function buildReport(context: JobContext): Promise<Report> {
     error: job.error,
     dryRun: job.options.dryRun || undefined,
     counts,
-    notLoaded: lines - total(Object.values(accounted)) || undefined,
-    issues: [
-      ...digest.first.error,
-      ...inLineOrder(prepared.files, [...ofFiles.digest.first.warning, ...ofLines.first.warning]),
-    ].slice(0, REPORTED_ISSUES),
-    groups: rosters.flatMap(({ groups }) => groups),
+    notLoaded: notLoaded || undefined,
+    issues: [...digest.first.error, ...warnings].slice(0, REPORTED_ISSUES),
+    groups: tallies.flatMap(({ groups }) => groups),
     spreadsheet: prepared.sheets[0]?.report,
-    summary: digest.kinds
-      .sort((a, b) => a.severity.localeCompare(b.severity) || b.lines - a.lines)
-      .slice(0, REPORTED_KINDS),
-    remedy:
-      remedy && joinRemedies([remedy, { lines: 0, flags: (job.options.allow ?? []).map((rule) => `--allow ${rule}`) }]),
+    summary: digest.kinds.toSorted(worstFirst).slice(0, REPORTED_KINDS),
+    remedy: remedyOf(job, summaries),
     unchecked: unchecked || undefined,
-    omittedIssues: found - digest.kept || undefined,
-    inputs: inputs.map(({ name }, input) => ({
-      name,
-      valid: total((sharesByInput.get(input) ?? []).map(({ valid }) => valid)),
-    })),
+    omittedIssues: omittedIssues || undefined,
+    inputs: describeInputs(inputs, shares),
     skipped: prepared.skipped,
-    outcomes: [...ofFiles.outcomes, ...dispatched.flatMap(({ outcomes }) => outcomes)],
+    outcomes: [...ofNotices.outcomes, ...dispatched.flatMap(({ outcomes }) => outcomes)],
     rejectedFile: job.options.keepRejected && counts.rejected > 0 ? REJECTED_FILE : undefined,
   };
 }
 
-/** Those about files that were not read come first. */
-function inLineOrder(files: JobFile[], issues: Issue[]): Issue[] {
-  const places = new Map(files.flatMap((file) => file.parts ?? file).map(({ name }, place) => [name, place]));
-  const placeOf = ({ file }: Issue): number => places.get(file) ?? -1;
-  return issues.sort((a, b) => placeOf(a) - placeOf(b) || a.line - b.line);
+/** What the other phases have left. */
+interface WorkingData {
+  inputs: Input[];
+  prepared: AllPrepared;
+  summaries: SectionSummary[];
+  dispatched: Dispatched[];
+  ofLines: IssueDigest;
+  tallies: Tally[];
 }
 
-async function fileNotices(
+async function readWorkingData(context: JobContext): Promise<WorkingData> {
+  const inputs = readInputs(context);
+  const prepared = readPrepared(context);
+  const summaries = readSummaries(context);
+  const dispatched = readDispatched(context);
+  const ofLines = readIssues(context);
+  const tallies = readAllTallies(context);
+  // The reads run side by side, and this catches whichever fails first.
+  await Promise.all([inputs, prepared, summaries, dispatched, ofLines, tallies]);
+  return {
+    inputs: await inputs,
+    prepared: await prepared,
+    summaries: await summaries,
+    dispatched: await dispatched,
+    ofLines: await ofLines,
+    tallies: await tallies,
+  };
+}
+
+async function readAllTallies(context: JobContext): Promise<Tally[]> {
+  const ofPhases = await Promise.all([
+    readTallies(context, 'load'),
+    readTallies(context, 'coverages'),
+    readTallies(context, 'roster'),
+  ]);
+  return ofPhases.flat();
+}
+
+function countLines(shares: FileShare[], dispatched: Dispatched[], tallies: Tally[]): Counts {
+  return sumCounts([
+    ...shares.map(({ blank, rejected, valid }) => ({ lines: blank + rejected + valid, blank, rejected })),
+    ...dispatched.map(({ counts }) => counts),
+    ...tallies.map(({ counts }) => counts),
+  ]);
+}
+
+/** All that the checks found, kept or not, and the warning that each superseded line has. */
+function countIssuesOfLines(summaries: SectionSummary[], dispatched: Dispatched[]): number {
+  const ofChecks = total(summaries.map(({ found }) => found.error + found.warning));
+  const superseded = total(dispatched.map(({ counts }) => counts.superseded));
+  return ofChecks + superseded;
+}
+
+/** Errors come before warnings, and then the kinds with more lines. */
+function worstFirst(a: IssueKind, b: IssueKind): number {
+  return a.severity.localeCompare(b.severity) || b.lines - a.lines;
+}
+
+function remedyOf({ options }: Job, summaries: SectionSummary[]): Remedy | undefined {
+  const remedy = joinRemedies(summaries.map((summary) => summary.remedy));
+  if (!remedy) return undefined;
+  const givenFlags = (options.allow ?? []).map((rule) => `--allow ${rule}`);
+  return joinRemedies([remedy, { lines: 0, flags: givenFlags }]);
+}
+
+function describeInputs(inputs: Input[], shares: FileShare[]): Report['inputs'] {
+  const sharesByInput = Map.groupBy(shares, ({ input }) => input);
+  return inputs.map(({ name }, number) => {
+    const own = sharesByInput.get(number) ?? [];
+    return { name, valid: total(own.map(({ valid }) => valid)) };
+  });
+}
+
+/** Issues about files that were not read come first. */
+function inLineOrder(files: JobFile[], issues: Issue[]): Issue[] {
+  const fileIndexes = new Map(labelsOf(files).map(({ name }, index) => [name, index]));
+  const fileIndexOf = ({ file }: Issue): number => fileIndexes.get(file) ?? -1;
+  return issues.sort((a, b) => fileIndexOf(a) - fileIndexOf(b) || a.line - b.line);
+}
+
+/** Writes the issues that belong to no section to an outcome file of their own. */
+async function writeNotices(
   context: JobContext,
   notices: Notice[],
 ): Promise<{ digest: IssueDigest; outcomes: OutcomeFile[] }> {
   const room = Math.min(context.job.options.maxIssues, ISSUES_PER_FILE);
   const log = new IssueLog({ error: room, warning: room });
-  const outcomes: OutcomeFile[] = [];
-  await saveOutcomes(
-    context,
-    -1,
-    notices.flatMap(({ finding, ...position }) => log.add(position, finding) ?? []),
-    outcomes,
-  );
-  return { digest: log.digest(), outcomes };
+  const outcomes = new OutcomeWriter(context, NO_SECTION);
+  for (const { finding, ...position } of notices) {
+    const kept = log.add(position, finding);
+    if (kept) outcomes.add(kept);
+  }
+  await outcomes.flush();
+  return { digest: log.digest(), outcomes: outcomes.files };
 }
 
 async function readIssues({ scratch, job }: JobContext): Promise<IssueDigest> {
   let digest = new IssueLog({ error: 0, warning: 0 }).digest();
-  for (const read of await scratch.findJson(firstNames(taskCount(job, 'dispatch'), issuesName))) {
+  const readers = await scratch.findJson(firstNames(taskCount(job, 'dispatch'), issuesName));
+  for (const read of readers) {
     if (read) digest = joinDigests(digest, await read());
   }
   return digest;

@@ -1,14 +1,14 @@
 import { warningFinding } from '../../fhir/finding.ts';
 import { groupIdOf } from '../../fhir/values/identity.ts';
-import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
-import { firstNames } from '../../jobs/scratch-names.ts';
+import type { JobContext, Phase } from '../../jobs/job.ts';
 import { countChanges } from '../../rosters/diff/member-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
 import { commitGroups, type GroupChange } from '../../rosters/versions/commit.ts';
-import { type BatchItem, readBatch, rivalsName, saveTally, writerOf } from '../plan/batch.ts';
+import { type BatchItem, readBatch, readRivals, saveTally, writerOf } from '../plan/batch.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
 import { readAhead } from '../plan/shared-group.ts';
+import type { GroupReport } from '../reports/report.ts';
 import type { Notice } from '../unpack/notices.ts';
 
 /** One task for each batch of Groups, once everything else can be read: make their versions, diffs and events. */
@@ -19,20 +19,20 @@ export const roster: Phase = {
     const items = await readBatch(context, 'roster', task);
     const changes = items.map((item) => toChange(context, item));
     const results = await commitGroups(context.platform, writer, changes, directoryOf(context, writer.dryRun));
-    const groups = results.flatMap(({ id, made }) => (made ? [{ id, ...made, version: String(made.version) }] : []));
-    const notices = results.flatMap(({ warnings = [] }, at) => {
-      const position = items[at]?.[5];
-      return position ? warnings.map((finding) => ({ ...position, finding })) : [];
-    });
+    const groups: GroupReport[] = [];
+    const notices: Notice[] = [];
+    for (const [index, { id, made, warnings = [] }] of results.entries()) {
+      if (made) groups.push({ id, ...made, version: String(made.version) });
+      const position = items[index]?.position;
+      if (position) notices.push(...warnings.map((finding) => ({ ...position, finding })));
+    }
+    notices.push(...(await splitRosterNotices(context, items)));
     const outcomes = results.map(({ outcome }) => outcome);
-    await saveTally(context, 'roster', task, outcomes, {
-      groups,
-      notices: [...notices, ...(await splitRosters(context, items))],
-    });
+    await saveTally(context, 'roster', task, outcomes, { groups, notices });
   },
 };
 
-export function toChange(context: JobContext, [key, piece, start, end, action]: BatchItem): GroupChange {
+export function toChange(context: JobContext, { key, piece, start, end, action }: BatchItem): GroupChange {
   const id = groupIdOf(key) ?? key;
   if (action === 'delete') return { id };
   return {
@@ -45,28 +45,41 @@ export function toChange(context: JobContext, [key, piece, start, end, action]: 
   };
 }
 
-/** Some senders cut a long roster into lines with one id. Names the first line that lost with other members, for each. */
-async function splitRosters(context: JobContext, winners: BatchItem[]): Promise<Notice[]> {
-  const all = await context.scratch.allJson(firstNames(taskCount(context.job, 'dispatch'), rivalsName));
-  const rivalsOf = Map.groupBy(all.flat(), ([key]) => key);
-  const rowsOf = async (item: BatchItem): Promise<Buffer | undefined> => {
-    const { text } = toChange(context, item);
-    return text && (await readRoster(text)).index.rows;
-  };
+/** Some senders cut a long roster into lines with one id, of which only one counts. Each such Group gets a warning. */
+async function splitRosterNotices(context: JobContext, winners: BatchItem[]): Promise<Notice[]> {
+  const rivalsByKey = Map.groupBy(await readRivals(context), ({ key }) => key);
   const notices: Notice[] = [];
-  for (const winner of winners.filter(([key, , , , action]) => rivalsOf.has(key) && !action)) {
-    const kept = await rowsOf(winner);
-    for (const rival of rivalsOf.get(winner[0]) ?? []) {
-      const [lost, position] = [await rowsOf(rival), rival[5]];
-      const { added = 0, removed = 0 } = lost && kept ? countChanges(lost, kept) : {};
-      if (!position || added + removed === 0) continue;
-      const detail = `Only one line of ${winner[0]} counts, and it lacks ${removed} of this one's entries. If they are parts of one roster, join them.`;
-      notices.push({
-        ...position,
-        finding: warningFinding('split-roster', undefined, 'Two lines hold one Group, with different members', detail),
-      });
-      break;
-    }
+  for (const winner of winners) {
+    const rivals = rivalsByKey.get(winner.key);
+    if (!rivals || winner.action) continue;
+    const notice = await splitRosterNotice(context, winner, rivals);
+    if (notice) notices.push(notice);
   }
   return notices;
+}
+
+/** Names the first line that lost and has other members than the winner. */
+async function splitRosterNotice(
+  context: JobContext,
+  winner: BatchItem,
+  rivals: BatchItem[],
+): Promise<Notice | undefined> {
+  const kept = await readIndexRows(context, winner);
+  for (const rival of rivals) {
+    const lost = await readIndexRows(context, rival);
+    if (!kept || !lost || !rival.position) continue;
+    const { added, removed } = countChanges(lost, kept);
+    if (added + removed === 0) continue;
+    const problem = 'Two lines hold one Group, with different members';
+    const detail = `Only one line of ${winner.key} counts, and it lacks ${removed} of this one's entries. If they are parts of one roster, join them.`;
+    return { ...rival.position, finding: warningFinding('split-roster', undefined, problem, detail) };
+  }
+  return undefined;
+}
+
+async function readIndexRows(context: JobContext, item: BatchItem): Promise<Buffer | undefined> {
+  const { text } = toChange(context, item);
+  if (!text) return undefined;
+  const { index } = await readRoster(text);
+  return index.rows;
 }

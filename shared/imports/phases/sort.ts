@@ -3,9 +3,10 @@ import { MOST_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { kindOf } from '../plan/batch.ts';
-import { KeyRows, keyRows } from '../plan/duplicates.ts';
-import { labelOf } from '../plan/layout.ts';
+import { allocateKeyRows, KeyRows, writeKeyRow } from '../plan/duplicates.ts';
+import { type LaidFile, labelOf } from '../plan/layout.ts';
 import { readPieces } from '../plan/piece.ts';
+import type { Piece } from '../plan/piece-format.ts';
 import { joinRemedies, type Remedy } from '../reports/report.ts';
 
 const summaryName = (section: number): JsonName<SectionSummary> => jsonName(`summary/${section}`);
@@ -33,8 +34,9 @@ export interface SectionSummary {
   /** See `Piece`. */
   notes: string[];
   remedy?: Remedy;
+  /** Set if any of its valid lines is a Group. */
   hasGroups?: boolean;
-  /** By other lines of the same section. */
+  /** How many of its lines another of its own supersedes. */
   superseded: number;
 }
 
@@ -44,67 +46,85 @@ export interface SectionSummary {
  */
 export const sort: Phase = {
   async run(context, section) {
-    const shares = new Map<string, FileShare>();
-    const found = { error: 0, warning: 0 };
-    const notes = new Set<string>();
-    const parts: Buffer[] = [];
-    let remedy: Remedy | undefined;
-    let place = 0;
+    const { job, scratch } = context;
+    const totals = new SectionTotals();
+    const rowsOfPieces: Buffer[] = [];
+    let linesBefore = 0;
     let hasGroups = false;
     for await (const { file, piece } of readPieces(context, section)) {
-      const shareOf = (part?: number): FileShare => {
-        const name = `${file.number}/${part}`;
-        const share = shares.get(name) ?? {
-          file: file.number,
-          part,
-          input: labelOf(file, part).input,
-          length: 0,
-          blank: 0,
-          rejected: 0,
-          valid: 0,
-        };
-        shares.set(name, share);
-        return share;
-      };
-      const whole = shareOf();
-      whole.length += piece.length;
-      whole.blank += piece.blank;
-      if (file.parts) {
-        for (const part of piece.rejectedParts ?? []) shareOf(part).rejected++;
-        for (const entry of piece.entries) shareOf(entry[6]?.part).valid++;
-      } else {
-        whole.rejected += piece.rejected;
-        whole.valid += piece.entries.length;
+      totals.add(file, piece);
+      const rows = allocateKeyRows(piece.validLines.length);
+      for (const [index, line] of piece.validLines.entries()) {
+        writeKeyRow(rows, index, line, section, linesBefore + index);
+        hasGroups ||= kindOf(line.key) === 'roster';
       }
-      for (const [part, count] of Object.entries(piece.headers ?? {})) {
-        const share = file.parts ? shareOf(Number(part)) : whole;
-        share.headers = (share.headers ?? 0) + count;
-      }
-      for (const note of piece.notes) if (notes.size < MOST_NOTES) notes.add(note);
-      remedy = joinRemedies([remedy, piece.remedy]);
-      found.error += piece.found.error;
-      found.warning += piece.found.warning;
-      parts.push(keyRows(piece.entries, section, place));
-      hasGroups ||= piece.entries.some(([key]) => kindOf(key) === 'roster');
-      place += piece.entries.length;
+      rowsOfPieces.push(rows);
+      linesBefore += piece.validLines.length;
     }
 
-    const rows = new KeyRows(context.job, parts);
+    const rows = new KeyRows(job, rowsOfPieces);
     const winners = rows.findWinners();
-    const partitions = taskCount(context.job, 'dedupe');
-    const bucketOf = (row: number): number => (winners[row] === row ? rows.partition(row, partitions) : partitions);
+    const partitions = taskCount(job, 'dedupe');
+    const losersBucket = partitions;
+    const bucketOf = (row: number): number => (winners[row] === row ? rows.partition(row, partitions) : losersBucket);
     const summary: SectionSummary = {
-      shares: [...shares.values()],
-      found,
-      notes: [...notes],
-      remedy,
+      shares: [...totals.shares.values()],
+      found: totals.found,
+      notes: [...totals.notes],
+      remedy: totals.remedy,
       hasGroups,
       superseded: winners.filter((winner, row) => winner !== row).length,
     };
-    await context.scratch.put(keysName(section), rows.deal(partitions + 1, bucketOf));
-    await context.scratch.putJson(summaryName(section), summary);
+    await scratch.put(keysName(section), rows.deal(partitions + 1, bucketOf));
+    await scratch.putJson(summaryName(section), summary);
   },
 };
+
+/** Adds up a section's pieces. */
+class SectionTotals {
+  /** By file and part. */
+  readonly shares = new Map<string, FileShare>();
+  readonly found = { error: 0, warning: 0 };
+  readonly notes = new Set<string>();
+  remedy: Remedy | undefined;
+
+  add(file: LaidFile, piece: Piece): void {
+    this.#countLines(file, piece);
+    for (const note of piece.notes) {
+      if (this.notes.size < MOST_NOTES) this.notes.add(note);
+    }
+    this.remedy = joinRemedies([this.remedy, piece.remedy]);
+    this.found.error += piece.found.error;
+    this.found.warning += piece.found.warning;
+  }
+
+  #countLines(file: LaidFile, piece: Piece): void {
+    const whole = this.#shareOf(file, undefined);
+    whole.length += piece.length;
+    whole.blank += piece.blank;
+    if (file.parts) {
+      for (const part of piece.rejectedParts ?? []) this.#shareOf(file, part).rejected++;
+      for (const { part } of piece.validLines) this.#shareOf(file, part).valid++;
+    } else {
+      whole.rejected += piece.rejected;
+      whole.valid += piece.validLines.length;
+    }
+    for (const [part, count] of Object.entries(piece.headers ?? {})) {
+      const share = file.parts ? this.#shareOf(file, Number(part)) : whole;
+      share.headers = (share.headers ?? 0) + count;
+    }
+  }
+
+  #shareOf(file: LaidFile, part: number | undefined): FileShare {
+    const name = `${file.number}/${part}`;
+    const known = this.shares.get(name);
+    if (known) return known;
+    const { input } = labelOf(file, part);
+    const share = { file: file.number, part, input, length: 0, blank: 0, rejected: 0, valid: 0 };
+    this.shares.set(name, share);
+    return share;
+  }
+}
 
 export function readSummaries({ scratch, job }: JobContext): Promise<SectionSummary[]> {
   return scratch.allJson(firstNames(taskCount(job, 'sort'), summaryName));

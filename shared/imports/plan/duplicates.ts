@@ -3,92 +3,123 @@ import type { Job } from '../../jobs/job.ts';
 import type { ScratchItem } from '../../jobs/scratch.ts';
 import { storedKeyRowBytes, upgradeKeyRows } from '../../migrations/format-1/imports.ts';
 import type { Rank } from '../check/rank.ts';
-import type { Entry } from './piece.ts';
+import type { PieceLine } from './piece-format.ts';
 
 /**
- * Duplicates are found on fixed-width rows, one for each valid line, so that millions fit in a buffer:
- *
- *   0  16  digest of `Type/id`
- *   16  4  section
- *   20  4  the line's place among that section's valid lines
- *   24  8  its rank: the time, or minus infinity
- *   32  8  and the version
- *   40  4  flags
+ * Duplicates are found on fixed-width rows, one for each valid line, so that millions fit in a buffer. These are the
+ * offsets of a row's fields.
  */
+const FIELDS = {
+  /** Of `Type/id`. */
+  digest: 0,
+  section: 16,
+  /** The line's index among its section's valid lines. */
+  lineIndex: 20,
+  /** The line's rank, as two doubles. Each may be `NONE`. */
+  updated: 24,
+  version: 32,
+  flags: 40,
+} as const;
+const ROW_BYTES = 44;
 const DIGEST_BYTES = 16;
-const RANK = 24;
-const FLAGS = 40;
-/** Nothing before it counts, however new: it is a deletion that has no rank, or has followed one. */
-const STARTS_AFRESH = 1;
-const HAS_LOSERS = 2;
+const WORD_BYTES = 4;
 const NONE = Number.NEGATIVE_INFINITY;
 
-export const keyDigest = (key: string): string => hash('sha256', key, 'binary').slice(0, DIGEST_BYTES);
+/** A flag: no earlier line counts, however new. The line is a deletion that has no time, or has followed one. */
+const STARTS_AFRESH = 1;
+/** A flag: the line has superseded another. */
+const HAS_LOSERS = 2;
 
-const ROW_BYTES = FLAGS + 4;
+/** A slot of the hash table that holds no row. */
+const EMPTY = -1;
 
-export function keyRows(entries: readonly Entry[], section: number, firstPlace: number): Buffer {
-  const rows = Buffer.allocUnsafe(entries.length * ROW_BYTES);
-  for (const [index, { 0: key, 5: action, 6: more }] of entries.entries()) {
-    const at = index * ROW_BYTES;
-    rows.write(hash('sha256', key, 'binary'), at, DIGEST_BYTES, 'binary');
-    rows.writeUInt32BE(section, at + 16);
-    rows.writeUInt32BE(firstPlace + index, at + 20);
-    rows.writeDoubleBE(more?.updated ?? NONE, at + RANK);
-    rows.writeDoubleBE(more?.version ?? NONE, at + RANK + 8);
-    rows.writeUInt32BE(action === 'delete' && more?.updated === undefined ? STARTS_AFRESH : 0, at + FLAGS);
-  }
-  return rows;
+export function keyDigest(key: string): string {
+  return hash('sha256', key, 'binary').slice(0, DIGEST_BYTES);
+}
+
+/** Room for so many rows, each of which must then be written. */
+export function allocateKeyRows(count: number): Buffer {
+  return Buffer.allocUnsafe(count * ROW_BYTES);
+}
+
+export function writeKeyRow(rows: Buffer, row: number, line: PieceLine, section: number, lineIndex: number): void {
+  const start = row * ROW_BYTES;
+  const startsAfresh = line.action === 'delete' && line.updated === undefined;
+  rows.write(hash('sha256', line.key, 'binary'), start + FIELDS.digest, DIGEST_BYTES, 'binary');
+  rows.writeUInt32BE(section, start + FIELDS.section);
+  rows.writeUInt32BE(lineIndex, start + FIELDS.lineIndex);
+  rows.writeDoubleBE(line.updated ?? NONE, start + FIELDS.updated);
+  rows.writeDoubleBE(line.version ?? NONE, start + FIELDS.version);
+  rows.writeUInt32BE(startsAfresh ? STARTS_AFRESH : 0, start + FIELDS.flags);
 }
 
 /** Rows in line order. */
 export class KeyRows {
   readonly count: number;
   readonly #bytes: Buffer;
-  readonly #storedBytes: number;
+  readonly #storedRowBytes: number;
   readonly #preferNewest: boolean;
 
   constructor(job: Job, parts: Buffer[]) {
     this.#bytes = Buffer.concat(parts);
-    this.#storedBytes = storedKeyRowBytes(job, ROW_BYTES);
+    this.#storedRowBytes = storedKeyRowBytes(job, ROW_BYTES);
     this.#preferNewest = job.options.preferNewest ?? false;
     this.count = this.#bytes.length / ROW_BYTES;
   }
 
-  partition = (row: number, partitions: number): number => this.#word(row, 0) % partitions;
-  section = (row: number): number => this.#word(row, 4);
-  place = (row: number): number => this.#word(row, 5);
-  digest = (row: number): string => this.#bytes.toString('binary', row * ROW_BYTES, row * ROW_BYTES + DIGEST_BYTES);
-  hasLosers = (row: number): boolean => (this.#flags(row) & HAS_LOSERS) !== 0;
+  digest(row: number): string {
+    const start = row * ROW_BYTES + FIELDS.digest;
+    return this.#bytes.toString('binary', start, start + DIGEST_BYTES);
+  }
+
+  partition(row: number, partitions: number): number {
+    return this.#word(row, FIELDS.digest) % partitions;
+  }
+
+  section(row: number): number {
+    return this.#word(row, FIELDS.section);
+  }
+
+  lineIndex(row: number): number {
+    return this.#word(row, FIELDS.lineIndex);
+  }
+
+  hasLosers(row: number): boolean {
+    return (this.#word(row, FIELDS.flags) & HAS_LOSERS) !== 0;
+  }
 
   rank(row: number): Rank | undefined {
-    const [updated, version] = [0, 1]
-      .map((part) => this.#rankPart(row, part))
-      .map((one) => (one === NONE ? undefined : one));
-    return (updated ?? version) === undefined ? undefined : { updated, version };
+    const updated = this.#double(row, FIELDS.updated);
+    const version = this.#double(row, FIELDS.version);
+    if (updated === NONE && version === NONE) return undefined;
+    return { updated: updated === NONE ? undefined : updated, version: version === NONE ? undefined : version };
   }
 
-  takeRank(row: number, from: number): void {
-    this.#bytes.copy(this.#bytes, row * ROW_BYTES + RANK, from * ROW_BYTES + RANK, from * ROW_BYTES + FLAGS);
+  copyRank(from: number, to: number): void {
+    const source = from * ROW_BYTES;
+    this.#bytes.copy(this.#bytes, to * ROW_BYTES + FIELDS.updated, source + FIELDS.updated, source + FIELDS.flags);
   }
 
-  /** For each row, the row that wins its key. The winners of any stretches of rows have the winner of all among them. */
+  /**
+   * For each row, the row that wins its key. Where rows are cut into runs, the winner of all is among the runs' winners,
+   * so each section can find its own first.
+   */
   findWinners(): Int32Array {
-    const slots = new Int32Array(this.count * 2 + 1).fill(-1);
-    const slotOf = new Int32Array(this.count);
-    const sameKey = (a: number, b: number): boolean =>
-      [0, 1, 2, 3].every((at) => this.#word(a, at) === this.#word(b, at));
+    // A hash table with linear probing. Each slot has the winner so far of one key.
+    const slots = new Int32Array(this.count * 2 + 1).fill(EMPTY);
+    const slotOfRow = new Int32Array(this.count);
     for (let row = 0; row < this.count; row++) {
-      let slot = this.#word(row, 1) % slots.length;
-      let held = slots[slot] ?? -1;
-      while (held !== -1 && !sameKey(held, row)) {
+      // The digest's first word has chosen the partition, so its second chooses the slot.
+      let slot = this.#word(row, FIELDS.digest + WORD_BYTES) % slots.length;
+      let held = slots[slot] ?? EMPTY;
+      while (held !== EMPTY && !this.#haveSameKey(held, row)) {
         slot = (slot + 1) % slots.length;
-        held = slots[slot] ?? -1;
+        held = slots[slot] ?? EMPTY;
       }
-      slots[slot] = held === -1 ? row : this.#contest(held, row);
-      slotOf[row] = slot;
+      slots[slot] = held === EMPTY ? row : this.#pickWinner(held, row);
+      slotOfRow[row] = slot;
     }
-    return slotOf.map((slot) => slots[slot] ?? -1);
+    return slotOfRow.map((slot) => slots[slot] ?? EMPTY);
   }
 
   /**
@@ -96,58 +127,83 @@ export class KeyRows {
    * of each bucket and of the end, so that a reader can fetch one bucket alone.
    */
   deal(buckets: number, bucketOf: (row: number) => number | undefined): Buffer {
-    const width = this.#storedBytes;
-    const next = new Uint32Array(buckets + 1);
+    const sizes = new Uint32Array(buckets);
     for (let row = 0; row < this.count; row++) {
       const bucket = bucketOf(row);
-      if (bucket !== undefined) next[bucket + 1] = (next[bucket + 1] ?? 0) + width;
+      if (bucket !== undefined) sizes[bucket] = (sizes[bucket] ?? 0) + this.#storedRowBytes;
     }
-    next[0] = next.byteLength;
-    for (let bucket = 1; bucket <= buckets; bucket++) next[bucket] = (next[bucket] ?? 0) + (next[bucket - 1] ?? 0);
-    const dealt = Buffer.allocUnsafe(next[buckets] ?? 0);
-    for (const [bucket, offset] of next.entries()) dealt.writeUInt32BE(offset, bucket * 4);
+
+    const offsets: number[] = [];
+    let end = headerBytes(buckets);
+    for (const size of sizes) {
+      offsets.push(end);
+      end += size;
+    }
+    const dealt = Buffer.allocUnsafe(end);
+    for (const [index, offset] of [...offsets, end].entries()) dealt.writeUInt32BE(offset, index * WORD_BYTES);
+
+    // From here on, each offset is where its bucket's next row goes.
     for (let row = 0; row < this.count; row++) {
       const bucket = bucketOf(row);
       if (bucket === undefined) continue;
-      const at = next[bucket] ?? 0;
-      next[bucket] = at + this.#bytes.copy(dealt, at, row * ROW_BYTES, row * ROW_BYTES + width);
+      const offset = offsets[bucket] ?? 0;
+      this.#bytes.copy(dealt, offset, row * ROW_BYTES, row * ROW_BYTES + this.#storedRowBytes);
+      offsets[bucket] = offset + this.#storedRowBytes;
     }
     return dealt;
   }
 
-  #contest(earlier: number, later: number): number {
-    const differing = [0, 1].find((part) => this.#rankPart(earlier, part) !== this.#rankPart(later, part));
-    const isOlder = differing !== undefined && this.#rankPart(later, differing) < this.#rankPart(earlier, differing);
-    const winner = this.#preferNewest && isOlder && !(this.#flags(later) & STARTS_AFRESH) ? earlier : later;
-    this.#bytes.writeUInt32BE(this.#flags(earlier) | this.#flags(later) | HAS_LOSERS, winner * ROW_BYTES + FLAGS);
+  #haveSameKey(a: number, b: number): boolean {
+    for (let field: number = FIELDS.digest; field < DIGEST_BYTES; field += WORD_BYTES) {
+      if (this.#word(a, field) !== this.#word(b, field)) return false;
+    }
+    return true;
+  }
+
+  /** The winner takes on the flags of both. */
+  #pickWinner(earlier: number, later: number): number {
+    const laterFlags = this.#word(later, FIELDS.flags);
+    const startsAfresh = (laterFlags & STARTS_AFRESH) !== 0;
+    const earlierWins = this.#preferNewest && !startsAfresh && this.#isNewer(earlier, later);
+    const winner = earlierWins ? earlier : later;
+    const flags = this.#word(earlier, FIELDS.flags) | laterFlags | HAS_LOSERS;
+    this.#bytes.writeUInt32BE(flags, winner * ROW_BYTES + FIELDS.flags);
     return winner;
   }
 
-  #word(row: number, index: number): number {
-    return this.#bytes.readUInt32BE(row * ROW_BYTES + index * 4);
+  #isNewer(a: number, b: number): boolean {
+    const updatedA = this.#double(a, FIELDS.updated);
+    const updatedB = this.#double(b, FIELDS.updated);
+    if (updatedA !== updatedB) return updatedA > updatedB;
+    return this.#double(a, FIELDS.version) > this.#double(b, FIELDS.version);
   }
 
-  #flags(row: number): number {
-    return this.#word(row, FLAGS / 4);
+  #word(row: number, field: number): number {
+    return this.#bytes.readUInt32BE(row * ROW_BYTES + field);
   }
 
-  #rankPart(row: number, part: number): number {
-    return this.#bytes.readDoubleBE(row * ROW_BYTES + RANK + 8 * part);
+  #double(row: number, field: number): number {
+    return this.#bytes.readDoubleBE(row * ROW_BYTES + field);
   }
 }
 
+function headerBytes(buckets: number): number {
+  return (buckets + 1) * WORD_BYTES;
+}
+
+/** The rows in one bucket of what `deal` gave. */
 export async function readBucket(job: Job, dealt: ScratchItem, bucket: number): Promise<Buffer> {
-  const bounds = await dealt.read({ start: bucket * 4, end: bucket * 4 + 8 });
-  const range = { start: bounds.readUInt32BE(0), end: bounds.readUInt32BE(4) };
-  return range.start === range.end ? Buffer.alloc(0) : upgradeKeyRows(job, await dealt.read(range));
+  const bounds = await dealt.read({ start: bucket * WORD_BYTES, end: (bucket + 2) * WORD_BYTES });
+  const start = bounds.readUInt32BE(0);
+  const end = bounds.readUInt32BE(WORD_BYTES);
+  if (start === end) return Buffer.alloc(0);
+  return upgradeKeyRows(job, await dealt.read({ start, end }));
 }
 
 /** How many rows each bucket holds. */
 export async function readBucketSizes(job: Job, dealt: ScratchItem, buckets: number): Promise<number[]> {
-  const offsets = await dealt.read({ start: 0, end: (buckets + 1) * 4 });
-  const offset = (bucket: number): number => offsets.readUInt32BE(bucket * 4);
-  return Array.from(
-    { length: buckets },
-    (_, bucket) => (offset(bucket + 1) - offset(bucket)) / storedKeyRowBytes(job, ROW_BYTES),
-  );
+  const header = await dealt.read({ start: 0, end: headerBytes(buckets) });
+  const offsetOf = (bucket: number): number => header.readUInt32BE(bucket * WORD_BYTES);
+  const rowBytes = storedKeyRowBytes(job, ROW_BYTES);
+  return Array.from({ length: buckets }, (_, bucket) => (offsetOf(bucket + 1) - offsetOf(bucket)) / rowBytes);
 }

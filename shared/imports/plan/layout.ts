@@ -1,4 +1,4 @@
-import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
+import { type Job, type JobContext, JobFailure, taskCount } from '../../jobs/job.ts';
 import { type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
@@ -7,14 +7,24 @@ import { total } from '../reports/counts.ts';
 
 const layoutName = (section: number): JsonName<LaidFile[]> => jsonName(`layout/${section}`);
 
+const USUAL_SECTIONS = 8;
+const MIN_SECTION_WINDOWS = 16;
+const MAX_SECTION_WINDOWS = 64;
+
+/** Partitions follow the bytes and not the windows, since each pair of section and partition costs some reads. */
+const PARTITION_BYTES = 512 * 1024 * 1024;
+const PARALLEL_WRITES = 16;
+
 /**
  * A job's windows are numbered through all its files, and planned in sections, so that no task ever has to hold the
  * whole job. A job of middling size is cut in eight, to keep as many workers busy.
  */
-const windowsPerSection = (windows: number): number => Math.min(Math.max(Math.ceil(windows / 8), 16), 64);
+function windowsPerSection(windows: number): number {
+  return Math.min(Math.max(Math.ceil(windows / USUAL_SECTIONS), MIN_SECTION_WINDOWS), MAX_SECTION_WINDOWS);
+}
 
 /** More would take too long to send out. */
-const MOST_WINDOWS = 2_000_000;
+const MAX_WINDOWS = 2_000_000;
 
 /** A file as its sender knows it. */
 export interface Label extends Contents {
@@ -35,11 +45,17 @@ export interface JobFile extends PinnedFile, Label {
 
 /** The file that a line with this `part` in its origin is from. */
 export function labelOf(file: JobFile, part: number | undefined): Label {
-  return (part === undefined ? undefined : file.parts?.[part]) ?? file;
+  if (part === undefined) return file;
+  return file.parts?.[part] ?? file;
+}
+
+/** The files as they were sent, with each copy of several taken apart. */
+export function labelsOf(files: JobFile[]): Label[] {
+  return files.flatMap((file) => file.parts ?? [file]);
 }
 
 export interface LaidFile extends JobFile {
-  /** Its place among the job's files. */
+  /** Its index among the job's files. */
   number: number;
   firstWindow: number;
 }
@@ -49,33 +65,35 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
   const { windowSize } = job.options;
   const windowsIn = ({ size }: JobFile): number => Math.ceil(size / windowSize);
   const windows = total(files.map(windowsIn));
-  if (windows > MOST_WINDOWS)
-    throw new JobFailure(`The job would have over ${MOST_WINDOWS} windows. Raise --window-size.`);
+  if (windows > MAX_WINDOWS) {
+    throw new JobFailure(`The job would have over ${MAX_WINDOWS} windows. Raise --window-size.`);
+  }
   const perSection = windowsPerSection(windows);
-  const sections: LaidFile[][] = [];
-  let next = 0;
+  const sections = Math.ceil(windows / perSection);
+  const layouts = upTo(sections).map((): LaidFile[] => []);
+  let firstWindow = 0;
   for (const [number, file] of files.entries()) {
     if (file.size === 0) continue;
-    const firstWindow = next;
-    next += windowsIn(file);
-    for (let section = Math.floor(firstWindow / perSection); section * perSection < next; section++) {
-      sections[section] ??= [];
-      sections[section]?.push({ ...file, number, firstWindow });
+    const lastWindow = firstWindow + windowsIn(file) - 1;
+    const lastSection = Math.floor(lastWindow / perSection);
+    for (let section = Math.floor(firstWindow / perSection); section <= lastSection; section++) {
+      layouts[section]?.push({ ...file, number, firstWindow });
     }
+    firstWindow = lastWindow + 1;
   }
-  await concurrently(sections, 16, (section, number) => scratch.putJson(layoutName(number), section));
+  await concurrently(layouts, PARALLEL_WRITES, (layout, section) => scratch.putJson(layoutName(section), layout));
 
-  // Partitions follow the bytes, not the windows: every section has a word with every partition.
-  const partitions = Math.max(2, Math.ceil(total(files.map(({ size }) => size)) / 2 ** 29));
-  const { length } = sections;
-  return { window: windows, sort: length, dedupe: Math.min(length, partitions), dispatch: length };
+  const bytes = total(files.map(({ size }) => size));
+  const partitions = Math.max(2, Math.ceil(bytes / PARTITION_BYTES));
+  return { window: windows, sort: sections, dedupe: Math.min(sections, partitions), dispatch: sections };
 }
 
-export function sectionOf({ tasks }: Job, window: number): number {
-  return Math.floor(window / windowsPerSection(tasks.window ?? 0));
+export function sectionOf(job: Job, window: number): number {
+  return Math.floor(window / windowsPerSection(taskCount(job, 'window')));
 }
 
-export function windowsOf({ tasks: { window: windows = 0 } }: Job, section: number): number[] {
+export function windowsOf(job: Job, section: number): number[] {
+  const windows = taskCount(job, 'window');
   const perSection = windowsPerSection(windows);
   const first = section * perSection;
   return upTo(Math.min(perSection, windows - first)).map((index) => first + index);

@@ -2,10 +2,11 @@ import { splitKey } from '../../fhir/values/identity.ts';
 import { type JobContext, OutOfTime } from '../../jobs/job.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { indexWait } from '../../migrations/term-index.ts';
+import type { RowKey } from '../../platform/ports.ts';
 import { addToIndex, readTermIds, type TermIndex, termDigest } from '../../resources/term-index.ts';
 import { allEntries, MEMBER_TYPES } from '../../resources/terms.ts';
 import { type Directory, storeDirectory } from '../../rosters/people/directory.ts';
-import type { Entry } from './piece.ts';
+import type { PieceLine } from './piece-format.ts';
 
 /**
  * A dry run and `--max-drop` read a job's Groups while its other resources are not stored. Such a job keeps what it takes
@@ -17,19 +18,28 @@ export function indexOfJob({ platform: { table, now }, scratch }: JobContext): T
   return { table, now, expires: scratch.expires, key: (term) => scratch.key(`index/${termDigest(term)}`) };
 }
 
-/** Takes the lines that have won. */
-export async function stagePeople(context: JobContext, winners: Entry[]): Promise<void> {
+/** What the job will make of a person, as the body of a row. Null if it deletes them. */
+type StagedTraits = JsonObject | null;
+
+function personKey({ scratch }: JobContext, key: string): RowKey {
+  return scratch.key(`person/${key}`);
+}
+
+/** Keeps the people among the lines that have won. */
+export async function stagePeople(context: JobContext, winners: PieceLine[]): Promise<void> {
   const { platform, scratch } = context;
-  const people = winners
-    .filter(([key]) => MEMBER_TYPES.has(splitKey(key)[0]))
-    .map(([key, , , , , action, more]) => ({ key, traits: action === 'delete' ? null : (more?.traits ?? {}) }));
+  const people: { key: string; traits: StagedTraits }[] = [];
+  for (const { key, action, traits = {} } of winners) {
+    const [type] = splitKey(key);
+    if (MEMBER_TYPES.has(type)) people.push({ key, traits: action === 'delete' ? null : traits });
+  }
   await addToIndex(
     indexOfJob(context),
     people.flatMap(({ key, traits }) => allEntries(key, traits ?? {}, [])),
   );
   await platform.table.putMany(
     people.map(({ key, traits }) => ({
-      ...scratch.key(`person/${key}`),
+      ...personKey(context, key),
       data: {},
       body: Buffer.from(JSON.stringify(traits)),
       expires: scratch.expires,
@@ -37,32 +47,40 @@ export async function stagePeople(context: JobContext, winners: Entry[]): Promis
   );
 }
 
-/** The store as it is once the job has loaded, which with `isPreview` it has not. */
+/** Finds people in the store. With `isPreview` the job has not loaded yet, and its own people are laid over the store's. */
 export function directoryOf(context: JobContext, isPreview: boolean): Directory {
-  const { platform, scratch, isOutOfTime = () => false } = context;
-  const store = storeDirectory(
-    platform,
-    indexWait(platform, isOutOfTime, () => new OutOfTime()),
-  );
-  if (!isPreview) return store;
+  const { platform, isOutOfTime = () => false } = context;
+  const wait = indexWait(platform, isOutOfTime, () => new OutOfTime());
+  const store = storeDirectory(platform, wait);
+  return isPreview ? withStagedPeople(context, store) : store;
+}
+
+function withStagedPeople(context: JobContext, store: Directory): Directory {
   return {
     async open(keys, hints) {
-      const [stored, own] = await Promise.all([
+      const [stored, staged] = await Promise.all([
         store.open(keys, hints),
-        platform.table.getMany(keys.map((key) => scratch.key(`person/${key}`))),
+        context.platform.table.getMany(keys.map((key) => personKey(context, key))),
       ]);
-      return own.map((row, at) => {
-        const traits: JsonObject | null | undefined = row?.body && JSON.parse(row.body.toString());
-        return traits === undefined ? stored[at] : traits ? async () => traits : undefined;
+      return staged.map((row, index) => {
+        if (!row?.body) return stored[index];
+        const traits: StagedTraits = JSON.parse(row.body.toString());
+        return traits === null ? undefined : async () => traits;
       });
     },
+
     async listings(type, terms) {
-      const own = await readTermIds(indexOfJob(context), terms);
-      return (await store.listings(type, terms)).map((stored, at) => {
+      const ofJob = await readTermIds(indexOfJob(context), terms);
+      const ofStore = await store.listings(type, terms);
+      return ofStore.map((stored, index) => {
+        const staged = ofJob[index];
+        const first = [...stored.first, ...(staged?.first ?? [])];
         async function* rest(): AsyncGenerator<string[]> {
-          for (const listing of [own[at], stored]) yield* listing?.rest?.() ?? [];
+          if (staged?.rest) yield* staged.rest();
+          if (stored.rest) yield* stored.rest();
         }
-        return { first: [...stored.first, ...(own[at]?.first ?? [])], rest: (stored.rest ?? own[at]?.rest) && rest };
+        const hasMore = stored.rest !== undefined || staged?.rest !== undefined;
+        return { first, rest: hasMore ? rest : undefined };
       });
     },
   };

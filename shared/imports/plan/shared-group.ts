@@ -1,6 +1,7 @@
 import type { Job, JobContext } from '../../jobs/job.ts';
 import { type BytesName, bytesName, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
+import type { RowKey } from '../../platform/ports.ts';
 import { ahead } from '../../platform/streams.ts';
 import type { ReadAhead } from '../../rosters/reading/roster.ts';
 import type { OpenGroup } from '../check/long-line.ts';
@@ -14,32 +15,55 @@ export interface SharedGroup extends OpenGroup {
 }
 
 /** A shorter Group is not worth the tasks. */
-const LEAST_BYTES = 4 * STRETCH_BYTES;
+const MIN_BYTES = 4 * STRETCH_BYTES;
 
-interface Stored extends Omit<SharedGroup, 'outline'> {
+interface StoredGroup extends Omit<SharedGroup, 'outline'> {
   outline: Omit<Outline, 'shell' | 'firsts' | 'whole'>;
+  /** In base64. */
   shell: string;
+  /** The first member, in base64. */
   first: string;
+  /** How many it has. */
   members: number;
 }
 
-const groupName = (piece: number): JsonName<Stored> => jsonName(`group/${piece}`);
+const groupName = (piece: number): JsonName<StoredGroup> => jsonName(`group/${piece}`);
 export const entriesName = (piece: number, stretch: number): BytesName => bytesName(`entries/${piece}/${stretch}`);
+const STRETCH_TASKS = jsonName<[piece: number, stretch: number][]>('stretches');
 
-/** With local references, each task would have to load what the whole Group contains. */
-export function isWorthSharing({ outline: { start, end, contained, whole, stretches } }: OpenGroup): boolean {
-  return end - start >= LEAST_BYTES && stretches.length > 1 && !contained && whole.references.size === 0;
+/** A set of the pieces that are such Groups. */
+const sharedPiecesKey = ({ scratch }: JobContext): RowKey => scratch.key('shared');
+
+/** What a task of the `members` phase checks. */
+export interface StretchTask {
+  piece: number;
+  stretch: number;
 }
 
-export async function shareGroup(
-  { platform, scratch }: JobContext,
-  piece: number,
-  { outline: { shell, firsts, whole, ...outline }, ...rest }: SharedGroup,
-): Promise<void> {
+const PARALLEL_READS = 8;
+
+/** With local references, each task would have to load what the whole Group contains. */
+export function isWorthSharing({ outline }: OpenGroup): boolean {
+  if (outline.contained || outline.whole.references.size > 0) return false;
+  return outline.end - outline.start >= MIN_BYTES && outline.stretches.length > 1;
+}
+
+export async function shareGroup(context: JobContext, piece: number, group: SharedGroup): Promise<void> {
+  const { platform, scratch } = context;
+  const { checked, offset, length } = group;
+  const { shell, firsts, whole, ...outline } = group.outline;
   const first = firsts.member?.toString('base64') ?? '';
-  const stored: Stored = { ...rest, outline, shell: shell.toString('base64'), first, members: whole.members };
+  const stored: StoredGroup = {
+    checked,
+    offset,
+    length,
+    outline,
+    shell: shell.toString('base64'),
+    first,
+    members: whole.members,
+  };
   await scratch.putJson(groupName(piece), stored);
-  await platform.table.addToSet(scratch.key('shared'), piece, scratch.expires);
+  await platform.table.addToSet(sharedPiecesKey(context), piece, scratch.expires);
 }
 
 /** Undefined for a piece that is no such Group. */
@@ -52,21 +76,25 @@ export async function readShared({ scratch }: JobContext, piece: number): Promis
   return { ...rest, outline: { ...outline, shell: Buffer.from(shell, 'base64'), firsts, whole } };
 }
 
-/** What `listStretches` gives. */
-export const STRETCHES = jsonName<[piece: number, stretch: number][]>('stretches');
+/** Makes a task of each stretch of each shared Group, and gives their number. */
+export async function saveStretchTasks(context: JobContext): Promise<number> {
+  const row = await context.platform.table.get<number[]>(sharedPiecesKey(context));
+  const pieces = (row?.data ?? []).toSorted((a, b) => a - b);
+  const ofPieces = await concurrently(pieces, PARALLEL_READS, async (piece) => {
+    const group = await readShared(context, piece);
+    return upTo(group?.outline.stretches.length ?? 0).map((stretch): [number, number] => [piece, stretch]);
+  });
+  const tasks = ofPieces.flat();
+  if (tasks.length > 0) await context.scratch.putJson(STRETCH_TASKS, tasks);
+  return tasks.length;
+}
 
-/** The piece and the stretch of each task. */
-export async function listStretches(context: JobContext): Promise<[piece: number, stretch: number][]> {
-  const pieces = (await context.platform.table.get<number[]>(context.scratch.key('shared')))?.data ?? [];
-  const lists = await concurrently(
-    pieces.toSorted((a, b) => a - b),
-    8,
-    async (piece) => {
-      const { length = 0 } = (await readShared(context, piece))?.outline.stretches ?? {};
-      return upTo(length).map((stretch): [number, number] => [piece, stretch]);
-    },
-  );
-  return lists.flat();
+export async function readStretchTask({ scratch }: JobContext, task: number): Promise<StretchTask> {
+  const tasks = await scratch.json(STRETCH_TASKS);
+  const stored = tasks[task];
+  if (!stored) throw new Error(`The job has no stretch ${task}.`);
+  const [piece, stretch] = stored;
+  return { piece, stretch };
 }
 
 /** Whether those tasks also read the members. In a namespace, the text that they check is not the one that is stored. */
@@ -76,13 +104,17 @@ export function readsAhead({ options }: Job): boolean {
 
 /** What those tasks have read of the Group of this length in a piece, if they have. */
 export async function readAhead(context: JobContext, piece: number, length: number): Promise<ReadAhead | undefined> {
-  if (length < LEAST_BYTES || !readsAhead(context.job)) return undefined;
-  const { outline } = (await readShared(context, piece)) ?? {};
-  if (!outline?.members) return undefined;
-  const { shell, start, members, stretches, whole } = outline;
+  if (length < MIN_BYTES || !readsAhead(context.job)) return undefined;
+  const group = await readShared(context, piece);
+  if (!group?.outline.members) return undefined;
+  const { shell, start, members, stretches, whole } = group.outline;
+  async function readEntries(stretch: number): Promise<Buffer> {
+    const item = await context.scratch.open(entriesName(piece, stretch));
+    return item.read();
+  }
   return {
     entries: whole.members,
     scanned: { shell, members: { start: members.start - start, end: members.end - start } },
-    stretches: ahead(upTo(stretches.length), async (at) => (await context.scratch.open(entriesName(piece, at))).read()),
+    stretches: ahead(upTo(stretches.length), readEntries),
   };
 }

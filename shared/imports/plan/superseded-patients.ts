@@ -1,6 +1,7 @@
 import type { JobContext } from '../../jobs/job.ts';
 import { addToIndex, readIds } from '../../resources/term-index.ts';
-import { type BatchItem, readTexts } from './batch.ts';
+import { readTexts, type TextLocation } from './batch.ts';
+import type { PieceLine } from './piece-format.ts';
 import { indexOfJob } from './preview.ts';
 
 /**
@@ -9,24 +10,31 @@ import { indexOfJob } from './preview.ts';
  */
 const termOf = (key: string): string => `superseded ${key}`;
 
-export async function listSupersededPatients(context: JobContext, items: BatchItem[]): Promise<void> {
+function encodeLocation({ piece, start, end }: TextLocation): string {
+  return `${piece}-${start}-${end}`;
+}
+
+function decodeLocation(id: string): TextLocation {
+  const [piece = 0, start = 0, end = 0] = id.split('-').map(Number);
+  return { piece, start, end };
+}
+
+export async function listSupersededPatients(context: JobContext, piece: number, lines: PieceLine[]): Promise<void> {
   await addToIndex(
     indexOfJob(context),
-    items.map(([key, piece, start, end]) => [termOf(key), `${piece}-${start}-${end}`]),
+    lines.map(({ key, start, end }) => [termOf(key), encodeLocation({ piece, start, end })]),
   );
 }
 
 /** The texts of those lines, by key. */
 export async function readSupersededPatients(context: JobContext, keys: string[]): Promise<Map<string, Buffer[]>> {
   const listed = await readIds(indexOfJob(context), keys.map(termOf));
-  const items = keys.flatMap((key, at) =>
-    (listed[at] ?? []).map((where): BatchItem => {
-      const [piece = 0, start = 0, end = 0] = where.split('-').map(Number);
-      return [key, piece, start, end];
-    }),
-  );
-  const texts = await readTexts(context, items);
+  const lines = keys.flatMap((key, index) => (listed[index] ?? []).map((id) => ({ key, ...decodeLocation(id) })));
+  const texts = await readTexts(context, lines);
   const byKey = new Map<string, Buffer[]>(keys.map((key) => [key, []]));
-  for (const [at, [key]] of items.entries()) if (texts[at]) byKey.get(key)?.push(texts[at]);
+  for (const [index, { key }] of lines.entries()) {
+    const text = texts[index];
+    if (text) byKey.get(key)?.push(text);
+  }
   return byKey;
 }

@@ -9,7 +9,7 @@ const RULE_SYSTEM = `${ROSTERLINE}CodeSystem/rule`;
 
 export type Position = Pick<Issue, 'file' | 'line' | 'offset' | 'entry'>;
 
-/** What a report needs of a stretch of issues. */
+/** What a report needs of a run of issues. */
 export interface IssueDigest {
   /** The first of each severity, as many as a report holds. */
   first: Record<Severity, Issue[]>;
@@ -21,6 +21,7 @@ export interface IssueDigest {
 export class IssueLog {
   readonly #room: Record<Severity, number>;
   readonly #first: Record<Severity, Issue[]> = { error: [], warning: [] };
+  /** By headline. `last` is the line that was counted last, so that none counts twice. */
   readonly #kinds = new Map<string, { kind: IssueKind; last: Position }>();
   #kept = 0;
 
@@ -28,29 +29,28 @@ export class IssueLog {
     this.#room = { ...room };
   }
 
-  /** The issue, if it is kept. */
+  /** Gives the issue, if there is room for it. */
   add(position: Position, finding: Finding): Issue | undefined {
     const { severity, code, rule, path } = finding;
-    if (this.#room[severity]-- <= 0) return undefined;
+    if (this.#room[severity] <= 0) return undefined;
+    this.#room[severity]--;
     const where = position.entry === undefined ? '' : ` It is Bundle.entry[${position.entry}].`;
     const issue = { ...position, severity, rule, code, path, message: findingMessage(finding) + where };
     this.#kept++;
     if (this.#first[severity].length < REPORTED_ISSUES) this.#first[severity].push(issue);
+    this.#countKind(findingHeadline(finding), issue, position);
+    return issue;
+  }
 
-    const message = findingHeadline(finding);
+  #countKind(message: string, issue: Issue, position: Position): void {
     const seen = this.#kinds.get(message);
     if (!seen) {
-      this.#kinds.set(message, { kind: { severity, message, lines: 1, first: issue }, last: position });
-    } else if (
-      seen.last.line !== position.line ||
-      seen.last.offset !== position.offset ||
-      seen.last.entry !== position.entry ||
-      seen.last.file !== position.file
-    ) {
+      const kind = { severity: issue.severity, message, lines: 1, first: issue };
+      this.#kinds.set(message, { kind, last: position });
+    } else if (!isSamePosition(seen.last, position)) {
       seen.kind.lines++;
       seen.last = position;
     }
-    return issue;
   }
 
   digest(): IssueDigest {
@@ -58,7 +58,11 @@ export class IssueLog {
   }
 }
 
-/** The digest of two stretches, the second following the first. */
+function isSamePosition(a: Position, b: Position): boolean {
+  return a.line === b.line && a.offset === b.offset && a.entry === b.entry && a.file === b.file;
+}
+
+/** The digest of two runs, the second following the first. */
 export function joinDigests(earlier: IssueDigest, later: IssueDigest): IssueDigest {
   const first = (severity: Severity): Issue[] =>
     [...earlier.first[severity], ...later.first[severity]].slice(0, REPORTED_ISSUES);
@@ -86,16 +90,37 @@ function outcomeLine({ file, line, offset, severity, rule, code, path, message }
   return `${JSON.stringify({ resourceType: 'OperationOutcome', issue: [issue] })}\n`;
 }
 
-/** Moves the issues into the section's next outcome file. Section -1 has those of whole files. */
-export async function saveOutcomes(
-  context: JobContext,
-  section: number,
-  issues: Issue[],
-  files: OutcomeFile[],
-): Promise<void> {
-  if (issues.length === 0) return;
-  const name = `outcome-${section + 1}-${files.length + 1}.ndjson`;
-  files.push({ name, count: issues.length });
-  const content = Buffer.from(issues.splice(0).map(outcomeLine).join(''));
-  await context.platform.blobs.write(`${context.job.folder}/${name}`, content);
+/** Stands for a section where issues are found outside of any, such as those about whole files. Its files come first. */
+export const NO_SECTION = -1;
+
+/** Writes a section's issues to outcome files. */
+export class OutcomeWriter {
+  readonly files: OutcomeFile[] = [];
+  readonly #context: JobContext;
+  readonly #section: number;
+  #issues: Issue[] = [];
+
+  constructor(context: JobContext, section: number) {
+    this.#context = context;
+    this.#section = section;
+  }
+
+  get isFull(): boolean {
+    return this.#issues.length >= ISSUES_PER_FILE;
+  }
+
+  add(issue: Issue): void {
+    this.#issues.push(issue);
+  }
+
+  /** Writes the issues that were added since the last file to a new one. */
+  async flush(): Promise<void> {
+    if (this.#issues.length === 0) return;
+    const { platform, job } = this.#context;
+    const name = `outcome-${this.#section + 1}-${this.files.length + 1}.ndjson`;
+    const content = Buffer.from(this.#issues.map(outcomeLine).join(''));
+    this.files.push({ name, count: this.#issues.length });
+    this.#issues = [];
+    await platform.blobs.write(`${job.folder}/${name}`, content);
+  }
 }
