@@ -1,9 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { admit } from '../jobs/admission.ts';
+import { admit, type NewJob } from '../jobs/admission.ts';
 import type { Job } from '../jobs/job.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Input, prepareTasks, saveInputs } from './inputs/input.ts';
+
+/** A job's row keeps this much of the end of its first file's name. */
+const MAX_NAME_LENGTH = 200;
 
 /** With an `error` it has no inputs, and is admitted only so that there is a report. */
 export interface ImportRequest
@@ -17,11 +20,15 @@ export interface ImportRequest
 
 export async function admitImport(platform: Platform, request: ImportRequest): Promise<string> {
   const { inputs, id = randomUUID(), filedUnder = 'jobs', ...rest } = request;
-  const folder = `${BLOBS.reports}${filedUnder}/${id}`;
-  const tasks = { prepare: prepareTasks(inputs.length), report: 1 };
-  const described = { inputs: inputs.length, file: inputs[0]?.name.slice(-200).toWellFormed() };
-  await admit(platform, { ...rest, ...described, id, kind: 'import', folder, tasks }, (scratch) =>
-    saveInputs(scratch, inputs),
-  );
+  const job: NewJob = {
+    ...rest,
+    inputs: inputs.length,
+    file: inputs[0]?.name.slice(-MAX_NAME_LENGTH).toWellFormed(),
+    id,
+    kind: 'import',
+    folder: `${BLOBS.reports}${filedUnder}/${id}`,
+    tasks: { prepare: prepareTasks(inputs.length), report: 1 },
+  };
+  await admit(platform, job, (scratch) => saveInputs(scratch, inputs));
   return id;
 }

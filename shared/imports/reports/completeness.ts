@@ -1,6 +1,6 @@
-import { warningFinding } from '../../fhir/finding.ts';
+import { type Finding, warningFinding } from '../../fhir/finding.ts';
 import type { FileShare } from '../phases/sort.ts';
-import { type JobFile, labelOf } from '../plan/layout.ts';
+import { type JobFile, type Label, labelOf } from '../plan/layout.ts';
 import { type Notice, noticeOf } from '../unpack/notices.ts';
 import { total } from './counts.ts';
 
@@ -9,31 +9,37 @@ import { total } from './counts.ts';
  * `shares` must be all of the job's.
  */
 export function shortfalls(files: JobFile[], shares: FileShare[]): Notice[] {
-  const sharesOf = Map.groupBy(shares, ({ file, part = 0 }) => `${file}/${part}`);
-  const notices = files.flatMap((file, number) =>
-    (file.parts ?? [file]).flatMap(({ name, type, deletions, count }, part) => {
-      const own = sharesOf.get(`${number}/${part}`) ?? [];
-      const came = total(own.map(({ valid, rejected }) => valid + rejected));
-      // A Bundle counts once in a manifest, and here once for each entry.
-      const isCounted = count !== undefined && ((!deletions && type !== 'Bundle') || came < count);
-      // The guide does not say whether a count includes the block headers.
-      if (isCounted && came !== count && came + headersIn(own) !== count) {
-        const detail = `${count} were promised, and ${came} came. Download it again.`;
-        return noticeOf(
-          name,
-          warningFinding('export-count', undefined, "A file does not have its manifest's count of resources", detail),
-        );
-      }
-      const empty = warningFinding(
-        'empty-file',
-        undefined,
-        'The file is empty',
-        'If it should not be, download it again.',
-      );
-      return came === 0 && !deletions ? noticeOf(name, empty) : [];
-    }),
-  );
+  const sharesByLabel = Map.groupBy(shares, ({ file, part = 0 }) => `${file}/${part}`);
+  const notices: Notice[] = [];
+  for (const [number, file] of files.entries()) {
+    const labels = file.parts ?? [file];
+    for (const [part, label] of labels.entries()) {
+      const finding = shortfallOf(label, sharesByLabel.get(`${number}/${part}`) ?? []);
+      if (finding) notices.push(noticeOf(label.name, finding));
+    }
+  }
   return [...notices, ...headerNotice(files, shares)];
+}
+
+function shortfallOf(label: Label, shares: FileShare[]): Finding | undefined {
+  const came = total(shares.map(({ valid, rejected }) => valid + rejected));
+  if (!hasPromisedCount(label, came, headersIn(shares))) {
+    const detail = `${label.count} were promised, and ${came} came. Download it again.`;
+    return warningFinding('export-count', undefined, "A file does not have its manifest's count of resources", detail);
+  }
+  if (came === 0 && !label.deletions) {
+    return warningFinding('empty-file', undefined, 'The file is empty', 'If it should not be, download it again.');
+  }
+  return undefined;
+}
+
+function hasPromisedCount({ count, type, deletions }: Label, came: number, headers: number): boolean {
+  if (count === undefined) return true;
+  // A Bundle counts once in a manifest, and here once for each entry.
+  const holdsBundles = deletions || type === 'Bundle';
+  if (holdsBundles && came >= count) return true;
+  // The guide does not say whether a count includes the block headers.
+  return came === count || came + headers === count;
 }
 
 /** One for the whole job, since such an export has a header for each patient. */

@@ -9,6 +9,8 @@ const rejectedName = (piece: number): BytesName => bytesName(`rejected/${piece}`
 
 export const REJECTED_FILE = 'rejected.ndjson';
 const NEWLINE = Buffer.from([LF]);
+const PIECES_PER_WINDOW = 2;
+const PIECES_FOUND_AT_ONCE = 500;
 
 /** A rejected line: its own text, or where it is in its piece. */
 export type Reject = Buffer | ByteRange;
@@ -23,21 +25,24 @@ export async function saveRejects(
   async function* lines(): AsyncGenerator<Buffer> {
     for (const reject of rejects) {
       if (Buffer.isBuffer(reject)) yield reject;
-      else yield* Buffer.isBuffer(content) ? [content.subarray(reject.start, reject.end)] : content(reject);
+      else if (Buffer.isBuffer(content)) yield content.subarray(reject.start, reject.end);
+      else yield* content(reject);
       yield NEWLINE;
     }
   }
-  await scratch.put(
-    rejectedName(piece),
-    Buffer.isBuffer(content) ? Buffer.concat(await Array.fromAsync(lines())) : lines(),
-  );
+  // A line that is too long to hold is streamed. A buffer may be small enough to be stored in a row.
+  const text = Buffer.isBuffer(content) ? Buffer.concat(await Array.fromAsync(lines())) : lines();
+  await scratch.put(rejectedName(piece), text);
 }
 
 /** Joins what the pieces have saved, in the job's order. */
 export async function writeRejected({ platform, scratch, job }: JobContext): Promise<void> {
+  const names = firstNames(PIECES_PER_WINDOW * taskCount(job, 'window'), rejectedName);
   async function* lines(): AsyncGenerator<Buffer> {
-    for (const names of inBatches(firstNames(2 * taskCount(job, 'window'), rejectedName), 500)) {
-      for (const item of await scratch.findMany(names)) if (item) yield* item.stream();
+    for (const some of inBatches(names, PIECES_FOUND_AT_ONCE)) {
+      for (const item of await scratch.findMany(some)) {
+        if (item) yield* item.stream();
+      }
     }
   }
   await platform.blobs.write(`${job.folder}/${REJECTED_FILE}`, lines());

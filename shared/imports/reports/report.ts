@@ -22,7 +22,7 @@ export interface Issue {
   message: string;
 }
 
-/** Like issues, taken together. */
+/** Issues with the same headline, taken together. */
 export interface IssueKind {
   severity: Severity;
   message: string;
@@ -38,8 +38,9 @@ export interface Remedy {
 
 export function joinRemedies(remedies: (Remedy | undefined)[]): Remedy | undefined {
   const some = remedies.filter((remedy) => remedy !== undefined);
+  if (some.length === 0) return undefined;
   const flags = [...new Set(some.flatMap((remedy) => remedy.flags))].sort();
-  return some.length > 0 ? { lines: total(some.map(({ lines }) => lines)), flags } : undefined;
+  return { lines: total(some.map(({ lines }) => lines)), flags };
 }
 
 export interface GroupReport extends ChangeCounts {
@@ -68,7 +69,7 @@ export interface SheetReport {
   roster: string;
   sheet?: string;
   headerRow: number;
-  /** Those of members, repeated ones too. */
+  /** How many rows name a member, repeated ones too. */
   rows: number;
   /** Headers by field, and the headers that were taken for none. */
   columns: Record<string, string>;
@@ -108,21 +109,27 @@ export function reportKey(job: Job): string {
   return `${job.folder}/report.json`;
 }
 
-/** The report of a job that has ended. One that could not even write its report still gets its cause told. */
+/** The report of a job that has ended. A job that could not write one gets an empty report with its error. */
 export async function readReport(blobs: Blobs, job: Job): Promise<Report> {
   try {
     return JSON.parse((await blobs.read(reportKey(job))).toString());
   } catch (error) {
     if (!(error instanceof BlobMissingError) || job.status === 'completed') throw error;
-    const nothing = {
-      counts: sumCounts([]),
-      issues: [],
-      groups: [],
-      summary: [],
-      inputs: [],
-      skipped: [],
-      outcomes: [],
-    };
-    return { job: job.id, status: job.status, error: job.error, ...nothing };
+    return emptyReport(job);
   }
+}
+
+function emptyReport({ id, status, error }: Job): Report {
+  return {
+    job: id,
+    status,
+    error,
+    counts: sumCounts([]),
+    issues: [],
+    groups: [],
+    summary: [],
+    inputs: [],
+    skipped: [],
+    outcomes: [],
+  };
 }
