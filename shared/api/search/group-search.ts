@@ -78,6 +78,7 @@ export async function* groupCandidates(
     }),
   );
   const [, prefix = 0, shard = 0, after] = /^(\d{1,4})-(\d)-([ -~]{1,1000})$/.exec(query.get('_cursor') ?? '') ?? [];
+  if (query.has('_cursor') && after === undefined) throw invalid('_cursor must be as a next link gave it.');
   let batch: Candidate[] = [];
   for await (const { id, term, cursor } of findTerms(platform.table, prefixes, [
     Number(prefix),

@@ -117,6 +117,8 @@ test.each([
   CHANGES,
   MEMBERS,
   VERSIONS,
+  'Group?_count=1',
+  ROSTERS,
 ])('%s refuses a cursor that no link gave', async (path) => {
   for (const cursor of ['', 'x', '-1', '1-', '1.5', '1-2-', '1234567890123456']) {
     const { status, json } = await sim.read(`${path}&_cursor=${cursor}`);
