@@ -7,8 +7,10 @@ import { type ChosenOptions, sendersPart } from '../jobs/options.ts';
 import { type Progress, readProgress } from '../jobs/progress.ts';
 import { resumeJob } from '../jobs/resume.ts';
 import { findJob } from './http/async.ts';
+import { cursorFormat } from './http/cursor.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON } from './http/http.ts';
-import { cursorIn, linkTo, pageSize, queryOf } from './http/query.ts';
+import { openPager, PAGING } from './http/pager.ts';
+import { queryOf } from './http/query.ts';
 
 /** A job as `$jobs` and the command line show it. */
 export interface JobView {
@@ -44,16 +46,17 @@ async function viewOf({ platform }: Call, job: Job): Promise<JobView> {
   };
 }
 
+/** The page has the jobs that were admitted before the one with this order. */
+const JOB_CURSOR = cursorFormat<{ before: number }>({ fields: ['before'] });
+
 export const jobList: Handler = async (call) => {
-  const query = queryOf(call, ['_count', '_cursor']);
-  const { jobs, last } = await latestJobs(
-    call.platform.table,
-    call.principal.client,
-    cursorIn(query)[0],
-    pageSize(query, 50),
-  );
+  queryOf(call, PAGING);
+  const pager = openPager(call, { defaultSize: 50 });
+  const before = pager.cursor(JOB_CURSOR)?.before;
+  const { jobs, last } = await latestJobs(call.platform.table, call.principal.client, before, pager.size);
   const views = await Promise.all(jobs.map((job) => viewOf(call, job)));
-  return jsonResponse(200, { jobs: views, next: last && linkTo(call, { _cursor: last }) }, PLAIN_JSON);
+  const next = last ? pager.nextLink(JOB_CURSOR.write({ before: last })) : undefined;
+  return jsonResponse(200, { jobs: views, next }, PLAIN_JSON);
 };
 
 export const jobRead: Handler = async (call, id) => {

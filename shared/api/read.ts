@@ -8,7 +8,9 @@ import { groupText } from '../rosters/versions/summary.ts';
 import { readVersion } from '../rosters/versions/versions.ts';
 import { bundleResponse } from './http/bundle.ts';
 import { type ApiResponse, type Call, FHIR_JSON, type Handler, listsVersion, withOwnTags } from './http/http.ts';
-import { cursorIn, invalid, linkTo, pageSize, queryOf } from './http/query.ts';
+import { openPager, PAGING } from './http/pager.ts';
+import { invalid, queryOf } from './http/query.ts';
+import { versionPage } from './http/version-pages.ts';
 
 /** The current version, if it is the caller's to see. */
 async function readVisible({ platform, principal }: Call, key: string): Promise<StoredResource> {
@@ -43,13 +45,13 @@ export const vread: Handler = async (call, type, id, versionId) => {
 
 export const history: Handler = async (call, type, id) => {
   const { platform, base } = call;
-  const query = queryOf(call, ['_count', '_cursor']);
+  queryOf(call, PAGING);
   const key = `${type}/${id}`;
   const current = await readVisible(call, key);
-  const newest = Math.min(cursorIn(query)[0] ?? current.version, current.version);
-  const oldest = type === 'Group' ? Math.max(1, newest - pageSize(query, 20, 100) + 1) : current.version;
+  const page = versionPage(openPager(call, { defaultSize: 20, largestSize: 100 }), current.version);
+  const oldest = type === 'Group' ? page.oldest : current.version;
   const entries: string[] = [];
-  for (let number = newest; number >= oldest; number--) {
+  for (let number = page.newest; number >= oldest; number--) {
     const version = type === 'Group' ? await readVersion(platform.table, id, number) : undefined;
     const text = version ? await groupText(platform, version, false) : await textOfStored(platform, current);
     const lastModified = new Date((version ?? current).updated).toISOString();
@@ -61,7 +63,7 @@ export const history: Handler = async (call, type, id) => {
     });
     entries.push(text ? withProperty(entry, 'resource', text) : entry);
   }
-  const next = type === 'Group' && oldest > 1 ? linkTo(call, { _cursor: oldest - 1 }) : undefined;
+  const next = type === 'Group' ? page.next : undefined;
   return bundleResponse(
     'history',
     { self: call.url.href, next, total: type === 'Group' ? current.version : 1 },

@@ -42,16 +42,9 @@ export function flagIn(query: URLSearchParams, name: string): boolean {
   return text === 'true';
 }
 
-export function pageSize(query: URLSearchParams, fallback = 100, largest = 1000): number {
-  return Math.max(1, Math.min(wholeNumberIn(query, '_count') ?? fallback, largest));
-}
-
-/** The numbers of a `_cursor` that a next link carried. */
-export function cursorIn(query: URLSearchParams): number[] {
-  const text = query.get('_cursor');
-  if (text !== null && !/^\d{1,15}(-\d{1,15}){0,4}$/.test(text))
-    throw invalid('_cursor must be as a next link gave it.');
-  return text?.split('-').map(Number) ?? [];
+export function pageSize(query: URLSearchParams, defaultSize = 100, largestSize = 1000): number {
+  const asked = wholeNumberIn(query, '_count') ?? defaultSize;
+  return Math.max(1, Math.min(asked, largestSize));
 }
 
 /** The URL of this request, with these parameters set. */

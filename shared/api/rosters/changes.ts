@@ -8,10 +8,12 @@ import { findProperty, itemsOf } from '../../json/spans.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import {
   type Change,
+  type ChangeCursor,
   type Comparison,
   changeKinds,
   compareRosters,
   compareVersions,
+  FIRST_CHANGE,
   pickVersions,
   readChanges,
 } from '../../rosters/diff/changes.ts';
@@ -22,14 +24,22 @@ import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { countPeople } from '../../rosters/people/people-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
 import { type GroupVersion, readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
+import { cursorFormat } from '../http/cursor.ts';
 import { type ApiResponse, type Call, type Handler, resourceBody, textResponse } from '../http/http.ts';
-import { cursorIn, flagIn, invalid, linkTo, pageSize, queryOf, wholeNumberIn } from '../http/query.ts';
+import { isFirstPage, openPager, PAGING } from '../http/pager.ts';
+import { flagIn, invalid, queryOf, wholeNumberIn } from '../http/query.ts';
 import { kindsIn, LINE_FILTERS, lineFilter } from './filter.ts';
 import { CHANGE_COLUMNS, changeLine } from './lines.ts';
 import { formatOf, listingResponse, nextHeader, readerFor, toParameters } from './listing.ts';
 import { reopenComparison, saveComparison } from './saved-comparison.ts';
 
 const PAGE_BYTES = 2 * 1024 * 1024;
+
+/** `ticket` names the comparison that the first page saved. Without one, the comparison is made again. */
+const CHANGE_CURSOR = cursorFormat<ChangeCursor & { ticket?: number }>({
+  fields: ['beforeRow', 'afterRow', 'passed', 'ticket'],
+  required: 3,
+});
 
 interface ChangePage {
   id: string;
@@ -44,17 +54,7 @@ interface ChangePage {
 /** `Group/id/$changes`, as docs/rosters.md describes it. */
 export const groupChanges: Handler = async (call, id) => {
   const { platform } = call;
-  const query = queryOf(call, [
-    'since',
-    'until',
-    'against',
-    'people',
-    'names',
-    'change',
-    ...LINE_FILTERS,
-    '_count',
-    '_cursor',
-  ]);
+  const query = queryOf(call, ['since', 'until', 'against', 'people', 'names', 'change', ...LINE_FILTERS, ...PAGING]);
   const versions = await pickVersions(platform, id, wholeNumberIn(query, 'since'), wholeNumberIn(query, 'until'));
   const { since, until, before, after } = versions;
   const other = query.has('against') && (await otherRoster(call));
@@ -63,7 +63,9 @@ export const groupChanges: Handler = async (call, id) => {
     bases: after?.people?.bases,
   };
   const sides = { before: other || before, after };
-  const [b = 0, a = 0, given = 0, saved] = cursorIn(query);
+  const pager = openPager(call, { defaultSize: 1000, largestSize: 10_000 });
+  const cursor = pager.cursor(CHANGE_CURSOR);
+  const saved = cursor?.ticket;
   const reopened = saved === undefined ? undefined : await reopenComparison(platform, sides, saved);
   const comparison =
     reopened ??
@@ -73,18 +75,20 @@ export const groupChanges: Handler = async (call, id) => {
           lookup,
         )
       : await compareVersions(platform, id, versions, lookup));
-  const most = { count: pageSize(query, 1000, 10_000), bytes: PAGE_BYTES };
+  const most = { count: pager.size, bytes: PAGE_BYTES };
   const byPerson = flagIn(query, 'people');
   const kinds = kindsIn(query, changeKinds(byPerson));
-  const { changes, next } = await readChanges(comparison, byPerson, [b, a, given], most, kinds);
+  const { changes, next } = await readChanges(comparison, byPerson, cursor ?? FIRST_CHANGE, most, kinds);
   const counted = !other && since === until - 1 ? after?.changes?.people : undefined;
-  const people = query.has('_cursor') ? undefined : await peopleCounts(call, comparison, counted);
+  const people = isFirstPage(call) ? await peopleCounts(call, comparison, counted) : undefined;
   const ticket = next && (reopened ? saved : await saveComparison(platform, sides, comparison));
   return changesResponse(call, {
     id,
     changes,
     // The link names both versions, so that a new one cannot shift the pages.
-    next: next && linkTo(call, { ...(!other && { since }), until, _cursor: [...next, ticket].join('-') }),
+    next:
+      next &&
+      pager.nextLink(CHANGE_CURSOR.write({ ...next, ticket: ticket ?? 0 }), other ? { until } : { since, until }),
     head: { since: other ? undefined : String(since), until: String(until), people },
     shell: () => readShellObject(platform, after?.blob ? after : before),
     read: readerFor(call),
@@ -138,7 +142,7 @@ export const groupDiff: Handler = async (call) => {
   const all = { count: Number.POSITIVE_INFINITY, bytes: Number.POSITIVE_INFINITY };
   return changesResponse(call, {
     id: `${is.group.id ?? 'new'}`,
-    changes: (await readChanges(comparison, flagIn(query, 'people'), [0, 0, 0], all)).changes,
+    changes: (await readChanges(comparison, flagIn(query, 'people'), FIRST_CHANGE, all)).changes,
     head: { people: await peopleCounts(call, comparison) },
     shell: async () => is.group,
     read: async () => new Map(),

@@ -2,6 +2,7 @@ import { isObject, type JsonObject } from '../../json/value.ts';
 import type { ResourceReader } from '../../rosters/people/describe.ts';
 import { visibleResources } from '../access/visible.ts';
 import { type ApiResponse, type Call, textResponse } from '../http/http.ts';
+import { isFirstPage } from '../http/pager.ts';
 import { BOM, type Cell, csvLine } from './csv.ts';
 
 /** A page of lines about rosters. It is served as Parameters, NDJSON or CSV. */
@@ -47,7 +48,7 @@ export function listingResponse<Line extends object>(
     });
   if (format === 'csv') {
     // The pages join into one file.
-    const start = call.url.searchParams.has('_cursor') ? '' : BOM + csvLine(Object.keys(columns));
+    const start = isFirstPage(call) ? BOM + csvLine(Object.keys(columns)) : '';
     const text = lines.map((line) => csvLine(Object.values(columns).map((cell) => cell(line)))).join('');
     return textResponse(200, start + text, { ...nextHeader(next), 'content-type': 'text/csv; charset=utf-8' });
   }

@@ -17,8 +17,11 @@ import {
   readVersions,
   requireGroup,
 } from '../../rosters/versions/versions.ts';
+import { cursorFormat } from '../http/cursor.ts';
 import type { Call, Handler } from '../http/http.ts';
-import { cursorIn, invalid, linkTo, pageSize, queryOf, wholeNumberIn } from '../http/query.ts';
+import { openPager, PAGING, type ScannedRow } from '../http/pager.ts';
+import { invalid, queryOf, wholeNumberIn } from '../http/query.ts';
+import { versionPage } from '../http/version-pages.ts';
 import { groupCandidates } from '../search/group-search.ts';
 import { LINE_FILTERS, lineFilter } from './filter.ts';
 import {
@@ -35,10 +38,13 @@ import { listingResponse, readerFor } from './listing.ts';
 /** A page ends early, with its next link, past this. */
 const PAGE_MS = 5000;
 
+/** A row of the member index. */
+const ROW_CURSOR = cursorFormat<{ row: number }>({ fields: ['row'] });
+
 /** `Group/id/$members`: the listed entries that cover a day, with names. */
 export const groupMembers: Handler = async (call, id) => {
   const { platform } = call;
-  const query = queryOf(call, ['on', 'version', ...LINE_FILTERS, '_count', '_cursor']);
+  const query = queryOf(call, ['on', 'version', ...LINE_FILTERS, ...PAGING]);
   const fits = lineFilter(query);
   const on = query.get('on') ?? new Date(platform.now()).toISOString().slice(0, 10);
   const day = spanOf(on);
@@ -49,18 +55,17 @@ export const groupMembers: Handler = async (call, id) => {
   const version =
     number === undefined ? await requireGroup(platform.table, id) : await readVersion(platform.table, id, number);
   if (!version) throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${number}.`);
-  const page = await entriesFrom(
-    await openView(platform, version),
-    cursorIn(query)[0] ?? 0,
-    pageSize(query, 1000, 5000),
-  );
+  const pager = openPager(call, { defaultSize: 1000, largestSize: 5000 });
+  const page = await entriesFrom(await openView(platform, version), pager.cursor(ROW_CURSOR)?.row ?? 0, pager.size);
   const entries = page.entries.filter(({ member }) => !day || covers(member, day));
   const { person, standing } = await describer(entries, readerFor(call));
   const lines = entries
     .map((entry) => ({ member: entry.text, ...person([entry]), ...standing([entry]) }))
     .filter((line) => fits(line, line));
   const next =
-    page.nextRow === undefined ? undefined : linkTo(call, { on, version: version.version, _cursor: page.nextRow });
+    page.nextRow === undefined
+      ? undefined
+      : pager.nextLink(ROW_CURSOR.write({ row: page.nextRow }), { on, version: version.version });
   const head = { version: String(version.version), on };
   return listingResponse(call, { name: 'member', lines, columns: MEMBER_COLUMNS, next, head });
 };
@@ -71,23 +76,22 @@ async function throughGroups<Line>(
   visit: (id: string, current: GroupVersion) => Promise<Line[]>,
 ): Promise<{ lines: Line[]; next?: string }> {
   const { platform } = call;
-  const query = queryOf(call, ['_count', '_cursor']);
-  const deadline = platform.now() + PAGE_MS;
-  const lines: Line[] = [];
-  let last: string | undefined;
-  for await (const batch of groupCandidates(call, query)) {
-    const rows = await platform.table.getMany<GroupVersion>(batch.map(({ key }) => currentKey(key)));
-    const found = await concurrently(rows, 8, async (row) =>
-      row?.data.version ? visit(row.pk.slice('Group/'.length), row.data) : [],
-    );
-    for (const [at, { cursor }] of batch.entries()) {
-      if (last && (lines.length >= pageSize(query) || (at === 0 && platform.now() > deadline)))
-        return { lines, next: linkTo(call, { _cursor: last }) };
-      lines.push(...(found[at] ?? []));
-      last = cursor;
+  const query = queryOf(call, PAGING);
+  const pager = openPager(call);
+
+  async function* scan(): AsyncGenerator<ScannedRow<Line>[]> {
+    for await (const batch of groupCandidates(call, query, pager)) {
+      const rows = await platform.table.getMany<GroupVersion>(batch.map(({ key }) => currentKey(key)));
+      yield await concurrently(batch, 8, async ({ key, cursor }, index) => {
+        const current = rows[index]?.data;
+        if (!current?.version) return { items: [], cursor };
+        return { items: await visit(key.slice('Group/'.length), current), cursor };
+      });
     }
   }
-  return { lines };
+
+  const { items, next } = await pager.fill(scan(), { milliseconds: PAGE_MS });
+  return { lines: items, next };
 }
 
 /** `$rosters` */
@@ -103,13 +107,11 @@ export const rosterList: Handler = async (call) => {
 /** `Group/id/$versions`, the newest first. */
 export const groupVersions: Handler = async (call, id) => {
   const { table } = call.platform;
-  const query = queryOf(call, ['_count', '_cursor']);
+  queryOf(call, PAGING);
   const latest = (await readCurrentGroup(table, id))?.version;
   if (!latest) throw new RequestError(404, 'not-found', `${groupKey(id)} is not known.`);
-  const until = Math.min(cursorIn(query)[0] ?? latest, latest);
-  const since = Math.max(until - pageSize(query), 0);
-  const lines = (await Array.fromAsync(readVersions(table, id, since, until), versionLine)).reverse();
-  const next = since > 0 ? linkTo(call, { _cursor: since }) : undefined;
+  const { newest, oldest, next } = versionPage(openPager(call), latest);
+  const lines = (await Array.fromAsync(readVersions(table, id, oldest - 1, newest), versionLine)).reverse();
   return listingResponse(call, { name: 'version', lines, columns: VERSION_COLUMNS, next });
 };
 

@@ -5,19 +5,30 @@ import { inBatches } from '../../platform/concurrently.ts';
 import type { Found } from '../../resources/read.ts';
 import { entriesFrom, rowsOfKey } from '../../rosters/members/membership.ts';
 import { openView } from '../../rosters/members/view.ts';
-import { EVERY_GROUP, findTerms, GROUP_PARAMETERS, termsOf } from '../../rosters/versions/search-terms.ts';
+import {
+  EVERY_GROUP,
+  findTerms,
+  GROUP_PARAMETERS,
+  type TermCursor,
+  termsOf,
+} from '../../rosters/versions/search-terms.ts';
 import { groupText } from '../../rosters/versions/summary.ts';
 import { type GroupVersion, readCurrentGroup, readShellObject } from '../../rosters/versions/versions.ts';
 import { visibleResources } from '../access/visible.ts';
 import type { Page } from '../http/bundle.ts';
+import { cursorFormat } from '../http/cursor.ts';
 import type { Call } from '../http/http.ts';
-import { cursorIn, invalid } from '../http/query.ts';
+import type { Pager } from '../http/pager.ts';
+import { invalid } from '../http/query.ts';
 import type { Candidate } from './candidate.ts';
 
 export const GROUP_SEARCH = {
   ...Object.fromEntries(Object.entries(GROUP_PARAMETERS).map(([name, { type }]) => [name, type])),
   member: 'reference',
 };
+
+const GRANT_CURSOR = cursorFormat<{ index: number }>({ fields: ['index'] });
+const TERM_CURSOR = cursorFormat<TermCursor>({ fields: ['prefix', 'shard', 'after'], endsWithText: true });
 
 const MOST_INCLUDED = 1000;
 
@@ -65,10 +76,14 @@ export function groupCriteria({ platform, base }: Call, query: URLSearchParams):
 export async function* groupCandidates(
   { platform, principal }: Call,
   query: URLSearchParams,
+  pager: Pager,
 ): AsyncGenerator<Candidate[]> {
   if (principal.groups !== 'all') {
-    const granted = principal.groups.map((id, index) => ({ key: groupKey(id), cursor: `${index + 1}` }));
-    yield* inBatches(granted.slice(cursorIn(query)[0] ?? 0), 32);
+    const granted = principal.groups.map((id, index) => ({
+      key: groupKey(id),
+      cursor: GRANT_CURSOR.write({ index: index + 1 }),
+    }));
+    yield* inBatches(granted.slice(pager.cursor(GRANT_CURSOR)?.index), 32);
     return;
   }
   const [prefixes = [EVERY_GROUP]] = Object.entries(GROUP_PARAMETERS).flatMap(([name, parameter]) =>
@@ -77,25 +92,19 @@ export async function* groupCandidates(
       return starts ? [[...new Set(starts)].map((start) => `${parameter.sharedIndex ?? name}/${start}`)] : [];
     }),
   );
-  const [, prefix = 0, shard = 0, after] = /^(\d{1,4})-(\d)-([ -~]{1,1000})$/.exec(query.get('_cursor') ?? '') ?? [];
-  if (query.has('_cursor') && after === undefined) throw invalid('_cursor must be as a next link gave it.');
   let batch: Candidate[] = [];
-  for await (const { id, term, cursor } of findTerms(platform.table, prefixes, [
-    Number(prefix),
-    Number(shard),
-    after,
-  ])) {
+  for await (const { id, term, cursor } of findTerms(platform.table, prefixes, pager.cursor(TERM_CURSOR))) {
     // A Group can be hit by several terms and by ones that it no longer has. Only the first that it has counts.
     const isFirstHit = (group: JsonObject): boolean => {
       const terms = termsOf(group);
       const first = prefixes.findIndex((start) => terms.some((one) => one.startsWith(start)));
-      return first === cursor[0] && terms.find((one) => one.startsWith(prefixes[first] ?? '')) === term;
+      return first === cursor.prefix && terms.find((one) => one.startsWith(prefixes[first] ?? '')) === term;
     };
-    if (batch.push({ key: groupKey(id), cursor: cursor.join('-'), isFirstHit }) < 32) continue;
+    if (batch.push({ key: groupKey(id), cursor: TERM_CURSOR.write(cursor), isFirstHit }) < 32) continue;
     yield batch;
     batch = [];
   }
-  yield batch;
+  if (batch.length > 0) yield batch;
 }
 
 /** `_include=Group:member`: the listed members that the caller may read. */

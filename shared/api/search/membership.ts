@@ -7,15 +7,20 @@ import { openView } from '../../rosters/members/view.ts';
 import { type GroupVersion, readVersion, requireGroup } from '../../rosters/versions/versions.ts';
 import { resourcesInSight } from '../access/visible.ts';
 import { type Page, searchset } from '../http/bundle.ts';
+import { cursorFormat } from '../http/cursor.ts';
 import type { Call, Handler } from '../http/http.ts';
-import { cursorIn, idsIn, invalid, linkTo, pageSize, queryOf } from '../http/query.ts';
+import { openPager, PAGING } from '../http/pager.ts';
+import { idsIn, invalid, queryOf } from '../http/query.ts';
 
 /** A page is filled from this many stretches of the index at most, however few of their entries are members today. */
 const MOST_STRETCHES = 10;
 
+/** Later pages stay with the Group version of the first, and go on at a row of its member index. */
+const MEMBER_CURSOR = cursorFormat<{ version: number; row: number }>({ fields: ['version', 'row'] });
+
 /** `Type?_in=Group/id` (https://hl7.org/fhir/R5/search.html#_in). */
 export const searchMembers: Handler = async (call, type) => {
-  const query = queryOf(call, ['_in', '_in:not', '_id', '_count', '_cursor']);
+  const query = queryOf(call, ['_in', '_in:not', '_id', ...PAGING]);
   const [named = '', ...others] = [...query.getAll('_in'), ...query.getAll('_in:not')];
   const id = STORED_ID_PATTERN.test(named) ? named : isResourceKey(named) ? groupIdOf(named) : undefined;
   if (id === undefined || others.length > 0) throw invalid('_in must name one Group, as Group/id.');
@@ -45,13 +50,13 @@ async function testMembers(call: Call, group: GroupVersion, keys: string[], want
 }
 
 async function listMembers(call: Call, type: string, id: string, current: GroupVersion): Promise<Page> {
-  const { platform, url } = call;
-  // Later pages stay with the version of the first.
-  const [number = current.version, firstRow = 0] = cursorIn(url.searchParams);
+  const { platform } = call;
+  const pager = openPager(call);
+  const { version: number, row: firstRow } = pager.cursor(MEMBER_CURSOR) ?? { version: current.version, row: 0 };
   const version = await readVersion(platform.table, id, number);
   if (!version) throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${number}.`);
   const view = await openView(platform, version);
-  const count = pageSize(url.searchParams);
+  const count = pager.size;
   const keys: string[] = [];
   let row: number | undefined = firstRow;
   for (let stretch = 0; stretch < MOST_STRETCHES && row !== undefined && keys.length < count; stretch++) {
@@ -61,7 +66,11 @@ async function listMembers(call: Call, type: string, id: string, current: GroupV
   }
   const page = await withResources(call, keys);
   const total = firstRow === 0 && row === undefined ? page.found.length : undefined;
-  return { ...page, total, next: row === undefined ? undefined : linkTo(call, { _cursor: `${number}-${row}` }) };
+  return {
+    ...page,
+    total,
+    next: row === undefined ? undefined : pager.nextLink(MEMBER_CURSOR.write({ version: number, row })),
+  };
 }
 
 async function withResources(call: Call, keys: string[]): Promise<Page> {

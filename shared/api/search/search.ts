@@ -8,8 +8,10 @@ import { type Current, currentKey } from '../../resources/current.ts';
 import { DamagedError } from '../../resources/damage.ts';
 import { type Found, textOfStored, toStored } from '../../resources/read.ts';
 import { searchset } from '../http/bundle.ts';
+import { cursorFormat, UNUSED } from '../http/cursor.ts';
 import type { Call, Handler } from '../http/http.ts';
-import { cursorIn, idsIn, invalid, linkTo, pageSize, queryOf } from '../http/query.ts';
+import { isFirstPage, openPager, PAGING, type Pager, type ScannedRow } from '../http/pager.ts';
+import { idsIn, invalid, queryOf } from '../http/query.ts';
 import type { Candidate } from './candidate.ts';
 import { GROUP_SEARCH, groupCandidates, groupCriteria, includedMembers } from './group-search.ts';
 import { indexedCandidates, indexedParameters } from './indexed-search.ts';
@@ -20,6 +22,16 @@ export const COMMON_SEARCH = { _id: 'token', _lastUpdated: 'date' };
 /** A page ends early, with its next link, past either of these. */
 const PAGE_MS = 10_000;
 const PAGE_BYTES = 3 * 1024 * 1024;
+
+/** In both, `horizon` is what the earlier pages promised. A cursor without one promised nothing. */
+const ID_CURSOR = cursorFormat<{ index: number; horizon?: number }>({
+  fields: ['index', UNUSED, UNUSED, 'horizon'],
+  required: 1,
+});
+const LOG_CURSOR = cursorFormat<{ updated: number; entry: number; index: number; horizon?: number }>({
+  fields: ['updated', 'entry', 'index', 'horizon'],
+  required: 3,
+});
 
 export const search: Handler = async (call, type) => {
   const { searchParams } = call.url;
@@ -36,8 +48,7 @@ const searchStore: Handler = async (call, type) => {
   const indexedNames = Object.keys(indexedParameters(type, (await call.validator()).model));
   const query = queryOf(call, [
     ...Object.keys(COMMON_SEARCH),
-    '_count',
-    '_cursor',
+    ...PAGING,
     '_sort',
     ...indexedNames,
     ...(isGroup ? ['_summary', '_include', ...Object.keys(GROUP_SEARCH)] : []),
@@ -58,17 +69,24 @@ const searchStore: Handler = async (call, type) => {
   const listedIds = query.has('_sort') ? undefined : ids;
   // A horizon holds for good, though a later one may be earlier. A search stays at that of its earlier pages if they
   // have passed over what has come into sight or changed since.
-  const [done = 0, , , reached = settled ?? 0] = byTime || listedIds ? cursorIn(query) : [];
+  const pager = openPager(call);
+  const cursor = listedIds ? pager.cursor(ID_CURSOR) : byTime ? pager.cursor(LOG_CURSOR) : undefined;
+  const reached = cursor?.horizon ?? settled ?? 0;
   const complete = settled && (gained >= reached || listedIds ? reached : Math.max(reached, settled));
   const before = Math.min(period.to, complete ?? period.to);
   const candidates = listedIds
     ? inBatches(
-        listedIds.map((id, at) => ({ key: `${type}/${id}`, cursor: `${at + 1}-0-0-${complete ?? 0}` })).slice(done),
+        listedIds
+          .map((id, at) => ({
+            key: `${type}/${id}`,
+            cursor: ID_CURSOR.write({ index: at + 1, horizon: complete ?? 0 }),
+          }))
+          .slice(cursor?.index),
         100,
       )
     : complete === undefined
-      ? groupCandidates(call, query)
-      : changedResources(call, type, gained >= period.from ? 0 : period.from, before, complete);
+      ? groupCandidates(call, query, pager)
+      : changedResources(call, pager, type, gained >= period.from ? 0 : period.from, before, complete);
 
   /** What comes into a client's sight is new to it at that moment, however long ago it changed. */
   async function isResult({ key, entry }: Candidate, row: Row<Current>): Promise<boolean> {
@@ -82,33 +100,24 @@ const searchStore: Handler = async (call, type) => {
     return updated >= period.from || (since >= period.from && since < before);
   }
 
-  const count = criteria.countOnly ? Number.POSITIVE_INFINITY : pageSize(query);
-  const found: Found[] = [];
-  const deadline = call.platform.now() + PAGE_MS;
-  let bytes = 0;
-  let last: string | undefined;
-  let next: string | undefined;
-  pages: for await (const batch of candidates) {
-    const rows = await call.platform.table.getMany<Current>(batch.map(({ key }) => currentKey(key)));
-    const texts = await concurrently(batch, 8, async (candidate, index) => {
-      const row = rows[index];
-      if (!row || !(await isResult(candidate, row))) return undefined;
-      return isGroup
-        ? criteria.textIfMatching(row.data, candidate.isFirstHit)
-        : textOfStored(call.platform, toStored(row));
-    });
-    for (const [index, { key, cursor }] of batch.entries()) {
-      const text = texts[index];
-      if (last && ((text && (found.length === count || bytes > PAGE_BYTES)) || call.platform.now() > deadline)) {
-        next = linkTo(call, { _cursor: last });
-        break pages;
-      }
-      if (text) found.push({ key, text });
-      bytes += text?.length ?? 0;
-      last = cursor;
+  async function* scan(): AsyncGenerator<ScannedRow<Found>[]> {
+    for await (const batch of candidates) {
+      const rows = await call.platform.table.getMany<Current>(batch.map(({ key }) => currentKey(key)));
+      yield await concurrently(batch, 8, async (candidate, index) => {
+        const { key, cursor } = candidate;
+        const row = rows[index];
+        if (!row || !(await isResult(candidate, row))) return { items: [], cursor };
+        const text = await (isGroup
+          ? criteria.textIfMatching(row.data, candidate.isFirstHit)
+          : textOfStored(call.platform, toStored(row)));
+        return { items: text ? [{ key, text }] : [], bytes: text?.length, cursor };
+      });
     }
   }
-  const total = next || query.has('_cursor') ? undefined : found.length;
+
+  const items = criteria.countOnly ? Number.POSITIVE_INFINITY : pager.size;
+  const { items: found, next } = await pager.fill(scan(), { items, bytes: PAGE_BYTES, milliseconds: PAGE_MS });
+  const total = next || !isFirstPage(call) ? undefined : found.length;
   if (criteria.countOnly && total === undefined)
     throw invalid('There are too many Groups to count. Narrow the search.');
   return searchset(call, {
@@ -122,20 +131,21 @@ const searchStore: Handler = async (call, type) => {
 
 /** In the order of their `lastUpdated`. */
 async function* changedResources(
-  { platform, url }: Call,
+  { platform }: Call,
+  pager: Pager,
   type: string,
   from: number,
   before: number,
   complete: number,
 ): AsyncGenerator<Candidate[]> {
-  const [updated = Math.max(from, 0), entry = 0, done = 0] = cursorIn(url.searchParams);
+  const { updated, entry, index: done } = pager.cursor(LOG_CURSOR) ?? { updated: from, entry: 0, index: 0 };
   for await (const batch of readBatches(platform.table, type, { updated, entry }, before)) {
     const candidates = (await keysOf(platform, batch))
       .filter(({ place }) => batch.entry !== entry || place >= done)
       .map(({ key, place }) => ({
         key,
         entry: batch.entry,
-        cursor: `${batch.updated}-${batch.entry}-${place + 1}-${complete}`,
+        cursor: LOG_CURSOR.write({ updated: batch.updated, entry: batch.entry, index: place + 1, horizon: complete }),
       }));
     yield* inBatches(candidates, 100);
   }

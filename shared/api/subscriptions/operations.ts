@@ -9,6 +9,7 @@ import { notificationBundle, statusParameters } from '../../subscriptions/notifi
 import type { Subscription } from '../../subscriptions/subscription.ts';
 import { bundleResponse, searchset } from '../http/bundle.ts';
 import { type ApiResponse, type Call, type Handler, jsonResponse, textResponse } from '../http/http.ts';
+import { PAGING } from '../http/pager.ts';
 import { invalid, linkTo, operationInput, queryOf, wholeNumberIn } from '../http/query.ts';
 import { findSubscription, searchSubscriptions, unknown } from './resource.ts';
 
@@ -20,7 +21,7 @@ export const subscriptionStatus: Handler = async (call, id) => {
 };
 
 export const subscriptionStatuses: Handler = async (call) => {
-  const input = operationInput(call, ['id', 'status', '_count', '_cursor']);
+  const input = operationInput(call, ['id', 'status', ...PAGING]);
   const allows = (name: string, value: string): boolean =>
     !input.has(name) || input.getAll(name).flatMap(parseValues).includes(value);
   const { subscriptions, next } = await searchSubscriptions(

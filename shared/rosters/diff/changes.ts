@@ -39,8 +39,16 @@ export interface Change<Side = ListedEntry[]> {
   after: Side;
 }
 
-/** The row of each index at which a slab starts, and how many of its changes have been given out. */
-export type ChangeCursor = [before: number, after: number, given: number];
+/** Where a walk through the changes has got to. */
+export interface ChangeCursor {
+  /** The row of each index at which a slab starts. */
+  beforeRow: number;
+  afterRow: number;
+  /** How many of that slab's changes have been passed. */
+  passed: number;
+}
+
+export const FIRST_CHANGE: ChangeCursor = { beforeRow: 0, afterRow: 0, passed: 0 };
 
 /** Two versions of a Group. Version 0 is the empty one before the first. */
 export interface Versions {
@@ -165,13 +173,13 @@ export async function readChanges(
 async function* locateChanges(
   comparison: Comparison,
   diff: (before: Buffer, after: Buffer) => Generator<Change<Buffer>>,
-  [beforeRow, afterRow, given]: ChangeCursor,
+  { beforeRow, afterRow, passed }: ChangeCursor,
 ): AsyncGenerator<[ChangeCursor, Change<Buffer>]> {
-  for (let [b, a, skip] = [beforeRow, afterRow, given]; ; skip = 0) {
+  for (let [b, a, skip] = [beforeRow, afterRow, passed]; ; skip = 0) {
     const [before, after] = await readSlabs(comparison, b, a);
     if (before.length + after.length === 0) return;
     let place = skip;
-    for (const change of diff(before, after).drop(skip)) yield [[b, a, place++], change];
+    for (const change of diff(before, after).drop(skip)) yield [{ beforeRow: b, afterRow: a, passed: place++ }, change];
     b += before.length / ROW_BYTES;
     a += after.length / ROW_BYTES;
   }

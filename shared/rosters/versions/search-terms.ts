@@ -136,21 +136,34 @@ export function termRows(id: string, terms: string[]): RowWrite[] {
   return terms.map((term) => ({ pk, sk: term + id, data: {} }));
 }
 
-/** Where a search has got to: which prefix, which partition, and the last sort key there. */
-export type TermCursor = [prefix: number, shard: number, after?: string];
+/** Where a search of the index has got to. */
+export interface TermCursor {
+  /** An index into the search's list of prefixes. */
+  prefix: number;
+  shard: number;
+  /** The last sort key that was read in that shard. */
+  after: string;
+}
 
-export async function* findTerms(
-  table: Table,
-  prefixes: string[],
-  [firstPrefix, firstShard, firstAfter]: TermCursor,
-): AsyncGenerator<{ id: string; term: string; cursor: TermCursor }> {
-  for (const [number, prefix] of [...prefixes.entries()].slice(firstPrefix)) {
-    for (let shard = number === firstPrefix ? firstShard : 0; shard < SHARDS; shard++) {
-      const after =
-        number === firstPrefix && shard === firstShard && firstAfter?.startsWith(prefix) ? firstAfter : undefined;
+export interface TermHit {
+  id: string;
+  term: string;
+  cursor: TermCursor;
+}
+
+const START: TermCursor = { prefix: 0, shard: 0, after: '' };
+
+/** The rows whose terms start with one of the prefixes: a prefix at a time, and for each, a shard at a time. */
+export async function* findTerms(table: Table, prefixes: string[], from = START): AsyncGenerator<TermHit> {
+  for (const [index, prefix] of prefixes.entries()) {
+    if (index < from.prefix) continue;
+    const firstShard = index === from.prefix ? from.shard : 0;
+    for (let shard = firstShard; shard < SHARDS; shard++) {
+      const isResumed = index === from.prefix && shard === from.shard && from.after.startsWith(prefix);
+      const after = isResumed ? from.after : undefined;
       for await (const { sk } of queryAll(table, { pk: `${ROWS.groupTerms}${shard}`, prefix, after })) {
-        const split = sk.indexOf(' ') + 1;
-        yield { id: sk.slice(split), term: sk.slice(0, split), cursor: [number, shard, sk] };
+        const termEnd = sk.indexOf(' ') + 1;
+        yield { id: sk.slice(termEnd), term: sk.slice(0, termEnd), cursor: { prefix: index, shard, after: sk } };
       }
     }
   }
