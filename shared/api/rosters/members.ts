@@ -22,7 +22,7 @@ import type { Call, Handler } from '../http/http.ts';
 import { openPager, PAGING, type ScannedRow } from '../http/pager.ts';
 import { invalid, queryOf, wholeNumberIn } from '../http/query.ts';
 import { versionPage } from '../http/version-pages.ts';
-import { groupCandidates } from '../search/group-search.ts';
+import { groupCandidates } from '../search/candidates.ts';
 import { LINE_FILTERS, lineFilter } from './filter.ts';
 import {
   changeLine,
@@ -76,11 +76,11 @@ async function throughGroups<Line>(
   visit: (id: string, current: GroupVersion) => Promise<Line[]>,
 ): Promise<{ lines: Line[]; next?: string }> {
   const { platform } = call;
-  const query = queryOf(call, PAGING);
+  queryOf(call, PAGING);
   const pager = openPager(call);
 
   async function* scan(): AsyncGenerator<ScannedRow<Line>[]> {
-    for await (const batch of groupCandidates(call, query, pager)) {
+    for await (const batch of groupCandidates(call, pager)) {
       const rows = await platform.table.getMany<GroupVersion>(batch.map(({ key }) => currentKey(key)));
       yield await concurrently(batch, 8, async ({ key, cursor }, index) => {
         const current = rows[index]?.data;

@@ -11,40 +11,48 @@ import { IDENTIFIED_TYPES, identifierTerm, patientTerm } from '../../resources/t
 import type { Call } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
 
-const MOST_VALUES = 100;
+const MAX_VALUES = 100;
 
 interface Criterion {
   terms: string[];
   matches(row: StoredRow): Promise<boolean>;
 }
 
+export interface IndexHits {
+  /** Those that may be results. The index never forgets an id, so each one's row must pass `matches`. */
+  ids: string[];
+  matches(row: StoredRow): Promise<boolean>;
+}
+
 /** The parameters of a type that the term index answers, with their types. */
 export function indexedParameters(type: string, model: Model): Record<string, string> {
   const elements = subjectElementsOf(model.resourceType(type));
-  return {
-    ...(IDENTIFIED_TYPES.includes(type) && { identifier: 'token' }),
-    ...(elements.length > 0 && { patient: 'reference' }),
-    ...((elements.includes('subject') || elements.includes('for')) && { subject: 'reference' }),
-  };
+  const parameters: Record<string, string> = {};
+  if (IDENTIFIED_TYPES.includes(type)) parameters.identifier = 'token';
+  if (elements.length > 0) parameters.patient = 'reference';
+  if (elements.includes('subject') || elements.includes('for')) parameters.subject = 'reference';
+  return parameters;
 }
 
-/** The ids that may be results, and the check that each needs. Undefined if the query has no such parameter. */
-export async function indexedCandidates(
-  call: Call,
-  type: string,
-  names: string[],
-): Promise<{ ids: string[]; matches: Criterion['matches'] } | undefined> {
-  const criteria = names.flatMap((name) =>
-    call.url.searchParams
-      .getAll(name)
-      .map((text) => (name === 'identifier' ? byIdentifier : byPatient)(call, type, text)),
-  );
-  if (!criteria[0]) return undefined;
-  if (criteria[0].terms.length > MOST_VALUES) throw invalid(`A parameter takes up to ${MOST_VALUES} values.`);
-  await indexWaitOfRequest(call.platform)(type);
+/** Looks up the first of these parameters of the query. Undefined if there is none. */
+export async function searchIndex(call: Call, type: string, names: string[]): Promise<IndexHits | undefined> {
+  const criteria = names.flatMap((name) => {
+    const toCriterion = name === 'identifier' ? byIdentifier : byPatient;
+    return call.url.searchParams.getAll(name).map((text) => toCriterion(call, type, text));
+  });
+  const [first] = criteria;
+  if (!first) return undefined;
+  if (first.terms.length > MAX_VALUES) throw invalid(`A parameter takes up to ${MAX_VALUES} values.`);
+
+  const waitForIndex = indexWaitOfRequest(call.platform);
+  await waitForIndex(type);
+  const idsOfTerms = await readIds(storeIndex(call.platform), first.terms);
   return {
-    ids: [...new Set((await readIds(storeIndex(call.platform), criteria[0].terms)).flat())],
-    matches: async (row) => (await Promise.all(criteria.map(({ matches }) => matches(row)))).every(Boolean),
+    ids: [...new Set(idsOfTerms.flat())],
+    async matches(row) {
+      const answers = await Promise.all(criteria.map((criterion) => criterion.matches(row)));
+      return answers.every(Boolean);
+    },
   };
 }
 

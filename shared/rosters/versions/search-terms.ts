@@ -15,94 +15,139 @@ import { targetOf } from '../reading/member.ts';
  */
 const SHARDS = 8;
 const LONGEST_VALUE = 64;
-export const EVERY_GROUP = 'all/';
+/** Every Group has a term with this prefix. */
+const EVERY_GROUP = 'all/';
 
 export interface GroupParameter {
   type: 'token' | 'string' | 'reference' | 'composite';
-  /** The values to index. Without any, it uses the index of `sharedIndex`, or goes through all Groups. */
+  /** The values to index. Without any, a search uses the index of `sharedIndex`, or goes through all Groups. */
   values?(group: JsonObject): string[];
   sharedIndex?: string;
-  /** The beginnings of the values that can match, the whole of one ending in a space. Undefined if any can. */
+  /** How the values that can match begin. A whole value ends in a space. Undefined if the index cannot tell. */
   prefixes(text: string): string[] | undefined;
   matches(text: string, group: JsonObject): boolean;
 }
 
-const codingsOf = (concept: unknown): Coded[] =>
-  objectsIn(isObject(concept) ? concept.coding : []).map(({ system = '', code = '' }) => [`${system}`, `${code}`]);
-const encoded = (value: string): string =>
-  encodeURIComponent([...value.toWellFormed()].slice(0, LONGEST_VALUE).join(''));
-/** https://hl7.org/fhir/R4/search.html#string ignores case and accents. */
-const folded = (text: string): string => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
+/** A value as it stands in a term: cut short, and with no space in it. */
+function encoded(value: string): string {
+  const characters = [...value.toWellFormed()];
+  return encodeURIComponent(characters.slice(0, LONGEST_VALUE).join(''));
+}
 
-function token(read: (group: JsonObject) => Coded[]): GroupParameter {
+/** https://hl7.org/fhir/R4/search.html#string ignores case and accents. */
+function folded(text: string): string {
+  return text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
+}
+
+function lastSegment(reference: string): string {
+  return reference.slice(reference.lastIndexOf('/') + 1);
+}
+
+function codingsOf(concept: unknown): Coded[] {
+  if (!isObject(concept)) return [];
+  return objectsIn(concept.coding).map(({ system = '', code = '' }) => [`${system}`, `${code}`]);
+}
+
+function tokenPrefixes(text: string): string[] | undefined {
+  const tokens = parseTokens(text);
+  // The index has only codes, so it cannot find a system alone.
+  if (!tokens.every(({ code }) => code)) return undefined;
+  return tokens.map(({ code = '' }) => `${encoded(code)} `);
+}
+
+function tokenParameter(read: (group: JsonObject) => Coded[]): GroupParameter {
   return {
     type: 'token',
     values: (group) => read(group).map(([, code]) => code),
-    prefixes: (text) =>
-      parseTokens(text).every(({ code }) => code)
-        ? parseTokens(text).map(({ code = '' }) => `${encoded(code)} `)
-        : undefined,
+    prefixes: tokenPrefixes,
     matches: (text, group) => matchesToken(parseTokens(text), read(group)),
   };
 }
 
-const nameOf = ({ name }: JsonObject): string[] => (typeof name === 'string' ? [folded(name)] : []);
-const lastSegment = (reference: string): string => reference.slice(reference.lastIndexOf('/') + 1);
+function foldedNames({ name }: JsonObject): string[] {
+  return typeof name === 'string' ? [folded(name)] : [];
+}
 
-const valueCodes = ({ valueCodeableConcept, valueBoolean }: JsonObject): Coded[] =>
-  valueBoolean === undefined ? codingsOf(valueCodeableConcept) : [['', `${valueBoolean}`]];
-const CODED_VALUE = token(({ characteristic }) =>
-  objectsIn(characteristic).flatMap((one) => codingsOf(one.valueCodeableConcept)),
-);
-const VALUE: GroupParameter = {
-  ...CODED_VALUE,
-  // A truth value is not in the index.
-  prefixes: (text) => (/\b(true|false)\b/.test(text) ? undefined : CODED_VALUE.prefixes(text)),
-  matches: (text, { characteristic }) => matchesToken(parseTokens(text), objectsIn(characteristic).flatMap(valueCodes)),
-};
-const VALUE_REFERENCE: GroupParameter = {
-  type: 'reference',
-  prefixes: () => undefined,
-  matches: (text, group) =>
-    hasCharacteristic(text, group, (value, one) => referenceTest(value)({ value: one.valueReference })),
-};
+/** The value of one characteristic, as tokens. */
+function valueCodes({ valueCodeableConcept, valueBoolean }: JsonObject): Coded[] {
+  if (valueBoolean !== undefined) return [['', `${valueBoolean}`]];
+  return codingsOf(valueCodeableConcept);
+}
 
-/** Each alternative as a value alone and, if it has a `$`, as a composite of a code and a value. */
-function readingsOf(text: string): { code?: string; value: string }[] {
-  return splitAt(text, ',').flatMap((whole) => {
-    const [code, value, ...more] = splitAt(whole, '$');
-    return [{ value: whole }, ...(value && more.length === 0 ? [{ code, value }] : [])];
-  });
+/** The index has the characteristics' coded values, and not their truth values. */
+function indexedValues({ characteristic }: JsonObject): string[] {
+  const codings = objectsIn(characteristic).flatMap((one) => codingsOf(one.valueCodeableConcept));
+  return codings.map(([, code]) => code);
+}
+
+function valuePrefixes(text: string): string[] | undefined {
+  if (/\b(true|false)\b/.test(text)) return undefined;
+  return tokenPrefixes(text);
+}
+
+/** One way to read a search value for a characteristic. */
+interface Reading {
+  code?: string;
+  value: string;
+}
+
+/** Each alternative as a value alone and, if it has one `$`, also as a composite of a code and a value. */
+function readingsOf(text: string): Reading[] {
+  const readings: Reading[] = [];
+  for (const alternative of splitAt(text, ',')) {
+    readings.push({ value: alternative });
+    const [code, value, ...more] = splitAt(alternative, '$');
+    if (value && more.length === 0) readings.push({ code, value });
+  }
+  return readings;
 }
 
 function hasCharacteristic(
   text: string,
-  { characteristic }: JsonObject,
-  hasValue: (value: string, one: JsonObject) => boolean,
+  group: JsonObject,
+  hasValue: (characteristic: JsonObject, value: string) => boolean,
 ): boolean {
-  return readingsOf(text).some(({ code, value }) =>
-    objectsIn(characteristic).some(
-      (one) => hasValue(value, one) && (code === undefined || matchesToken(parseTokens(code), codingsOf(one.code))),
-    ),
-  );
+  function fits(characteristic: JsonObject, { code, value }: Reading): boolean {
+    if (!hasValue(characteristic, value)) return false;
+    return code === undefined || matchesToken(parseTokens(code), codingsOf(characteristic.code));
+  }
+  const characteristics = objectsIn(group.characteristic);
+  return readingsOf(text).some((reading) => characteristics.some((characteristic) => fits(characteristic, reading)));
 }
+
+function hasTokenValue(characteristic: JsonObject, value: string): boolean {
+  return matchesToken(parseTokens(value), valueCodes(characteristic));
+}
+
+function hasReferenceValue(characteristic: JsonObject, value: string): boolean {
+  const isMatch = referenceTest(value);
+  return isMatch({ value: characteristic.valueReference });
+}
+
+const VALUE_REFERENCE: GroupParameter = {
+  type: 'reference',
+  prefixes: () => undefined,
+  matches: (text, group) => hasCharacteristic(text, group, hasReferenceValue),
+};
 
 /** The most selective first. */
 export const GROUP_PARAMETERS: Record<string, GroupParameter> = {
-  identifier: token(groupIdentifiers),
+  identifier: tokenParameter(groupIdentifiers),
   'characteristic-value': {
     type: 'composite',
-    values: VALUE.values,
-    prefixes: (text) =>
-      VALUE.prefixes(
-        readingsOf(text)
-          .map(({ value }) => value)
-          .join(),
-      ),
-    matches: (text, group) =>
-      hasCharacteristic(text, group, (value, one) => matchesToken(parseTokens(value), valueCodes(one))),
+    values: indexedValues,
+    prefixes(text) {
+      const values = readingsOf(text).map(({ value }) => value);
+      return valuePrefixes(values.join(','));
+    },
+    matches: (text, group) => hasCharacteristic(text, group, hasTokenValue),
   },
-  value: { ...VALUE, values: undefined, sharedIndex: 'characteristic-value' },
+  value: {
+    type: 'token',
+    sharedIndex: 'characteristic-value',
+    prefixes: valuePrefixes,
+    matches: (text, { characteristic }) => objectsIn(characteristic).some((one) => hasTokenValue(one, text)),
+  },
   'managing-entity': {
     type: 'reference',
     values: ({ managingEntity }) => (managingEntity ? [lastSegment(targetOf(managingEntity))] : []),
@@ -112,27 +157,61 @@ export const GROUP_PARAMETERS: Record<string, GroupParameter> = {
   },
   name: {
     type: 'string',
-    values: nameOf,
+    values: foldedNames,
     prefixes: (text) => parseValues(text).map((value) => encoded(folded(value))),
     matches: (text, group) =>
-      parseValues(text).some((value) => nameOf(group).some((name) => name.startsWith(folded(value)))),
+      parseValues(text).some((value) => foldedNames(group).some((name) => name.startsWith(folded(value)))),
   },
-  characteristic: token(({ characteristic }) => objectsIn(characteristic).flatMap(({ code }) => codingsOf(code))),
-  type: token(({ type }) => [['http://hl7.org/fhir/group-type', `${type}`]]),
-  code: { ...token(({ code }) => codingsOf(code)), values: undefined, prefixes: () => undefined },
+  characteristic: tokenParameter(({ characteristic }) =>
+    objectsIn(characteristic).flatMap(({ code }) => codingsOf(code)),
+  ),
+  type: tokenParameter(({ type }) => [['http://hl7.org/fhir/group-type', `${type}`]]),
+  code: {
+    type: 'token',
+    prefixes: () => undefined,
+    matches: (text, { code }) => matchesToken(parseTokens(text), codingsOf(code)),
+  },
   'value-reference': VALUE_REFERENCE,
   'characteristic-value-reference': VALUE_REFERENCE,
 };
 
 export function termsOf(group: JsonObject): string[] {
-  const terms = Object.entries(GROUP_PARAMETERS).flatMap(([name, { values }]) =>
-    (values?.(group) ?? []).map((value) => `${name}/${encoded(value)} `),
-  );
-  return [...new Set([`${EVERY_GROUP} `, ...terms])].sort();
+  const terms = new Set([`${EVERY_GROUP} `]);
+  for (const [name, parameter] of Object.entries(GROUP_PARAMETERS)) {
+    const values = parameter.values?.(group) ?? [];
+    for (const value of values) terms.add(`${name}/${encoded(value)} `);
+  }
+  return [...terms].sort();
+}
+
+/** The prefixes of the terms to look under: those of the query's most selective parameter that the index can answer. */
+export function prefixesFor(query: URLSearchParams): string[] {
+  for (const [name, parameter] of Object.entries(GROUP_PARAMETERS)) {
+    const indexName = parameter.sharedIndex ?? name;
+    for (const text of query.getAll(name)) {
+      const prefixes = parameter.prefixes(text);
+      if (prefixes) return [...new Set(prefixes)].map((prefix) => `${indexName}/${prefix}`);
+    }
+  }
+  return [EVERY_GROUP];
+}
+
+/**
+ * A search can hit a Group under several terms, and under ones that only its earlier versions had. This is the one hit
+ * that counts: the first term that it has, and the index of that term's prefix.
+ */
+export function firstHitOf(group: JsonObject, prefixes: string[]): { prefix: number; term: string } | undefined {
+  const terms = termsOf(group);
+  for (const [index, prefix] of prefixes.entries()) {
+    const term = terms.find((one) => one.startsWith(prefix));
+    if (term !== undefined) return { prefix: index, term };
+  }
+  return undefined;
 }
 
 export function termRows(id: string, terms: string[]): RowWrite[] {
-  const pk = `${ROWS.groupTerms}${hash('sha256', id, 'buffer').readUInt8() % SHARDS}`;
+  const shard = hash('sha256', id, 'buffer').readUInt8() % SHARDS;
+  const pk = `${ROWS.groupTerms}${shard}`;
   return terms.map((term) => ({ pk, sk: term + id, data: {} }));
 }
 
