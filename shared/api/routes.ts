@@ -13,7 +13,8 @@ import { importOutcomes, importStatus } from './imports/status.ts';
 import { jobCancel, jobList, jobRead, jobResume } from './jobs.ts';
 import { history, read, vread } from './read.ts';
 import { attributionStatus, confirmList, memberAdd, memberRemove } from './rosters/attribution.ts';
-import { groupChanges, groupDiff } from './rosters/changes.ts';
+import { groupChanges } from './rosters/changes.ts';
+import { groupDiff } from './rosters/diff.ts';
 import { editResult, groupEdit } from './rosters/edit.ts';
 import { groupMembers, groupVersions, patientTimeline, rosterList } from './rosters/members.ts';
 import { groupCreate, groupUpdate } from './rosters/save.ts';
@@ -53,6 +54,9 @@ function route(method: Route['method'], path: string, access: Access, handle: Ha
 function getOrPost(path: string, access: Access, handle: Handler, definition: string): Route[] {
   return (['GET', 'POST'] as const).map((method) => route(method, path, access, handle, { ...QUERY, definition }));
 }
+
+/** In R4 a topic is a Basic, which clients find by its code. Any other search is of the stored ones. */
+const basicSearch: Handler = (call) => (call.url.searchParams.has('code') ? topicSearch(call) : search(call, 'Basic'));
 
 /** The first that matches is taken. The router checks `access`, and the grant for any path under `Group/:id`. */
 export const ROUTES: readonly Route[] = [
@@ -120,15 +124,7 @@ export const ROUTES: readonly Route[] = [
   ...getOrPost('Subscription/$status', 'Subscription.s', subscriptionStatuses, `${BACKPORT}status`),
   ...getOrPost('Subscription/:id/$status', 'Subscription.r', subscriptionStatus, `${BACKPORT}status`),
   ...getOrPost('Subscription/:id/$events', 'Subscription.r', subscriptionEvents, `${BACKPORT}events`),
-  route(
-    'GET',
-    'Basic',
-    'Basic.s',
-    (call) => (call.url.searchParams.has('code') ? topicSearch(call) : search(call, 'Basic')),
-    {
-      search: { ...COMMON_SEARCH, code: 'token' },
-    },
-  ),
+  route('GET', 'Basic', 'Basic.s', basicSearch, { search: { ...COMMON_SEARCH, code: 'token' } }),
   route('GET', `Basic/${TOPIC_ID}`, 'Basic.r', topicRead),
 
   route('GET', ':type', ':type.s', search, { search: { ...COMMON_SEARCH, _in: 'reference' } }),

@@ -7,6 +7,8 @@ import { type ApiResponse, type BlobBody, type Call, jsonResponse } from './http
 
 /** https://hl7.org/fhir/R4/async.html */
 
+const LONGEST_RETRY_SECONDS = 30;
+
 export function prefersAsync({ headers }: Call): boolean {
   return /\brespond-async\b/i.test(headers.prefer ?? '');
 }
@@ -19,7 +21,8 @@ export function accepted(statusUrl: string): ApiResponse {
 /** Another client's job is as unknown as one that never was. */
 export async function findJob({ platform, principal }: Call, id: string, kind?: JobKind): Promise<Job> {
   const job = await readJob(platform.table, id);
-  if (job && job.kind === (kind ?? job.kind) && owns(principal, job.owner)) return job;
+  const isOfKind = kind === undefined || job?.kind === kind;
+  if (job && isOfKind && owns(principal, job.owner)) return job;
   throw new RequestError(404, 'not-found', `There is no job ${id}.`);
 }
 
@@ -39,7 +42,9 @@ export async function pollJob(
     );
   if (job.status !== 'running') return ended(job);
   const { doing, fraction } = await readProgress(call.platform, job);
-  const seconds = Math.min(Math.ceil((call.platform.now() - job.admitted + 1) / 10_000), 30);
+  // The client waits a tenth of the time that the job has taken so far, and at least a second.
+  const elapsedMs = call.platform.now() - job.admitted;
+  const seconds = Math.min(Math.ceil((elapsedMs + 1) / 10_000), LONGEST_RETRY_SECONDS);
   return {
     status: 202,
     headers: { 'x-progress': `${doing}, ${Math.floor(fraction * 100)}%`, 'retry-after': String(seconds) },
@@ -49,7 +54,8 @@ export async function pollJob(
 /** The result of an edit or an export that has ended. */
 export async function resultOf({ platform }: Call, job: Job): Promise<BlobBody> {
   if (job.status === 'failed') throw new RequestError(500, 'exception', `${job.error}`);
-  const info = job.status === 'completed' && !job.dismissed && (await platform.blobs.stat(resultKey(job)));
+  const mayHaveResult = job.status === 'completed' && !job.dismissed;
+  const info = mayHaveResult ? await platform.blobs.stat(resultKey(job)) : undefined;
   if (!info) throw new RequestError(404, 'not-found', `The job has no result. One is kept for ${RESULT_DAYS} days.`);
   return { key: resultKey(job), size: info.size };
 }

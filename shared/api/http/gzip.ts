@@ -3,20 +3,16 @@ import { gzip } from 'node:zlib';
 import type { Blobs } from '../../platform/ports.ts';
 import { type ApiRequest, type ApiResponse, sizeOf } from './http.ts';
 
-/** It is done in memory. */
-const LARGEST = 48 * 1024 * 1024;
+/** A body is gzipped in memory, so a larger one is sent as it is. */
+const LARGEST_BODY = 48 * 1024 * 1024;
 const ACCEPTS_GZIP = /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i;
 
 /** The same response with its body gzipped, if the request accepts that and it is not too large. */
 export async function gzipped(blobs: Blobs, asked: ApiRequest['headers'], response: ApiResponse): Promise<ApiResponse> {
   const { headers, body } = response;
-  if (
-    !body ||
-    sizeOf(body) > LARGEST ||
-    headers['content-encoding'] ||
-    !ACCEPTS_GZIP.test(asked['accept-encoding'] ?? '')
-  )
-    return response;
+  if (!body || sizeOf(body) > LARGEST_BODY) return response;
+  if (headers['content-encoding']) return response;
+  if (!ACCEPTS_GZIP.test(asked['accept-encoding'] ?? '')) return response;
   const bytes = Buffer.isBuffer(body) ? body : await blobs.read(body.key);
   return {
     ...response,

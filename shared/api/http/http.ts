@@ -78,15 +78,24 @@ export function resourceBody({ body }: ApiRequest): { value: JsonObject; text: s
 
 /** Whether a list of entity tags has this version's. */
 export function listsVersion(header: string, version: number): boolean {
-  return header.split(',').some((tag) => tag.trim().replace(/^W\//, '').replaceAll('"', '') === String(version));
+  const tags = header.split(',').map((tag) => tag.trim().replace(/^W\//, '').replaceAll('"', ''));
+  return tags.includes(String(version));
 }
 
-/** A body that came from S3 by a redirect had S3's entity tag. In a condition, this puts the version's own in its place. */
+const S3_ETAG = /[0-9a-f]{32}/;
+
+/**
+ * A client that was redirected to S3 for a body has S3's entity tag for it. This gives the call with that tag replaced
+ * by the version's own, in If-Match and If-None-Match.
+ */
 export async function withOwnTags(call: Call, version: number, blob: BlobBody | undefined): Promise<Call> {
+  if (!blob) return call;
   const headers = { ...call.headers };
   for (const name of ['if-match', 'if-none-match']) {
-    const tag = blob && /[0-9a-f]{32}/.test(headers[name] ?? '') && (await call.platform.blobs.stat(blob.key))?.etag;
-    if (tag) headers[name] = headers[name]?.replace(tag, String(version));
+    const condition = headers[name];
+    if (condition === undefined || !S3_ETAG.test(condition)) continue;
+    const info = await call.platform.blobs.stat(blob.key);
+    if (info?.etag) headers[name] = condition.replace(info.etag, String(version));
   }
   return { ...call, headers };
 }

@@ -8,8 +8,32 @@ import { type Call, resourceBody } from './http.ts';
 const GENERAL = ['_format', '_pretty'];
 
 /** These take one value, so a second could only be ignored. */
-const SINGLE =
-  /^(_count|_cursor|_sort|_summary|_since|_until|maxDrop|_outputFormat|exportType|since|until|against|change|provider|search|people|names|on|version|content|events(Since|Until)Number)$/;
+const SINGLE = new Set([
+  '_count',
+  '_cursor',
+  '_sort',
+  '_summary',
+  '_since',
+  '_until',
+  'maxDrop',
+  '_outputFormat',
+  'exportType',
+  'since',
+  'until',
+  'against',
+  'change',
+  'provider',
+  'search',
+  'people',
+  'names',
+  'on',
+  'version',
+  'content',
+  'eventsSinceNumber',
+  'eventsUntilNumber',
+]);
+
+const MAX_IDS = 100;
 
 export function invalid(message: string): RequestError {
   return new RequestError(400, 'invalid', message);
@@ -18,7 +42,7 @@ export function invalid(message: string): RequestError {
 /** A parameter that was ignored would make the answer wrong, so one that is not `known` is refused. */
 export function queryOf({ url }: Call, known: readonly string[]): URLSearchParams {
   const names = [...new Set(url.searchParams.keys())];
-  const repeated = names.find((name) => SINGLE.test(name) && new Set(url.searchParams.getAll(name)).size > 1);
+  const repeated = names.find((name) => SINGLE.has(name) && new Set(url.searchParams.getAll(name)).size > 1);
   if (repeated !== undefined) throw invalid(`${repeated} can be given only once.`);
   const unknown = names.find((name) => !known.includes(name) && !GENERAL.includes(name));
   if (unknown === undefined) return url.searchParams;
@@ -32,8 +56,9 @@ export function queryOf({ url }: Call, known: readonly string[]): URLSearchParam
 
 export function wholeNumberIn(query: URLSearchParams, name: string): number | undefined {
   const text = query.get(name);
-  if (text !== null && !/^\d{1,12}$/.test(text)) throw invalid(`${name} must be a whole number, not ${quote(text)}.`);
-  return text === null ? undefined : Number(text);
+  if (text === null) return undefined;
+  if (!/^\d{1,12}$/.test(text)) throw invalid(`${name} must be a whole number, not ${quote(text)}.`);
+  return Number(text);
 }
 
 export function flagIn(query: URLSearchParams, name: string): boolean {
@@ -57,10 +82,10 @@ export function linkTo({ url }: Call, parameters: Record<string, string | number
 /** The ids that every `_id` parameter allows; undefined if there is none. */
 export function idsIn(query: URLSearchParams): string[] | undefined {
   const [first, ...others] = query.getAll('_id').map((list) => list.split(','));
-  if (first && first.length > 100) throw invalid('_id takes up to 100 ids.');
-  return (
-    first && [...new Set(first)].filter((id) => STORED_ID_PATTERN.test(id) && others.every((list) => list.includes(id)))
-  );
+  if (!first) return undefined;
+  if (first.length > MAX_IDS) throw invalid(`_id takes up to ${MAX_IDS} ids.`);
+  const wellFormed = [...new Set(first)].filter((id) => STORED_ID_PATTERN.test(id));
+  return wellFormed.filter((id) => others.every((list) => list.includes(id)));
 }
 
 /** An operation's input: the query, with the Parameters of a POST added to it. The call's URL then has both. */
@@ -70,9 +95,8 @@ export function operationInput(call: Call, known: readonly string[]): URLSearchP
 }
 
 export function addBodyToQuery(call: Call): void {
-  if (call.method === 'POST' && call.body.length > 0) {
-    const { value } = resourceBody(call);
-    if (value.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
-    for (const [name, parameter] of named(value)) call.url.searchParams.append(name, textOf(parameter) ?? '');
-  }
+  if (call.method !== 'POST' || call.body.length === 0) return;
+  const { value } = resourceBody(call);
+  if (value.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
+  for (const [name, parameter] of named(value)) call.url.searchParams.append(name, textOf(parameter) ?? '');
 }

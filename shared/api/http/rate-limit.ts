@@ -3,11 +3,14 @@ export const BURST = 1000;
 
 /** A token bucket for each caller, in this process. The result says whether a request may go ahead. */
 export function rateLimiter(now: () => number): (caller: string) => boolean {
-  const buckets = new Map<string, { tokens: number; at: number }>();
+  const buckets = new Map<string, { tokens: number; countedAt: number }>();
   return (caller) => {
-    const { tokens, at } = buckets.get(caller) ?? { tokens: BURST, at: now() };
-    const available = Math.min(BURST, tokens + ((now() - at) / 1000) * REQUESTS_PER_SECOND);
-    buckets.set(caller, { tokens: available >= 1 ? available - 1 : available, at: now() });
-    return available >= 1;
+    const time = now();
+    const bucket = buckets.get(caller) ?? { tokens: BURST, countedAt: time };
+    const refill = ((time - bucket.countedAt) / 1000) * REQUESTS_PER_SECOND;
+    const tokens = Math.min(BURST, bucket.tokens + refill);
+    const isAllowed = tokens >= 1;
+    buckets.set(caller, { tokens: isAllowed ? tokens - 1 : tokens, countedAt: time });
+    return isAllowed;
   };
 }

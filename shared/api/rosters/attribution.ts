@@ -13,7 +13,7 @@ import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { keysOf } from '../../rosters/people/link.ts';
 import { readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
 import { visibleResources } from '../access/visible.ts';
-import { bundleResponse } from '../http/bundle.ts';
+import { bundleEntryOf, bundleResponse } from '../http/bundle.ts';
 import { type Call, type Handler, resourceBody } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
 import { runEdit } from './edit.ts';
@@ -25,39 +25,52 @@ const PROVIDER = ['providerNpi', 'providerReference'];
 
 /** The value of each parameter, which is always an Identifier, a Reference or a Period. */
 function parametersOf(call: Call, known: string[]): Record<string, JsonObject | undefined> {
-  const { value } = call.body.length > 0 ? resourceBody(call) : { value: { resourceType: 'Parameters' } };
-  if (value.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
+  if (call.body.length === 0) return {};
+  const body = resourceBody(call).value;
+  if (body.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
   const given: Record<string, JsonObject> = {};
-  for (const [name, { valueIdentifier, valueReference, valuePeriod }] of named(value)) {
-    const one = name.endsWith('Reference') ? valueReference : name.endsWith('Period') ? valuePeriod : valueIdentifier;
-    if (!known.includes(name) || given[name] || !isObject(one))
+  for (const [name, parameter] of named(body)) {
+    const value = parameter[valueElementOf(name)];
+    if (!known.includes(name) || given[name] || !isObject(value)) {
+      const knownNames = known.join(', ') || 'none';
       throw invalid(
-        `The parameter ${quote(name)} is unknown, repeated or of the wrong type. These are known: ${known.join(', ') || 'none'}.`,
+        `The parameter ${quote(name)} is unknown, repeated or of the wrong type. These are known: ${knownNames}.`,
       );
-    given[name] = one;
+    }
+    given[name] = value;
   }
   return given;
+}
+
+/** A parameter's name tells its type. */
+function valueElementOf(name: string): string {
+  if (name.endsWith('Reference')) return 'valueReference';
+  if (name.endsWith('Period')) return 'valuePeriod';
+  return 'valueIdentifier';
 }
 
 function attributionIn(call: Call, known: string[]): AttributionParameters {
   const given: AttributionParameters = parametersOf(call, known);
   const { memberId, patientReference, providerNpi, providerReference, attributionPeriod } = given;
-  if (!memberId === !patientReference || (providerNpi && providerReference))
+  const namesMemberOnce = [memberId, patientReference].filter(Boolean).length === 1;
+  const namesProviderTwice = providerNpi && providerReference;
+  if (!namesMemberOnce || namesProviderTwice)
     throw invalid('Give the member as memberId or as patientReference, and the provider in one way only.');
   return { ...given, attributionPeriod: attributionPeriod && checkedPeriod(attributionPeriod) };
 }
 
 function checkedPeriod({ start, end }: JsonObject): JsonObject {
-  const isDate = (one: unknown): boolean =>
-    one === undefined || (PRIMITIVES.dateTime !== undefined && isValidPrimitive(PRIMITIVES.dateTime, one));
-  if (
-    !isDate(start) ||
-    !isDate(end) ||
-    !(start ?? end) ||
-    (spanOf(start)?.from ?? -Infinity) >= (spanOf(end)?.to ?? Infinity)
-  )
+  const bounds = [start, end].filter((bound) => bound !== undefined);
+  const from = spanOf(start)?.from ?? Number.NEGATIVE_INFINITY;
+  const to = spanOf(end)?.to ?? Number.POSITIVE_INFINITY;
+  if (bounds.length === 0 || !bounds.every(isDateTime) || from >= to) {
     throw invalid('attributionPeriod needs a start, an end or both, as dates and in that order.');
+  }
   return { start, end };
+}
+
+function isDateTime(value: unknown): boolean {
+  return PRIMITIVES.dateTime !== undefined && isValidPrimitive(PRIMITIVES.dateTime, value);
 }
 
 export const memberAdd: Handler = async (call, group) => {
@@ -95,15 +108,9 @@ export const attributionStatus: Handler = async (call, id) => {
   const entries = await entriesOfPerson(search, await openView(platform, version), patient);
   if (entries.length === 0) throw absent;
   const keys = new Set(entries.flatMap(({ links }) => links.flatMap(keysOf)));
-  const group = subsetGroup(
-    await readShellObject(platform, version),
-    entries.map(({ text }) => text),
-    containedIn(entries),
-  );
+  const texts = entries.map(({ text }) => text);
+  const group = subsetGroup(await readShellObject(platform, version), texts, containedIn(entries));
   const found = [{ key: groupKey(id), text: group }, ...(await visibleResources(call, [...keys]))];
-  return bundleResponse(
-    'collection',
-    { self: call.url.href },
-    found.map(({ key, text }) => `{"fullUrl":${JSON.stringify(`${base}/${key}`)},"resource":${text}}`),
-  );
+  const bundleEntries = found.map((resource) => bundleEntryOf(base, resource));
+  return bundleResponse('collection', { self: call.url.href }, bundleEntries);
 };

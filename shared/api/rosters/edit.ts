@@ -6,14 +6,16 @@ import { submitEdit } from '../../edits/edit-job.ts';
 import type { Edit, EditResult } from '../../edits/request.ts';
 import { type Finding, findingMessage } from '../../fhir/finding.ts';
 import { asBase, groupKey } from '../../fhir/values/identity.ts';
-import { findProperty, itemsOf } from '../../json/spans.ts';
+import { itemsOf } from '../../json/spans.ts';
 import { isObject, objectsIn, quote } from '../../json/value.ts';
 import { isLive } from '../../resources/current.ts';
 import { namesNobody, probeFault } from '../../rosters/members/probes.ts';
 import { needsLookup } from '../../rosters/people/link.ts';
+import type { GroupVersion } from '../../rosters/versions/versions.ts';
 import { readCurrentGroup, readShellObject, readVersion, requireGroup } from '../../rosters/versions/versions.ts';
 import { jobOptions } from '../../settings.ts';
 import { accepted, pollJob, prefersAsync, resultOf } from '../http/async.ts';
+import { onOneLine, resourceOfParameter } from '../http/body.ts';
 import {
   type ApiResponse,
   type Call,
@@ -29,17 +31,16 @@ import { invalid } from '../http/query.ts';
 
 /** A Group up to this size is edited well within API Gateway's 30 seconds. */
 const LARGEST_AT_ONCE = 16 * 1024 * 1024;
-/** Each of these has to be tried against every entry. */
-const MOST_OPEN_PROBES = 100;
+/** A given entry that names nobody has to be tried against every stored one. */
+const MAX_OPEN_PROBES = 100;
 const PARAMETER = { add: 'additions', remove: 'removals', filter: 'probes' };
 
 /** https://hl7.org/fhir/R5/operations-for-large-resources.html, and DELETE. */
 export function groupEdit(operation: 'add' | 'remove' | 'filter' | 'delete'): Handler {
-  return async (call, group) =>
-    runEdit(call, group, {
-      operation,
-      entries: operation === 'delete' ? [] : givenEntries(call, PARAMETER[operation]),
-    });
+  return async (call, group) => {
+    const entries = operation === 'delete' ? [] : givenEntries(call, PARAMETER[operation]);
+    return runEdit(call, group, { operation, entries });
+  };
 }
 
 /** Puts an edit in line, and answers with its result or with where that will be. */
@@ -51,12 +52,9 @@ export async function runEdit(
 ): Promise<ApiResponse> {
   const { platform, settings } = call;
   const { operation, entries = [] } = given;
-  const current = await (operation === 'put' ? readCurrentGroup : requireGroup)(platform.table, group);
-  const version = current?.version ?? 0;
-  const match = ifMatch(await withOwnTags(call, version, current?.blob), version);
-  const mustBeNew = operation === 'put' && call.headers['if-none-match']?.trim() === '*';
-  if (match === false || (isLive(current) ? mustBeNew : call.headers['if-match'] !== undefined))
-    throw versionConflict(group, version);
+  const readGroup = operation === 'put' ? readCurrentGroup : requireGroup;
+  const current = await readGroup(platform.table, group);
+  const pinned = await checkConditions(call, group, operation, current);
 
   const options = jobOptions(settings);
   const edit: Edit = {
@@ -65,13 +63,14 @@ export async function runEdit(
     id: randomUUID(),
     group,
     entries,
-    accepted: version,
-    pinned: match === true || mustBeNew,
+    accepted: current?.version ?? 0,
+    pinned,
     maxGroupBytes: options.maxGroupBytes,
     bases: [...(given.bases ?? []), ...(options.sourceBase ?? [])].map(asBase),
     senderBases: options.senderBases?.map(asBase),
   };
-  const now = !prefersAsync(call) && (operation === 'delete' || (current?.blob?.size ?? 0) <= LARGEST_AT_ONCE);
+  const isQuick = operation === 'delete' || (current?.blob?.size ?? 0) <= LARGEST_AT_ONCE;
+  const now = isQuick && !prefersAsync(call);
   const rules = { options, validate: await call.validator() };
   if (operation === 'add' && !now) {
     const added = entries.map((entry) => Buffer.from(entry));
@@ -82,6 +81,24 @@ export async function runEdit(
   if (operation === 'put') return putResponse(call, group, result, findings);
   const headers = { etag: `W/"${result.version}"` };
   return result.subset === undefined ? { status: 204, headers } : textResponse(200, result.subset, headers);
+}
+
+/** Throws unless If-Match and If-None-Match hold. Returns whether they tie the edit to the current version. */
+async function checkConditions(
+  call: Call,
+  group: string,
+  operation: Edit['operation'],
+  current: GroupVersion | undefined,
+): Promise<boolean> {
+  const version = current?.version ?? 0;
+  const matches = ifMatch(await withOwnTags(call, version, current?.blob), version);
+  const mustBeNew = operation === 'put' && call.headers['if-none-match']?.trim() === '*';
+  const mustExist = call.headers['if-match'] !== undefined;
+  const exists = isLive(current);
+  if (matches === false) throw versionConflict(group, version);
+  if (mustBeNew && exists) throw versionConflict(group, version);
+  if (mustExist && !exists) throw versionConflict(group, version);
+  return matches === true || mustBeNew;
 }
 
 /** https://hl7.org/fhir/R4/http.html#return */
@@ -95,12 +112,10 @@ async function putResponse(
   const headers = { etag: `W/"${version}"`, location: `${call.base}/${groupKey(id)}/_history/${version}` };
   const wanted = /\breturn=(minimal|OperationOutcome)\b/i.exec(call.headers.prefer ?? '')?.[1]?.toLowerCase();
   if (wanted === 'minimal') return { status, headers };
-  if (!wanted)
-    return {
-      status,
-      headers: { ...headers, 'content-type': FHIR_JSON },
-      body: (await readVersion(call.platform.table, id, version))?.blob,
-    };
+  if (!wanted) {
+    const stored = await readVersion(call.platform.table, id, version);
+    return { status, headers: { ...headers, 'content-type': FHIR_JSON }, body: stored?.blob };
+  }
   const issue = [
     { severity: 'information', code: 'informational', diagnostics: `${groupKey(id)} is at version ${version}.` },
     ...[...findings, ...warnings].map((one) => ({
@@ -122,29 +137,32 @@ export const editResult: Handler = (call, id) =>
 function givenEntries(call: Call, parameter: string): string[] {
   const body = resourceBody(call);
   const names = objectsIn(body.value.parameter).map(({ name }) => name);
-  if (names.length > 1 || (names[0] ?? parameter) !== parameter)
+  if (names.length > 1 || (names[0] ?? parameter) !== parameter) {
     throw invalid(`The only parameter is "${parameter}", once. Found ${names.slice(0, 5).map(quote).join(', ')}.`);
-  const [wrapper] = itemsOf(body.bytes, 'parameter');
-  const resource = wrapper && findProperty(wrapper, 'resource');
-  const text = resource ? wrapper.subarray(resource.valueStart, resource.end) : body.bytes;
+  }
+  const text = resourceOfParameter(body.bytes, 0) ?? body.bytes;
   const group: unknown = JSON.parse(text.toString());
-  const members: unknown[] =
-    isObject(group) && group.resourceType === 'Group' && Array.isArray(group.member) ? group.member : [];
-  if (members.length === 0)
+  if (!isObject(group) || group.resourceType !== 'Group' || !Array.isArray(group.member) || group.member.length === 0) {
     throw invalid(`The body must be a Group with members, or Parameters with one as "${parameter}".`);
-  if (isObject(group) && group.contained !== undefined)
+  }
+  if (group.contained !== undefined) {
     throw invalid(
       "The entries cannot come with contained resources: a #id would mean the stored Group's. Nothing was done.",
     );
-  if (isObject(group) && group.modifierExtension !== undefined)
+  }
+  if (group.modifierExtension !== undefined) {
     throw invalid('The Group has a modifierExtension, which may change what its entries mean. Nothing was done.');
-  for (const [index, member] of members.entries()) {
-    const fault = isObject(member) ? probeFault(member) : ' is not an object';
+  }
+  checkGivenEntries(group.member);
+  return itemsOf(text, 'member').map(onOneLine);
+}
+
+function checkGivenEntries(entries: unknown[]): void {
+  for (const [index, entry] of entries.entries()) {
+    const fault = isObject(entry) ? probeFault(entry) : ' is not an object';
     if (fault) throw invalid(`Group.member[${index}]${fault}, and so could match too much. Nothing was done.`);
   }
-  if (objectsIn(members).filter(namesNobody).length > MOST_OPEN_PROBES) {
-    throw invalid(`At most ${MOST_OPEN_PROBES} entries may name no entity by reference or identifier.`);
+  if (objectsIn(entries).filter(namesNobody).length > MAX_OPEN_PROBES) {
+    throw invalid(`At most ${MAX_OPEN_PROBES} entries may name no entity by reference or identifier.`);
   }
-  // A stored Group is one line, and a line break can only be between tokens.
-  return itemsOf(text, 'member').map((entry) => entry.toString().replace(/[\r\n][ \t\r\n]*/g, ''));
 }

@@ -5,7 +5,7 @@ import { invalid } from '../http/query.ts';
 /** The parameters that narrow a list with names. */
 export const LINE_FILTERS = ['provider', 'search'];
 
-/** Without case or accents. */
+/** The words of these texts, without case or accents. */
 function wordsOf(...texts: (string | undefined)[]): string[] {
   const plain = texts
     .join(' ')
@@ -14,23 +14,40 @@ function wordsOf(...texts: (string | undefined)[]): string[] {
   return plain.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
 }
 
-/** Each word of `search` starts a word of the person's, and each word of `provider` is a word of one of their providers. */
-export function lineFilter(
-  query: URLSearchParams,
-): (person: Person, ...standings: (Standing | undefined)[]) => boolean {
-  const [provider, search] = LINE_FILTERS.map((name) => {
-    const text = query.get(name);
-    if (text === null) return undefined;
-    if (wordsOf(text).length === 0) throw invalid(`${name} is ${quote(text)}, which has no letter or digit.`);
-    return wordsOf(text);
-  });
-  return ({ name, birthDate, memberId, knownAs }, ...standings) => {
-    const own = search ? wordsOf(name, birthDate, memberId, knownAs.replace(/^Patient\//, '')) : [];
-    if (search?.some((start) => !own.some((word) => word.startsWith(start)))) return false;
-    if (!provider) return true;
-    const names = standings.flatMap((one) => [one?.provider, one?.providerName].flatMap((all) => all?.split('; ')));
-    return names.some((one) => provider.every((word) => wordsOf(one).includes(word)));
+type LineFilter = (person: Person, ...standings: (Standing | undefined)[]) => boolean;
+
+/** Tests a line against the query's `search` and `provider`. */
+export function lineFilter(query: URLSearchParams): LineFilter {
+  const provider = wordsIn(query, 'provider');
+  const search = wordsIn(query, 'search');
+  return (person, ...standings) => {
+    if (search && !matchesPerson(search, person)) return false;
+    return !provider || matchesProvider(provider, standings);
   };
+}
+
+function wordsIn(query: URLSearchParams, name: string): string[] | undefined {
+  const text = query.get(name);
+  if (text === null) return undefined;
+  const words = wordsOf(text);
+  if (words.length === 0) throw invalid(`${name} is ${quote(text)}, which has no letter or digit.`);
+  return words;
+}
+
+/** Whether each of the words starts a word of the person's. */
+function matchesPerson(words: string[], { name, birthDate, memberId, knownAs }: Person): boolean {
+  const ownWords = wordsOf(name, birthDate, memberId, knownAs.replace(/^Patient\//, ''));
+  return words.every((start) => ownWords.some((word) => word.startsWith(start)));
+}
+
+/** Whether the reference or the name of one provider has all of the words. */
+function matchesProvider(words: string[], standings: (Standing | undefined)[]): boolean {
+  const lists = standings.flatMap((standing) => [standing?.provider, standing?.providerName]);
+  const providers = lists.flatMap((list) => list?.split('; ') ?? []);
+  return providers.some((provider) => {
+    const ownWords = wordsOf(provider);
+    return words.every((word) => ownWords.includes(word));
+  });
 }
 
 /** The kinds of change that `change` lists, of those that there can be. */

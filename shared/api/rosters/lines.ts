@@ -22,9 +22,9 @@ export interface TimelineLine extends ChangeLine {
 
 export interface VersionLine {
   version: string;
-  /** People. Absent for a version of format 1. */
+  /** How many people it lists. Absent for a version that has no count of people. */
   size?: number;
-  /** Listed entries. */
+  /** How many entries it lists. */
   entries: number;
   lastUpdated: string;
   lastChange?: ChangeCounts;
@@ -70,17 +70,17 @@ const PERSON: Columns<Person> = {
   Member: ({ knownAs }) => knownAs,
 };
 
-function standingColumns<Line extends object>(suffix: string, of: (line: Line) => Standing | undefined): Columns<Line> {
-  const headings = {
-    providerName: 'Provider name',
-    provider: 'Provider',
-    coverage: 'Coverage',
-    start: 'Start',
-    end: 'End',
+function standingColumns<Line extends object>(
+  suffix: string,
+  standingOf: (line: Line) => Standing | undefined,
+): Columns<Line> {
+  return {
+    [`Provider name${suffix}`]: (line: Line) => standingOf(line)?.providerName,
+    [`Provider${suffix}`]: (line: Line) => standingOf(line)?.provider,
+    [`Coverage${suffix}`]: (line: Line) => standingOf(line)?.coverage,
+    [`Start${suffix}`]: (line: Line) => standingOf(line)?.start,
+    [`End${suffix}`]: (line: Line) => standingOf(line)?.end,
   };
-  // Object.keys forgets which keys a type has.
-  const fields = Object.keys(headings) as (keyof Standing)[];
-  return Object.fromEntries(fields.map((field) => [headings[field] + suffix, (line: Line) => of(line)?.[field]]));
 }
 
 export const MEMBER_COLUMNS: Columns<MemberLine> = { ...PERSON, ...standingColumns('', (line: MemberLine) => line) };

@@ -7,7 +7,7 @@ import { BOM, type Cell, csvLine } from './csv.ts';
 
 /** A page of lines about rosters. It is served as Parameters, NDJSON or CSV. */
 export interface Listing<Line extends object> {
-  /** Of each line's parameter. */
+  /** The name of each line's parameter. */
   name: string;
   /** Entries go out as the text that was stored, and only in NDJSON. */
   lines: (Line & { member?: Buffer; previous?: Buffer })[];
@@ -19,60 +19,79 @@ export interface Listing<Line extends object> {
 
 export function formatOf({ url, headers }: Call): 'ndjson' | 'csv' | 'parameters' {
   const asked = url.searchParams.get('_format') ?? headers.accept ?? '';
-  return asked.includes('ndjson') ? 'ndjson' : asked.includes('csv') ? 'csv' : 'parameters';
+  if (asked.includes('ndjson')) return 'ndjson';
+  if (asked.includes('csv')) return 'csv';
+  return 'parameters';
 }
 
 export function nextHeader(next: string | undefined): Record<string, string> {
   return next ? { link: `<${next}>; rel="next"` } : {};
 }
 
-export function toParameters(fields: object): JsonObject[] {
-  return Object.entries(fields).flatMap<JsonObject>(([name, value]) => {
-    if (typeof value === 'number') return { name, valueUnsignedInt: value };
-    if (typeof value === 'boolean') return { name, valueBoolean: value };
-    if (typeof value === 'string') return value ? { name, valueString: value } : [];
-    const part = isObject(value) && !Buffer.isBuffer(value) ? toParameters(value) : [];
-    return part.length > 0 ? { name, part } : [];
-  });
+export function nextParameters(next: string | undefined): JsonObject[] {
+  return next ? [{ name: 'next', valueUri: next }] : [];
 }
 
-export function listingResponse<Line extends object>(
-  call: Call,
-  { name, lines, columns, next, head = {} }: Listing<Line>,
-): ApiResponse {
-  const format = formatOf(call);
-  if (format === 'ndjson')
-    return textResponse(200, lines.map(jsonLine).join(''), {
-      ...nextHeader(next),
-      'content-type': 'application/x-ndjson',
-    });
-  if (format === 'csv') {
-    // The pages join into one file.
-    const start = isFirstPage(call) ? BOM + csvLine(Object.keys(columns)) : '';
-    const text = lines.map((line) => csvLine(Object.values(columns).map((cell) => cell(line)))).join('');
-    return textResponse(200, start + text, { ...nextHeader(next), 'content-type': 'text/csv; charset=utf-8' });
+/** A parameter for each field that has a value. */
+export function toParameters(fields: object): JsonObject[] {
+  return Object.entries(fields).flatMap(([name, value]) => toParameter(name, value) ?? []);
+}
+
+function toParameter(name: string, value: unknown): JsonObject | undefined {
+  if (typeof value === 'number') return { name, valueUnsignedInt: value };
+  if (typeof value === 'boolean') return { name, valueBoolean: value };
+  if (typeof value === 'string' && value !== '') return { name, valueString: value };
+  if (!isObject(value) || Buffer.isBuffer(value)) return undefined;
+  const part = toParameters(value);
+  return part.length > 0 ? { name, part } : undefined;
+}
+
+export function listingResponse<Line extends object>(call: Call, listing: Listing<Line>): ApiResponse {
+  const headers = nextHeader(listing.next);
+  switch (formatOf(call)) {
+    case 'ndjson':
+      return textResponse(200, listing.lines.map(jsonLine).join(''), {
+        ...headers,
+        'content-type': 'application/x-ndjson',
+      });
+    case 'csv':
+      return textResponse(200, csvText(call, listing), { ...headers, 'content-type': 'text/csv; charset=utf-8' });
+    case 'parameters':
+      return textResponse(200, parametersText(listing), headers);
   }
-  const parameter = [
-    ...toParameters(head),
-    ...lines.flatMap((line) => toParameters({ [name]: line })),
-    ...(next ? [{ name: 'next', valueUri: next }] : []),
-  ];
-  return textResponse(
-    200,
-    JSON.stringify({ resourceType: 'Parameters', parameter: parameter.length > 0 ? parameter : undefined }),
-    nextHeader(next),
-  );
 }
 
 function jsonLine(line: object): string {
-  const fields = Object.entries(line).flatMap(([name, value]) =>
-    value === undefined ? [] : `"${name}":${Buffer.isBuffer(value) ? value.toString().trim() : JSON.stringify(value)}`,
-  );
-  return `{${fields}}\n`;
+  const properties: string[] = [];
+  for (const [name, value] of Object.entries(line)) {
+    if (value === undefined) continue;
+    const text = Buffer.isBuffer(value) ? value.toString().trim() : JSON.stringify(value);
+    properties.push(`"${name}":${text}`);
+  }
+  return `{${properties.join(',')}}\n`;
 }
 
-/** Names are shown where a read of their resource would be answered. */
+function csvText<Line extends object>(call: Call, { lines, columns }: Listing<Line>): string {
+  // Only the first page has the headings, so that the pages join into one file.
+  const headings = isFirstPage(call) ? BOM + csvLine(Object.keys(columns)) : '';
+  const cellReaders = Object.values(columns);
+  const rows = lines.map((line) => csvLine(cellReaders.map((cellOf) => cellOf(line))));
+  return headings + rows.join('');
+}
+
+function parametersText<Line extends object>({ name, lines, next, head = {} }: Listing<Line>): string {
+  const parameter = [
+    ...toParameters(head),
+    ...lines.flatMap((line) => toParameter(name, line) ?? []),
+    ...nextParameters(next),
+  ];
+  return JSON.stringify({ resourceType: 'Parameters', parameter: parameter.length > 0 ? parameter : undefined });
+}
+
+/** Reads the resources that names come from. A name is shown only where a read of its resource would be answered. */
 export function readerFor(call: Call): ResourceReader {
-  return async (keys) =>
-    new Map((await visibleResources(call, keys)).map(({ key, text }) => [key, JSON.parse(text.toString())]));
+  return async (keys) => {
+    const found = await visibleResources(call, keys);
+    return new Map(found.map(({ key, text }) => [key, JSON.parse(text.toString())]));
+  };
 }

@@ -1,5 +1,5 @@
 import { RequestError } from '../../fhir/operation-outcome.ts';
-import { spanOf } from '../../fhir/values/dates.ts';
+import { type Span, spanOf } from '../../fhir/values/dates.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import { quote } from '../../json/value.ts';
 import { concurrently } from '../../platform/concurrently.ts';
@@ -45,30 +45,47 @@ const ROW_CURSOR = cursorFormat<{ row: number }>({ fields: ['row'] });
 export const groupMembers: Handler = async (call, id) => {
   const { platform } = call;
   const query = queryOf(call, ['on', 'version', ...LINE_FILTERS, ...PAGING]);
-  const fits = lineFilter(query);
-  const on = query.get('on') ?? new Date(platform.now()).toISOString().slice(0, 10);
-  const day = spanOf(on);
-  // A date such as February 30 would be taken for one in March.
-  if (on !== 'any' && !(day && new Date(day.from).toISOString().startsWith(on)))
-    throw invalid(`on is ${quote(on)}. Give a date as YYYY-MM-DD, or "any".`);
-  const number = wholeNumberIn(query, 'version');
-  const version =
-    number === undefined ? await requireGroup(platform.table, id) : await readVersion(platform.table, id, number);
-  if (!version) throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${number}.`);
+  const passesFilters = lineFilter(query);
+  const on = query.get('on') ?? dateOf(platform.now());
+  const day = on === 'any' ? undefined : parseDay(on);
+  const version = await askedVersion(call, id);
+
   const pager = openPager(call, { defaultSize: 1000, largestSize: 5000 });
-  const page = await entriesFrom(await openView(platform, version), pager.cursor(ROW_CURSOR)?.row ?? 0, pager.size);
+  const firstRow = pager.cursor(ROW_CURSOR)?.row ?? 0;
+  const page = await entriesFrom(await openView(platform, version), firstRow, pager.size);
   const entries = page.entries.filter(({ member }) => !day || covers(member, day));
   const { person, standing } = await describer(entries, readerFor(call));
   const lines = entries
     .map((entry) => ({ member: entry.text, ...person([entry]), ...standing([entry]) }))
-    .filter((line) => fits(line, line));
-  const next =
-    page.nextRow === undefined
-      ? undefined
-      : pager.nextLink(ROW_CURSOR.write({ row: page.nextRow }), { on, version: version.version });
+    .filter((line) => passesFilters(line, line));
+
+  let next: string | undefined;
+  if (page.nextRow !== undefined) {
+    next = pager.nextLink(ROW_CURSOR.write({ row: page.nextRow }), { on, version: version.version });
+  }
   const head = { version: String(version.version), on };
   return listingResponse(call, { name: 'member', lines, columns: MEMBER_COLUMNS, next, head });
 };
+
+function dateOf(time: number): string {
+  return new Date(time).toISOString().slice(0, 'YYYY-MM-DD'.length);
+}
+
+function parseDay(text: string): Span {
+  const day = spanOf(text);
+  // The day is written out again, because a date such as February 30 is parsed as one in March.
+  if (day && new Date(day.from).toISOString().startsWith(text)) return day;
+  throw invalid(`on is ${quote(text)}. Give a date as YYYY-MM-DD, or "any".`);
+}
+
+/** The version that the query names, or else the current one. */
+async function askedVersion({ platform, url }: Call, id: string): Promise<GroupVersion> {
+  const number = wholeNumberIn(url.searchParams, 'version');
+  if (number === undefined) return requireGroup(platform.table, id);
+  const version = await readVersion(platform.table, id, number);
+  if (!version) throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${number}.`);
+  return version;
+}
 
 /** A page of what `visit` makes of each Group that the caller has, deleted ones too. */
 async function throughGroups<Line>(
@@ -111,25 +128,25 @@ export const groupVersions: Handler = async (call, id) => {
   const latest = (await readCurrentGroup(table, id))?.version;
   if (!latest) throw new RequestError(404, 'not-found', `${groupKey(id)} is not known.`);
   const { newest, oldest, next } = versionPage(openPager(call), latest);
-  const lines = (await Array.fromAsync(readVersions(table, id, oldest - 1, newest), versionLine)).reverse();
+  const versions = await Array.fromAsync(readVersions(table, id, oldest - 1, newest));
+  const lines = versions.reverse().map(versionLine);
   return listingResponse(call, { name: 'version', lines, columns: VERSION_COLUMNS, next });
 };
 
 /** `Patient/id/$timeline`, a Group at a time. */
 export const patientTimeline: Handler = async (call, id) => {
   const read = readerFor(call);
-  const [patient] = (await read([`Patient/${id}`])).values();
-  const known = patient ? await subjectOf(id, patient, finderOfRequest(call.platform)) : { key: `Patient/${id}` };
-  const page = await throughGroups(call, async (group, { version: last }) => {
-    const changes = await timelineIn(call.platform, group, last, known);
-    const names = await describer(
-      changes.flatMap(({ before, after }) => [...before, ...after]),
-      read,
-    );
-    return changes.map(({ version: { version, updated }, ...change }) => ({
-      ...changeLine(names, change, groupKey(group)),
-      version: String(version),
-      at: new Date(updated).toISOString(),
+  const key = `Patient/${id}`;
+  const [patient] = (await read([key])).values();
+  const subject = patient ? await subjectOf(id, patient, finderOfRequest(call.platform)) : { key };
+  const page = await throughGroups(call, async (groupId, current) => {
+    const changes = await timelineIn(call.platform, groupId, current.version, subject);
+    const entries = changes.flatMap(({ before, after }) => [...before, ...after]);
+    const names = await describer(entries, read);
+    return changes.map((change) => ({
+      ...changeLine(names, change, groupKey(groupId)),
+      version: String(change.version.version),
+      at: new Date(change.version.updated).toISOString(),
     }));
   });
   return listingResponse(call, { ...page, name: 'change', columns: TIMELINE_COLUMNS });

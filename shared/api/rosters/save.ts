@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Finding } from '../../fhir/finding.ts';
 import { findingMessage, isError } from '../../fhir/finding.ts';
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
@@ -9,6 +10,7 @@ import { type JsonObject, objectsIn, quote } from '../../json/value.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
 import { linkOf, needsLookup } from '../../rosters/people/link.ts';
 import { jobOptions } from '../../settings.ts';
+import { onOneLine } from '../http/body.ts';
 import { type ApiResponse, type Call, type Handler, resourceBody } from '../http/http.ts';
 import { invalid, queryOf } from '../http/query.ts';
 import { runEdit } from './edit.ts';
@@ -25,13 +27,15 @@ export const groupCreate: Handler = async (call) => {
   if (call.headers['if-none-exist'] !== undefined)
     throw invalid('If-None-Exist is not supported. PUT the Group under an id of your own.');
   const { bytes } = resourceBody(call);
-  const [id, given] = [randomUUID(), findProperty(bytes, 'id')];
-  return save(
-    call,
-    id,
-    given ? splice(bytes, { start: given.valueStart, end: given.end }, `"${id}"`) : withId(bytes, id),
-  );
+  const id = randomUUID();
+  return save(call, id, withNewId(bytes, id));
 };
+
+function withNewId(bytes: Buffer, id: string): Buffer {
+  const given = findProperty(bytes, 'id');
+  if (!given) return withId(bytes, id);
+  return splice(bytes, { start: given.valueStart, end: given.end }, `"${id}"`);
+}
 
 /** `PUT Group/id`, which also creates. */
 export const groupUpdate: Handler = async (call, id) => {
@@ -42,33 +46,37 @@ export const groupUpdate: Handler = async (call, id) => {
 };
 
 async function save(call: Call, id: string, bytes: Buffer): Promise<ApiResponse> {
-  const given = call.url.searchParams.get('maxDrop');
-  if (given !== null && !/^(100|\d\d?(\.\d+)?)$/.test(given)) throw invalid('maxDrop must be a percentage.');
-  const options = jobOptions(call.settings, given === null ? {} : { maxDrop: Number(given) });
-  // A stored Group is one line, and a line break can only be between tokens.
-  const text = bytes
-    .toString()
-    .replace(/[\r\n][ \t\r\n]*/g, '')
-    .trim();
+  const options = jobOptions(call.settings, optionsIn(call.url.searchParams));
+  const text = onOneLine(bytes).trim();
   const group: JsonObject = JSON.parse(text);
   if (group.resourceType !== 'Group') throw invalid('The body must be a Group.');
   if (bytes.length > options.maxGroupBytes)
     throw new RequestError(413, 'too-long', `A Group can have ${options.maxGroupBytes} bytes.`);
-  const [checked] = checkLine(Buffer.from(text), { options, validate: await call.validator() });
-  const findings = checked?.findings ?? [];
-  if (!checked?.key || checked.action)
-    throw new RequestError(
-      422,
-      'invalid',
-      `Nothing was stored. ${findings.filter(isError).map(findingMessage).join(' ') || 'To delete a Group, use DELETE.'}`,
-    );
+  const [checkedLine] = checkLine(Buffer.from(text), { options, validate: await call.validator() });
+  const findings = checkedLine?.findings ?? [];
+  if (!checkedLine?.key || checkedLine.action) throw refusal(findings);
   const conflict = await claimVersion(call.platform.table, options.fhirVersion);
   if (conflict !== undefined) throw new RequestError(409, 'conflict', conflict);
-  const readsStore = options.maxDrop !== undefined || looksUp(group);
+  const readsStore = options.maxDrop !== undefined || needsLookups(group);
   return runEdit(call, id, { operation: 'put', text, maxDrop: options.maxDrop, readsStore }, findings);
 }
 
-function looksUp({ member, managingEntity }: JsonObject): boolean {
+function optionsIn(query: URLSearchParams): { maxDrop?: number } {
+  const maxDrop = query.get('maxDrop');
+  if (maxDrop === null) return {};
+  if (!/^(100|\d\d?(\.\d+)?)$/.test(maxDrop)) throw invalid('maxDrop must be a percentage.');
+  return { maxDrop: Number(maxDrop) };
+}
+
+function refusal(findings: Finding[]): RequestError {
+  const errors = findings.filter(isError).map(findingMessage);
+  // A Group with no errors is refused only if an import would take it for a deletion.
+  const reason = errors.length > 0 ? errors.join(' ') : 'To delete a Group, use DELETE.';
+  return new RequestError(422, 'invalid', `Nothing was stored. ${reason}`);
+}
+
+/** Whether the store must be read to find out whom the Group's references mean. */
+function needsLookups({ member, managingEntity }: JsonObject): boolean {
   const manager = linkOf(managingEntity, ['Organization'], { bases: [], contained: () => undefined });
   return manager.types !== undefined || objectsIn(member).some(needsLookup);
 }

@@ -24,7 +24,7 @@ function keyOf({ before, after }: Sides, ticket: number): string {
   return `${BLOBS.results}changes/${hash('sha256', JSON.stringify([indexes, ticket]))}`;
 }
 
-/** Gives its ticket. */
+/** Saves what later pages need, and returns the ticket for it. */
 export async function saveComparison({ blobs }: Platform, sides: Sides, { renamedRows }: Comparison): Promise<number> {
   if (!renamedRows) return AS_STORED;
   const ticket = randomInt(1, 2 ** 40);
@@ -32,15 +32,17 @@ export async function saveComparison({ blobs }: Platform, sides: Sides, { rename
   return ticket;
 }
 
-/** Undefined if what was saved has expired. */
+/** Undefined if there is no ticket, or what was saved has expired. */
 export async function reopenComparison(
   platform: Platform,
   sides: Sides,
-  ticket: number,
-): Promise<Comparison | undefined> {
+  ticket: number | undefined,
+): Promise<{ comparison: Comparison; ticket: number } | undefined> {
+  if (ticket === undefined) return undefined;
   const [before, after] = await Promise.all([openView(platform, sides.before), openView(platform, sides.after)]);
-  if (ticket === AS_STORED) return { before, after };
+  if (ticket === AS_STORED) return { comparison: { before, after }, ticket };
   const key = keyOf(sides, ticket);
   if (!(await platform.blobs.stat(key))) return undefined;
-  return { before: withRows(before, (range) => platform.blobs.read(key, { range })), after };
+  const renamed = withRows(before, (range) => platform.blobs.read(key, { range }));
+  return { comparison: { before: renamed, after }, ticket };
 }

@@ -23,6 +23,7 @@ import { diffMembers, type RowChange } from './member-diff.ts';
 
 /** The two indexes are compared this many rows at a time, so that a page does not cost the whole roster. */
 const SLAB_ROWS = 65_536;
+const NO_ROWS = Buffer.alloc(0);
 
 /** Two rosters, in which each person goes by one name. */
 export interface Comparison {
@@ -32,7 +33,7 @@ export interface Comparison {
   renamedRows?: Buffer;
 }
 
-/** Of an entry, or of a person with all their entries. */
+/** A change of one entry, or of one person with all their entries. */
 export interface Change<Side = ListedEntry[]> {
   change: RowChange['change'] | PersonChange['change'];
   before: Side;
@@ -64,16 +65,13 @@ export async function pickVersions({ table }: Platform, id: string, from?: numbe
   if (!latest) throw new RequestError(404, 'not-found', `${groupKey(id)} is not known.`);
   const until = to ?? latest;
   const since = from ?? Math.max(until - 1, 0);
-  if (Math.max(since, until) > latest) {
-    throw new RequestError(
-      404,
-      'not-found',
-      `${groupKey(id)} has no version ${Math.max(since, until)}. Its last is ${latest}.`,
-    );
+  const highest = Math.max(since, until);
+  if (highest > latest) {
+    throw new RequestError(404, 'not-found', `${groupKey(id)} has no version ${highest}. Its last is ${latest}.`);
   }
   if (since > until)
     throw new RequestError(400, 'invalid', `since (${since}) must not be later than until (${until}).`);
-  const [before, after] = await Promise.all([since, until].map((version) => readVersion(table, id, version)));
+  const [before, after] = await Promise.all([readVersion(table, id, since), readVersion(table, id, until)]);
   return { since, until, before, after };
 }
 
@@ -84,32 +82,38 @@ export async function compareVersions(
   lookup: Lookup,
 ): Promise<Comparison> {
   const [before, after] = await Promise.all([openView(platform, versions.before), openView(platform, versions.after)]);
-  let renames: Renames = new Map();
-  for await (const version of readVersions(
-    platform.table,
-    id,
-    before.listed > 0 ? versions.since : versions.until,
-    versions.until,
-  ))
-    if (version.people?.renameBytes) renames = joinRenames(renames, await readRenames(platform, version));
-  if (versions.until <= versions.since + 1) return withRenames({ before, after }, renames);
+  // An empty roster has nobody to rename.
+  const renames: Renames = before.listed > 0 ? await renamesBetween(platform, id, versions) : new Map();
+  const areConsecutive = versions.until <= versions.since + 1;
+  if (areConsecutive) return withRenames({ before, after }, renames);
+  const renamed = await withRenames({ before, after }, await stillHolding(renames, after));
   // Someone may have left under one name and come back under another.
-  return followFurther(await withRenames({ before, after }, await stillHolding(renames, after)), lookup);
+  return withFoundRenames(renamed, lookup);
 }
 
-/** A name that is back, as after a merge that was withdrawn, is its own again. */
+/** The renames that the versions after `since` have stored, joined into one step. */
+async function renamesBetween(platform: Platform, id: string, { since, until }: Versions): Promise<Renames> {
+  let renames: Renames = new Map();
+  for await (const version of readVersions(platform.table, id, since, until)) {
+    if (version.people?.renameBytes) renames = joinRenames(renames, await readRenames(platform, version));
+  }
+  return renames;
+}
+
+/** Drops the rename of anyone whose old name is listed again, as it is after a merge has been withdrawn. */
 async function stillHolding(renames: Renames, after: RosterView): Promise<Renames> {
   if (renames.size === 0) return renames;
   const isThere = digestsIn(await after.rows());
   return new Map([...renames].filter(([from]) => !isThere(from)));
 }
 
-/** For two that do not follow each other, and so have no renames stored. */
+/** Compares two rosters that are not versions of one Group, and so have no renames stored. */
 export async function compareRosters(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
-  return followFurther(await withRenames(rosters, new Map()), lookup);
+  return withFoundRenames(await withRenames(rosters, new Map()), lookup);
 }
 
-async function followFurther(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
+/** Looks people up, to find the renames that no version has stored. */
+async function withFoundRenames(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
   const { before, after } = rosters;
   if (before.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
   const renames = await findRenames(await readIndex(before), await readIndex(after), lookup);
@@ -124,82 +128,128 @@ async function withRenames({ before, after }: Comparison, renames: Renames): Pro
   return { before: withRows(written, inMemory(renamedRows)), after, renamedRows };
 }
 
+/** The changes between two runs of index rows. Each side of a change is its rows. */
+type RowDiff = (before: Buffer, after: Buffer) => Generator<Change<Buffer>>;
+
 function* diffEntries(before: Buffer, after: Buffer): Generator<Change<Buffer>> {
-  const rowAt = (rows: Buffer, at?: number): Buffer => rows.subarray(at, at === undefined ? 0 : at + ROW_BYTES);
-  for (const row of diffMembers(before, after))
+  for (const row of diffMembers(before, after)) {
     yield { change: row.change, before: rowAt(before, row.before), after: rowAt(after, row.after) };
+  }
 }
 
-export const changeKinds = (byPerson: boolean): readonly string[] =>
-  byPerson ? ['joined', 'left', 'moved', 'ended'] : ['added', 'removed', 'changed'];
+function rowAt(rows: Buffer, offset: number | undefined): Buffer {
+  return offset === undefined ? NO_ROWS : rows.subarray(offset, offset + ROW_BYTES);
+}
 
-/** Up to `most.count` changes of these kinds and about `most.bytes` of their text, in an order that is always the same. */
+export function changeKinds(byPerson: boolean): readonly string[] {
+  return byPerson ? ['joined', 'left', 'moved', 'ended'] : ['added', 'removed', 'changed'];
+}
+
+/** Up to `limit.count` changes of these kinds and about `limit.bytes` of their text, always in the same order. */
 export async function readChanges(
   comparison: Comparison,
   byPerson: boolean,
-  cursor: ChangeCursor,
-  most: { count: number; bytes: number },
+  from: ChangeCursor,
+  limit: { count: number; bytes: number },
   kinds = changeKinds(byPerson),
 ): Promise<{ changes: Change[]; next?: ChangeCursor }> {
   const picked: Change<Buffer>[] = [];
   let bytes = 0;
   let next: ChangeCursor | undefined;
-  for await (const [position, change] of locateChanges(comparison, byPerson ? diffPeople : diffEntries, cursor)) {
+  for await (const { cursor, change } of walkChanges(comparison, byPerson ? diffPeople : diffEntries, from)) {
     if (!kinds.includes(change.change)) continue;
-    if (picked.length === most.count || bytes > most.bytes) {
-      next = position;
+    if (picked.length === limit.count || bytes > limit.bytes) {
+      next = cursor;
       break;
     }
     picked.push(change);
-    for (const rows of [change.before, change.after])
-      for (let at = 0; at < rows.length; at += ROW_BYTES) bytes += textRange(rows, at).end - textRange(rows, at).start;
+    bytes += textBytes(change.before) + textBytes(change.after);
   }
-
-  async function entriesOn(side: 'before' | 'after'): Promise<(rows: Buffer) => ListedEntry[]> {
-    const entries = await readEntries(comparison[side], Buffer.concat(picked.map((change) => change[side])));
-    let taken = 0;
-    return ({ length }) => {
-      taken += length / ROW_BYTES;
-      return entries.slice(taken - length / ROW_BYTES, taken);
-    };
-  }
-  const [was, is] = [await entriesOn('before'), await entriesOn('after')];
-  return {
-    changes: picked.map(({ change, before, after }) => ({ change, before: was(before), after: is(after) })),
-    next,
-  };
+  return { changes: await withEntries(comparison, picked), next };
 }
 
-async function* locateChanges(
+/** The size of the entries of these rows. */
+function textBytes(rows: Buffer): number {
+  let bytes = 0;
+  for (let at = 0; at < rows.length; at += ROW_BYTES) {
+    const { start, end } = textRange(rows, at);
+    bytes += end - start;
+  }
+  return bytes;
+}
+
+/** The same changes, with entries for their rows. */
+async function withEntries(comparison: Comparison, changes: Change<Buffer>[]): Promise<Change[]> {
+  const rowsBefore = changes.map(({ before }) => before);
+  const rowsAfter = changes.map(({ after }) => after);
+  const entriesBefore = await readEntriesOfEach(comparison.before, rowsBefore);
+  const entriesAfter = await readEntriesOfEach(comparison.after, rowsAfter);
+  return changes.map(({ change }, index) => ({
+    change,
+    before: entriesBefore[index] ?? [],
+    after: entriesAfter[index] ?? [],
+  }));
+}
+
+/** The entries of each run of rows. All are read together, so that neighbours share a read. */
+async function readEntriesOfEach(view: RosterView, runs: Buffer[]): Promise<ListedEntry[][]> {
+  const entries = await readEntries(view, Buffer.concat(runs));
+  const entriesOfEach: ListedEntry[][] = [];
+  let start = 0;
+  for (const rows of runs) {
+    const end = start + rows.length / ROW_BYTES;
+    entriesOfEach.push(entries.slice(start, end));
+    start = end;
+  }
+  return entriesOfEach;
+}
+
+/** Every change from a cursor on, each with the cursor that starts at it. */
+async function* walkChanges(
   comparison: Comparison,
-  diff: (before: Buffer, after: Buffer) => Generator<Change<Buffer>>,
-  { beforeRow, afterRow, passed }: ChangeCursor,
-): AsyncGenerator<[ChangeCursor, Change<Buffer>]> {
-  for (let [b, a, skip] = [beforeRow, afterRow, passed]; ; skip = 0) {
-    const [before, after] = await readSlabs(comparison, b, a);
+  diff: RowDiff,
+  from: ChangeCursor,
+): AsyncGenerator<{ cursor: ChangeCursor; change: Change<Buffer> }> {
+  let { beforeRow, afterRow, passed } = from;
+  for (;;) {
+    const { before, after } = await readSlabs(comparison, beforeRow, afterRow);
     if (before.length + after.length === 0) return;
-    let place = skip;
-    for (const change of diff(before, after).drop(skip)) yield [{ beforeRow: b, afterRow: a, passed: place++ }, change];
-    b += before.length / ROW_BYTES;
-    a += after.length / ROW_BYTES;
+    for (const change of diff(before, after).drop(passed)) {
+      yield { cursor: { beforeRow, afterRow, passed }, change };
+      passed++;
+    }
+    beforeRow += before.length / ROW_BYTES;
+    afterRow += after.length / ROW_BYTES;
+    passed = 0;
   }
 }
 
-/** The next rows of both indexes, up to a person that neither has only part of. */
-async function readSlabs({ before, after }: Comparison, b: number, a: number): Promise<[Buffer, Buffer]> {
-  for (let rows = SLAB_ROWS; ; rows *= 2) {
-    const slabs = await Promise.all([before.rows(b, rows), after.rows(a, rows)]);
-    const [limit] = slabs
-      .filter((slab) => slab.length === rows * ROW_BYTES)
-      .map((slab) => slab.subarray(-ROW_BYTES))
-      .sort(Buffer.compare);
-    if (!limit) return slabs;
-    const cut = (slab: Buffer): Buffer => {
-      let end = slab.length;
-      while (end > 0 && compareRows(slab, end - ROW_BYTES, limit, 0, PERSON_END) >= 0) end -= ROW_BYTES;
-      return slab.subarray(0, end);
-    };
-    const cuts: [Buffer, Buffer] = [cut(slabs[0]), cut(slabs[1])];
-    if (cuts.some(({ length }) => length > 0)) return cuts;
+/** The next rows of both indexes. They end at the same person, and neither has only some of anyone's rows. */
+async function readSlabs(
+  comparison: Comparison,
+  beforeRow: number,
+  afterRow: number,
+): Promise<{ before: Buffer; after: Buffer }> {
+  for (let count = SLAB_ROWS; ; count *= 2) {
+    const [before, after] = await Promise.all([
+      comparison.before.rows(beforeRow, count),
+      comparison.after.rows(afterRow, count),
+    ]);
+    // An index may go on past a full slab, so its last person may have more rows.
+    const fullSlabs = [before, after].filter((slab) => slab.length === count * ROW_BYTES);
+    const lastRows = fullSlabs.map((slab) => slab.subarray(-ROW_BYTES));
+    const [earliestLastRow] = lastRows.sort(Buffer.compare);
+    if (!earliestLastRow) return { before, after };
+
+    const cut = { before: rowsBeforePerson(before, earliestLastRow), after: rowsBeforePerson(after, earliestLastRow) };
+    // Nothing is left if one person fills a slab. Then a larger one is read.
+    if (cut.before.length + cut.after.length > 0) return cut;
   }
+}
+
+/** The rows that sort before the person of `personRow`. */
+function rowsBeforePerson(rows: Buffer, personRow: Buffer): Buffer {
+  let end = rows.length;
+  while (end > 0 && compareRows(rows, end - ROW_BYTES, personRow, 0, PERSON_END) >= 0) end -= ROW_BYTES;
+  return rows.subarray(0, end);
 }
