@@ -66,12 +66,10 @@ export async function capabilityStatement(call: Call, routes: readonly Route[]):
 }
 
 function describeType(type: string, all: readonly Route[], model: Model): JsonObject {
+  const routes = routesUnder(type, all);
   // A Subscription is no stored resource, so the routes of any type are not for it.
-  const routes = [type, ...(type === 'Subscription' ? [] : [':type'])].flatMap((first) =>
-    all.filter(({ path }) => path.split('/')[0] === first),
-  );
-  const interactionOf = ({ method, path }: Route): string | undefined =>
-    INTERACTIONS[`${method} ${path.replace(/^[^/]*/, '')}`];
+  if (type !== 'Subscription') routes.push(...routesUnder(':type', all));
+  const interactions = new Set(routes.flatMap((route) => interactionOf(route) ?? []));
   const search = {
     ...routes.find((route) => interactionOf(route) === 'search-type')?.search,
     ...indexedParameters(type, model),
@@ -84,7 +82,7 @@ function describeType(type: string, all: readonly Route[], model: Model): JsonOb
     extension: topics,
     type,
     supportedProfile: model.version === 'R4' ? SUPPORTED_PROFILES[type] : undefined,
-    interaction: [...new Set(routes.flatMap((route) => interactionOf(route) ?? []))].map((code) => ({ code })),
+    interaction: [...interactions].map((code) => ({ code })),
     readHistory: type === 'Group',
     searchInclude: type === 'Group' ? ['Group:member'] : undefined,
     searchParam: Object.entries(search).map(([name, kind]) => ({ name, type: kind })),
@@ -92,13 +90,23 @@ function describeType(type: string, all: readonly Route[], model: Model): JsonOb
   };
 }
 
+function routesUnder(firstSegment: string, routes: readonly Route[]): Route[] {
+  return routes.filter(({ path }) => path.split('/')[0] === firstSegment);
+}
+
+function interactionOf({ method, path }: Route): string | undefined {
+  const underType = path.replace(/^[^/]*/, '');
+  return INTERACTIONS[`${method} ${underType}`];
+}
+
 function operationsOf(routes: readonly Route[]): JsonObject[] | undefined {
-  const named = routes.flatMap(({ path, definition }) =>
-    definition === undefined ? [] : [[path.slice(path.indexOf('$') + 1), definition] as const],
-  );
-  const operations = Array.from(new Map(named), ([name, definition]) => ({
-    name,
-    definition: definition || `${ROSTERLINE}OperationDefinition/${name}`,
-  }));
-  return operations.length > 0 ? operations : undefined;
+  // An operation may have several routes, and is listed once.
+  const definitions = new Map<string, string>();
+  for (const { path, definition } of routes) {
+    if (definition === undefined) continue;
+    const name = path.slice(path.indexOf('$') + 1);
+    definitions.set(name, definition || `${ROSTERLINE}OperationDefinition/${name}`);
+  }
+  if (definitions.size === 0) return undefined;
+  return Array.from(definitions, ([name, definition]) => ({ name, definition }));
 }

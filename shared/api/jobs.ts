@@ -61,10 +61,10 @@ export const jobList: Handler = async (call) => {
 
 export const jobRead: Handler = async (call, id) => {
   const job = await findJob(call, id);
-  const report =
-    job.kind === 'import' && job.status !== 'running' ? await readReport(call.platform.blobs, job) : undefined;
+  const hasReport = job.kind === 'import' && job.status !== 'running';
+  const report = hasReport ? await readReport(call.platform.blobs, job) : undefined;
   const sourceBase = job.options.sourceBase?.filter((base) => !call.settings.ownBases.includes(base));
-  const options = report && sendersPart({ ...job.options, sourceBase });
+  const options = report ? sendersPart({ ...job.options, sourceBase }) : undefined;
   return jsonResponse(200, { ...(await viewOf(call, job)), report, options }, PLAIN_JSON);
 };
 

@@ -28,51 +28,53 @@ const HOW_TO_IMPORT =
 
 const PATTERNS: Record<string, RegExp> = { ':type': TYPE_PATTERN, ':id': STORED_ID_PATTERN };
 
+/** What the access log may say of a request: ids from the path, and never a query or a body. */
+interface AccessFacts {
+  client?: string;
+  path?: string;
+}
+
 export function createApi(platform: Platform, settings: Settings, validatorFor = validatorCache()): Api {
   const validator = (): Promise<Validator> => validatorFor(platform.blobs, jobOptions(settings));
   const isAllowed = rateLimiter(platform.now);
 
-  /** `seen` gets what the access log may say: ids from the path, and never a query or a body. */
-  async function answer(request: ApiRequest, seen: { client?: string; path?: string }): Promise<ApiResponse> {
+  /** It fills in `seen` as it goes, so that a request that is refused is logged with what was known by then. */
+  async function answer(request: ApiRequest, seen: AccessFacts): Promise<ApiResponse> {
     if (request.body.length > MAX_BODY_BYTES) throw bodyTooLarge();
     const segments = segmentsOf(request);
-    if (request.method === 'POST' && segments.length === 2 && segments[1] === '_search')
+    if (request.method === 'POST' && segments.length === 2 && segments[1] === '_search') {
       return answer(asGetSearch(request), seen);
-    if (request.method === 'HEAD' && !segments.at(-1)?.endsWith('export'))
+    }
+    // A GET of an export starts a job, which a HEAD must not do.
+    if (request.method === 'HEAD' && !segments.at(-1)?.endsWith('export')) {
       return withoutBody(await answer({ ...request, method: 'GET' }, seen));
-    const matches = ROUTES.filter(({ path }) => fits(path, segments));
-    const route = matches.find(({ method }) => method === request.method);
+    }
+    const routesOfPath = ROUTES.filter(({ path }) => fits(path, segments));
+    const route = routesOfPath.find(({ method }) => method === request.method);
     if (route) seen.path = segments.join('/');
 
-    let principal = request.operator === undefined ? NOBODY : OPERATOR;
-    if (principal === NOBODY && route?.access !== 'public')
-      principal = await authenticate(platform, request.headers.authorization);
+    const principal = await principalOf(platform, request, route);
     seen.client = principal.client || undefined;
     if (principal.client !== undefined && !isAllowed(principal.client)) {
       throw new RequestError(429, 'throttled', `The limit is ${REQUESTS_PER_SECOND} requests a second.`);
     }
-    if (request.method === 'POST' && request.url.href.replace(/\/?(\?.*)?$/s, '') === request.base)
+    if (isPostToBase(request)) {
       throw new RequestError(400, 'not-supported', `There are no transactions or batches here. ${HOW_TO_IMPORT}`);
-    if (matches.length === 0) throw new RequestError(404, 'not-found', `There is no ${quote(request.url.pathname)}.`);
-    if (!route) {
-      const allow = [...new Set(matches.map(({ method }) => method))].join(', ');
-      return jsonResponse(405, operationOutcome('error', 'not-supported', `This path takes ${allow}.`), { allow });
     }
+    if (routesOfPath.length === 0)
+      throw new RequestError(404, 'not-found', `There is no ${quote(request.url.pathname)}.`);
+    if (!route) return methodNotAllowed(routesOfPath);
     authorize(principal, route, segments);
-    if (
-      !request.url.searchParams
-        .getAll('_format')
-        .every((format) => /json|^$/i.test(format) || (route.csv && /csv/.test(format)))
-    )
-      throw new RequestError(406, 'not-supported', 'Only JSON is served.');
-    const parts = segments.filter((_, index) => route.path.split('/')[index]?.startsWith(':'));
+    checkFormat(request, route);
+
     const call = { ...request, platform, settings, validator, principal };
-    if (!route.query && !route.search && route.access !== 'public') queryOf(call, []);
-    return route.handle(call, ...parts);
+    const takesQuery = route.query || route.search || route.access === 'public';
+    if (!takesQuery) queryOf(call, []);
+    return route.handle(call, ...variablesOf(route, segments));
   }
 
   return async (request) => {
-    const seen = {};
+    const seen: AccessFacts = {};
     const response = await answer(request, seen).catch((error: unknown) => errorResponse(platform.log, error));
     platform.log.info('Access', {
       operator: request.operator,
@@ -84,6 +86,36 @@ export function createApi(platform: Platform, settings: Settings, validatorFor =
   };
 }
 
+async function principalOf(platform: Platform, request: ApiRequest, route: Route | undefined): Promise<Principal> {
+  if (request.operator !== undefined) return OPERATOR;
+  if (route?.access === 'public') return NOBODY;
+  return authenticate(platform, request.headers.authorization);
+}
+
+function isPostToBase({ method, url, base }: ApiRequest): boolean {
+  const withoutQuery = url.href.replace(/\/?(\?.*)?$/s, '');
+  return method === 'POST' && withoutQuery === base;
+}
+
+function methodNotAllowed(routesOfPath: Route[]): ApiResponse {
+  const allow = [...new Set(routesOfPath.map(({ method }) => method))].join(', ');
+  return jsonResponse(405, operationOutcome('error', 'not-supported', `This path takes ${allow}.`), { allow });
+}
+
+function checkFormat({ url }: ApiRequest, route: Route): void {
+  for (const format of url.searchParams.getAll('_format')) {
+    if (format === '' || /json/i.test(format)) continue;
+    if (route.csv && format.includes('csv')) continue;
+    throw new RequestError(406, 'not-supported', 'Only JSON is served.');
+  }
+}
+
+/** The segments that stand where the route's path has a `:name`. */
+function variablesOf({ path }: Route, segments: string[]): string[] {
+  const pattern = path.split('/');
+  return segments.filter((_, index) => pattern[index]?.startsWith(':'));
+}
+
 /** https://hl7.org/fhir/R4/http.html#search */
 function asGetSearch(request: ApiRequest): ApiRequest {
   const url = new URL(request.url);
@@ -93,16 +125,17 @@ function asGetSearch(request: ApiRequest): ApiRequest {
 }
 
 function withoutBody({ status, headers, body }: ApiResponse): ApiResponse {
-  const length = body && { 'content-length': String(sizeOf(body)) };
-  return { status, headers: { ...headers, ...length } };
+  if (!body) return { status, headers };
+  return { status, headers: { ...headers, 'content-length': String(sizeOf(body)) } };
 }
 
-function authorize(principal: Principal, { access }: Route, [first = '', second = '']: string[]): void {
+function authorize(principal: Principal, { access }: Route, segments: string[]): void {
+  const [type = '', id = ''] = segments;
   if (access === 'public' || principal.client === undefined) return;
   if (access === 'operator') throw new RequestError(403, 'forbidden', 'Only an operator may do this.');
   if (access === 'importer') requireImportScope(principal);
-  else requireOneOf(principal, access.replace(':type', first));
-  if (first === 'Group' && second !== '' && !hasGroup(principal, second)) throw notGranted(groupKey(second));
+  else requireOneOf(principal, access.replace(':type', type));
+  if (type === 'Group' && id !== '' && !hasGroup(principal, id)) throw notGranted(groupKey(id));
 }
 
 function requireImportScope({ scopes }: Principal): void {
@@ -137,10 +170,10 @@ export function errorResponse(log: Log, error: unknown): ApiResponse {
 
 function segmentsOf({ url, base }: ApiRequest): string[] {
   const prefix = `${new URL(base).pathname.replace(/\/$/, '')}/`;
+  if (!url.pathname.startsWith(prefix)) return [];
+  const path = url.pathname.slice(prefix.length).replace(/\/$/, '');
   try {
-    return url.pathname.startsWith(prefix)
-      ? url.pathname.slice(prefix.length).replace(/\/$/, '').split('/').map(decodeURIComponent)
-      : [];
+    return path.split('/').map(decodeURIComponent);
   } catch {
     throw new RequestError(400, 'invalid', 'The path has a broken percent-encoding.');
   }

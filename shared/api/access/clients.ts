@@ -33,7 +33,8 @@ const clientSchema = z.strictObject({
 export type ClientView = z.infer<typeof clientSchema>;
 
 function viewOf({ id, scopes, groups, keys }: Client): object {
-  return { id, scopes, groups, ...('jwks' in keys ? keys : { jwksUrl: keys.jwksUrl.url }) };
+  if ('jwks' in keys) return { id, scopes, groups, jwks: keys.jwks };
+  return { id, scopes, groups, jwksUrl: keys.jwksUrl.url };
 }
 
 async function findClient({ platform }: Call, id: string): Promise<Client> {
@@ -56,7 +57,7 @@ export const clientSave: Handler = async (call, id) => {
   const keys = keysIn(call, data);
   const warnings = [...(await groupWarnings(call, groups)), ...(await scopeWarnings(call, scopes))];
   const client = await saveClient(call.platform, { id, scopes, groups, keys });
-  return jsonResponse(200, { ...viewOf(client), ...(warnings.length > 0 && { warnings }) }, PLAIN_JSON);
+  return jsonResponse(200, { ...viewOf(client), warnings: warnings.length > 0 ? warnings : undefined }, PLAIN_JSON);
 };
 
 /** A Group may be granted before its first import, so one that is not there is no error. */
@@ -72,7 +73,8 @@ async function scopeWarnings(call: Call, scopes: string[]): Promise<string[]> {
   const { model } = await call.validator();
   return scopes.flatMap((scope) => {
     const type = parseScope(scope)?.type;
-    return type === '*' || model.resourceType(type) ? [] : `${scope} grants nothing: ${type} is not a resource type.`;
+    if (type === '*' || model.resourceType(type)) return [];
+    return `${scope} grants nothing: ${type} is not a resource type.`;
   });
 }
 

@@ -8,6 +8,8 @@ import { type ApiResponse, type Call, type Handler, jsonResponse, PLAIN_JSON } f
 export const TOKEN_PATH = 'auth/token';
 export const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 
+const MAX_SCOPES = 300;
+
 export const tokenUrl = ({ base }: Call): string => `${base}/${TOKEN_PATH}`;
 
 export const smartConfiguration: Handler = async (call) =>
@@ -38,10 +40,10 @@ export const token: Handler = async (call) => {
   try {
     const client = await verifyAssertion(platform, form.get('client_assertion') ?? '', tokenUrl(call));
     const { model } = await call.validator();
-    const scopes = grantScopes(
-      form.get('scope')?.split(/\s+/).slice(0, 300) ?? client.scopes,
-      parseScopes(client.scopes),
-    ).filter((scope) => scope.startsWith('system/*.') || model.resourceType(parseScope(scope)?.type));
+    const asked = form.get('scope')?.split(/\s+/).slice(0, MAX_SCOPES) ?? client.scopes;
+    const isOfKnownType = (scope: string): boolean =>
+      scope.startsWith('system/*.') || Boolean(model.resourceType(parseScope(scope)?.type));
+    const scopes = grantScopes(asked, parseScopes(client.scopes)).filter(isOfKnownType);
     if (scopes.length === 0) return refuse('invalid_scope', 'The client has none of the scopes that it asked for.');
     const granted = {
       access_token: await issueToken(platform, client, scopes),

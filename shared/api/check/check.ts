@@ -1,5 +1,6 @@
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { isResourceKey } from '../../fhir/values/identity.ts';
+import { ROWS } from '../../platform/keys.ts';
 import type { Inspected, Platform, RowKey } from '../../platform/ports.ts';
 import type { LoggedBatch } from '../../resources/change-log.ts';
 import type { Current } from '../../resources/current.ts';
@@ -9,7 +10,7 @@ import { type Handler, jsonResponse, PLAIN_JSON } from '../http/http.ts';
 import { batchFault, type Fault, largeResourceFault } from './files.ts';
 import { versionFault } from './group-version.ts';
 
-const MOST_LISTED = 10_000;
+const MAX_LISTED = 10_000;
 
 export interface Damage extends Fault {
   /** Such as `Patient/a` or `Group/g/_history/2`. */
@@ -37,7 +38,7 @@ export const storeCheck: Handler = async ({ platform }) => {
     const damage = await damageOf(platform, found, result.checked);
     if (!damage) continue;
     result.total++;
-    if (result.damaged.length < MOST_LISTED) result.damaged.push(damage);
+    if (result.damaged.length < MAX_LISTED) result.damaged.push(damage);
   }
   return jsonResponse(200, result, PLAIN_JSON);
 };
@@ -56,7 +57,8 @@ async function damageOf(
       return { name: nameOf(found), problem: 'Its text cannot be read from its frame.', remedy: HOW_TO_MEND };
     case 'row': {
       const damage = await rowDamage(platform, found, checked);
-      return damage && (await isStillThere(platform, found)) ? damage : undefined;
+      if (!damage) return undefined;
+      return (await isStillThere(platform, found)) ? damage : undefined;
     }
   }
 }
@@ -70,9 +72,9 @@ async function rowDamage(
   checked: CheckResult['checked'],
 ): Promise<Damage | undefined> {
   const { pk, sk, data, hasBody } = row;
-  if (pk.startsWith('changes/')) {
+  if (pk.startsWith(ROWS.changeLog)) {
     const fault = await batchFault(platform, data as LoggedBatch);
-    return fault && { name: `The change log of ${pk.slice('changes/'.length)}`, ...fault, remedy: HOW_TO_RESTORE };
+    return fault && { name: `The change log of ${pk.slice(ROWS.changeLog.length)}`, ...fault, remedy: HOW_TO_RESTORE };
   }
   if (!isResourceKey(pk) || (data as Current).deleted) return undefined;
   if (sk === 'current') checked.resources++;

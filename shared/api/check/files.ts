@@ -38,9 +38,10 @@ export async function largeResourceFault(
   { blob, blobDigest }: Current,
 ): Promise<Fault | undefined> {
   if (!blob) return { problem: 'Its row has no text.' };
-  return contentFault(platform, blob.key, (text) =>
-    blobDigest ? blobDigestOf(text) === blobDigest : text.length === blob.size && isJson(text),
-  );
+  return contentFault(platform, blob.key, (text) => {
+    if (blobDigest) return blobDigestOf(text) === blobDigest;
+    return text.length === blob.size && isJson(text);
+  });
 }
 
 export async function batchFault(platform: Platform, { blob, size }: LoggedBatch): Promise<Fault | undefined> {

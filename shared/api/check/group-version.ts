@@ -9,38 +9,54 @@ import { type Fault, sizeFault } from './files.ts';
 
 /** Reads a version's text anew, and holds its fingerprint, its member index and its audience against that. */
 export async function versionFault(platform: Platform, version: GroupVersion): Promise<Fault | undefined> {
-  const { blob, people, audience, listed = 0 } = version;
+  const { blob, people } = version;
   if (!blob) return { problem: 'Its row names no file.' };
   const wrongSize = await sizeFault(platform, blob.key, blob.size);
   if (wrongSize) return wrongSize;
   const roster = await unlessGarbled(readRoster(textOfVersion(platform, version)));
   if (!roster || roster.fingerprint !== version.fingerprint)
     return { problem: 'Its text is not as it was written.', file: blob.key };
-  // Format 1 kept nothing beside the text.
+  // A version with no `people` records no index or audience to check.
   if (!people) return undefined;
 
   const stem = version.stem ?? blob.key;
-  if (hasIndexBlob(version)) {
-    const file = indexKey(stem);
-    const fault = await sizeFault(
-      platform,
-      file,
-      listed * ROW_BYTES + people.linkBytes + people.renameBytes + (people.mergeBytes ?? 0),
-    );
-    if (fault) return fault;
-    if (!(await unlessGarbled(indexFits(platform, version, roster))))
-      return { problem: 'Its member index does not fit its text.', file };
-  }
-
-  const file = audience?.size === undefined ? undefined : audienceKey(stem);
-  const fault = file && (await sizeFault(platform, file, audience?.size ?? 0));
-  if (fault) return fault;
-  if (!(await audienceFits(platform, version, roster)))
-    return { problem: 'Its audience does not fit its members.', file };
-  return undefined;
+  return (await indexFault(platform, version, roster, stem)) ?? audienceFault(platform, version, roster, stem);
 }
 
-/** Undefined if what was read makes no sense. An error of the system is no answer to that. */
+async function indexFault(
+  platform: Platform,
+  version: GroupVersion,
+  roster: Roster,
+  stem: string,
+): Promise<Fault | undefined> {
+  if (!hasIndexBlob(version)) return undefined;
+  const file = indexKey(stem);
+  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0 } = version.people ?? {};
+  const size = (version.listed ?? 0) * ROW_BYTES + linkBytes + renameBytes + mergeBytes;
+  const wrongSize = await sizeFault(platform, file, size);
+  if (wrongSize) return wrongSize;
+  if (await unlessGarbled(indexFits(platform, version, roster))) return undefined;
+  return { problem: 'Its member index does not fit its text.', file };
+}
+
+async function audienceFault(
+  platform: Platform,
+  version: GroupVersion,
+  roster: Roster,
+  stem: string,
+): Promise<Fault | undefined> {
+  // A small audience is in the version's row, and has no file.
+  let file: string | undefined;
+  if (version.audience?.size !== undefined) {
+    file = audienceKey(stem);
+    const wrongSize = await sizeFault(platform, file, version.audience.size);
+    if (wrongSize) return wrongSize;
+  }
+  if (await audienceFits(platform, version, roster)) return undefined;
+  return { problem: 'Its audience does not fit its members.', file };
+}
+
+/** Undefined if what was read makes no sense. An error of the operating system says nothing of that, and is thrown. */
 async function unlessGarbled<Result>(reading: Promise<Result>): Promise<Result | undefined> {
   try {
     return await reading;

@@ -14,7 +14,7 @@ import type { ApiResponse, Call, Handler } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
 import { ExportOptions } from './options.ts';
 
-const MOST_PATIENTS = 1000;
+const MAX_PATIENTS = 1000;
 const ATR_EXPORT = /^hl7\.fhir\.us\.davinci-atr([#|].*)?$/;
 const PDEX_EXPORT = /^hl7\.fhir\.us\.davinci-pdex#provider-(download|delta|snapshot)$/;
 
@@ -54,7 +54,9 @@ export const patientExport: Handler = async (call) => {
   const sight = await sightOf(platform, principal);
   const isKnown = async (key: string): Promise<boolean> => {
     const row = await platform.table.get<Current>(currentKey(key));
-    return (await sight.since(key, row)) !== undefined && (principal.groups !== 'all' || Boolean(row?.data.version));
+    if ((await sight.since(key, row)) === undefined) return false;
+    // A client with all Groups has every key in sight, so for it the Patient must have been stored.
+    return principal.groups !== 'all' || Boolean(row?.data.version);
   };
   const patients = await patientsIn(options, isKnown, 'is no patient that this client can see');
   return start(call, { ...options.request(), level: 'members', patients });
@@ -71,19 +73,15 @@ export const rosterExport: Handler = async (call, id) => {
   const options = await optionsOf(call, 'patient', 'exportType', 'resourceTypes');
   const exportType = options.input.get('exportType');
   const pdex = PDEX_EXPORT.exec(exportType ?? '')?.[1];
-  if (exportType !== null && !pdex && !ATR_EXPORT.test(exportType))
+  const isAtr = ATR_EXPORT.test(exportType ?? '');
+  if (exportType !== null && !pdex && !isAtr)
     throw invalid(
       'exportType must be hl7.fhir.us.davinci-atr, or hl7.fhir.us.davinci-pdex#provider-download, -delta or -snapshot.',
     );
   if (pdex === 'delta' && !options.input.has('_since')) throw invalid('provider-delta needs _since.');
   const asked = options.list('_type', 'resourceTypes');
-  if (
-    exportType !== null &&
-    !pdex &&
-    asked.length > 0 &&
-    !['Group', 'Patient', 'Coverage'].every((type) => asked.includes(type))
-  )
-    throw invalid('With this exportType, _type must have Group, Patient and Coverage.');
+  const lacksAtrType = asked.length > 0 && !['Group', 'Patient', 'Coverage'].every((type) => asked.includes(type));
+  if (isAtr && lacksAtrType) throw invalid('With this exportType, _type must have Group, Patient and Coverage.');
   const patients = await patientsIn(options, await listedIn(call, id), `is not listed in ${groupKey(id)}`, true);
   const request = options.request(pdex ? undefined : ROSTER_TYPES);
   return start(call, { ...request, level: pdex ? 'roster-and-members' : undefined, roster: { id, patients } });
@@ -94,16 +92,24 @@ async function listedIn({ platform }: Call, id: string): Promise<(key: string) =
   return async (key) => (await entriesOf(view, key)).length > 0;
 }
 
-/** Undefined if none is asked for. Empty if none of those can be had. */
+/**
+ * The keys in the `patient` parameter that are known. Undefined if there is no such parameter. Any other key is refused
+ * with `problem`, or is passed over if the request is lenient or `alwaysSkips`.
+ */
 async function patientsIn(
   options: ExportOptions,
   isKnown: (key: string) => Promise<boolean>,
-  lack: string,
+  problem: string,
   alwaysSkips?: true,
 ): Promise<string[] | undefined> {
   const keys = options.list('patient').map((one) => `Patient/${one.replace(/^(.*\/)?Patient\//, '')}`);
-  if (keys.length > MOST_PATIENTS) throw invalid(`patient can be given ${MOST_PATIENTS} times at most.`);
+  if (keys.length > MAX_PATIENTS) throw invalid(`patient can be given ${MAX_PATIENTS} times at most.`);
+  if (keys.length === 0) return undefined;
   const known = await concurrently(keys, 16, async (key) => isResourceKey(key) && isKnown(key));
-  for (const key of keys.filter((_, at) => !known[at])) options.refuse(invalid(`${quote(key)} ${lack}.`), alwaysSkips);
-  return keys.length > 0 ? keys.filter((_, at) => known[at]) : undefined;
+  const patients: string[] = [];
+  for (const [index, key] of keys.entries()) {
+    if (known[index]) patients.push(key);
+    else options.refuse(invalid(`${quote(key)} ${problem}.`), alwaysSkips);
+  }
+  return patients;
 }

@@ -11,7 +11,8 @@ import { addBodyToQuery, invalid, queryOf } from '../http/query.ts';
 
 /** https://hl7.org/fhir/uv/bulkdata/export.html#query-parameters */
 const COMMON = ['_type', '_since', '_until', '_typeFilter', '_elements', '_outputFormat', 'allowPartialManifests'];
-const MOST_NOTES = 1000;
+const MAX_NOTES = 1000;
+const ELEMENT_PATTERN = /^(?:(?<typeName>[A-Z]\w+)\.)?(?<name>\w+)(?:\[x\])?$/;
 
 /** Reads an export's kickoff. */
 export class ExportOptions {
@@ -24,20 +25,23 @@ export class ExportOptions {
 
   /** `own` are the parameters of this kind of export. */
   constructor(call: Call, model: Model, own: string[]) {
-    [this.#call, this.#model] = [call, model];
+    this.#call = call;
+    this.#model = model;
     this.#isLenient = /\bhandling\s*=\s*"?lenient\b/i.test(call.headers.prefer ?? '');
     addBodyToQuery(call);
     const url = new URL(call.url);
     const known = [...COMMON, ...own];
     for (const name of new Set(call.url.searchParams.keys())) {
-      if (!this.honours(() => queryOf({ ...call, url: new URL(`?${new URLSearchParams([[name, '']])}`, url) }, known)))
-        url.searchParams.delete(name);
+      // Each name is checked alone, so that a lenient request loses only those that are unknown.
+      const urlWithName = new URL(`?${new URLSearchParams({ [name]: '' })}`, url);
+      const isKnown = this.attempt(() => queryOf({ ...call, url: urlWithName }, known));
+      if (!isKnown) url.searchParams.delete(name);
     }
     this.input = queryOf({ ...call, url }, known);
   }
 
-  /** Undefined if the check refuses and the request is lenient, which is then noted. */
-  honours<Result>(check: () => Result): Result | undefined {
+  /** Runs a check. If it refuses and the request is lenient, the refusal is noted and the result is undefined. */
+  attempt<Result>(check: () => Result): Result | undefined {
     try {
       return check();
     } catch (error) {
@@ -49,7 +53,7 @@ export class ExportOptions {
 
   refuse(error: RequestError, skips = this.#isLenient): void {
     if (!skips) throw error;
-    if (this.notes.length < MOST_NOTES) this.notes.push(`${error.message} It was passed over.`);
+    if (this.notes.length < MAX_NOTES) this.notes.push(`${error.message} It was passed over.`);
   }
 
   list(...names: string[]): string[] {
@@ -64,19 +68,20 @@ export class ExportOptions {
       throw invalid('The only _outputFormat is NDJSON.');
     const asked = this.list('_type', 'resourceTypes');
     const types = asked.filter((type) =>
-      this.honours(() => {
+      this.attempt(() => {
         if (!this.#model.resourceType(type) || among?.includes(type) === false)
           throw invalid(`This export has no type ${quote(type)}.`);
         requireScope(principal, type, 'r');
         return true;
       }),
     );
-    const [since, elements] = [this.#instant('_since'), this.#elements()];
+    const since = this.#instant('_since');
+    const elements = this.#elements();
     return {
       url: url.href,
       scopes: principal.scopes,
       types: asked.length > 0 ? types : undefined,
-      from: since === undefined ? since : Math.max(since + 1, 0),
+      from: since === undefined ? undefined : Math.max(since + 1, 0),
       until: this.#instant('_until'),
       filters: this.#filters(),
       elements: elements.length > 0 ? elements : undefined,
@@ -86,19 +91,20 @@ export class ExportOptions {
 
   #instant(name: string): number | undefined {
     const text = this.input.get(name);
-    const time = text === null ? undefined : spanOf(text.replace(' ', '+'))?.from;
-    if (text !== null && time === undefined) throw invalid(`${name} must be an instant, such as 2026-01-31T00:00:00Z.`);
+    if (text === null) return undefined;
+    // A plus sign that was not encoded arrives as a space.
+    const time = spanOf(text.replace(' ', '+'))?.from;
+    if (time === undefined) throw invalid(`${name} must be an instant, such as 2026-01-31T00:00:00Z.`);
     return time;
   }
 
   #elements(): string[] {
     const model = this.#model;
     return this.list('_elements').filter((element) =>
-      this.honours(() => {
-        const [, given, name = ''] = /^(?:([A-Z]\w+)\.)?(\w+)(?:\[x\])?$/.exec(element) ?? [];
-        const types = (given ? [given] : Object.keys(model.definitions.types)).flatMap(
-          (one) => model.resourceType(one) ?? [],
-        );
+      this.attempt(() => {
+        const { typeName, name = '' } = ELEMENT_PATTERN.exec(element)?.groups ?? {};
+        const typeNames = typeName ? [typeName] : Object.keys(model.definitions.types);
+        const types = typeNames.flatMap((one) => model.resourceType(one) ?? []);
         if (types.some((type) => type.named(name) ?? type.fields.has(name))) return true;
         throw invalid(`_elements has ${quote(element)}, which is no element at the top of a resource.`);
       }),
@@ -113,19 +119,21 @@ export class ExportOptions {
     const definitions = loadSearchDefinitions(this.#model.version);
     const filters: Record<string, Criterion[][]> = {};
     for (const text of texts) {
-      this.honours(() => {
-        const [, type = '', query] = /^(\w+)\?(.+)$/s.exec(text) ?? [];
-        if (!this.#model.resourceType(type)) throw invalid(`_typeFilter is ${quote(text)}. Give Type?query.`);
-        const criteria = [...new URLSearchParams(query)].flatMap(
-          ([name, value]) =>
-            this.honours(() => {
-              if (type === 'Group' && name.startsWith('member'))
-                throw invalid('A Group cannot be filtered by its members.');
-              return toCriterion(this.#model, definitions, type, name, value);
-            }) ?? [],
-        );
-        filters[type] = [...(filters[type] ?? []), criteria];
-      });
+      const { type = '', query } = /^(?<type>\w+)\?(?<query>.+)$/s.exec(text)?.groups ?? {};
+      if (!this.#model.resourceType(type)) {
+        this.refuse(invalid(`_typeFilter is ${quote(text)}. Give Type?query.`));
+        continue;
+      }
+      const criteria: Criterion[] = [];
+      for (const [name, value] of new URLSearchParams(query)) {
+        if (type === 'Group' && name.startsWith('member')) {
+          this.refuse(invalid('A Group cannot be filtered by its members.'));
+          continue;
+        }
+        const criterion = this.attempt(() => toCriterion(this.#model, definitions, type, name, value));
+        if (criterion) criteria.push(criterion);
+      }
+      filters[type] = [...(filters[type] ?? []), criteria];
     }
     return filters;
   }

@@ -13,10 +13,13 @@ import { prefersDirectLinks, requireAllGroups } from './kickoff.ts';
 
 /** As long as a token lasts. Each poll gives new links. */
 const LINK_SECONDS = 300;
+const DAY_MS = 86_400_000;
 
 /** The result, if the client still has the grant under which it was made. */
 async function readResult(call: Call, job: Job): Promise<ExportResult> {
-  const result: ExportResult = JSON.parse((await call.platform.blobs.read((await resultOf(call, job)).key)).toString());
+  const { key } = await resultOf(call, job);
+  const bytes = await call.platform.blobs.read(key);
+  const result: ExportResult = JSON.parse(bytes.toString());
   if (!result.roster && !result.level) requireAllGroups(call);
   if (result.roster && !hasGroup(call.principal, result.roster.id)) throw notGranted(groupKey(result.roster.id));
   const { client } = call.principal;
@@ -27,14 +30,18 @@ async function readResult(call: Call, job: Job): Promise<ExportResult> {
 }
 
 function requireScopeFor({ principal }: Call, { type, deleted, of, isErrors }: ExportFile): void {
-  if (!isErrors && (!deleted || of)) requireScope(principal, of ?? type, 'r');
+  if (isErrors) return;
+  // A file of deletions needs the scope of the type that was deleted, if it names one.
+  if (deleted && !of) return;
+  requireScope(principal, of ?? type, 'r');
 }
 
 export const exportStatus: Handler = (call, id) =>
   pollJob(call, id, 'export', async (job) => {
     const { transactionTime, until = Number.POSITIVE_INFINITY, url, files, directLinks } = await readResult(call, job);
-    const sign = (directLinks || prefersDirectLinks(call)) && call.platform.blobs.downloadUrl;
-    async function entryOf(file: ExportFile): Promise<object> {
+    const wantsDirectLinks = directLinks || prefersDirectLinks(call);
+    const sign = wantsDirectLinks ? call.platform.blobs.downloadUrl : undefined;
+    async function manifestItemOf(file: ExportFile): Promise<object> {
       const { type, count, name } = file;
       if (!sign) return { type, count, url: `${call.base}/$export-status/${id}/${name}` };
       requireScopeFor(call, file);
@@ -45,7 +52,7 @@ export const exportStatus: Handler = (call, id) =>
       };
     }
     const listed = (wanted: (file: ExportFile) => unknown): Promise<object[]> =>
-      concurrently(files.filter(wanted), 8, entryOf);
+      concurrently(files.filter(wanted), 8, manifestItemOf);
     const manifest = {
       transactionTime: new Date(Math.min(transactionTime, until - 1)).toISOString(),
       request: url,
@@ -56,7 +63,7 @@ export const exportStatus: Handler = (call, id) =>
     };
     return jsonResponse(200, manifest, {
       ...PLAIN_JSON,
-      expires: new Date(job.admitted + RESULT_DAYS * 86_400_000).toUTCString(),
+      expires: new Date(job.admitted + RESULT_DAYS * DAY_MS).toUTCString(),
     });
   });
 

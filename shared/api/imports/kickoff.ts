@@ -12,14 +12,15 @@ import { accepted } from '../http/async.ts';
 import { type Call, type Handler, resourceBody } from '../http/http.ts';
 import { invalid } from '../http/query.ts';
 
-const MOST_MANIFEST_PAGES = 20;
+const MAX_MANIFEST_PAGES = 20;
 
 export const importKickoff: Handler = async (call) => {
   const { platform, settings, principal } = call;
   const kickoff = parseKickoff(resourceBody(call).value);
-  const fault =
-    (kickoff.options.allow ?? kickoff.options.profile) && optionsFault(kickoff.options, await call.validator());
-  if (fault) throw invalid(fault);
+  if (kickoff.options.allow ?? kickoff.options.profile) {
+    const fault = optionsFault(kickoff.options, await call.validator());
+    if (fault) throw invalid(fault);
+  }
   const given = [...(await manifestFiles(call, kickoff)), ...kickoff.inputs];
   const inputs = given.map((one): Input => {
     try {
@@ -33,9 +34,11 @@ export const importKickoff: Handler = async (call) => {
   const sender = principal.client === undefined ? undefined : principal;
   const options = jobOptions(settings, kickoff.options);
   // Rosterline reads a bucket with its own rights, and a client could have every line of any file there rejected.
-  const inBucket = sender && options.keepRejected && inputs.find((input) => 'location' in input && !input.missing);
-  if (inBucket)
-    throw inputRefusal(inBucket.name, 'only an operator may keep the rejected lines of a file in a bucket.');
+  if (sender && options.keepRejected) {
+    const inBucket = inputs.find((input) => 'location' in input && !input.missing);
+    if (inBucket)
+      throw inputRefusal(inBucket.name, 'only an operator may keep the rejected lines of a file in a bucket.');
+  }
   const id = await admitImport(platform, { inputs, options, owner: principal.client, sender, source: kickoff.source });
   return accepted(`${call.base}/$import-status/${id}`);
 };
@@ -46,21 +49,20 @@ function toInput({ settings, principal }: Call, { credential }: Kickoff, given: 
   const common = { name: name ?? input.name, type, found, deletions, errors, missing, count, base };
   const tag = etag?.replaceAll('"', '');
   if ('parts' in input) return { ...input, ...common, keep };
-  if (!('download' in input)) return { ...input, ...common, ...(tag && { etag: tag }) };
-  const authorization = credential && `Basic ${Buffer.from(credential).toString('base64')}`;
-  return {
-    ...input,
-    ...common,
-    headers: { ...(tag && { 'if-match': `"${tag}"` }), ...(authorization && { authorization }) },
-  };
+  if (!('download' in input)) return tag ? { ...input, ...common, etag: tag } : { ...input, ...common };
+  const headers: Record<string, string> = {};
+  if (tag) headers['if-match'] = `"${tag}"`;
+  if (credential) headers.authorization = `Basic ${Buffer.from(credential).toString('base64')}`;
+  return { ...input, ...common, headers };
 }
 
 /** The files of a static export manifest, through all its pages. */
 async function manifestFiles(call: Call, kickoff: Kickoff): Promise<Kickoff['inputs']> {
   const files: Kickoff['inputs'] = [];
-  for (let url = kickoff.exportUrl, page = 1; url !== undefined; page++) {
+  let url = kickoff.exportUrl;
+  for (let page = 1; url !== undefined; page++) {
     const input = toInput(call, kickoff, { url });
-    if (page > MOST_MANIFEST_PAGES) throw inputRefusal(input.name, `it has more than ${MOST_MANIFEST_PAGES} pages.`);
+    if (page > MAX_MANIFEST_PAGES) throw inputRefusal(input.name, `it has more than ${MAX_MANIFEST_PAGES} pages.`);
     const bytes = await readManifest(call, input).catch((error: unknown) => {
       throw inputRefusal(input.name, `it could not be fetched: ${errorMessage(error)}`);
     });
@@ -68,17 +70,19 @@ async function manifestFiles(call: Call, kickoff: Kickoff): Promise<Kickoff['inp
     if (!manifest) throw inputRefusal(input.name, 'it is not an export manifest.');
     if (manifest.requiresAccessToken)
       throw inputRefusal(input.name, 'its files need an access token, and Rosterline has none for them.');
-    const base: string = url;
-    const resolved = (link: string): string =>
-      /^[a-z0-9]+:/i.test(link)
-        ? link
-        : base.startsWith('s3:')
-          ? base.replace(/[^/]*$/, '') + link
-          : `${URL.parse(link, base)}`;
-    for (const file of manifest.files) files.push({ ...file, url: resolved(file.url) });
-    url = manifest.next && resolved(manifest.next);
+    for (const file of manifest.files) files.push({ ...file, url: resolveLink(file.url, url) });
+    url = manifest.next && resolveLink(manifest.next, url);
   }
-  return files.sort((a, b) => Number(b.deletions ?? false) - Number(a.deletions ?? false));
+  // Files of deletions go first.
+  return [...files.filter((file) => file.deletions), ...files.filter((file) => !file.deletions)];
+}
+
+/** A manifest's link may be relative to the manifest's own URL. */
+function resolveLink(link: string, manifestUrl: string): string {
+  const isAbsolute = /^[a-z0-9]+:/i.test(link);
+  if (isAbsolute) return link;
+  if (manifestUrl.startsWith('s3:')) return manifestUrl.replace(/[^/]*$/, '') + link;
+  return `${URL.parse(link, manifestUrl)}`;
 }
 
 async function readManifest({ platform: { blobs } }: Call, input: Input): Promise<Buffer> {

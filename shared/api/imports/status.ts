@@ -3,6 +3,8 @@ import { readReport } from '../../imports/reports/report.ts';
 import { findJob, pollJob } from '../http/async.ts';
 import { type Handler, jsonResponse, NDJSON } from '../http/http.ts';
 
+const SERVED_FILES = /^(report\.json|rejected\.ndjson|outcome-[\d-]+\.ndjson)$/;
+
 export const importStatus: Handler = (call, id) =>
   pollJob(call, id, 'import', async (job) => {
     const report = await readReport(call.platform.blobs, job);
@@ -37,8 +39,9 @@ export const importStatus: Handler = (call, id) =>
 export const importOutcomes: Handler = async (call, id, file) => {
   const { blobs } = call.platform;
   const job = await findJob(call, id, 'import');
-  const [, number] = /^input-(\d+)\.ndjson$/.exec(file) ?? [];
-  const input = number && job.status === 'completed' && (await readReport(blobs, job)).inputs[Number(number) - 1];
+  const number = /^input-(\d+)\.ndjson$/.exec(file)?.[1];
+  const report = number && job.status === 'completed' ? await readReport(blobs, job) : undefined;
+  const input = report?.inputs[Number(number) - 1];
   if (input) {
     const outcome = operationOutcome(
       'information',
@@ -48,7 +51,7 @@ export const importOutcomes: Handler = async (call, id, file) => {
     return jsonResponse(200, outcome, { 'content-type': NDJSON });
   }
   const key = `${job.folder}/${file}`;
-  const info = /^(report\.json|rejected\.ndjson|outcome-[\d-]+\.ndjson)$/.test(file) && (await blobs.stat(key));
+  const info = SERVED_FILES.test(file) ? await blobs.stat(key) : undefined;
   if (!info) throw new RequestError(404, 'not-found', `Job ${id} has no file ${file}.`);
   return {
     status: 200,

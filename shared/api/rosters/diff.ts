@@ -5,6 +5,7 @@ import { checkRosterMeaning } from '../../fhir/validation/roster-meaning.ts';
 import { asBase } from '../../fhir/values/identity.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import { compareRosters, FIRST_CHANGE, readChanges } from '../../rosters/diff/changes.ts';
+import { textInMemory } from '../../rosters/members/snapshot.ts';
 import { type RosterView, viewInMemory } from '../../rosters/members/view.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
 import { resourceOfParameter } from '../http/body.ts';
@@ -52,6 +53,6 @@ async function givenRoster(
 
   // Its entries go out in NDJSON, so they must have no line breaks.
   const text = Buffer.from(givenText.toString().replace(/[\r\n]/g, ' '));
-  const roster = await readRoster((range) => [text.subarray(range?.start, range?.end)], { bases });
+  const roster = await readRoster(textInMemory(text), { bases });
   return { group, view: viewInMemory(roster, text) };
 }

@@ -34,7 +34,8 @@ export function nextParameters(next: string | undefined): JsonObject[] {
 
 /** A parameter for each field that has a value. */
 export function toParameters(fields: object): JsonObject[] {
-  return Object.entries(fields).flatMap(([name, value]) => toParameter(name, value) ?? []);
+  const parameters = Object.entries(fields).map(([name, value]) => toParameter(name, value));
+  return parameters.filter((parameter) => parameter !== undefined);
 }
 
 function toParameter(name: string, value: unknown): JsonObject | undefined {

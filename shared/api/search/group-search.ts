@@ -92,8 +92,8 @@ export async function includedMembers(call: Call, groups: Found[]): Promise<Pick
       break;
     }
     const { entries } = await entriesFrom(view, 0, MAX_INCLUDED);
-    for (const { links } of entries) {
-      const member = links[0].key;
+    for (const { entity } of entries) {
+      const member = entity.key;
       if (member && keyPrefixes.some((prefix) => member.startsWith(prefix))) keys.add(member);
     }
   }

@@ -34,12 +34,16 @@ export const subscriptionStatuses: Handler = async (call) => {
 
 async function statusBundle(call: Call, subscriptions: Subscription[], next?: string): Promise<ApiResponse> {
   const log = await openLog(call.platform);
-  const entries = await concurrently(subscriptions, 8, async (subscription) => {
+  const bundleEntries = await concurrently(subscriptions, 8, async (subscription) => {
     const current = (await numberEvents(call.platform, subscription.id, log)) ?? subscription;
     const resource = statusParameters(current, { type: 'query-status', events: [], content: 'id-only' });
     return JSON.stringify({ fullUrl: `urn:uuid:${subscription.id}`, resource, search: { mode: 'match' } });
   });
-  return bundleResponse('searchset', { self: call.url.href, next, total: next ? undefined : entries.length }, entries);
+  return bundleResponse(
+    'searchset',
+    { self: call.url.href, next, total: next ? undefined : bundleEntries.length },
+    bundleEntries,
+  );
 }
 
 /** https://hl7.org/fhir/uv/subscriptions-backport/OperationDefinition-backport-subscription-events.html */
@@ -57,7 +61,8 @@ export const subscriptionEvents: Handler = async (call, id) => {
   const numbered = count > 0 ? (await readEvents(platform.table, subscription, first, count)).slice(0, count) : [];
   const events = numbered.filter(({ group }) => hasGroup(call.principal, group));
   const url = linkTo(call, { eventsSinceNumber: first + count, eventsUntilNumber: last, content });
-  const link = count > 0 && first + count <= last ? [{ relation: 'next', url }] : undefined;
+  const hasMore = count > 0 && first + count <= last;
+  const link = hasMore ? [{ relation: 'next', url }] : undefined;
   return textResponse(
     200,
     await notificationBundle(platform, subscription, { type: 'query-event', events, content }, { link }),
