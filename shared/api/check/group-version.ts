@@ -1,8 +1,9 @@
 import type { Platform } from '../../platform/ports.ts';
 import { AUDIENCE_ROW_BYTES, audienceDigest, findInAudience } from '../../rosters/grants/audience.ts';
 import { audienceKey, readAudience } from '../../rosters/grants/stored-audience.ts';
-import { CONTENT_END, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
-import { hasIndexBlob, indexKey, openView, readIndex, streamLinks } from '../../rosters/members/view.ts';
+import { COLUMN, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
+import { hasIndexBlob, indexKey } from '../../rosters/members/snapshot.ts';
+import { openView, readIndex, readStoredLinks, streamLinks } from '../../rosters/members/view.ts';
 import { type Roster, readRoster } from '../../rosters/reading/roster.ts';
 import { type GroupVersion, textOfVersion } from '../../rosters/versions/versions.ts';
 import { type Fault, sizeFault } from './files.ts';
@@ -88,7 +89,7 @@ function isSorted(rows: Buffer): boolean {
 /** Where the rows say that their entries are, in the order of the text. */
 function textOffsets(rows: Buffer): Buffer {
   const ranges = new BigUint64Array(rows.length / ROW_BYTES);
-  for (let row = 0; row < ranges.length; row++) ranges[row] = rows.readBigUInt64BE(row * ROW_BYTES + CONTENT_END);
+  for (let row = 0; row < ranges.length; row++) ranges[row] = rows.readBigUInt64BE(row * ROW_BYTES + COLUMN.text);
   return Buffer.from(ranges.sort().buffer);
 }
 
@@ -102,8 +103,8 @@ async function audienceFits(platform: Platform, version: GroupVersion, roster: R
     }
     return true;
   }
-  for await (const lines of streamLinks(await openView(platform, version))) {
-    if (lines.some(([{ key }]) => key !== undefined && !has(audienceDigest(key)))) return false;
+  for await (const lines of readStoredLinks(await openView(platform, version))) {
+    if (lines.some(({ entity }) => entity.key !== undefined && !has(audienceDigest(entity.key)))) return false;
   }
   return true;
 }

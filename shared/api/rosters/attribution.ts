@@ -10,7 +10,7 @@ import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import { containedIn, subsetGroup } from '../../rosters/members/subset.ts';
 import { openView } from '../../rosters/members/view.ts';
 import { finderOfRequest } from '../../rosters/people/finder.ts';
-import { keysOf } from '../../rosters/people/link.ts';
+import { allLinks, keysOf } from '../../rosters/people/link.ts';
 import { readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
 import { visibleResources } from '../access/visible.ts';
 import { bundleEntryOf, bundleResponse } from '../http/bundle.ts';
@@ -107,7 +107,7 @@ export const attributionStatus: Handler = async (call, id) => {
   });
   const entries = await entriesOfPerson(search, await openView(platform, version), patient);
   if (entries.length === 0) throw absent;
-  const keys = new Set(entries.flatMap(({ links }) => links.flatMap(keysOf)));
+  const keys = new Set(entries.flatMap((entry) => allLinks(entry).flatMap(keysOf)));
   const texts = entries.map(({ text }) => text);
   const group = subsetGroup(await readShellObject(platform, version), texts, containedIn(entries));
   const found = [{ key: groupKey(id), text: group }, ...(await visibleResources(call, [...keys]))];

@@ -2,7 +2,7 @@ import { groupKey } from '../../fhir/values/identity.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { Platform, Table } from '../../platform/ports.ts';
-import { keysOf, readBatches } from '../../resources/change-log.ts';
+import { readBatches, readLoggedKeys } from '../../resources/change-log.ts';
 import { findTerms, firstHitOf, prefixesFor, type TermCursor } from '../../rosters/versions/search-terms.ts';
 import { cursorFormat, UNUSED } from '../http/cursor.ts';
 import type { Call } from '../http/http.ts';
@@ -66,12 +66,12 @@ export async function* candidatesFromLog(
   for await (const batch of readBatches(platform.table, type, position, period.to)) {
     const { updated, entry: logBatch } = batch;
     const firstIndex = logBatch === start.logBatch ? start.index : 0;
-    const remaining = (await keysOf(platform, batch)).filter(({ place: index }) => index >= firstIndex);
+    const remaining = (await readLoggedKeys(platform, batch)).filter(({ slot }) => slot >= firstIndex);
     for (const some of inBatches(remaining, RESOURCES_PER_BATCH)) {
-      yield some.map(({ key, place: index }) => ({
+      yield some.map(({ key, slot }) => ({
         key,
         logBatch,
-        cursor: LOG_CURSOR.write({ updated, logBatch, index: index + 1, horizon }),
+        cursor: LOG_CURSOR.write({ updated, logBatch, index: slot + 1, horizon }),
       }));
     }
   }

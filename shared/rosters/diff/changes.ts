@@ -2,8 +2,7 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { asWritten } from '../members/as-written.ts';
-import { compareRows } from '../members/digest-rows.ts';
-import { PERSON_END, ROW_BYTES, textRange } from '../members/member-index.ts';
+import { comparePeople, ROW_BYTES, rowAt, rowCount, textRange } from '../members/member-index.ts';
 import {
   inMemory,
   type ListedEntry,
@@ -17,7 +16,7 @@ import {
 import { findRenames, followed } from '../people/follow.ts';
 import { diffPeople, type PersonChange } from '../people/people-diff.ts';
 import { digestsIn, joinRenames, type Renames } from '../people/renames.ts';
-import type { Lookup } from '../reading/roster.ts';
+import type { Lookup } from '../reading/lookup.ts';
 import { type GroupVersion, readCurrentGroup, readVersion, readVersions } from '../versions/versions.ts';
 import { diffMembers, type RowChange } from './member-diff.ts';
 
@@ -133,12 +132,12 @@ type RowDiff = (before: Buffer, after: Buffer) => Generator<Change<Buffer>>;
 
 function* diffEntries(before: Buffer, after: Buffer): Generator<Change<Buffer>> {
   for (const row of diffMembers(before, after)) {
-    yield { change: row.change, before: rowAt(before, row.before), after: rowAt(after, row.after) };
+    yield { change: row.change, before: rowIfAny(before, row.before), after: rowIfAny(after, row.after) };
   }
 }
 
-function rowAt(rows: Buffer, offset: number | undefined): Buffer {
-  return offset === undefined ? NO_ROWS : rows.subarray(offset, offset + ROW_BYTES);
+function rowIfAny(rows: Buffer, offset: number | undefined): Buffer {
+  return offset === undefined ? NO_ROWS : rowAt(rows, offset);
 }
 
 export function changeKinds(byPerson: boolean): readonly string[] {
@@ -197,7 +196,7 @@ async function readEntriesOfEach(view: RosterView, runs: Buffer[]): Promise<List
   const entriesOfEach: ListedEntry[][] = [];
   let start = 0;
   for (const rows of runs) {
-    const end = start + rows.length / ROW_BYTES;
+    const end = start + rowCount(rows);
     entriesOfEach.push(entries.slice(start, end));
     start = end;
   }
@@ -218,8 +217,8 @@ async function* walkChanges(
       yield { cursor: { beforeRow, afterRow, passed }, change };
       passed++;
     }
-    beforeRow += before.length / ROW_BYTES;
-    afterRow += after.length / ROW_BYTES;
+    beforeRow += rowCount(before);
+    afterRow += rowCount(after);
     passed = 0;
   }
 }
@@ -250,6 +249,6 @@ async function readSlabs(
 /** The rows that sort before the person of `personRow`. */
 function rowsBeforePerson(rows: Buffer, personRow: Buffer): Buffer {
   let end = rows.length;
-  while (end > 0 && compareRows(rows, end - ROW_BYTES, personRow, 0, PERSON_END) >= 0) end -= ROW_BYTES;
+  while (end > 0 && comparePeople(rows, end - ROW_BYTES, personRow, 0) >= 0) end -= ROW_BYTES;
   return rows.subarray(0, end);
 }
