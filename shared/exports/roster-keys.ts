@@ -4,18 +4,19 @@ import { concurrently, inBatches } from '../platform/concurrently.ts';
 import type { Platform } from '../platform/ports.ts';
 import { readCurrentRows } from '../resources/current.ts';
 import { parseStored } from '../resources/read.ts';
-import { type Attribution, attributionOf, audienceDigest } from '../rosters/grants/audience.ts';
+import { audienceDigest, audienceName, type EntryKeys, entryKeysOf } from '../rosters/grants/audience.ts';
 import { audienceFinder, lastGain } from '../rosters/grants/stored-audience.ts';
-import { openView, streamLinks } from '../rosters/members/view.ts';
-import { type Links, nameOf, plainLinks } from '../rosters/people/link.ts';
+import { textOfSnapshot } from '../rosters/members/snapshot.ts';
+import { openView, readStoredLinks } from '../rosters/members/view.ts';
+import { type EntryLinks, linksIfPlain, nameOf } from '../rosters/people/link.ts';
 import { itemsIn } from '../rosters/reading/group-scanner.ts';
 import { isListed, targetOf } from '../rosters/reading/member.ts';
-import { type GroupVersion, readShellObject, textOfVersion } from '../rosters/versions/versions.ts';
+import { type GroupVersion, readShellObject } from '../rosters/versions/versions.ts';
 
 const ROWS_PER_READ = 1000;
 const PARALLEL_READS = 8;
 const SUBSCRIBER_KEY = /^(Patient|RelatedPerson)\//;
-/** A Group's managing entity is attributed to no member. */
+/** A Group's managing entity counts as the reference of an entry that has no member. */
 const NO_MEMBER = '';
 
 /** Each key, and whether it is new to the export's rosters. */
@@ -51,71 +52,72 @@ export async function readRosterKeys(
   for (const roster of rosters) {
     const listedSince = await audienceFinder(platform, roster);
 
-    async function isNew(name: string | Attribution): Promise<boolean> {
+    /** Takes a key, or an entry's keys together. */
+    async function isNew(keys: string | EntryKeys): Promise<boolean> {
       if (from === undefined) return true;
       if (lastGain(roster) < from) return false;
+      const name = typeof keys === 'string' ? keys : audienceName(keys);
       const since = await listedSince(audienceDigest(name));
       return since === undefined || since >= from;
     }
 
-    for await (const attribution of attributionsOf(platform, roster, patients)) {
-      const [entity, ...references] = attribution;
+    for await (const entry of keysOfEntries(platform, roster, patients)) {
+      const { entity, references } = entry;
       if (!isKnownAsOld(members, entity)) addKey(members, entity, await isNew(entity));
       for (const key of references) {
-        if (!isKnownAsOld(others, key)) addKey(others, key, await isNew(attribution));
+        if (!isKnownAsOld(others, key)) addKey(others, key, await isNew(entry));
       }
     }
   }
   return { members, others };
 }
 
-async function* attributionsOf(
+async function* keysOfEntries(
   platform: Platform,
   version: GroupVersion,
   patients: Set<string> | undefined,
-): AsyncGenerator<Attribution> {
+): AsyncGenerator<EntryKeys> {
   const shell = await readShellObject(platform, version);
-  yield [NO_MEMBER, targetOf(shell.managingEntity)];
+  yield { entity: NO_MEMBER, references: [targetOf(shell.managingEntity)] };
 
   const view = await openView(platform, version);
   const merges = await view.merges();
   const listedSince = await audienceFinder(platform, version);
 
   // First come the entries whose references are all `Type/id`.
-  for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
+  for await (const items of itemsIn(textOfSnapshot(platform, version), version.members)) {
     const entries = items.map(({ bytes }): unknown => JSON.parse(bytes.toString())).filter(isObject);
     const lines = entries
       .filter(isListed)
-      .map(plainLinks)
+      .map(linksIfPlain)
       .filter((links) => links !== undefined);
-    const attributions = wantedAttributions(lines, patients);
+    const wanted = wantedKeys(lines, patients);
     // An entry that looks plain means nobody if it gives another Patient's identifier. The audience leaves those out.
-    if (version.people?.doubted) yield* thoseInAudience(attributions, listedSince);
-    else yield* attributions;
+    if (version.people?.doubted) yield* thoseInAudience(wanted, listedSince);
+    else yield* wanted;
   }
 
   // Then come the entries whose references had to be looked up.
-  for await (const lines of streamLinks(view)) yield* wantedAttributions(lines, patients);
+  for await (const lines of readStoredLinks(view)) yield* wantedKeys(lines, patients);
 
   // Last come the survivors of merged members.
-  const survivors = Array.from(merges.values(), (key): Links => [{ key }]);
-  yield* thoseInAudience(wantedAttributions(survivors, patients), listedSince);
+  const survivors = Array.from(merges.values(), (key): EntryLinks => ({ entity: { key }, others: [] }));
+  yield* thoseInAudience(wantedKeys(survivors, patients), listedSince);
 }
 
-function wantedAttributions(lines: Links[], patients: Set<string> | undefined): Attribution[] {
-  if (!patients) return lines.map(attributionOf);
-  const wanted = lines.filter(([entity]) => {
+function wantedKeys(lines: EntryLinks[], patients: Set<string> | undefined): EntryKeys[] {
+  if (!patients) return lines.map(entryKeysOf);
+  const wanted = lines.filter(({ entity }) => {
     const name = nameOf(entity);
     return name === NO_MEMBER || patients.has(name);
   });
-  return wanted.map(attributionOf);
+  return wanted.map(entryKeysOf);
 }
 
-async function* thoseInAudience(attributions: Attribution[], listedSince: AudienceFinder): AsyncGenerator<Attribution> {
-  for (const attribution of attributions) {
-    const [entity] = attribution;
-    const since = await listedSince(audienceDigest(entity));
-    if (since !== undefined) yield attribution;
+async function* thoseInAudience(entries: EntryKeys[], listedSince: AudienceFinder): AsyncGenerator<EntryKeys> {
+  for (const entry of entries) {
+    const since = await listedSince(audienceDigest(entry.entity));
+    if (since !== undefined) yield entry;
   }
 }
 
