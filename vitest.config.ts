@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 /** Each other suite has a file that starts from this one. */
@@ -11,6 +12,8 @@ export default defineConfig({
     maxWorkers: 2,
     // The core has no state in its modules, and the emulated functions stay warm from one file to the next.
     isolate: false,
-    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    // Node runs the TypeScript itself, as it does for the scripts, and keeps what it has compiled by its content.
+    experimental: { viteModuleRunner: false, nodeLoader: false },
+    env: { AWS_EC2_METADATA_DISABLED: 'true', NODE_COMPILE_CACHE: join(import.meta.dirname, 'build/compile-cache') },
   },
 });
