@@ -6,9 +6,15 @@ import { ROOT } from './synthesize.ts';
 
 export const DUMMY_AWS = { AWS_REGION: 'us-east-1', AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test' };
 
+/**
+ * The launcher looks through the whole source for changes before it loads the command, which is needless once the
+ * suite's setup has built it. The tests of the launcher, the guides and the package go through it all the same.
+ */
+const COMMAND = join(ROOT, process.env.ROSTERLINE_TEST_BUILT ? 'dist/main.js' : 'cli/rosterline.js');
+
 /** Starts the real command. `stdout` and `stderr` grow as it runs. */
 export function startCli(args, cwd, env, input) {
-  const child = spawn(process.execPath, [join(ROOT, 'cli/rosterline.js'), ...args], {
+  const child = spawn(process.execPath, [COMMAND, ...args], {
     cwd,
     env: { ...process.env, ...env },
   });

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { differential, packageFiles } from './data/packages.ts';
 
@@ -16,16 +17,53 @@ export const TEST_SETTINGS = {
   privateHosts: ['127.0.0.1'],
 };
 
-/** Runs the real `cdk synth` once for all tests, with no AWS credentials anywhere. */
+/** All that `cdk synth` reads. The lock file stands for the packages. */
+const INPUT_FOLDERS = ['infra', 'shared', 'dist', 'build/test-package'];
+const INPUT_FILES = ['cdk.json', 'package.json', 'package-lock.json', 'test/support/synthesize.ts'];
+
+/** Written after the assembly, so one that was cut off has none. */
+const INPUT_DIGEST = join(ASSEMBLY, 'inputs.sha256');
+
+/** Builds dist/, and synthesizes the stack once for all tests. Each is left as it is if its inputs have not changed. */
 export default function setup() {
-  rmSync(ASSEMBLY, { recursive: true, force: true });
+  execFileSync(process.execPath, [join(ROOT, 'scripts/ensure-built.js')], { stdio: 'pipe' });
+  process.env.ROSTERLINE_TEST_BUILT = 'true';
+  writeTestPackage();
+
+  const digest = digestOfInputs();
+  if (existsSync(INPUT_DIGEST) && readFileSync(INPUT_DIGEST, 'utf8') === digest) return;
+  synthesize();
+  writeFileSync(INPUT_DIGEST, digest);
+}
+
+function writeTestPackage() {
+  rmSync(TEST_PACKAGE, { recursive: true, force: true });
   const profile = differential('named', 'Device', { deviceName: { min: 1 } });
   for (const [name, content] of Object.entries(packageFiles(TEST_PACKAGE, [profile]))) {
     mkdirSync(dirname(name), { recursive: true });
     writeFileSync(name, content);
   }
+}
+
+function digestOfInputs() {
+  const paths = INPUT_FILES.map((name) => join(ROOT, name));
+  for (const folder of INPUT_FOLDERS) {
+    for (const found of readdirSync(join(ROOT, folder), { recursive: true, withFileTypes: true })) {
+      if (found.isFile()) paths.push(join(found.parentPath, found.name));
+    }
+  }
+  const digest = createHash('sha256').update(process.version);
+  for (const path of paths.sort()) {
+    const content = readFileSync(path);
+    digest.update(`${path} ${content.length}\n`).update(content);
+  }
+  return digest.digest('hex');
+}
+
+/** Runs the real `cdk synth`, with no AWS credentials anywhere. */
+function synthesize() {
+  rmSync(ASSEMBLY, { recursive: true, force: true });
   const env = { PATH: process.env.PATH, HOME: join(ROOT, 'build/home'), AWS_EC2_METADATA_DISABLED: 'true' };
-  // This also builds dist/, if the source has changed.
   const context = `rosterline=${JSON.stringify({ ...TEST_SETTINGS, packages: [TEST_PACKAGE] })}`;
   const args = ['synth', '--quiet', '--output', ASSEMBLY, '--context', context];
   execFileSync(join(ROOT, 'node_modules/.bin/cdk'), args, { cwd: ROOT, env, stdio: 'pipe' });
