@@ -132,7 +132,7 @@ onBothPlatforms((app) => {
 
     await app.upload('inbox/moving.ndjson', version('new', 30));
 
-    await eventually(async () => (await app.reportsOf('inbox/moving.ndjson')).length === 2);
+    await app.afterJob(async () => (await app.reportsOf('inbox/moving.ndjson')).length === 2);
     const reports = await app.reportsOf('inbox/moving.ndjson');
     expect(reports.find(({ status }) => status === 'failed').error).toContain('moving.ndjson was replaced');
     expect(reports.find(({ status }) => status === 'completed').counts).toEqual(counts({ created: 30 }));

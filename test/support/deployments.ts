@@ -8,6 +8,9 @@ import { newKey, tokenForm } from './smart.ts';
 
 const PLATFORMS = { 'on AWS emulators': () => deployOnEmulators({ warm: true }), embedded: deployEmbedded };
 
+/** How often a job is asked after while none has ended. */
+const JOB_POLL_MS = 500;
+
 /** Declares the same tests for both platforms. They share one deployment, so each uses ids of its own. */
 export function onBothPlatforms(declare) {
   for (const [name, deploy] of Object.entries(PLATFORMS)) {
@@ -34,6 +37,18 @@ export function clientOf(isEmbedded) {
       }),
     json: async (path, init) => (await app.fetch(path, init)).json(),
 
+    /** Like `eventually`, but mostly waits for the log to say that a job has ended. Steady polling costs more than the job. */
+    afterJob(probe, seconds) {
+      let last = { endedJobs: 0, time: 0 };
+      function isDue() {
+        const endedJobs = app.logs.filter((line) => line.includes('Job ended')).length;
+        if (endedJobs === last.endedJobs && Date.now() < last.time + JOB_POLL_MS) return false;
+        last = { endedJobs, time: Date.now() };
+        return true;
+      }
+      return eventually(probe, seconds, isDue);
+    },
+
     async reportsOf(key) {
       const keys = (await app.list(`reports/${key}/`)).filter((name) => name.endsWith('/report.json'));
       return Promise.all(keys.map(async (name) => JSON.parse(await app.blobs.read(name))));
@@ -43,13 +58,13 @@ export function clientOf(isEmbedded) {
     async importUpload(key, content) {
       const earlier = (await app.reportsOf(key)).map(({ job }) => job);
       await app.upload(key, content);
-      return eventually(async () => (await app.reportsOf(key)).find(({ job }) => !earlier.includes(job)));
+      return app.afterJob(async () => (await app.reportsOf(key)).find(({ job }) => !earlier.includes(job)));
     },
 
     /** Follows the FHIR async pattern from its 202 to the final response. */
     async awaitResult(accepted, init) {
       expect(accepted.status, await accepted.clone().text()).toBe(202);
-      return eventually(async () => {
+      return app.afterJob(async () => {
         const response = await app.fetch(accepted.headers.get('content-location'), init);
         return response.status !== 202 && response;
       }, 360);
