@@ -11,7 +11,11 @@ import { provision, wipe } from './provision.ts';
 import { resolvedResources } from './template.ts';
 
 const POLLERS = 2;
-const SCHEDULE_MS = 2000;
+const LONG_POLL_SECONDS = 20;
+
+/** A sweep costs as much as a small job, so it comes soon only when the queues are quiet and a test may be waiting for it. */
+const SWEEP_MS = { whenQuiet: 2000, whenBusy: 10_000 };
+const QUIET_AFTER_MS = 300;
 
 async function startAccount(resources, functions) {
   const [calls, logs] = [[], []];
@@ -43,18 +47,23 @@ export async function deployOnEmulators({ sweeps = true, jobDefaults, warm = fal
   if (warm) spare = undefined;
   const { calls, logs, emulators, pools } = account;
   const stop = new AbortController();
+  const longPolls = new Set();
+  const queueWork = { running: 0, lastEnded: 0 };
 
   async function poll({ EventSourceArn, FunctionName, BatchSize, FunctionResponseTypes }) {
     const QueueUrl = resources('AWS::SQS::Queue').find(({ arn }) => arn === EventSourceArn).ref;
     const receive = {
       QueueUrl,
       MaxNumberOfMessages: BatchSize,
-      WaitTimeSeconds: 1,
+      WaitTimeSeconds: LONG_POLL_SECONDS,
       MessageSystemAttributeNames: ['All'],
     };
     while (!stop.signal.aborted) {
-      const { Messages = [] } = await emulators.sqs.send(new ReceiveMessageCommand(receive));
-      if (Messages.length === 0) continue;
+      longPolls.add(receive);
+      const { Messages = [] } = await emulators.sqs
+        .send(new ReceiveMessageCommand(receive))
+        .finally(() => longPolls.delete(receive));
+      if (stop.signal.aborted || Messages.length === 0) continue;
       messages.push(...Messages.map(({ Body }) => ({ QueueUrl, MessageBody: Body })));
       const Records = Messages.map(({ MessageId, ReceiptHandle, Body, Attributes }) => ({
         messageId: MessageId,
@@ -64,7 +73,10 @@ export async function deployOnEmulators({ sweeps = true, jobDefaults, warm = fal
         eventSource: 'aws:sqs',
         eventSourceARN: EventSourceArn,
       }));
+      queueWork.running++;
       const { batchItemFailures } = await pools.get(FunctionName).invoke({ Records });
+      queueWork.running--;
+      queueWork.lastEnded = Date.now();
       const failed = FunctionResponseTypes?.includes('ReportBatchItemFailures') ? batchItemFailures : [];
       for (const { MessageId, ReceiptHandle } of Messages) {
         if (failed.some(({ itemIdentifier }) => itemIdentifier === MessageId)) continue;
@@ -73,9 +85,23 @@ export async function deployOnEmulators({ sweeps = true, jobDefaults, warm = fal
     }
   }
 
+  /** A poll that was merely aborted would stay in the emulator, and take a message of the next deployment. */
+  async function endLongPolls() {
+    while (longPolls.size > 0) {
+      for (const { QueueUrl } of longPolls) {
+        await emulators.sqs.send(new SendMessageCommand({ QueueUrl, MessageBody: 'stop' }));
+      }
+    }
+  }
+
   async function schedule({ Targets }) {
-    while (await sleep(SCHEDULE_MS, true, { signal: stop.signal }).catch(() => false)) {
+    let lastSweep = Date.now();
+    while (await sleep(100, true, { signal: stop.signal }).catch(() => false)) {
+      const isQuiet = queueWork.running === 0 && Date.now() - queueWork.lastEnded > QUIET_AFTER_MS;
+      const interval = isQuiet ? SWEEP_MS.whenQuiet : SWEEP_MS.whenBusy;
+      if (Date.now() - lastSweep < interval) continue;
       await pools.get(Targets[0].Arn).invoke({ source: 'aws.events' });
+      lastSweep = Date.now();
     }
   }
 
@@ -139,6 +165,7 @@ export async function deployOnEmulators({ sweeps = true, jobDefaults, warm = fal
     },
     async stop() {
       stop.abort();
+      await endLongPolls();
       await Promise.all(loops);
       await gateway[Symbol.asyncDispose]();
       const made = distinctCalls(calls);
