@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { PutItemCommand } from '@aws-sdk/client-dynamodb';
+import { BatchWriteItemCommand } from '@aws-sdk/client-dynamodb';
 import { onTestFinished } from 'vitest';
 import { dynamoTable } from '../../shared/platform/aws/dynamo-table.ts';
 import { s3Blobs } from '../../shared/platform/aws/s3-blobs.ts';
+import { inBatches } from '../../shared/platform/concurrently.ts';
 import { QUEUES } from '../../shared/platform/ports.ts';
 import { folderWith } from '../support/files.ts';
 import { simulation } from '../support/simulation.ts';
@@ -30,12 +31,20 @@ export async function openFixture(name) {
   return { ...fixture, sim };
 }
 
+/** DynamoDB's limit. */
+const ITEMS_PER_WRITE = 25;
+
+function withBinaryBody(item) {
+  if (!item.body) return item;
+  return { ...item, body: { B: Buffer.from(item.body.B, 'base64') } };
+}
+
 async function restoreAws(items, files) {
   const { s3, dynamo, stop } = await emptyAws();
   onTestFinished(stop);
-  for (const { body, ...rest } of items) {
-    const Item = { ...rest, ...(body && { body: { B: Buffer.from(body.B, 'base64') } }) };
-    await dynamo.send(new PutItemCommand({ TableName: TABLE, Item }));
+  for (const batch of inBatches(items, ITEMS_PER_WRITE)) {
+    const puts = batch.map((item) => ({ PutRequest: { Item: withBinaryBody(item) } }));
+    await dynamo.send(new BatchWriteItemCommand({ RequestItems: { [TABLE]: puts } }));
   }
   const blobs = s3Blobs(s3, BUCKET);
   for (const [key, content] of files) await blobs.write(key, content);
