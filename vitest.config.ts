@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import { LongFilesFirst } from './test/support/sequencer.ts';
 
 /** Each other suite has a file that starts from this one. */
 export default defineConfig({
@@ -9,7 +10,9 @@ export default defineConfig({
     globalSetup: ['test/support/synthesize.ts'],
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // One more than two cores, because a test of a server often waits for its inbox scan or its sweeper.
+    maxWorkers: 3,
+    sequence: { sequencer: LongFilesFirst },
     // The core has no state in its modules, and the emulated functions stay warm from one file to the next.
     isolate: false,
     // Node runs the TypeScript itself, as it does for the scripts, and keeps what it has compiled by its content.
