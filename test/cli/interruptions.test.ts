@@ -9,12 +9,13 @@ import { runCli, startCli } from '../support/cli.ts';
 import { counts, deletions, group, ndjson, patient, times } from '../support/data/resources.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
+import { bySuite } from '../support/scale.ts';
 import { ROOT } from '../support/synthesize.ts';
 
-const ids = times(4000, (n) => `p${n}`);
+const ids = times(bySuite({ usual: 1200, slow: 4000 }), (n) => `p${n}`);
 const FILES = { 'a.ndjson': ndjson([...ids.map((id) => patient(id, 'x'.repeat(1000))), group('g', ids)]) };
 const IMPORT = ['import', 'a.ndjson', '--json', '--window-size', '4096', '--batch-size', '3'];
-const WHOLE = { counts: counts({ created: 4001 }), groups: [{ version: '1', added: 4000 }] };
+const WHOLE = { counts: counts({ created: ids.length + 1 }), groups: [{ version: '1', added: ids.length }] };
 
 test.each(['window', 'load'])(
   'after kill -9 in the %s phase, the same command finishes the same job',

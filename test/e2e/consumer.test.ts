@@ -8,7 +8,7 @@ import { counts, group, member, ndjson, patient, subscription, times } from '../
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
-import { scaled } from '../support/scale.ts';
+import { bySuite, scaled } from '../support/scale.ts';
 import { serveFiles, startHook } from '../support/servers.ts';
 import { newKey, tokenForm } from '../support/smart.ts';
 
@@ -150,34 +150,33 @@ onBothPlatforms((app) => {
     ]);
   });
 
-  test.each(Object.keys(DIALECTS))(
-    '$import takes the %s form, and holds lines to the declared type',
-    async (dialect) => {
-      const id = dialect.replace(' ', '-');
-      const origin = await serveFiles({
-        data: ndjson([patient(id), group(id)]),
-        manifest: JSON.stringify({
-          requiresAccessToken: false,
-          output: [],
-          link: [{ relation: 'next', url: 'page2' }],
-        }),
-        page2: JSON.stringify({ output: [{ type: 'Patient', url: 'data' }] }),
-      });
+  const allDialects = Object.keys(DIALECTS);
+  const dialects = app.isEmbedded ? allDialects : bySuite({ usual: ['SMART', 'static manifest'], slow: allDialects });
+  test.each(dialects)('$import takes the %s form, and holds lines to the declared type', async (dialect) => {
+    const id = dialect.replace(' ', '-');
+    const origin = await serveFiles({
+      data: ndjson([patient(id), group(id)]),
+      manifest: JSON.stringify({
+        requiresAccessToken: false,
+        output: [],
+        link: [{ relation: 'next', url: 'page2' }],
+      }),
+      page2: JSON.stringify({ output: [{ type: 'Patient', url: 'data' }] }),
+    });
 
-      const manifest = await (await app.kickOff(DIALECTS[dialect](`${origin}/data`))).json();
+    const manifest = await (await app.kickOff(DIALECTS[dialect](`${origin}/data`))).json();
 
-      expect(manifest).toMatchObject({
-        output: [{ inputUrl: `${origin}/data`, count: 1 }],
-        extension: { report: { counts: counts({ created: 1, rejected: 1 }) } },
-      });
-      expect((await app.json(manifest.output[0].url)).resourceType).toBe('OperationOutcome');
-    },
-  );
+    expect(manifest).toMatchObject({
+      output: [{ inputUrl: `${origin}/data`, count: 1 }],
+      extension: { report: { counts: counts({ created: 1, rejected: 1 }) } },
+    });
+    expect((await app.json(manifest.output[0].url)).resourceType).toBe('OperationOutcome');
+  });
 
   test('the command imports local files through a server, exports, and imports the export with nothing changed', {
     timeout: 400_000,
   }, async () => {
-    const real = scaled(true, app.isEmbedded) && hasData;
+    const real = hasData && scaled(true, bySuite({ usual: false, slow: app.isEmbedded }));
     const cwd = folderWith({
       'in/a.ndjson': ndjson(times(300, (n) => patient(`trip-${n}`, 'x'.repeat(15_000)))),
       'in/.hidden': 'x',

@@ -18,9 +18,20 @@ import {
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
+import { bySuite } from '../support/scale.ts';
+
+/** Between them, these have each kind of archive, compression and framing, and another encoding. */
+const COMBINED_FORMS = [
+  'zstd in several frames',
+  'a tar.gz of gzipped files',
+  'a zip of an export folder',
+  'a pretty array in gzipped UTF-16',
+];
 
 onBothPlatforms((app) => {
-  test.concurrent.each(Object.keys(FORMS))('%s gives what the clean file gives', async (form) => {
+  const allForms = Object.keys(FORMS);
+  const forms = app.isEmbedded ? allForms : bySuite({ usual: COMBINED_FORMS, slow: allForms });
+  test.concurrent.each(forms)('%s gives what the clean file gives', async (form) => {
     const tag = form.replace(/\W+/g, '-');
     const lines = cleanLines(tag);
 

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { byIdentifier, group, patient, person, times } from '../support/data/resources.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
+import { bySuite } from '../support/scale.ts';
 
 onBothPlatforms((app) => {
   test("a second payer's Patient with the same id fails its job, until it has a namespace", async () => {
@@ -19,7 +20,7 @@ onBothPlatforms((app) => {
 
   test('a roster and an edit that come right behind their Patients find the right one', async () => {
     await app.load([{ ...person('moving'), id: 'wrong' }, group('edited')]);
-    const others = times(400, (n) => person(`other-${n}`));
+    const others = times(bySuite({ usual: 100, slow: 400 }), (n) => person(`other-${n}`));
     const passing = [...others, patient('wrong'), { ...person('moving'), id: 'right' }];
 
     await app.startLoad(passing, { windowSize: 8192 });

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { counts, group, member, patient, times } from '../support/data/resources.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
-import { scaled } from '../support/scale.ts';
+import { bySuite, scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
 
 const validate = createValidator('strict');
@@ -152,7 +152,10 @@ onBothPlatforms((app) => {
   });
 
   test('two overlapping jobs on one Group leave the later content', async () => {
-    const slow = [...times(500, (n) => patient(`slow-${n}`)), group('raced', ['earlier'])];
+    const slow = [
+      ...times(bySuite({ usual: 100, slow: 500 }), (n) => patient(`slow-${n}`)),
+      group('raced', ['earlier']),
+    ];
     const first = await app.startLoad(slow, { windowSize: 1024 });
     const second = await app.startLoad([group('raced', ['later', 'too'])]);
 
@@ -164,11 +167,11 @@ onBothPlatforms((app) => {
     expect(made.reduce((listed, { added, removed }) => listed + added - removed, 0)).toBe(2);
   });
 
-  const size = scaled(10_000, 300);
+  const size = scaled(10_000, bySuite({ usual: 101, slow: 300 }));
   test(`one job with ${size} Groups is shared out between invocations`, { timeout: 400_000 }, async () => {
     const report = await app.load(times(size, (n) => group(`small-${n}`, [`p${n}`])));
 
     expect([report.counts, report.groups.length]).toEqual([counts({ created: size }), size]);
-    expect((await app.table.get({ pk: `job/${report.job}`, sk: 'job' })).data.tasks.roster).toBe(size / 100);
+    expect((await app.table.get({ pk: `job/${report.job}`, sk: 'job' })).data.tasks.roster).toBe(Math.ceil(size / 100));
   });
 });

@@ -6,7 +6,7 @@ import { DATA, hasData } from '../support/data/public-data.ts';
 import { group, subscription, times } from '../support/data/resources.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
-import { scaled } from '../support/scale.ts';
+import { bySuite, scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
 import { faultsOf } from '../support/validation.ts';
 
@@ -70,7 +70,7 @@ onBothPlatforms((app) => {
     },
   );
 
-  const size = scaled(1000, app.isEmbedded ? 1000 : 60);
+  const size = app.isEmbedded ? bySuite({ usual: 300, slow: 1000 }) : scaled(1000, bySuite({ usual: 15, slow: 60 }));
   test(`one change reaches ${size} subscriptions while one of them hangs`, { timeout: 400_000 }, async () => {
     const [hook, hanging] = [await startHook(), await startHook()];
     const extension = [

@@ -1,2 +1,10 @@
-/** `npm run test:full` runs the largest scenarios at their full size, and `npm test` at a smaller one. */
-export const scaled = (full, quick) => (process.env.FULL_SIZE ? full : quick);
+/** `npm run test:full` runs the largest scenarios at their full size, and the other suites at a smaller one. */
+export const scaled = (full, smaller) => (process.env.FULL_SIZE ? full : smaller);
+
+/**
+ * A size, a number of runs or a list of variants: `usual` in `npm test`, and `slow` in `npm run test:slow`, which runs
+ * every file that calls this. `npm run test:full` takes `slow` too.
+ */
+export function bySuite({ usual, slow }) {
+  return process.env.SLOW_SUITE || process.env.FULL_SIZE ? slow : usual;
+}

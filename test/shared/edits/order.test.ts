@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { group, ndjson, times } from '../../support/data/resources.ts';
+import { bySuite } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const ASYNC = { prefer: 'respond-async' };
@@ -9,19 +10,22 @@ const listed = async (sim) =>
 const outcomeOf = async (sim, { headers }) =>
   (await sim.request('GET', headers['content-location'])).json.entry[0].response;
 
-test.each(times(10, Number))('accepted edits apply in their order, however their messages come (%i)', async (seed) => {
-  using sim = simulation({ seed, lanes: 3, duplicates: 0.3 });
-  await sim.load([group('g', ['a'])]);
-  const accepted = [];
+test.each(times(bySuite({ usual: 3, slow: 10 }), Number))(
+  'accepted edits apply in their order, however their messages come (%i)',
+  async (seed) => {
+    using sim = simulation({ seed, lanes: 3, duplicates: 0.3 });
+    await sim.load([group('g', ['a'])]);
+    const accepted = [];
 
-  for (const operation of ['add x', 'remove x', 'remove y', 'add y', 'add z', 'remove a'])
-    accepted.push(await edit(sim, ...operation.split(' '), ASYNC));
-  await sim.drain();
+    for (const operation of ['add x', 'remove x', 'remove y', 'add y', 'add z', 'remove a'])
+      accepted.push(await edit(sim, ...operation.split(' '), ASYNC));
+    await sim.drain();
 
-  expect(await listed(sim)).toEqual(['y', 'z']);
-  const tags = await Promise.all(accepted.map(async (one) => (await outcomeOf(sim, one)).etag));
-  expect(tags).toEqual([2, 3, 3, 4, 5, 6].map((version) => `W/"${version}"`));
-});
+    expect(await listed(sim)).toEqual(['y', 'z']);
+    const tags = await Promise.all(accepted.map(async (one) => (await outcomeOf(sim, one)).etag));
+    expect(tags).toEqual([2, 3, 3, 4, 5, 6].map((version) => `W/"${version}"`));
+  },
+);
 
 test('an edit that is answered at once waits for those accepted before it', async () => {
   using sim = simulation();

@@ -1,6 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { counts, group, ndjson, patient } from '../../support/data/resources.ts';
+import { bySuite } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const extension = [
@@ -63,9 +64,10 @@ test('the newest line wins with --prefer-newest, and without it each newer loser
     expect(warned.map(({ line }) => line)).toEqual(newer.sort((a, b) => a - b));
   });
 
-  await fc.assert(property, { seed: 1, numRuns: 80 });
+  const numRuns = bySuite({ usual: 24, slow: 80 });
+  await fc.assert(property, { seed: 1, numRuns });
 
-  expect(told).toBeGreaterThan(20);
+  expect(told).toBeGreaterThan(numRuns / 4);
 });
 
 test("Azure's marker deletes, though its line lacks required elements, and only with the scope to delete", async () => {

@@ -1,6 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { counts, group, patient, withoutServerMeta } from '../../support/data/resources.ts';
+import { bySuite } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const id = fc.constantFrom('a', 'b', 'c', 'A', '..', 'a-rather-longer-id');
@@ -140,6 +141,6 @@ test('any content, window size, delivery order and duplication gives what a sequ
       const versions = [...store].filter(([key]) => key.startsWith('Group/')).map(([, { version }]) => version);
       expect((await sim.events()).length).toBe(versions.reduce((sum, version) => sum + version, 0));
     }),
-    { seed: 20261220, numRuns: 100 },
+    { seed: 20261220, numRuns: bySuite({ usual: 25, slow: 100 }) },
   );
 });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { diffGroups } from '../../../shared/library/index.ts';
 import { ATR, group, member, ndjson } from '../../support/data/resources.ts';
 import { allLines } from '../../support/requester.ts';
+import { bySuite } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const entity = fc.constantFrom(
@@ -86,6 +87,6 @@ test('the diff is the naive one, in pages of any size and from the library', asy
       expect(report.groups).toMatchObject([{ id, version: '2', ...counts }]);
       expect(direct).toMatchObject(counts);
     }),
-    { seed: 20261220, numRuns: 150 },
+    { seed: 20261220, numRuns: bySuite({ usual: 30, slow: 150 }) },
   );
 });

@@ -2,7 +2,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ATR, group, person } from '../../support/data/resources.ts';
 import { allLines } from '../../support/requester.ts';
-import { scaled } from '../../support/scale.ts';
+import { bySuite, scaled } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 const SOURCE = 'https://plan.example/fhir';
@@ -107,6 +107,6 @@ test('one history of people, in any mix of reference forms, gives what a plain m
       }
       expect(await changesOf('&since=1')).toEqual(plainChanges(months[0], months.at(-1)));
     }),
-    { seed: 20261221, numRuns: scaled(120, 40) },
+    { seed: 20261221, numRuns: scaled(120, bySuite({ usual: 10, slow: 40 })) },
   );
 });

@@ -5,6 +5,7 @@ import { readCurrentGroup } from '../../../shared/rosters/versions/versions.ts';
 import { STAGES } from '../../../shared/stages/all.ts';
 import { counts, group, member, ndjson, patient, times } from '../../support/data/resources.ts';
 import { dyingAt } from '../../support/dying.ts';
+import { bySuite } from '../../support/scale.ts';
 import { simulation } from '../../support/simulation.ts';
 
 /** Long displays make five stretches of a few thousand members. */
@@ -77,13 +78,16 @@ test('with a fault allowed in every stretch, all its members are stored', async 
   expect(groups).toMatchObject([{ added: 4500 }]);
 });
 
-test('a crash at each step of each stretch loses no member', async () => {
+const crashingStretches = bySuite({ usual: 1, slow: 5 });
+test(`a crash at each step of ${crashingStretches} of 5 stretches loses no member`, async () => {
   using sim = simulation();
   const id = await sim.admit(lineOf(members), { windowSize: 2 ** 21 });
   await sim.drain(({ message }) => message.phase !== 'members');
 
+  expect(sim.waiting).toHaveLength(5);
+
   let crashes = 0;
-  for (const delivery of sim.waiting.splice(0)) {
+  for (const delivery of sim.waiting.splice(-crashingStretches)) {
     for (let point = 0, crashed = true; crashed; point++) {
       const [dying, life] = dyingAt(sim.platform, point);
       await STAGES.window(dying, { ...delivery, attempt: 2 }).catch(() => crashes++);
@@ -94,7 +98,7 @@ test('a crash at each step of each stretch loses no member', async () => {
 
   expect((await sim.report(id)).groups).toMatchObject([{ added: 4500 }]);
   expect(JSON.parse(await sim.get('Group/big')).member).toEqual(members);
-  expect(crashes).toBeGreaterThan(100);
+  expect(crashes).toBeGreaterThan(20 * crashingStretches);
 });
 
 test.each([
