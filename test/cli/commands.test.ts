@@ -9,6 +9,7 @@ import { differential, GUIDE, packageFiles } from '../support/data/packages.ts';
 import { counts, group, ndjson, patient, subscription, times, withoutServerMeta } from '../support/data/resources.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
+import { bySuite } from '../support/scale.ts';
 import { ROOT } from '../support/synthesize.ts';
 
 function startForTest(args, cwd) {
@@ -66,12 +67,13 @@ test('get leaves no store behind where there was none', async () => {
 });
 
 test('several imports can use one new store at once', async () => {
-  const files = times(3, (file) => [`${file}.ndjson`, ndjson(times(300, (n) => patient(`p${file}-${n}`)))]);
+  const size = bySuite({ usual: 75, slow: 300 });
+  const files = times(3, (file) => [`${file}.ndjson`, ndjson(times(size, (n) => patient(`p${file}-${n}`)))]);
   const cwd = folderWith(Object.fromEntries(files));
 
   const runs = await Promise.all(files.map(([name]) => runCli(['import', name, '--json', '--window-size', '64'], cwd)));
 
-  expect(runs.map(({ stdout }) => JSON.parse(stdout).counts)).toEqual(times(3, () => counts({ created: 300 })));
+  expect(runs.map(({ stdout }) => JSON.parse(stdout).counts)).toEqual(times(3, () => counts({ created: size })));
 });
 
 test('listen prints what a subscription gets, also from an import after the server has stopped', async () => {

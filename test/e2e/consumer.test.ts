@@ -177,8 +177,11 @@ onBothPlatforms((app) => {
     timeout: 400_000,
   }, async () => {
     const real = hasData && scaled(true, bySuite({ usual: false, slow: app.isEmbedded }));
+    // Either way the file has 4.5 MB.
+    const patients = bySuite({ usual: 50, slow: 300 });
+    const family = 'x'.repeat(4_500_000 / patients);
     const cwd = folderWith({
-      'in/a.ndjson': ndjson(times(300, (n) => patient(`trip-${n}`, 'x'.repeat(15_000)))),
+      'in/a.ndjson': ndjson(times(patients, (n) => patient(`trip-${n}`, family))),
       'in/.hidden': 'x',
     });
     const run = async (...args) => {
@@ -186,7 +189,7 @@ onBothPlatforms((app) => {
       expect(stderr).toBe('');
       return JSON.parse(stdout);
     };
-    const size = real ? 7160 : 300;
+    const size = real ? 7160 : patients;
     const before = Object.values(await run('export', 'before')).reduce((sum, count) => sum + count, 0);
 
     const first = await run('import', real ? SYNTHEA : 'in', '--window-size', '8388608');

@@ -15,6 +15,7 @@ import {
 } from '../support/data/resources.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
+import { bySuite } from '../support/scale.ts';
 import { serveFiles, startHook } from '../support/servers.ts';
 
 onBothPlatforms((app) => {
@@ -123,7 +124,7 @@ onBothPlatforms((app) => {
   });
 
   test('an object that is replaced mid-job never yields a mix of both', async () => {
-    const size = app.isEmbedded ? 3000 : 200;
+    const size = app.isEmbedded ? 3000 : bySuite({ usual: 100, slow: 200 });
     const version = (name, count) => ndjson(times(count, (n) => patient(`${name}-${n}`, 'x'.repeat(900))));
     await app.upload('inbox/moving.ndjson', version('old', size));
     await eventually(async () =>

@@ -3,6 +3,7 @@ import { coverage, group, member, patient, times } from '../support/data/resourc
 import { onBothPlatforms } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { allPages, keyOf, readExport } from '../support/requester.ts';
+import { bySuite } from '../support/scale.ts';
 
 /** A `get` as test/support/requester.ts takes it. */
 const getOf = (client) => async (url) => {
@@ -44,14 +45,15 @@ onBothPlatforms((app) => {
     const edit = (operation, id, headers) =>
       app.fetch(`Group/ordered/$${operation}`, { body: group('x', [id]), headers });
     const accepted = [];
+    const edits = bySuite({ usual: 4, slow: 6 });
 
-    for (const n of times(6, Number))
+    for (const n of times(edits, Number))
       accepted.push(await edit(n % 2 ? 'remove' : 'add', 'x', { prefer: 'respond-async' }));
     const last = await edit('add', 'y');
 
     const results = await Promise.all(accepted.map(async (one) => (await app.awaitResult(one)).json()));
-    expect(results.map(({ entry }) => entry[0].response.etag)).toEqual(times(6, (n) => `W/"${n + 2}"`));
-    expect(last.headers.get('etag')).toBe('W/"8"');
+    expect(results.map(({ entry }) => entry[0].response.etag)).toEqual(times(edits, (n) => `W/"${n + 2}"`));
+    expect(last.headers.get('etag')).toBe(`W/"${edits + 2}"`);
   });
 
   test('the change log and the blobs of large resources do not grow with the changes', async () => {

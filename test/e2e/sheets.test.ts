@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { onBothPlatforms } from '../support/deployments.ts';
+import { bySuite } from '../support/scale.ts';
 import { ROOT } from '../support/synthesize.ts';
 
 const example = (name) => join(ROOT, 'examples', name);
@@ -27,19 +28,17 @@ test.each(['csv', 'xlsx'])('diff and validate take %s with no flags', async (end
 onBothPlatforms((app) => {
   const run = (...args) => runCli([...args, '--server', app.base], ROOT, DUMMY_AWS);
 
-  test.each(['csv', 'xlsx'])(
-    'a month by command and the next by upload, as %s, change who they do in FHIR',
-    async (ending) => {
-      const first = await run('import', example(`january.${ending}`), '--roster', ending, '--column', 'gender=');
-      const next = await app.importUpload(
-        `inbox/rosters/${ending}/february`,
-        readFileSync(example(`february.${ending}`)),
-      );
+  const endings = app.isEmbedded ? ['csv', 'xlsx'] : bySuite({ usual: ['xlsx'], slow: ['csv', 'xlsx'] });
+  test.each(endings)('a month by command and the next by upload, as %s, change who they do in FHIR', async (ending) => {
+    const first = await run('import', example(`january.${ending}`), '--roster', ending, '--column', 'gender=');
+    const next = await app.importUpload(
+      `inbox/rosters/${ending}/february`,
+      readFileSync(example(`february.${ending}`)),
+    );
 
-      expect([first.code, next.issues, next.spreadsheet.unused]).toEqual([0, [], ['Sex']]);
-      expect(peopleIn(await run('changes', `Group/${ending}`, '--people', '--json'))).toEqual(IN_FHIR);
-    },
-  );
+    expect([first.code, next.issues, next.spreadsheet.unused]).toEqual([0, [], ['Sex']]);
+    expect(peopleIn(await run('changes', `Group/${ending}`, '--people', '--json'))).toEqual(IN_FHIR);
+  });
 
   test('a move to another provider counts, and the guard holds', async () => {
     const month = (rows) => Buffer.from(`MBI|PCP\n${rows}`);
