@@ -2,7 +2,8 @@ import type { Model } from '../fhir/model/model.ts';
 import { RELEASE_NUMBERS } from '../fhir/version.ts';
 import type { JsonObject } from '../json/value.ts';
 import { ATR } from '../rosters/reading/member.ts';
-import { ATR_TOPIC, BACKPORT, ROSTERLINE } from '../subscriptions/backport.ts';
+import { BACKPORT, ROSTERLINE } from '../subscriptions/backport.ts';
+import { TOPICS } from '../subscriptions/topics/topics.ts';
 import { tokenUrl } from './access/smart.ts';
 import type { Call } from './http/http.ts';
 import type { Route } from './http/route.ts';
@@ -76,7 +77,10 @@ function describeType(type: string, all: readonly Route[], model: Model): JsonOb
   };
   const topics =
     type === 'Subscription'
-      ? [{ url: `${BACKPORT}capabilitystatement-subscriptiontopic-canonical`, valueCanonical: ATR_TOPIC }]
+      ? TOPICS.map(({ url }) => ({
+          url: `${BACKPORT}capabilitystatement-subscriptiontopic-canonical`,
+          valueCanonical: url,
+        }))
       : undefined;
   return {
     extension: topics,

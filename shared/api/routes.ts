@@ -1,4 +1,5 @@
-import { TOPIC_ID } from '../subscriptions/definition/topic.ts';
+import { topicId } from '../subscriptions/topics/topic-resource.ts';
+import { TOPICS } from '../subscriptions/topics/topics.ts';
 import { clientDelete, clientList, clientRead, clientSave } from './access/clients.ts';
 import { smartConfiguration, TOKEN_PATH, token } from './access/smart.ts';
 import { capabilityStatement } from './capability.ts';
@@ -125,7 +126,7 @@ export const ROUTES: readonly Route[] = [
   ...getOrPost('Subscription/:id/$status', 'Subscription.r', subscriptionStatus, `${BACKPORT}status`),
   ...getOrPost('Subscription/:id/$events', 'Subscription.r', subscriptionEvents, `${BACKPORT}events`),
   route('GET', 'Basic', 'Basic.s', basicSearch, { search: { ...COMMON_SEARCH, code: 'token' } }),
-  route('GET', `Basic/${TOPIC_ID}`, 'Basic.r', topicRead),
+  ...TOPICS.map((topic) => route('GET', `Basic/${topicId(topic)}`, 'Basic.r', topicRead(topic))),
 
   route('GET', ':type', ':type.s', search, { search: { ...COMMON_SEARCH, _in: 'reference' } }),
   route('GET', ':type/:id', ':type.r', read, QUERY),

@@ -1,12 +1,14 @@
-import { hasGroup, requireScope } from '../../auth/principal.ts';
 import { matchesToken, parseTokens, parseValues } from '../../fhir/values/token.ts';
 import { concurrently } from '../../platform/concurrently.ts';
 import { CONTENTS, MOST_EVENTS_AT_ONCE } from '../../subscriptions/definition/definition.ts';
-import { TOPIC, TOPIC_CODE, TOPIC_ID } from '../../subscriptions/definition/topic.ts';
 import { openLog } from '../../subscriptions/delivery/log-reader.ts';
-import { numberEvents, readEvents } from '../../subscriptions/delivery/numbering.ts';
+import { readNumberedEvents } from '../../subscriptions/delivery/numbered-events.ts';
+import { numberEvents } from '../../subscriptions/delivery/numbering.ts';
 import { notificationBundle, statusParameters } from '../../subscriptions/notification/notification.ts';
 import type { Subscription } from '../../subscriptions/subscription.ts';
+import type { Topic } from '../../subscriptions/topics/topic.ts';
+import { TOPIC_CODE, topicId, topicResource } from '../../subscriptions/topics/topic-resource.ts';
+import { TOPICS, topicOf } from '../../subscriptions/topics/topics.ts';
 import { bundleResponse, searchset } from '../http/bundle.ts';
 import { type ApiResponse, type Call, type Handler, jsonResponse, textResponse } from '../http/http.ts';
 import { PAGING } from '../http/pager.ts';
@@ -57,9 +59,11 @@ export const subscriptionEvents: Handler = async (call, id) => {
   const last = Math.min(wholeNumberIn(input, 'eventsUntilNumber') ?? subscription.numbered, subscription.numbered);
   const first = Math.max(wholeNumberIn(input, 'eventsSinceNumber') ?? 1, 1);
   const count = Math.min(last - first + 1, MOST_EVENTS_AT_ONCE);
-  requireScope(call.principal, 'Group', 'r');
-  const numbered = count > 0 ? (await readEvents(platform.table, subscription, first, count)).slice(0, count) : [];
-  const events = numbered.filter(({ group }) => hasGroup(call.principal, group));
+  const topic = topicOf(subscription);
+  topic.requireAccess(call.principal, []);
+  const numbered =
+    count > 0 ? (await readNumberedEvents(platform.table, subscription, first, count)).slice(0, count) : [];
+  const events = numbered.filter((event) => topic.mayHear(call.principal, event));
   const url = linkTo(call, { eventsSinceNumber: first + count, eventsUntilNumber: last, content });
   const hasMore = count > 0 && first + count <= last;
   const link = hasMore ? [{ relation: 'next', url }] : undefined;
@@ -75,7 +79,13 @@ export const topicSearch: Handler = async (call) => {
   if (!codes.every((code) => matchesToken(parseTokens(code), [[TOPIC_CODE.system, TOPIC_CODE.code]]))) {
     throw invalid('The only code that Basic can be searched by is SubscriptionTopic.');
   }
-  return searchset(call, { found: [{ key: `Basic/${TOPIC_ID}`, text: Buffer.from(JSON.stringify(TOPIC)) }], total: 1 });
+  const found = TOPICS.map((topic) => ({
+    key: `Basic/${topicId(topic)}`,
+    text: Buffer.from(JSON.stringify(topicResource(topic))),
+  }));
+  return searchset(call, { found, total: found.length });
 };
 
-export const topicRead: Handler = async () => jsonResponse(200, TOPIC);
+export function topicRead(topic: Topic): Handler {
+  return async () => jsonResponse(200, topicResource(topic));
+}

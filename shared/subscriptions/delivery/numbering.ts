@@ -8,10 +8,9 @@ import {
   type Subscription,
   updateSubscription,
 } from '../subscription.ts';
-import type { RosterEvent } from '../topics/roster/event.ts';
 import { topicOf } from '../topics/topics.ts';
 import { type LogReader, openLog } from './log-reader.ts';
-import { packFresh, readNumberedEvents, saveFresh } from './numbered-events.ts';
+import { packFresh, saveFresh } from './numbered-events.ts';
 
 /** While a subscription catches up, its cursor is saved after this many rows of the log, however few events it gets. */
 const MAX_ROWS_PER_STEP = 1000;
@@ -71,14 +70,4 @@ async function nextStep(table: Table, subscription: Subscription, log: LogReader
     }
   }
   return { cursor, events };
-}
-
-export function readEvents(
-  table: Table,
-  subscription: Subscription,
-  first: number,
-  count: number,
-): Promise<(NumberedEvent & RosterEvent)[]> {
-  // The $events operation takes every event for a roster's.
-  return readNumberedEvents(table, subscription, first, count) as Promise<(NumberedEvent & RosterEvent)[]>;
 }
