@@ -1,6 +1,6 @@
 import type { CursorFormat } from './cursor.ts';
 import type { Call } from './http.ts';
-import { linkTo, pageSize } from './query.ts';
+import { linkTo, wholeNumberIn } from './query.ts';
 
 /** The parameters that every route with pages takes. */
 export const PAGING = ['_count', '_cursor'];
@@ -36,9 +36,10 @@ export function isFirstPage({ url }: Call): boolean {
   return !url.searchParams.has('_cursor');
 }
 
-export function openPager(call: Call, sizes: { defaultSize?: number; largestSize?: number } = {}): Pager {
+export function openPager(call: Call, { defaultSize = 100, largestSize = 1000 } = {}): Pager {
   const query = call.url.searchParams;
-  const size = pageSize(query, sizes.defaultSize, sizes.largestSize);
+  const askedSize = wholeNumberIn(query, '_count') ?? defaultSize;
+  const size = Math.max(1, Math.min(askedSize, largestSize));
 
   function cursor<Cursor>(format: CursorFormat<Cursor>): Cursor | undefined {
     const text = query.get('_cursor');

@@ -67,11 +67,6 @@ export function flagIn(query: URLSearchParams, name: string): boolean {
   return text === 'true';
 }
 
-export function pageSize(query: URLSearchParams, defaultSize = 100, largestSize = 1000): number {
-  const asked = wholeNumberIn(query, '_count') ?? defaultSize;
-  return Math.max(1, Math.min(asked, largestSize));
-}
-
 /** The URL of this request, with these parameters set. */
 export function linkTo({ url }: Call, parameters: Record<string, string | number>): string {
   const link = new URL(url);

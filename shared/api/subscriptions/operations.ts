@@ -28,7 +28,6 @@ export const subscriptionStatuses: Handler = async (call) => {
     !input.has(name) || input.getAll(name).flatMap(parseValues).includes(value);
   const { subscriptions, next } = await searchSubscriptions(
     call,
-    input,
     ({ id, status }) => allows('id', id) && allows('status', status),
   );
   return statusBundle(call, subscriptions, next);

@@ -14,8 +14,10 @@ import {
 import { directoryOf, readSubscription, type Subscription } from '../../subscriptions/subscription.ts';
 import { findTopicByUrl, topicOf, topicOfKind } from '../../subscriptions/topics/topics.ts';
 import { searchset } from '../http/bundle.ts';
+import { cursorFormat } from '../http/cursor.ts';
 import { type ApiResponse, type Call, type Handler, ifMatch, jsonResponse, resourceBody } from '../http/http.ts';
-import { invalid, linkTo, pageSize, queryOf } from '../http/query.ts';
+import { openPager, PAGING, type ScannedRow } from '../http/pager.ts';
+import { invalid, queryOf } from '../http/query.ts';
 import { read } from '../read.ts';
 
 export const SUBSCRIPTION_SEARCH: Record<string, { type: string; of(subscription: Subscription): unknown }> = {
@@ -90,8 +92,8 @@ export const subscriptionDelete: Handler = async (call, id) => {
 };
 
 export const subscriptionSearch: Handler = async (call) => {
-  const query = queryOf(call, [...Object.keys(SUBSCRIPTION_SEARCH), '_count', '_cursor']);
-  const { subscriptions, next } = await searchSubscriptions(call, query, (subscription) =>
+  const query = queryOf(call, [...Object.keys(SUBSCRIPTION_SEARCH), ...PAGING]);
+  const { subscriptions, next } = await searchSubscriptions(call, (subscription) =>
     Object.entries(SUBSCRIPTION_SEARCH).every(([name, { of }]) =>
       query.getAll(name).every((values) => parseValues(values).includes(`${of(subscription)}`)),
     ),
@@ -103,19 +105,27 @@ export const subscriptionSearch: Handler = async (call) => {
   return searchset(call, { found, next });
 };
 
+/** The page has the subscriptions whose ids sort after this one. */
+const SUBSCRIPTION_CURSOR = cursorFormat<{ after: string }>({ fields: ['after'], endsWithText: true });
+
 export async function searchSubscriptions(
   call: Call,
-  query: URLSearchParams,
   wanted: (subscription: Subscription) => boolean,
 ): Promise<{ subscriptions: Subscription[]; next?: string }> {
-  const count = pageSize(query);
-  const found: Subscription[] = [];
-  let after = query.get('_cursor') || undefined;
-  do {
-    const { subscriptions, last } = await listSubscriptions(call.platform, directoryOf(call.principal.client), after);
-    found.push(...subscriptions.filter(wanted));
-    after = last;
-  } while (after !== undefined && found.length <= count);
-  const last = found.length > count ? found[count - 1]?.id : undefined;
-  return { subscriptions: found.slice(0, count), next: last && linkTo(call, { _cursor: last }) };
+  const pager = openPager(call);
+
+  async function* scan(): AsyncGenerator<ScannedRow<Subscription>[]> {
+    let after = pager.cursor(SUBSCRIPTION_CURSOR)?.after;
+    do {
+      const { subscriptions, last } = await listSubscriptions(call.platform, directoryOf(call.principal.client), after);
+      yield subscriptions.map((subscription) => ({
+        items: wanted(subscription) ? [subscription] : [],
+        cursor: SUBSCRIPTION_CURSOR.write({ after: subscription.id }),
+      }));
+      after = last;
+    } while (after !== undefined);
+  }
+
+  const { items, next } = await pager.fill(scan());
+  return { subscriptions: items, next };
 }
