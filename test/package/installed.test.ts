@@ -126,7 +126,11 @@ describe.each(Object.keys(SOURCES))('from a %s', (source) => {
 
     const files = readdirSync(join(folder, 'cdk.out'), { recursive: true });
     const count = (name) => files.filter((file) => file.endsWith(name)).length;
-    expect(['Rosters.template.json', 'index.mjs', 'R4.json'].map(count)).toEqual([1, 8, 4]);
+    expect({
+      templates: count('Rosters.template.json'),
+      handlers: count('index.mjs'),
+      handlersWithDefinitions: count('R4.json'),
+    }).toEqual({ templates: 1, handlers: 8, handlersWithDefinitions: 5 });
   });
 
   test('the types hold, in an ES module and in CommonJS', () => {
