@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { groupKey } from '../../shared/fhir/values/identity.ts';
 import type { ImportRequest } from '../../shared/imports/admit.ts';
+import { UNNAMED_ROSTER } from '../../shared/imports/attributions/roster.ts';
 import type { Report } from '../../shared/imports/reports/report.ts';
-import { UNNAMED_ROSTER } from '../../shared/imports/sheets/sheet.ts';
 import { type ChosenOptions, DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { printable } from '../../shared/json/value.ts';
 import { type EmbeddedPlatform, embeddedPlatform } from '../../shared/platform/embedded/platform.ts';

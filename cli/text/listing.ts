@@ -16,7 +16,7 @@ export interface ListingFlags extends GlobalFlags {
 export const csvOption = (): Option => new Option('--csv', 'print CSV that opens in Excel');
 export const peopleOption = (): Option => new Option('--people', 'by person: who joined, left, moved or ended');
 
-interface Listing<Line> {
+interface ListingToPrint<Line> {
   path: string;
   query: Record<string, string | number | boolean | undefined>;
   columns: Columns<Line>;
@@ -38,7 +38,7 @@ interface Shown<Line> {
 export async function printListing<Line>(
   backend: Backend,
   { json, csv }: ListingFlags,
-  listing: Listing<Line>,
+  listing: ListingToPrint<Line>,
 ): Promise<Shown<Line> | undefined> {
   if (json && csv) throw new Error('Give --json or --csv, and not both.');
   const pages = pagesOf(backend, targetOf(listing), csv ? 'text/csv' : undefined);
@@ -50,7 +50,7 @@ export async function printListing<Line>(
   return undefined;
 }
 
-function targetOf<Line>({ path, query }: Listing<Line>): string {
+function targetOf<Line>({ path, query }: ListingToPrint<Line>): string {
   const parameters = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) {
     if (value !== undefined) parameters.append(name, String(value));
@@ -69,7 +69,7 @@ function jsonText(page: string): string {
 
 async function printGrid<Line>(
   pages: AsyncIterable<string>,
-  { columns, keepsOrder, onLines }: Listing<Line>,
+  { columns, keepsOrder, onLines }: ListingToPrint<Line>,
 ): Promise<Shown<Line>> {
   const grid = new Grid(columns, { keepsOrder });
   const shown: Shown<Line> = { count: 0 };
@@ -87,7 +87,7 @@ export async function printChanges(
   backend: Backend,
   flags: ListingFlags,
   key: string,
-  { query, edit }: Pick<Listing<EntryChange>, 'query' | 'edit'>,
+  { query, edit }: Pick<ListingToPrint<EntryChange>, 'query' | 'edit'>,
 ): Promise<void> {
   const counts = Object.fromEntries(changeKinds(flags.people ?? false).map((kind) => [kind, 0]));
   const shown = await printListing<EntryChange>(backend, flags, {

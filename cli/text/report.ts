@@ -1,4 +1,4 @@
-import { MOST_NOTES } from '../../shared/fhir/validation/trail.ts';
+import { MAX_NOTES } from '../../shared/fhir/validation/trail.ts';
 import type { IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
 import { number, plural, textLine } from './output.ts';
 import { countsLines } from './roster.ts';
@@ -62,7 +62,7 @@ function issueLines({ summary, inputs, unchecked, omittedIssues }: Report, folde
   }
   if (summary.length > KINDS_SHOWN) lines.push('… and other kinds of issue.');
   if (unchecked) {
-    const orMore = unchecked < MOST_NOTES ? '' : ' or more';
+    const orMore = unchecked < MAX_NOTES ? '' : ' or more';
     const where = folder ? 'in the folder below' : 'with --json';
     lines.push(`${plural(unchecked, 'rule')}${orMore} went unchecked: see the not-checked issues ${where}.`);
   }

@@ -2,7 +2,7 @@
 export type { JobView } from '../../shared/api/jobs.ts';
 export type { ChangeLine, MemberLine, RosterLine, TimelineLine, VersionLine } from '../../shared/api/rosters/lines.ts';
 export type { GroupReport, IssueKind, Report } from '../../shared/imports/reports/report.ts';
-export type { Glimpse } from '../../shared/imports/sheets/glimpse.ts';
+export type { SheetPreview } from '../../shared/imports/sheets/preview.ts';
 export type { ChosenOptions, SheetField } from '../../shared/jobs/options.ts';
 export type { Progress } from '../../shared/jobs/progress.ts';
 export type { Person, Standing } from '../../shared/rosters/people/describe.ts';

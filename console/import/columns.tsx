@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { readListing } from '../api/client.ts';
 import type { Options } from '../api/imports.ts';
-import type { Glimpse, RosterLine, SheetField } from '../api/shapes.ts';
+import type { RosterLine, SheetField, SheetPreview } from '../api/shapes.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { idOf } from '../parts/route.ts';
 import { Await, Notice } from '../parts/states.tsx';
@@ -24,7 +24,7 @@ function Rows({
   chosen,
   onPick,
 }: {
-  sheetPreview: Glimpse;
+  sheetPreview: SheetPreview;
   chosen: Chosen;
   onPick(changes: Chosen): void;
 }): VNode {

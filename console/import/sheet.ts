@@ -1,6 +1,6 @@
 import { ApiError, askJson, withQuery } from '../api/client.ts';
 import { type Options, PART_BYTES, partOf } from '../api/imports.ts';
-import type { Glimpse, SheetField } from '../api/shapes.ts';
+import type { SheetField, SheetPreview } from '../api/shapes.ts';
 
 export const LABELS: Record<SheetField, string> = {
   member: 'Member id',
@@ -29,10 +29,10 @@ export async function readSheetPreview(
   file: File,
   { roster, sheet }: Options = {},
   signal?: AbortSignal,
-): Promise<Glimpse | null> {
+): Promise<SheetPreview | null> {
   const body = await partOf(file, 0);
   try {
-    return await askJson<Glimpse>(withQuery('$sheet', { roster, sheet }), { method: 'POST', body, signal });
+    return await askJson<SheetPreview>(withQuery('$sheet', { roster, sheet }), { method: 'POST', body, signal });
   } catch (error) {
     // A job will say what is wrong with the file, if anything is.
     if (error instanceof ApiError && UNREADABLE.includes(error.status)) return null;
@@ -47,7 +47,7 @@ export async function isSpreadsheet(file: File): Promise<boolean> {
 }
 
 /** What the user has picked, over what a job would take by itself. A field that could be several columns is undefined. */
-export function chosenColumns({ headers, candidates }: Glimpse, picked: Chosen): Chosen {
+export function chosenColumns({ headers, candidates }: SheetPreview, picked: Chosen): Chosen {
   const taken = Object.values(picked);
   const found: Chosen = {};
   for (const field of FIELDS) {
@@ -69,7 +69,7 @@ export function fromColumnOption(pairs: readonly string[] = []): Chosen {
   return chosen;
 }
 
-export function toColumnOption(chosen: Chosen, sheetPreview: Glimpse | null | undefined): string[] {
+export function toColumnOption(chosen: Chosen, sheetPreview: SheetPreview | null | undefined): string[] {
   function isNeeded(field: SheetField): boolean {
     if (chosen[field]) return true;
     // That a field has no column is remembered too, so it is said only where a job would look for one.

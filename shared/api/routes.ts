@@ -9,7 +9,7 @@ import { exportFile, exportStatus } from './exports/result.ts';
 import { type Handler, jsonResponse } from './http/http.ts';
 import type { Access, Route } from './http/route.ts';
 import { importKickoff, uploadDelete, uploadPart } from './imports/kickoff.ts';
-import { sheetGlimpse } from './imports/sheet.ts';
+import { sheetPreview } from './imports/sheet.ts';
 import { importOutcomes, importStatus } from './imports/status.ts';
 import { jobCancel, jobList, jobRead, jobResume } from './jobs.ts';
 import { history, read, vread } from './read.ts';
@@ -74,7 +74,7 @@ export const ROUTES: readonly Route[] = [
 
   route('PUT', '$uploads/:upload/:part', 'importer', uploadPart),
   route('DELETE', '$uploads/:upload', 'importer', uploadDelete),
-  route('POST', '$sheet', 'importer', sheetGlimpse, QUERY),
+  route('POST', '$sheet', 'importer', sheetPreview, QUERY),
   route('POST', '$import', 'importer', importKickoff, { definition: '' }),
   route('GET', '$import-status/:job', 'importer', importStatus),
   route('DELETE', '$import-status/:job', 'importer', jobCancel('import')),

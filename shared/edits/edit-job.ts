@@ -2,7 +2,7 @@ import { validatorCache } from '../fhir/validation/source.ts';
 import { groupKey } from '../fhir/values/identity.ts';
 import { admit, type NewJob, resultKey } from '../jobs/admission.ts';
 import { type Job, type JobContext, OutOfTime, type Phase } from '../jobs/job.ts';
-import { lastPlace } from '../jobs/ledger.ts';
+import { lastOrder } from '../jobs/ledger.ts';
 import { scratchOf } from '../jobs/scratch.ts';
 import { bytesName, jsonName } from '../jobs/scratch-names.ts';
 import { announce } from '../jobs/tasks/transitions.ts';
@@ -49,7 +49,7 @@ export async function submitEdit(
   const { id, group } = given;
   const deadline = platform.now() + LONGEST_WAIT_MS;
   // This is read before it joins the queue, so that it never waits for an import that waits for an edit behind it.
-  const after = await lastPlace(platform.table);
+  const after = await lastOrder(platform.table);
   const footprint = given.readsStore ? footprintOf([groupKey(group)]) : undefined;
   const turn = given.operation === 'filter' ? undefined : await joinQueue(platform, group, id);
   const request: AcceptedEdit = { ...given, turn, after, isAwaited };

@@ -3,7 +3,7 @@ import { groupKey } from '../fhir/values/identity.ts';
 import type { Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
 import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
-import { textInMemory } from '../rosters/members/snapshot.ts';
+import { textInMemory, textOfSnapshot } from '../rosters/members/snapshot.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
 import { rosterWarnings } from '../rosters/people/tally.ts';
@@ -17,7 +17,6 @@ import {
   readCurrentGroup,
   readShellObject,
   readVersion,
-  textOfVersion,
 } from '../rosters/versions/versions.ts';
 import { attributionChanges } from './attribution.ts';
 import { checkEditedGroup, type EditRules } from './check.ts';
@@ -127,7 +126,7 @@ async function readEdited(
     throw new RequestError(422, 'too-long', `The Group would be longer than ${edit.maxGroupBytes} bytes.`);
   }
   const text = await editedText(platform, current, changes);
-  await checkEditedGroup(rules, { before: textOfVersion(platform, current), after: text }, added);
+  await checkEditedGroup(rules, { before: textOfSnapshot(platform, current), after: text }, added);
   const lookup = await lookupFor(platform, edit, current, added);
   return { roster: await readRoster(text, lookup), lookup };
 }

@@ -2,8 +2,9 @@ import { RequestError } from '../fhir/operation-outcome.ts';
 import { isObject, type JsonObject } from '../json/value.ts';
 import type { Platform } from '../platform/ports.ts';
 import { probeFinder } from '../rosters/members/probes.ts';
+import { textOfSnapshot } from '../rosters/members/snapshot.ts';
 import { itemsIn } from '../rosters/reading/group-scanner.ts';
-import { type GroupVersion, textOfVersion } from '../rosters/versions/versions.ts';
+import type { GroupVersion } from '../rosters/versions/versions.ts';
 import type { Changes, Edit } from './request.ts';
 
 /** The answer is built in memory. */
@@ -20,7 +21,7 @@ async function matchingEntries(platform: Platform, edit: Edit, version: GroupVer
   const probesFor = probeFinder([...givenEntries(edit).keys()]);
   const matched: Buffer[] = [];
   let matchedBytes = 0;
-  for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
+  for await (const items of itemsIn(textOfSnapshot(platform, version), version.members)) {
     for (const { bytes } of items) {
       const probes = await probesMatching(bytes, probesFor);
       if (probes.length === 0) continue;
@@ -40,7 +41,7 @@ async function missingEntries(platform: Platform, edit: Edit, version: GroupVers
   const given = givenEntries(edit);
   const probesFor = probeFinder([...given.keys()]);
   const present = new Set<JsonObject>();
-  for await (const items of itemsIn(textOfVersion(platform, version), version.members)) {
+  for await (const items of itemsIn(textOfSnapshot(platform, version), version.members)) {
     for (const { bytes } of items) {
       for (const probe of await probesMatching(bytes, probesFor)) present.add(probe);
     }

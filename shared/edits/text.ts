@@ -1,7 +1,8 @@
 import { itemsOf, properties } from '../json/spans.ts';
 import type { ByteRange, Platform } from '../platform/ports.ts';
+import { textOfSnapshot } from '../rosters/members/snapshot.ts';
 import { type GroupText, itemsIn, type List } from '../rosters/reading/group-scanner.ts';
-import { type GroupVersion, longContained, readShell, textOfVersion } from '../rosters/versions/versions.ts';
+import { type GroupVersion, longContained, readShell } from '../rosters/versions/versions.ts';
 import { findOrphans, localIdOf } from './orphans.ts';
 import type { Changes } from './request.ts';
 
@@ -10,7 +11,7 @@ const COMMA = Buffer.from(',');
 /** The Group without the entries that are removed, and with those that are added at its end. */
 export async function editedText(platform: Platform, version: GroupVersion, changes: Changes): Promise<GroupText> {
   const shell = changes.shell ?? (await readShell(platform, version));
-  const stored = textOfVersion(platform, version);
+  const stored = textOfSnapshot(platform, version);
   const long = longContained(version);
   const removed = new Set(changes.removed.map((text) => text.toString('latin1')));
 

@@ -34,7 +34,7 @@ const FIRST_PAGE_ROWS = 10;
 const PAGE_ROWS = 200;
 
 /** The order of the newest job, or 0. */
-export function lastPlace(table: Table): Promise<number> {
+export function lastOrder(table: Table): Promise<number> {
   return lastNumber(table, ROWS.ledger);
 }
 
@@ -42,7 +42,7 @@ export function lastPlace(table: Table): Promise<number> {
 export async function takeOrder(table: Table, { id, owner }: Job): Promise<number> {
   const data: LedgerRow = { job: id };
   for (;;) {
-    const order = (await lastPlace(table)) + 1;
+    const order = (await lastOrder(table)) + 1;
     const sk = sortable(order);
     const isTaken = await table.put({ pk: ROWS.ledger, sk, data, ifRevision: 0 });
     if (!isTaken) continue;

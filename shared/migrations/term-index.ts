@@ -5,12 +5,10 @@ import type { Platform } from '../platform/ports.ts';
 import { keptPatients, readCurrentRows } from '../resources/current.ts';
 import { isUnreadable, parseStored } from '../resources/read.ts';
 import { addToIndex, storeIndex } from '../resources/term-index.ts';
-import { allEntries } from '../resources/terms.ts';
+import { allPostings } from '../resources/terms.ts';
 import { needsListingAgain } from './format-2/subjects.ts';
 import { PAST_FORMAT_1, SUBJECTS_LISTED } from './log-marks.ts';
 import { upgradeLog } from './upgrade-log.ts';
-
-export { upgradeLog };
 
 const ROWS_PER_READ = 1000;
 const PARALLEL_READS = 8;
@@ -30,7 +28,7 @@ async function indexResources(platform: Platform, allKeys: string[]): Promise<vo
     const readable = rows.filter((row) => row !== undefined).filter((row) => !isUnreadable(row));
     const postings = await concurrently(readable, PARALLEL_READS, async (row) => {
       const resource = await parseStored(platform, row);
-      return allEntries(row.pk, resource, keptPatients(row.data) ?? patientsOf(resource));
+      return allPostings(row.pk, resource, keptPatients(row.data) ?? patientsOf(resource));
     });
     await addToIndex(storeIndex(platform), postings.flat());
   }

@@ -1,7 +1,7 @@
 import type { Platform } from '../platform/ports.ts';
 import { queryAll } from '../platform/rows.ts';
 import { type LoggedBatch, logOf, readLoggedKeys } from '../resources/change-log.ts';
-import { type LogMark, PAST_FORMAT_1 } from './log-marks.ts';
+import type { LogMark } from './log-marks.ts';
 
 /**
  * Gives `visit` the keys of each batch in a type's change log that lacks a mark, and then marks the batch. It can be cut
@@ -13,7 +13,7 @@ export async function upgradeLog(
   type: string,
   isOutOfTime: () => boolean,
   visit: (keys: string[]) => Promise<void>,
-  mark: LogMark = PAST_FORMAT_1,
+  mark: LogMark,
 ): Promise<boolean> {
   const { table } = platform;
   // The walk goes from the newest batch to the oldest, so one read of the oldest tells whether all are done.

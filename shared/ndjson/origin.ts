@@ -10,7 +10,7 @@ export interface Origin {
   /** Which file it is from, in a copy of several. */
   part?: number;
   /** Which entry of its Bundle it was, from 0. */
-  entry?: number;
+  bundleEntry?: number;
   /** What that Bundle entry said beside its resource. */
   note?: string;
 }
@@ -18,10 +18,10 @@ export interface Origin {
 export const LONGEST_ORIGIN = 16 * 1024;
 export const ORIGIN_END = '|';
 
-export function originPrefix({ line, offset, part, entry, note }: Origin): string {
-  if (entry !== undefined || note !== undefined) {
+export function originPrefix({ line, offset, part, bundleEntry, note }: Origin): string {
+  if (bundleEntry !== undefined || note !== undefined) {
     const base64 = Buffer.from(note ?? '').toString('base64');
-    return `${line},${offset},${part ?? ''},${entry ?? ''},${base64}${ORIGIN_END}`;
+    return `${line},${offset},${part ?? ''},${bundleEntry ?? ''},${base64}${ORIGIN_END}`;
   }
   if (part !== undefined) return `${line},${offset},${part}${ORIGIN_END}`;
   return `${line},${offset}${ORIGIN_END}`;
@@ -35,7 +35,7 @@ export function readOrigin(bytes: Buffer): Origin & { length: number } {
     line: Number(line),
     offset: Number(offset),
     part: part ? Number(part) : undefined,
-    entry: entry ? Number(entry) : undefined,
+    bundleEntry: entry ? Number(entry) : undefined,
     note: note ? Buffer.from(note, 'base64').toString() : undefined,
     length,
   };

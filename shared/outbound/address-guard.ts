@@ -73,7 +73,7 @@ export function listsHost(hosts: readonly string[], url: URL): boolean {
   return hosts.some((host) => [url.host, url.hostname].includes(host.toLowerCase()));
 }
 
-/** Judges a URL by its text. Where its name leads is judged at each connection, by `resolveWithinReach`. */
+/** Judges a URL by its text. Where its name leads is judged at each connection, by `resolveInRange`. */
 export function acceptEndpoint(text: string, policy: AddressPolicy): Endpoint {
   const url = URL.parse(text);
   if (!url || !['http:', 'https:'].includes(url.protocol)) throw new AddressRefusedError('it is not an HTTPS URL.');
@@ -91,11 +91,7 @@ export function acceptEndpoint(text: string, policy: AddressPolicy): Endpoint {
 }
 
 /** The addresses to connect to. If any is outside the range, all are refused. */
-export async function resolveWithinReach(
-  host: string,
-  range: AddressRange,
-  resolve: Resolver,
-): Promise<LookupAddress[]> {
+export async function resolveInRange(host: string, range: AddressRange, resolve: Resolver): Promise<LookupAddress[]> {
   const addresses = isIP(host) ? [{ address: host, family: isIP(host) }] : await resolve(host);
   if (!addresses.every(({ address }) => isInRange(address, range))) throw notPublic(host);
   return addresses;

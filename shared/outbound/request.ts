@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { type Endpoint, hostOf, type Resolver, resolveWithinReach } from './address-guard.ts';
+import { type Endpoint, hostOf, type Resolver, resolveInRange } from './address-guard.ts';
 
 export interface OutboundRequest {
   method: 'GET' | 'POST';
@@ -23,7 +23,7 @@ export async function sendRequest(
   const url = new URL(endpoint.url);
   // A lookup cannot be called off, but it need not be waited for.
   const aborted = new Promise<never>((_, reject) => signal?.addEventListener('abort', () => reject(signal.reason)));
-  const addresses = await Promise.race([resolveWithinReach(hostOf(url), endpoint.reach, resolve), aborted]);
+  const addresses = await Promise.race([resolveInRange(hostOf(url), endpoint.reach, resolve), aborted]);
   return new Promise((answered, failed) => {
     let response: IncomingMessage | undefined;
     const send = url.protocol === 'https:' ? httpsRequest : httpRequest;

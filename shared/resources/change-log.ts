@@ -243,12 +243,6 @@ function keysInSlots(type: string, ids: string[]): LoggedKey[] {
   return logged;
 }
 
-/** `readLoggedKeys`, with each slot under the name that the search has for it. */
-export async function keysOf(platform: Platform, batch: LoggedBatch): Promise<{ key: string; place: number }[]> {
-  const logged = await readLoggedKeys(platform, batch);
-  return logged.map(({ key, slot }) => ({ key, place: slot }));
-}
-
 /** The types in the log, and about when each was last written. */
 export function readTypes(table: Table): Promise<{ type: string; written: number }[]> {
   const rows = queryAll<{ written?: number }>(table, { pk: ROWS.types });

@@ -20,7 +20,7 @@ import {
   indexUpdateForChange,
   indexUpdateForMending,
   indexUpdateForRepeat,
-} from './learn.ts';
+} from './index-update.ts';
 
 /** Stored bodies are compared and let go this many at a time, so that a batch is not in memory twice. */
 const ROWS_PER_READ = 5000;

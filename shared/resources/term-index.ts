@@ -64,8 +64,7 @@ function encodeIds(ids: string[]): Buffer {
 }
 
 /** Doing it again at most repeats an id. */
-export async function addToIndex(index: TermIndex, given: (Posting | [term: string, id: string])[]): Promise<void> {
-  const postings = given.map((one) => (Array.isArray(one) ? { term: one[0], id: one[1] } : one));
+export async function addToIndex(index: TermIndex, postings: Posting[]): Promise<void> {
   const postingsByTerm = Map.groupBy(postings, ({ term }) => term);
   let waiting: Addition[] = [];
   for (const [term, ofTerm] of postingsByTerm) {

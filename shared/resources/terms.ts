@@ -36,7 +36,7 @@ export const REPLACED_TERM = 'Patient?replaced';
 export const replacesTerm = (former: string): string => `Patient?replaces=${former}`;
 
 /** What a resource is listed under in the term index, given the patients whom it is about. */
-export function allEntries(key: string, resource: JsonObject, patients: string[]): Posting[] {
+export function allPostings(key: string, resource: JsonObject, patients: string[]): Posting[] {
   return [...identifierPostings(key, resource), ...mergePostings(key, resource), ...patientPostings(key, patients)];
 }
 

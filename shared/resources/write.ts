@@ -17,15 +17,13 @@ import {
   type Writer,
 } from './current.ts';
 import { type Decision, decide } from './decide.ts';
-import type { Change } from './learn.ts';
+import type { Change } from './index-update.ts';
 import { noteLooseBlobs, type SettleBlobs } from './loose-blobs.ts';
 import { noteRevealed } from './revealed.ts';
 import { addToIndex, storeIndex } from './term-index.ts';
 
 /** Leaves room under DynamoDB's 400 KB an item, even for content that does not compress. */
 const INLINE_BYTES = 300 * 1024;
-
-export type { Change };
 
 interface PreparedWrite extends RowWrite<Current> {
   /** Present if the write adds a blob, or lets go of one. */

@@ -6,7 +6,7 @@ import { Unsupported } from '../../shared/fhir/fhirpath/parse.ts';
 import { loadDefinitions } from '../../shared/fhir/model/load.ts';
 import { Model } from '../../shared/fhir/model/model.ts';
 import { readTgz } from '../../shared/fhir/model/tar.ts';
-import { toRule } from '../../shared/fhir/validation/base/invariants.ts';
+import { compileInvariant } from '../../shared/fhir/validation/base/invariants.ts';
 import { unpackBundles } from '../../shared/imports/bundles/stream.ts';
 import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { readOrigin } from '../../shared/ndjson/origin.ts';
@@ -125,16 +125,16 @@ fuzz("the Bundle reader gives a Bundle's resources as JSON.parse finds them, or 
 
   expect(await read([text])).toEqual(lines);
   const expected = parsed(text);
-  const entries = lines.filter((line) => line.entry !== undefined);
+  const entries = lines.filter((line) => line.bundleEntry !== undefined);
   if (!isObject(expected)) return;
   if (entries.length === 0) {
     const wasUnpackedToNothing = expected.entry?.length === 0 && lines.length === 0;
     if (!wasUnpackedToNothing) expect(lines.map(({ value }) => value)).toEqual([expected]);
     return;
   }
-  expect(entries.map(({ entry }) => entry)).toEqual([...expected.entry.keys()]);
-  for (const { entry, value } of entries.filter(({ note }) => !note)) {
-    const { request, resource } = expected.entry[entry];
+  expect(entries.map(({ bundleEntry }) => bundleEntry)).toEqual([...expected.entry.keys()]);
+  for (const { bundleEntry, value } of entries.filter(({ note }) => !note)) {
+    const { request, resource } = expected.entry[bundleEntry];
     // A resource that the damage left without an id takes the one in its PUT's URL.
     expect(value).toEqual({ id: request.url.split('/')[1], ...resource });
   }
@@ -223,7 +223,10 @@ fuzz(
       expect(error, expression).toBeInstanceOf(Unsupported);
       return;
     }
-    const verdict = toRule({ key: 'k', human: '', expression }, model).check(resource, { resource, root: resource });
+    const verdict = compileInvariant({ key: 'k', human: '', expression }, model).check(resource, {
+      resource,
+      root: resource,
+    });
     expect(['undefined', 'string', 'symbol']).toContain(typeof verdict);
   },
 );
@@ -231,7 +234,10 @@ fuzz(
 test.each(["repeat($this + 'a').exists()", '1.repeat($this + 1).exists()'])('%s ends, unchecked', (text) => {
   const id = { value: 'a', type: model.type('id') };
 
-  const verdict = toRule({ key: 'k', human: '', expression: text }, model).check(id, { resource: id, root: id });
+  const verdict = compileInvariant({ key: 'k', human: '', expression: text }, model).check(id, {
+    resource: id,
+    root: id,
+  });
 
   expect(typeof verdict).toBe('symbol');
 });

@@ -2,10 +2,10 @@ import type { Platform } from '../../platform/ports.ts';
 import { AUDIENCE_ROW_BYTES, audienceDigest, findInAudience } from '../../rosters/grants/audience.ts';
 import { audienceKey, readAudience } from '../../rosters/grants/stored-audience.ts';
 import { COLUMN, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
-import { hasIndexBlob, indexKey } from '../../rosters/members/snapshot.ts';
+import { hasIndexBlob, indexKey, textOfSnapshot } from '../../rosters/members/snapshot.ts';
 import { openView, readIndex, readStoredLinks, streamLinks } from '../../rosters/members/view.ts';
 import { type Roster, readRoster } from '../../rosters/reading/roster.ts';
-import { type GroupVersion, textOfVersion } from '../../rosters/versions/versions.ts';
+import type { GroupVersion } from '../../rosters/versions/versions.ts';
 import { type Fault, sizeFault } from './files.ts';
 
 /** Reads a version's text anew, and holds its fingerprint, its member index and its audience against that. */
@@ -14,7 +14,7 @@ export async function versionFault(platform: Platform, version: GroupVersion): P
   if (!blob) return { problem: 'Its row names no file.' };
   const wrongSize = await sizeFault(platform, blob.key, blob.size);
   if (wrongSize) return wrongSize;
-  const roster = await unlessGarbled(readRoster(textOfVersion(platform, version)));
+  const roster = await unlessGarbled(readRoster(textOfSnapshot(platform, version)));
   if (!roster || roster.fingerprint !== version.fingerprint)
     return { problem: 'Its text is not as it was written.', file: blob.key };
   // A version with no `people` records no index or audience to check.

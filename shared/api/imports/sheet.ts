@@ -3,13 +3,13 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey, ID_PATTERN } from '../../fhir/values/identity.ts';
 import { storedId } from '../../imports/namespace/ids.ts';
 import { type Choices, overrideChoices, storedChoices } from '../../imports/sheets/choices.ts';
-import { previewSheet } from '../../imports/sheets/glimpse.ts';
+import { previewSheet } from '../../imports/sheets/preview.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON } from '../http/http.ts';
 import { invalid, queryOf } from '../http/query.ts';
 
 /** `$sheet`: how a job would find the columns of the spreadsheet in the body. Nothing is stored. */
-export const sheetGlimpse: Handler = async (call) => {
+export const sheetPreview: Handler = async (call) => {
   const query = queryOf(call, ['roster', 'sheet']);
   const earlier = await choicesOfRoster(call, query.get('roster'));
   const choices = overrideChoices(earlier, { columns: {}, sheet: query.get('sheet') ?? undefined });

@@ -1,6 +1,6 @@
 import { matchesToken, parseTokens, parseValues } from '../../fhir/values/token.ts';
 import { concurrently } from '../../platform/concurrently.ts';
-import { CONTENTS, MOST_EVENTS_AT_ONCE } from '../../subscriptions/definition/definition.ts';
+import { CONTENTS, MAX_EVENTS_AT_ONCE } from '../../subscriptions/definition/definition.ts';
 import { openLog } from '../../subscriptions/delivery/log-reader.ts';
 import { readNumberedEvents } from '../../subscriptions/delivery/numbered-events.ts';
 import { numberEvents } from '../../subscriptions/delivery/numbering.ts';
@@ -57,7 +57,7 @@ export const subscriptionEvents: Handler = async (call, id) => {
   if (!content) throw invalid(`content must be ${CONTENTS.join(' or ')}.`);
   const last = Math.min(wholeNumberIn(input, 'eventsUntilNumber') ?? subscription.numbered, subscription.numbered);
   const first = Math.max(wholeNumberIn(input, 'eventsSinceNumber') ?? 1, 1);
-  const count = Math.min(last - first + 1, MOST_EVENTS_AT_ONCE);
+  const count = Math.min(last - first + 1, MAX_EVENTS_AT_ONCE);
   const topic = topicOf(subscription);
   topic.requireAccess(call.principal, []);
   const numbered =

@@ -1,7 +1,7 @@
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import { errorFinding, type Finding } from '../finding.ts';
 import { isValidPrimitive, PRIMITIVES } from './base/primitives.ts';
-import { MOST_FINDINGS } from './trail.ts';
+import { MAX_FINDINGS } from './trail.ts';
 
 /** What an element must be. An object may have other elements too. `[form]` is an array whose items have that form. */
 type Form = 'string' | 'boolean' | 'dateTime' | [Form] | { [name: string]: Form };
@@ -40,7 +40,7 @@ export function checkRosterForm(group: JsonObject): Finding[] {
 
   function fault(problem: string, detail: string): void {
     const path = `Group${steps.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('')}`;
-    if (findings.length < MOST_FINDINGS) findings.push(errorFinding('roster', path, problem, `${detail} ${WHY}`));
+    if (findings.length < MAX_FINDINGS) findings.push(errorFinding('roster', path, problem, `${detail} ${WHY}`));
   }
 
   function checkAt(step: string | number, value: unknown, form: Form | undefined): void {

@@ -1,7 +1,7 @@
 import { isObject, type JsonObject, printable, quote } from '../../json/value.ts';
 import { errorFinding, type Finding } from '../finding.ts';
 import { isSubsetted } from '../values/meta.ts';
-import { MAX_KEY_LENGTH_SHOWN, MOST_FINDINGS } from './trail.ts';
+import { MAX_FINDINGS, MAX_KEY_LENGTH_SHOWN } from './trail.ts';
 
 /** Bulk Data defines it as a modifier, so it is one wherever its sender has put it. */
 const MEMBER_FILTER = 'http://hl7.org/fhir/uv/bulkdata/StructureDefinition/member-filter';
@@ -32,7 +32,7 @@ export function checkRosterMeaning(group: JsonObject, text: string | undefined):
   }
   // Without the name, plain or escaped, there is no need to go through the members.
   const mayHaveModifiers = text === undefined || text.includes('modifierExtension') || text.includes('\\u');
-  if (mayHaveModifiers) findings.push(...modifiersOf(group).slice(0, MOST_FINDINGS).map(modifierFinding));
+  if (mayHaveModifiers) findings.push(...modifiersOf(group).slice(0, MAX_FINDINGS).map(modifierFinding));
   return findings;
 }
 
@@ -62,7 +62,7 @@ function modifiersWithin({ path, value }: Located): Located[] {
     if (key === 'modifierExtension' || typeof child !== 'object') continue;
     const childPath = `${path}.${printable(key.slice(0, MAX_KEY_LENGTH_SHOWN))}`;
     const within = itemsAt(childPath, child).flatMap(modifiersWithin);
-    found.push(...within.slice(0, MOST_FINDINGS));
+    found.push(...within.slice(0, MAX_FINDINGS));
   }
   return found;
 }

@@ -4,10 +4,10 @@ import type { Finding } from '../finding.ts';
 import { type NamedRule, namedRule, type Rule } from '../rules.ts';
 
 /** One resource can have the same fault a million times. */
-export const MOST_FINDINGS = 20;
+export const MAX_FINDINGS = 20;
 
 /** How many things that could not be checked are reported, for a resource and for a job. */
-export const MOST_NOTES = 200;
+export const MAX_NOTES = 200;
 
 /** A path cuts a longer key off, since an unknown key can be of any length. */
 export const MAX_KEY_LENGTH_SHOWN = 64;
@@ -19,7 +19,7 @@ const DECIMAL_VALUE = /\s*:\s*(?:\[|-?\d+[.eE])/y;
 /** Where a walk through one resource is, and what it has found. */
 export class Trail {
   readonly findings: Finding[] = [];
-  /** Counts the faults of form, including those past `MOST_FINDINGS`. */
+  /** Counts the faults of form, including those past `MAX_FINDINGS`. */
   malformed = 0;
   /** JSON keys and indexes, from the resource down. */
   readonly steps: (string | number)[] = [];
@@ -52,7 +52,7 @@ export class Trail {
   error(broken: NamedRule | Rule, problem: string, detail: string, child?: string): void {
     const { rule, code } = typeof broken === 'string' ? namedRule(broken) : broken;
     // Each rule is reported at least once, or allowing the others would let it through.
-    if (this.#errors >= MOST_FINDINGS && this.findings.some((other) => other.rule === rule)) return;
+    if (this.#errors >= MAX_FINDINGS && this.findings.some((other) => other.rule === rule)) return;
     const path = this.path(child);
     // An extension may be reached both through a profile and by its own definition.
     if (this.findings.some((other) => other.path === path && other.problem === problem)) return;
@@ -63,7 +63,7 @@ export class Trail {
   /** Says that something could not be checked. */
   note(problem: string, detail: string): void {
     const notes = this.findings.length - this.#errors;
-    if (notes === MOST_NOTES) return;
+    if (notes === MAX_NOTES) return;
     if (this.findings.some((other) => other.detail === detail)) return;
     // Nearly every resource claims a profile that is not loaded, so this is written out, which is faster than a spread.
     const { rule, code } = NOT_CHECKED;

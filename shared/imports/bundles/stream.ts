@@ -189,7 +189,7 @@ async function* entryLines(
     for (const fragment of fragments) {
       if (!fragment.isEntry) continue;
       const { text, envelope } = open(fragment);
-      parts.push(prefixOf({ ...readOrigin(fragment.bytes), entry: index }, envelope), text, NEWLINE);
+      parts.push(prefixOf({ ...readOrigin(fragment.bytes), bundleEntry: index }, envelope), text, NEWLINE);
       index++;
     }
     yield Buffer.concat(parts);

@@ -1,6 +1,6 @@
 import { type Finding, isError } from '../../fhir/finding.ts';
 import { isAllowed } from '../../fhir/rules.ts';
-import { MOST_FINDINGS } from '../../fhir/validation/trail.ts';
+import { MAX_FINDINGS } from '../../fhir/validation/trail.ts';
 import { type Parsed, parseObject } from '../../ndjson/parse-line.ts';
 import { type GroupText, gapsIn, type Item, itemsIn, type List, rangeOf } from '../../rosters/reading/group-scanner.ts';
 import type { LineRules } from './checked-line.ts';
@@ -18,7 +18,7 @@ export class GroupFindings {
     for (const finding of found) {
       if (finding.once) {
         this.#notes.set(finding.detail, finding);
-      } else if (this.#findings.size < MOST_FINDINGS || !this.#brokenRules.has(finding.rule)) {
+      } else if (this.#findings.size < MAX_FINDINGS || !this.#brokenRules.has(finding.rule)) {
         this.#findings.set(`${finding.path} ${finding.problem}`, finding);
       }
       if (isError(finding)) this.#brokenRules.add(finding.rule);
@@ -27,7 +27,7 @@ export class GroupFindings {
 
   /** Whether the Group is rejected, and enough has been said of why. */
   isEnough({ options }: Pick<LineRules, 'options'>): boolean {
-    if (this.#findings.size < MOST_FINDINGS) return false;
+    if (this.#findings.size < MAX_FINDINGS) return false;
     return [...this.#brokenRules].some((rule) => !isAllowed(rule, options.allow));
   }
 

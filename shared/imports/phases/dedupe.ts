@@ -1,5 +1,5 @@
 import type { Severity } from '../../fhir/finding.ts';
-import { MOST_NOTES } from '../../fhir/validation/trail.ts';
+import { MAX_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import type { ScratchItem } from '../../jobs/scratch.ts';
 import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
@@ -79,7 +79,7 @@ function sectionStarts(summaries: SectionSummary[], lostToOthers: number[]): Sec
   let file = 0;
   let lines = 0;
   for (const [section, summary] of summaries.entries()) {
-    const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MOST_NOTES - noted.size);
+    const notes = summary.notes.filter((note) => !noted.has(note)).slice(0, MAX_NOTES - noted.size);
     for (const note of notes) noted.add(note);
     starts.push({ file, lines, found: { ...found }, notes, validInJob, hasGroups });
 

@@ -26,7 +26,7 @@ import {
   type Report,
   reportKey,
 } from '../reports/report.ts';
-import { remember } from '../sheets/choices.ts';
+import { rememberChoices } from '../sheets/choices.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { type Dispatched, issuesName, readDispatched } from './dispatch.ts';
 import { readReplacements } from './identity.ts';
@@ -56,7 +56,7 @@ export const report: Phase = {
 /** The roster's next spreadsheet is then read in the same way. */
 async function rememberSheetChoices(context: JobContext): Promise<void> {
   const { sheets } = await readPrepared(context);
-  for (const { report, choices } of sheets) await remember(context, report.roster, choices);
+  for (const { report, choices } of sheets) await rememberChoices(context, report.roster, choices);
 }
 
 async function buildReport(context: JobContext): Promise<Report> {

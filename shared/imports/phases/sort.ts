@@ -1,5 +1,5 @@
 import type { Severity } from '../../fhir/finding.ts';
-import { MOST_NOTES } from '../../fhir/validation/trail.ts';
+import { MAX_NOTES } from '../../fhir/validation/trail.ts';
 import { type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { type BytesName, bytesName, firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { kindOf } from '../plan/batch.ts';
@@ -91,7 +91,7 @@ class SectionTotals {
   add(file: LaidFile, piece: Piece): void {
     this.#countLines(file, piece);
     for (const note of piece.notes) {
-      if (this.notes.size < MOST_NOTES) this.notes.add(note);
+      if (this.notes.size < MAX_NOTES) this.notes.add(note);
     }
     this.remedy = joinRemedies([this.remedy, piece.remedy]);
     this.found.error += piece.found.error;

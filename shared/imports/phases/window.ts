@@ -114,7 +114,7 @@ async function checkWithOrigin(
 ): Promise<CheckedLine[]> {
   const { type, deletions } = labelOf(checker.file, origin.part);
   const fileRules = { ...checker.rules, type, deletions };
-  const rules = origin.entry === undefined ? fileRules : bundleEntryRules(fileRules);
+  const rules = origin.bundleEntry === undefined ? fileRules : bundleEntryRules(fileRules);
   const envelope: Envelope | undefined = origin.note === undefined ? undefined : JSON.parse(origin.note);
   const settled = checkEnvelope(envelope, rules);
   if (settled) return settled;

@@ -1,6 +1,6 @@
 import { type Finding, isError } from '../../fhir/finding.ts';
 import { isAllowable } from '../../fhir/rules.ts';
-import { MOST_NOTES } from '../../fhir/validation/trail.ts';
+import { MAX_NOTES } from '../../fhir/validation/trail.ts';
 import { groupIdOf } from '../../fhir/values/identity.ts';
 import type { Job } from '../../jobs/job.ts';
 import type { Origin } from '../../ndjson/origin.ts';
@@ -53,7 +53,7 @@ export class PieceBuilder {
         line,
         offset: isJoined ? origin.offset + checked.start : origin.offset,
         part: origin.part,
-        bundleEntry: checked.bundleEntry ?? origin.entry,
+        bundleEntry: checked.bundleEntry ?? origin.bundleEntry,
       };
       if (checked.key !== undefined) {
         this.#addValid(checked.key, checked, range, source);
@@ -127,7 +127,7 @@ export class PieceBuilder {
   #addIssue(finding: Finding, source: LineSource): void {
     const { notes, found, issues } = this.piece;
     if (finding.once) {
-      if (notes.length >= MOST_NOTES || notes.includes(finding.detail)) return;
+      if (notes.length >= MAX_NOTES || notes.includes(finding.detail)) return;
       notes.push(finding.detail);
     } else {
       found[finding.severity]++;

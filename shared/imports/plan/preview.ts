@@ -4,7 +4,7 @@ import type { JsonObject } from '../../json/value.ts';
 import { indexWait } from '../../migrations/term-index.ts';
 import type { RowKey } from '../../platform/ports.ts';
 import { addToIndex, readTermIds, type TermIndex, termDigest } from '../../resources/term-index.ts';
-import { allEntries, MEMBER_TYPES } from '../../resources/terms.ts';
+import { allPostings, MEMBER_TYPES } from '../../resources/terms.ts';
 import { type Directory, storeDirectory } from '../../rosters/people/directory.ts';
 import type { PieceLine } from './piece-format.ts';
 
@@ -35,7 +35,7 @@ export async function stagePeople(context: JobContext, winners: PieceLine[]): Pr
   }
   await addToIndex(
     indexOfJob(context),
-    people.flatMap(({ key, traits }) => allEntries(key, traits ?? {}, [])),
+    people.flatMap(({ key, traits }) => allPostings(key, traits ?? {}, [])),
   );
   await platform.table.putMany(
     people.map(({ key, traits }) => ({
@@ -69,9 +69,9 @@ function withStagedPeople(context: JobContext, store: Directory): Directory {
       });
     },
 
-    async listings(type, terms) {
+    async termIds(type, terms) {
       const ofJob = await readTermIds(indexOfJob(context), terms);
-      const ofStore = await store.listings(type, terms);
+      const ofStore = await store.termIds(type, terms);
       return ofStore.map((stored, index) => {
         const staged = ofJob[index];
         const first = [...stored.first, ...(staged?.first ?? [])];

@@ -22,7 +22,7 @@ function decodeLocation(id: string): TextLocation {
 export async function listSupersededPatients(context: JobContext, piece: number, lines: PieceLine[]): Promise<void> {
   await addToIndex(
     indexOfJob(context),
-    lines.map(({ key, start, end }) => [termOf(key), encodeLocation({ piece, start, end })]),
+    lines.map(({ key, start, end }) => ({ term: termOf(key), id: encodeLocation({ piece, start, end }) })),
   );
 }
 

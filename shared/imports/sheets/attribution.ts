@@ -1,6 +1,6 @@
 import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
-import type { Attribution, PersonName } from '../formats/attributions/attribution.ts';
+import type { Attribution, PersonName } from '../attributions/attribution.ts';
 import { type DateField, type DateRules, readDate } from './dates.ts';
 import type { MemberRow } from './member-rows.ts';
 import { ERROR_CELL } from './workbook.ts';

@@ -55,7 +55,7 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
 }
 
 /** Stores a roster's choices for its next file. The job that was admitted last wins, as with the roster itself. */
-export async function remember(
+export async function rememberChoices(
   { platform: { table }, job }: JobContext,
   roster: string,
   choices: Remembered,

@@ -1,7 +1,7 @@
 import type { JobContext } from '../../jobs/job.ts';
 import { SHEET_FIELDS } from '../../jobs/options.ts';
-import type { Attribution } from '../formats/attributions/attribution.ts';
-import { addRoster, rosterIdOf } from '../formats/attributions/roster.ts';
+import type { Attribution } from '../attributions/attribution.ts';
+import { addRoster, rosterIdOf } from '../attributions/roster.ts';
 import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
@@ -15,8 +15,6 @@ import type { DateField, DateOrder, DateRules } from './dates.ts';
 import { headerOf, type RosterSheet, readMemberRows, type SheetHead } from './member-rows.ts';
 import { type DateOrders, survey } from './survey.ts';
 import type { Workbook } from './workbook.ts';
-
-export { UNNAMED_ROSTER } from '../formats/attributions/roster.ts';
 
 const MAX_UNUSED_HEADERS = 100;
 

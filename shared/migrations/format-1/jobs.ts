@@ -8,6 +8,8 @@ import type { RowKey } from '../../platform/ports.ts';
  * - `format`
  * - `inputs`. Each input has a prepare task of its own.
  * - `footprint`, even once the job is planned, as does one of format 2. Later jobs take it to overlap with anything.
+ *
+ * Embedded, its working files are not compressed. That is why `compressing` also reads a blob that has no `.blocks` file.
  */
 export interface StoredJob {
   id: string;

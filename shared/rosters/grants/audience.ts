@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { compareRows, DigestRows, searchRows, writeDigest } from '../members/digest-rows.ts';
-import type { EntryLinks, Links } from '../people/link.ts';
+import type { EntryLinks } from '../people/link.ts';
 import { PROVIDER_KEY } from '../reading/member.ts';
 
 /**
@@ -41,16 +41,9 @@ export function audienceName({ entity, references }: EntryKeys): string {
   return references.length === 0 ? entity : `${entity}\n${references.join('\n')}`;
 }
 
-/** `EntryKeys` as one list. */
-export type Attribution = [entity: string, ...references: string[]];
-
-export function attributionOf([entity, ...others]: Links): Attribution {
-  return [entity.key ?? '', ...others.map(({ key = '' }) => key)];
-}
-
 /** Takes a key, or an entry's `audienceName`. */
-export function audienceDigest(name: string | Attribution): Buffer {
-  return hash('sha256', typeof name === 'string' ? name : name.join('\n'), 'buffer');
+export function audienceDigest(name: string): Buffer {
+  return hash('sha256', name, 'buffer');
 }
 
 export class AudienceBuilder {

@@ -3,15 +3,13 @@ import { upgradeIndex } from '../../migrations/format-1/group-indexes.ts';
 import { mayMixRelatives } from '../../migrations/format-2/groups.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { LONGEST_READ, type RangeReader, readRanges } from '../../platform/ranges.ts';
-import { decodeLinks, type EntryLinks, encodeLinks, type Link, type Links, linksIfPlain } from '../people/link.ts';
+import { decodeLinks, type EntryLinks, type Link, linksIfPlain, type StoredLinks } from '../people/link.ts';
 import { type Merges, mergesFromBytes } from '../people/merges.ts';
 import { PackedText } from '../people/packed-text.ts';
 import { type Renames, renamesFromBytes } from '../people/renames.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, rowCount, textRange } from './member-index.ts';
 import { hasIndexBlob, indexKey, type Snapshot, textInMemory } from './snapshot.ts';
-
-export { hasIndexBlob, indexKey };
 
 const NOTHING = Buffer.alloc(0);
 
@@ -35,12 +33,6 @@ export interface RosterView {
 export interface ListedEntry extends EntryLinks {
   text: Buffer;
   member: JsonObject;
-  /** `entity` and `others` as one list. */
-  links: Links;
-}
-
-export function listedEntry(text: Buffer, member: JsonObject, links: EntryLinks): ListedEntry {
-  return { text, member, entity: links.entity, others: links.others, links: encodeLinks(links) };
 }
 
 export function inMemory(bytes: Buffer): RangeReader {
@@ -135,7 +127,7 @@ export async function readRenames({ blobs }: Platform, snapshot: Snapshot): Prom
 }
 
 /** Every line of links as it is stored, some at a time. */
-export async function* streamLinks(view: RosterView): AsyncGenerator<Links[]> {
+export async function* streamLinks(view: RosterView): AsyncGenerator<StoredLinks[]> {
   let unfinishedLine = NOTHING;
   for await (const chunk of linkChunks(view)) {
     const bytes = Buffer.concat([unfinishedLine, chunk]);
@@ -163,7 +155,7 @@ export async function readEntries(view: RosterView, rows: Buffer): Promise<Liste
     const line = lines[index];
     const links = line?.length ? decodeLinks(JSON.parse(line.toString())) : linksIfPlain(member);
     if (!links) throw new Error('The member index has no links for an entry that needs them.');
-    return listedEntry(text, member, { entity: underSurvivor(links.entity, merges), others: links.others });
+    return { text, member, entity: underSurvivor(links.entity, merges), others: links.others };
   });
 }
 

@@ -17,7 +17,7 @@ export interface Directory {
   /** For each key that exists, a way to its resource. Only its identifiers, name, birth date and links need be there. */
   open(keys: string[], hints?: ReadHints): Promise<(OpenResource | undefined)[]>;
   /** For each term of the index, the ids of this type that may belong under it. */
-  listings(type: string, terms: string[]): Promise<TermIds[]>;
+  termIds(type: string, terms: string[]): Promise<TermIds[]>;
 }
 
 export function storeDirectory(platform: Platform, indexed: IndexWait): Directory {
@@ -26,7 +26,7 @@ export function storeDirectory(platform: Platform, indexed: IndexWait): Director
       const rows = await platform.table.getMany<Current>(keys.map(currentKey), hints);
       return rows.map((row) => (isLive(row?.data) ? () => parseStored(platform, row) : undefined));
     },
-    async listings(type, terms) {
+    async termIds(type, terms) {
       await indexed(type);
       return readTermIds(storeIndex(platform), terms);
     },
@@ -35,7 +35,7 @@ export function storeDirectory(platform: Platform, indexed: IndexWait): Director
 
 /** The ids under each term, each once. */
 export async function listedIds(directory: Directory, type: string, terms: string[]): Promise<string[][]> {
-  const idsOfEach = await directory.listings(type, terms);
+  const idsOfEach = await directory.termIds(type, terms);
   return concurrently(idsOfEach, TERMS_AT_ONCE, async ({ first, rest }) => {
     const more = rest ? await Array.fromAsync(rest()) : [];
     return [...new Set([first, ...more].flat())];

@@ -61,7 +61,7 @@ export class HolderFinder {
     const byValue = Map.groupBy(identifiers, ([, value]) => value);
     const values = [...byValue.keys()];
     const terms = values.map((value) => identifierTerm(type, value));
-    const idsOfEach = await this.#directory.listings(type, terms);
+    const idsOfEach = await this.#directory.termIds(type, terms);
     const firstIds = idsOfEach.flatMap(({ first }) => first);
     const firstHolders = await this.#read(type, firstIds);
 

@@ -40,13 +40,13 @@ export interface EntryLinks {
 }
 
 /** `EntryLinks` as they are stored: one line of JSON. */
-export type Links = [entity: Link, ...others: Link[]];
+export type StoredLinks = [entity: Link, ...others: Link[]];
 
-export function encodeLinks({ entity, others }: EntryLinks): Links {
+export function encodeLinks({ entity, others }: EntryLinks): StoredLinks {
   return [entity, ...others];
 }
 
-export function decodeLinks([entity, ...others]: Links): EntryLinks {
+export function decodeLinks([entity, ...others]: StoredLinks): EntryLinks {
   return { entity, others };
 }
 
@@ -115,12 +115,6 @@ export function linksIfPlain(member: JsonObject): EntryLinks | undefined {
     others.push({ role: ROLES.get(url), key });
   }
   return { entity: { key: entityKey }, others };
-}
-
-/** `linksIfPlain` in the stored form. */
-export function plainLinks(member: JsonObject): Links | undefined {
-  const links = linksIfPlain(member);
-  return links && encodeLinks(links);
 }
 
 /** A Reference that gives both a key and an identifier. The two may disagree. */

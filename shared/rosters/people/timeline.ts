@@ -5,7 +5,7 @@ import type { Platform } from '../../platform/ports.ts';
 import type { Change } from '../diff/changes.ts';
 import { nameDigest, ROW_BYTES, rowAt } from '../members/member-index.ts';
 import { rowsOf } from '../members/membership.ts';
-import { type ListedEntry, listedEntry, openView, type RosterView, readEntries, readRenames } from '../members/view.ts';
+import { type ListedEntry, openView, type RosterView, readEntries, readRenames } from '../members/view.ts';
 import { type GroupVersion, readVersions } from '../versions/versions.ts';
 import type { Finder } from './finder.ts';
 import { containedLink, type Link, openName, writtenName } from './link.ts';
@@ -99,7 +99,7 @@ async function listedUnder(view: RosterView, names: Set<string>, records?: strin
     if (isSomebodyElse) continue;
     rows.push(rowAt(candidateRows, index * ROW_BYTES));
     const unmerged = { ...entity, key: entity.formerKey ?? entity.key };
-    entries.push(listedEntry(text, member, { entity: unmerged, others }));
+    entries.push({ text, member, entity: unmerged, others });
   }
   return { rows: Buffer.concat(rows), entries };
 }

@@ -24,8 +24,6 @@ import { GroupScanner, type GroupText, type Item, itemsIn, type ScannedGroup } f
 import { type Lookup, lookupName } from './lookup.ts';
 import { isListed } from './member.ts';
 
-export type { Lookup };
-
 const KEYS_PER_CHECK = 1000;
 
 /** What is learnt by reading one valid Group. */

@@ -11,7 +11,7 @@ import { type ChangeCounts, countChanges, diffMembers } from '../diff/member-dif
 import { audienceKey, storeAudience } from '../grants/stored-audience.ts';
 import { asWritten } from '../members/as-written.ts';
 import type { MemberIndex } from '../members/member-index.ts';
-import { indexKey } from '../members/snapshot.ts';
+import { indexKey, textOfSnapshot } from '../members/snapshot.ts';
 import { openView, readIndex, readRenames, viewInMemory } from '../members/view.ts';
 import { findRenames, keptIn } from '../people/follow.ts';
 import { joinRenames, type Renames } from '../people/renames.ts';
@@ -20,7 +20,7 @@ import type { KeptLinks, Lookup } from '../reading/lookup.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import type { Session } from './outbox.ts';
 import { type PreparedVersion, storeIndex } from './store.ts';
-import { type GroupVersion, readVersion, textOfVersion, versionKey } from './versions.ts';
+import { type GroupVersion, readVersion, versionKey } from './versions.ts';
 
 /**
  * When the same Group comes again, that is no change, but the store may know more of its people than it did: their
@@ -66,7 +66,7 @@ export async function relink(platform: Platform, repeat: Repeat): Promise<Relink
   const kept = await keptIn(view);
   const bases = new Set([...(current.people?.bases ?? []), ...(repeat.lookup.bases ?? [])]);
   const lookup = { ...repeat.lookup, bases: [...bases], kept };
-  const roster = await readRoster(textOfVersion(platform, current), lookup);
+  const roster = await readRoster(textOfSnapshot(platform, current), lookup);
   const reassigned = await reassignedKeys(kept, incoming, lookup);
   const warnings = [...rosterWarnings(id, roster), ...reassignedWarning(id, reassigned)];
 

@@ -9,8 +9,6 @@ import type { ChangeCounts } from '../diff/member-diff.ts';
 import type { StoredAudience } from '../grants/audience.ts';
 import type { Snapshot } from '../members/snapshot.ts';
 
-export { textOfSnapshot as textOfVersion } from '../members/snapshot.ts';
-
 const VERSION_PREFIX = 'version/';
 
 /** A numbered version of a Group: a snapshot that was once current. It is kept for good, and its text never changes. */

@@ -26,7 +26,7 @@ import { maskedChannel, parseSecrets, type Secrets } from './secrets.ts';
 export const CONTENTS = ['empty', 'id-only', 'full-resource'] as const;
 export type Content = (typeof CONTENTS)[number];
 
-export const MOST_EVENTS_AT_ONCE = 100;
+export const MAX_EVENTS_AT_ONCE = 100;
 const DEFAULT_TIMEOUT_SECONDS = 10;
 const LONGEST_TIMEOUT_SECONDS = 60;
 const LARGEST_NUMBER = 2 ** 31;
@@ -96,7 +96,7 @@ export function parseDefinition(
     endpoint,
     contentType,
     content,
-    maxCount: Math.min(maxCount, MOST_EVENTS_AT_ONCE),
+    maxCount: Math.min(maxCount, MAX_EVENTS_AT_ONCE),
     timeoutMs: timeoutSeconds * 1000,
     heartbeatMs: heartbeatSeconds && heartbeatSeconds * 1000,
     end,

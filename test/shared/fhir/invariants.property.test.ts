@@ -5,7 +5,7 @@ import { toBoolean } from '../../../shared/fhir/fhirpath/item.ts';
 import { triggerOf } from '../../../shared/fhir/fhirpath/trigger.ts';
 import { loadDefinitions } from '../../../shared/fhir/model/load.ts';
 import { Model } from '../../../shared/fhir/model/model.ts';
-import { toRule } from '../../../shared/fhir/validation/base/invariants.ts';
+import { compileInvariant } from '../../../shared/fhir/validation/base/invariants.ts';
 import { seededRandom } from '../../support/simulation.ts';
 
 // The package reads a date without a time in the machine's zone.
@@ -130,7 +130,7 @@ test('an invariant that is skipped for want of its trigger would have been true'
 });
 
 test('an expression that is not compiled is still evaluated', () => {
-  const rule = toRule({ key: 'x-1', human: '', expression: "name.family.upper() = 'NG'" }, model);
+  const rule = compileInvariant({ key: 'x-1', human: '', expression: "name.family.upper() = 'NG'" }, model);
   const check = (family) => {
     const resource = { value: { resourceType: 'Patient', name: [{ family }] }, type: model.type('Patient') };
     return rule.check(resource, { resource, root: resource });

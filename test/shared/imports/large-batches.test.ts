@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { batchLimits } from '../../../shared/imports/plan/batch.ts';
-import { keysOf, readBatches } from '../../../shared/resources/change-log.ts';
+import { readBatches, readLoggedKeys } from '../../../shared/resources/change-log.ts';
 import { writeResources } from '../../../shared/resources/write.ts';
 import { patient, times } from '../../support/data/resources.ts';
 import { simulation } from '../../support/simulation.ts';
@@ -43,7 +43,7 @@ test('a large batch is counted whole, and each change is in the log entry that i
 
   const logged = [];
   for await (const batch of readBatches(platform.table, 'Patient', since, Number.POSITIVE_INFINITY)) {
-    const keys = (await keysOf(platform, batch)).map(({ key }) => key);
+    const keys = (await readLoggedKeys(platform, batch)).map(({ key }) => key);
     const rows = await platform.table.getMany(keys.map((pk) => ({ pk, sk: 'current' })));
     expect(keys.length).toBeLessThanOrEqual(5000);
     expect(new Set(rows.map(({ data }) => data.entry))).toEqual(new Set([batch.entry]));

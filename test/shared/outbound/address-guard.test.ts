@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { acceptEndpoint, resolveWithinReach } from '../../../shared/outbound/address-guard.ts';
+import { acceptEndpoint, resolveInRange } from '../../../shared/outbound/address-guard.ts';
 
 // Nothing here opens a connection: the functions only judge text, and names go to a resolver of the test's own.
 const CLOSED = { privateHosts: [], allowLoopback: false };
@@ -42,12 +42,10 @@ test.each([
 ])('a name that resolves to %s among others is refused', async (address) => {
   const resolve = resolvingTo('93.184.216.34', address);
 
-  await expect(resolveWithinReach('hooks.example', 'public', resolve)).rejects.toThrow('not a public address');
+  await expect(resolveInRange('hooks.example', 'public', resolve)).rejects.toThrow('not a public address');
 });
 
 test('public addresses pass, and allowing loopback allows nothing else', async () => {
-  expect(
-    await resolveWithinReach('hooks.example', 'public', resolvingTo('93.184.216.34', '2606:2800::1')),
-  ).toHaveLength(2);
-  await expect(resolveWithinReach('localhost', 'loopback', resolvingTo('10.0.0.1'))).rejects.toThrow();
+  expect(await resolveInRange('hooks.example', 'public', resolvingTo('93.184.216.34', '2606:2800::1'))).toHaveLength(2);
+  await expect(resolveInRange('localhost', 'loopback', resolvingTo('10.0.0.1'))).rejects.toThrow();
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { keysOf, readBatches } from '../../../shared/resources/change-log.ts';
+import { readBatches, readLoggedKeys } from '../../../shared/resources/change-log.ts';
 import { writeResources } from '../../../shared/resources/write.ts';
 import { group, patient, times } from '../../support/data/resources.ts';
 import { allPages, keyOf } from '../../support/requester.ts';
@@ -11,7 +11,7 @@ const patients = (family, keep = () => true) =>
 
 async function logged({ platform }, type) {
   const batches = await Array.fromAsync(readBatches(platform.table, type, { updated: 0, entry: 0 }, Infinity));
-  return (await Promise.all(batches.map((batch) => keysOf(platform, batch)))).flat().length;
+  return (await Promise.all(batches.map((batch) => readLoggedKeys(platform, batch)))).flat().length;
 }
 
 test('the change log stays about as long as the store, whichever resources change', async () => {

@@ -4,7 +4,7 @@ import type { FhirType, Field } from '../../model/model.ts';
 import type { Invariant } from '../../model/rules.ts';
 import { invariantRule } from '../../rules.ts';
 import { requiredBinding } from '../../validation/base/binding.ts';
-import { NOT_CHECKED, toRule } from '../../validation/base/invariants.ts';
+import { compileInvariant, NOT_CHECKED } from '../../validation/base/invariants.ts';
 import { referenceIn, targetType } from '../../validation/base/references.ts';
 import type { Catalog } from '../catalog.ts';
 import type { Constraint } from '../constraint.ts';
@@ -129,7 +129,7 @@ function outlineCheck(catalog: Catalog, url: string): Check {
 }
 
 function invariantCheck(invariant: Invariant, type: FhirType, guideOf: ((run: Run) => Guide) | undefined): Check {
-  const rule = toRule(invariant, type.model);
+  const rule = compileInvariant(invariant, type.model);
   const canSeeGroup = type.name === 'Group' || /%`?(resource|rootResource)\b/.test(invariant.expression);
   const needsWholeGroup = canSeeGroup && /\b(member|contained)\b/.test(invariant.expression);
   return (item, run) => {

@@ -110,7 +110,7 @@ function narrativeVerdict(xhtml: unknown, key: string): Verdict {
   return fault?.key === key ? fault.detail : undefined;
 }
 
-export function toRule(invariant: Invariant, model: Model): CompiledInvariant {
+export function compileInvariant(invariant: Invariant, model: Model): CompiledInvariant {
   return { ...invariant, check: checkOf(invariant, model) };
 }
 

@@ -2,7 +2,7 @@ import { triggerOf } from '../../fhirpath/trigger.ts';
 import type { ElementDefinition } from '../../model/definitions.ts';
 import type { FhirType, Field, Model } from '../../model/model.ts';
 import { type Binding, requiredBinding } from './binding.ts';
-import { type CompiledInvariant, toRule } from './invariants.ts';
+import { type CompiledInvariant, compileInvariant } from './invariants.ts';
 import { PRIMITIVES, type Primitive } from './primitives.ts';
 
 /** The walk notes which elements it has met in the bits of one integer. */
@@ -100,7 +100,9 @@ export class Shapes {
   }
 
   #rules(indexes: number[] | undefined): CompiledInvariant[] {
-    return this.#strict ? this.model.invariants(indexes).map((invariant) => toRule(invariant, this.model)) : [];
+    return this.#strict
+      ? this.model.invariants(indexes).map((invariant) => compileInvariant(invariant, this.model))
+      : [];
   }
 }
 

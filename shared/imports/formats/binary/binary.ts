@@ -1,10 +1,10 @@
 import { warningFinding } from '../../../fhir/finding.ts';
 import { skipPadding } from '../../../json/bytes.ts';
 import { parseObject } from '../../../ndjson/parse-line.ts';
-import { base64Of, wrapsResources } from '../../unpack/binary.ts';
 import { noticeOf } from '../../unpack/notices.ts';
 import { peek, streamOf } from '../../unpack/peek.ts';
 import type { TextFormat } from '../format.ts';
+import { base64Of, wrapsResources } from './wrapped.ts';
 
 const HEAD_BYTES = 4096;
 

@@ -4,7 +4,7 @@ import { type JsonObject, sameValue } from '../json/value.ts';
 import { mayLackPatientTerms } from '../migrations/format-2/subjects.ts';
 import { type Current, keptPatients } from './current.ts';
 import type { Posting } from './term-index.ts';
-import { allEntries, isIdentified, patientPostings } from './terms.ts';
+import { allPostings, isIdentified, patientPostings } from './terms.ts';
 
 export interface Change {
   /** `Type/id`, of any type but Group. */
@@ -48,9 +48,9 @@ export function indexUpdateForChange(change: ChangeInContext): IndexUpdate {
   const patients = patient ? [patient] : patientsIn(resource, change);
   const patientsToKeep = doesTextTell(change, resource, patients) ? undefined : patients;
 
-  const postings = allEntries(key, resource, patients);
+  const postings = allPostings(key, resource, patients);
   if (!stored || !isSurelyIndexed(key)) return { patients: patientsToKeep, postings };
-  const postingsBefore = allEntries(key, before, patientsBefore);
+  const postingsBefore = allPostings(key, before, patientsBefore);
   return { patients: patientsToKeep, postings: newPostings(postings, postingsBefore) };
 }
 
@@ -76,7 +76,7 @@ export function indexUpdateForMending(change: ChangeInContext): IndexUpdate {
   const resource = parseText(body);
   const newPatients = indexUpdateForRepeat(change)?.patients;
   const patients = newPatients ?? keptPatients(current) ?? patientsOf(resource);
-  return { patients: newPatients, postings: allEntries(key, resource, patients) };
+  return { patients: newPatients, postings: allPostings(key, resource, patients) };
 }
 
 function patientsIn(resource: JsonObject, { beneficiary, bases }: ChangeInContext): string[] {

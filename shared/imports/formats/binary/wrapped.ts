@@ -1,6 +1,6 @@
-import { errorFinding, type Finding } from '../../fhir/finding.ts';
-import type { JsonObject } from '../../json/value.ts';
-import type { Contents } from '../inputs/input.ts';
+import { errorFinding, type Finding } from '../../../fhir/finding.ts';
+import type { JsonObject } from '../../../json/value.ts';
+import type { Contents } from '../../inputs/input.ts';
 
 /** This much of a Binary's data is decoded, to see whether it has resources. */
 const HEAD_CHARACTERS = 4096;

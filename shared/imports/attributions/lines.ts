@@ -1,6 +1,6 @@
-import { openProperty } from '../../../json/spans.ts';
-import type { JsonObject } from '../../../json/value.ts';
-import { originPrefix } from '../../../ndjson/origin.ts';
+import { openProperty } from '../../json/spans.ts';
+import type { JsonObject } from '../../json/value.ts';
+import { originPrefix } from '../../ndjson/origin.ts';
 import { type Attribution, type AttributionSource, digestOf, providerKey } from './attribution.ts';
 import type { RosterResources } from './resources.ts';
 

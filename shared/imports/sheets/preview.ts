@@ -20,7 +20,7 @@ const MAX_UNPACKED_BYTES = 128 * 1024 * 1024;
 const FILE_NAME = 'The file';
 
 /** The top of a spreadsheet, for someone who is to say what its columns hold. */
-export interface Glimpse {
+export interface SheetPreview {
   /** Empty for text. */
   sheets: string[];
   /** Absent, with no headers, where it is not clear which one is the roster. */
@@ -34,7 +34,7 @@ export interface Glimpse {
 }
 
 /** Takes a whole workbook, or the start of a text. Undefined if it is neither. */
-export async function previewSheet(bytes: Buffer, choices: Choices): Promise<Glimpse | undefined> {
+export async function previewSheet(bytes: Buffer, choices: Choices): Promise<SheetPreview | undefined> {
   const workbook = await openWorkbook(bytes, choices.columns);
   if (!workbook) return undefined;
   const sheets = workbook.sheets.map(({ name }) => name).filter(Boolean);
@@ -49,7 +49,7 @@ export async function previewSheet(bytes: Buffer, choices: Choices): Promise<Gli
     .filter(({ number, cells }) => number > headerRow.number && cells.some(Boolean))
     .slice(0, ROWS_SHOWN)
     .map(({ cells }) => headers.map((_, index) => cells[index]?.slice(0, CHARACTERS_SHOWN) ?? ''));
-  const candidates: Glimpse['candidates'] = {};
+  const candidates: SheetPreview['candidates'] = {};
   for (const field of SHEET_FIELDS) candidates[field] = candidatesFor(field, headers, choices.columns);
   return { sheets, sheet: sheet.name || undefined, headers, remembered, rows, candidates };
 }

@@ -1,8 +1,8 @@
-import { hasGroup } from '../../../auth/principal.ts';
-import { type Job, type JobContext, JobFailure } from '../../../jobs/job.ts';
-import { storedId } from '../../namespace/ids.ts';
-import type { Label } from '../../plan/layout.ts';
-import type { Copies } from '../../unpack/copies.ts';
+import { hasGroup } from '../../auth/principal.ts';
+import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
+import { storedId } from '../namespace/ids.ts';
+import type { Label } from '../plan/layout.ts';
+import type { Copies } from '../unpack/copies.ts';
 import type { AttributionSource } from './attribution.ts';
 import { rosterLines } from './lines.ts';
 import { RosterResources } from './resources.ts';

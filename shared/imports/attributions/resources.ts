@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
-import type { FhirVersion } from '../../../fhir/version.ts';
-import type { JsonObject } from '../../../json/value.ts';
-import { MADE_ID_PREFIX } from '../../../resources/current.ts';
-import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE } from '../../../rosters/reading/member.ts';
-import { ROSTERLINE } from '../../../subscriptions/backport.ts';
+import type { FhirVersion } from '../../fhir/version.ts';
+import type { JsonObject } from '../../json/value.ts';
+import { MADE_ID_PREFIX } from '../../resources/current.ts';
+import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE } from '../../rosters/reading/member.ts';
+import { ROSTERLINE } from '../../subscriptions/backport.ts';
 import { type Attribution, isNpi, normalisedId, type PersonName, providerKey } from './attribution.ts';
 
 const NPI = 'http://hl7.org/fhir/sid/us-npi';
