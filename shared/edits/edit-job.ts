@@ -12,14 +12,14 @@ import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
 import { type StoredEdit, upgradeEdit } from '../migrations/format-2/edits.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
-import { type Answer, answerBundle, answerOf, resultIn } from './answer.ts';
+import { answerBundle, answerOf, resultIn } from './answer.ts';
 import type { EditRules } from './check.ts';
 import { applyEdit } from './edit.ts';
 import { editsAhead, firstInQueue, joinQueue, leaveQueue } from './queue.ts';
 import type { AcceptedEdit, Edit, EditResult } from './request.ts';
 
 const EDIT = jsonName<StoredEdit>('edit');
-const ANSWER = jsonName<Answer>('answer');
+const ANSWER = bytesName('answer');
 /** The Bundle that the status URL gives. */
 const RESULT = bytesName('result');
 
@@ -163,7 +163,7 @@ async function carryOut({ platform, scratch, job }: JobContext, request: Accepte
     const { options } = job;
     const rules = { options, validate: await validatorFor(platform.blobs, options) };
     const answer = await answerOf(applyEdit(platform, request, rules, request.after));
-    if (request.isAwaited) await scratch.putJson(ANSWER, answer);
+    if (request.isAwaited) await scratch.put(ANSWER, Buffer.from(JSON.stringify(answer)));
     await scratch.put(RESULT, Buffer.from(answerBundle(request, answer)));
   }
 
@@ -171,8 +171,8 @@ async function carryOut({ platform, scratch, job }: JobContext, request: Accepte
   const result = await scratch.open(RESULT);
   await platform.blobs.write(resultKey(job), await result.read());
   if (request.isAwaited) {
-    const answer = await scratch.json(ANSWER);
-    await platform.blobs.write(answerKey(job.id), Buffer.from(JSON.stringify(answer)));
+    const answer = await scratch.open(ANSWER);
+    await platform.blobs.write(answerKey(job.id), await answer.read());
   }
   await leaveQueue(platform, request);
   return !earlier;

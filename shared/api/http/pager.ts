@@ -23,7 +23,7 @@ interface PageLimits {
 
 export interface Pager {
   /** How many items the client wants on a page. */
-  size: number;
+  readonly size: number;
   /** Where this page starts. Undefined on the first page. */
   cursor<Cursor>(format: CursorFormat<Cursor>): Cursor | undefined;
   /** The link to the page at this cursor. `pinned` are parameters that later pages must keep, such as a version. */
@@ -38,8 +38,12 @@ export function isFirstPage({ url }: Call): boolean {
 
 export function openPager(call: Call, { defaultSize = 100, largestSize = 1000 } = {}): Pager {
   const query = call.url.searchParams;
-  const askedSize = wholeNumberIn(query, '_count') ?? defaultSize;
-  const size = Math.max(1, Math.min(askedSize, largestSize));
+
+  /** Read only on use, since an answer with no pages, such as a count, ignores `_count`. */
+  function pageSize(): number {
+    const askedSize = wholeNumberIn(query, '_count') ?? defaultSize;
+    return Math.max(1, Math.min(askedSize, largestSize));
+  }
 
   function cursor<Cursor>(format: CursorFormat<Cursor>): Cursor | undefined {
     const text = query.get('_cursor');
@@ -54,7 +58,7 @@ export function openPager(call: Call, { defaultSize = 100, largestSize = 1000 } 
     scan: AsyncIterable<ScannedRow<Item>[]>,
     limits: PageLimits = {},
   ): Promise<{ items: Item[]; next?: string }> {
-    const maxItems = limits.items ?? size;
+    const maxItems = limits.items ?? pageSize();
     const maxBytes = limits.bytes ?? Number.POSITIVE_INFINITY;
     const deadline = call.platform.now() + (limits.milliseconds ?? Number.POSITIVE_INFINITY);
     const items: Item[] = [];
@@ -75,5 +79,12 @@ export function openPager(call: Call, { defaultSize = 100, largestSize = 1000 } 
     return { items };
   }
 
-  return { size, cursor, nextLink, fill };
+  return {
+    get size(): number {
+      return pageSize();
+    },
+    cursor,
+    nextLink,
+    fill,
+  };
 }

@@ -38,7 +38,8 @@ export async function* unpackBundles(
         const mark = rest.indexOf(BUNDLE_ENTRY_MARK);
         isMarked = mark !== -1;
         // The lines before a marked one pass as they are, and so does one that has grown too long to be marked.
-        const plainEnd = rest.lastIndexOf(LF, isMarked ? mark : undefined) + 1;
+        const beforeMark = isMarked ? rest.subarray(0, mark) : rest;
+        const plainEnd = beforeMark.lastIndexOf(LF) + 1;
         const isTooLongToMark = !isMarked && line.bytesInMemory > LONGEST_BEFORE_MARK;
         if (plainEnd > 0 || isTooLongToMark) {
           yield* line.takeFromMemory();

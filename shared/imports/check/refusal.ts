@@ -13,7 +13,7 @@ export function refuseResource({ resourceType, id }: JsonObject, rules: LineRule
     return errorFinding('group-id', 'Group.id', 'is missing', detail);
   }
   if (!rules.sender) return undefined;
-  // The validator has more to say about a type that is none.
+  // The validator reports a missing or malformed type.
   if (typeof resourceType !== 'string' || !TYPE_PATTERN.test(resourceType)) return undefined;
   return forbidden(rules.sender, resourceType, storedId(rules.namespace?.name, `${id}`), ['c', 'u']);
 }

@@ -83,6 +83,7 @@ function matchByType(searches: Search[], paths: string[]): void {
   const wordsOf = (path: string): string[] => path.toLowerCase().split(/[^a-z]+/);
   for (const [type, ofType] of Map.groupBy(searches, ({ file }) => file.type)) {
     if (type === undefined) continue;
+    // A manifest's empty type says nothing, so it fits every path.
     const fitting = paths.filter((path) => type === '' || wordsOf(path).includes(type.toLowerCase()));
     matchInOrder(ofType, fitting);
   }

@@ -112,22 +112,15 @@ interface WorkingData {
 }
 
 async function readWorkingData(context: JobContext): Promise<WorkingData> {
-  const inputs = readInputs(context);
-  const prepared = readPrepared(context);
-  const summaries = readSummaries(context);
-  const dispatched = readDispatched(context);
-  const ofLines = readIssues(context);
-  const tallies = readAllTallies(context);
-  // The reads run side by side, and this catches whichever fails first.
-  await Promise.all([inputs, prepared, summaries, dispatched, ofLines, tallies]);
-  return {
-    inputs: await inputs,
-    prepared: await prepared,
-    summaries: await summaries,
-    dispatched: await dispatched,
-    ofLines: await ofLines,
-    tallies: await tallies,
-  };
+  const [inputs, prepared, summaries, dispatched, ofLines, tallies] = await Promise.all([
+    readInputs(context),
+    readPrepared(context),
+    readSummaries(context),
+    readDispatched(context),
+    readIssues(context),
+    readAllTallies(context),
+  ]);
+  return { inputs, prepared, summaries, dispatched, ofLines, tallies };
 }
 
 async function readAllTallies(context: JobContext): Promise<Tally[]> {

@@ -72,7 +72,7 @@ interface BatchLimits {
 
 const BATCH_BYTES = 8 * 1024 * 1024;
 const BATCH_ITEMS = 5000;
-/** A job's batches grow by their first size for each so many of its lines. */
+/** The two limits above are multiplied by a job's lines divided by this, from 1 up to `MAX_SCALE`. */
 const LINES_PER_SCALE = 100_000;
 const MAX_SCALE = 4;
 

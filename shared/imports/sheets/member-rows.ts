@@ -123,7 +123,7 @@ class MemberRowReader {
     return row;
   }
 
-  /** A total has a label and then only numbers. If it has several, and one is a birth date, it is a member after all. */
+  /** A total has a label and then only numbers. With several, of which one is in the birth date's column, it is a member. */
   #isTotal(values: string[], cells: string[]): boolean {
     if (!TOTAL_LABEL.test(values[0] ?? '')) return false;
     const afterLabel = values.slice(1);

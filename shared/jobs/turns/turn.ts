@@ -55,7 +55,7 @@ export function sheetRule(waiter: Job): WaitRule {
   };
 }
 
-/** For an edit that was accepted when the ledger ended at `acceptedAfter`. Among themselves, edits have their own line. */
+/** For an edit that was accepted when the ledger ended at `acceptedAfter`. Among themselves, edits have their own queue. */
 export function editRule(acceptedAfter: number, footprint: Footprint): WaitRule {
   return ({ order, job }) => {
     if (job.kind !== 'import') return false;

@@ -12,7 +12,7 @@ export interface StoredEdit extends Edit {
 export function upgradeEdit({ attribution, ...edit }: StoredEdit, jobOrder: number): AcceptedEdit {
   return {
     ...edit,
-    parties: attribution,
+    parties: edit.parties ?? attribution,
     after: edit.after ?? jobOrder,
     // Formats 1 and 2 let every edit look people up.
     readsStore: edit.readsStore ?? true,

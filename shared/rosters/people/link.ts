@@ -230,9 +230,10 @@ export function conflict(a: Link, b: Link): boolean {
   const theirs = b.identifiers ?? [];
   if (birthDatesDiffer(a.birthDate, b.birthDate) || numbersDiffer(ours, theirs)) return true;
   if (!givenNamesDiffer(a.contained?.name, b.contained?.name)) return false;
-  // Twins differ in nothing but their given names. Only a personal number in common outweighs that.
+  // Twins differ in nothing but their given names. Whoever is known by name alone has nothing to set against that.
   const isKnownByName = a.alias !== undefined || b.alias !== undefined;
   if (isKnownByName) return true;
+  // A personal number in common shows them to be one person all the same.
   return !ours.some((one) => isPersonal(one) && hasIdentifier(theirs, one));
 }
 

@@ -1,7 +1,7 @@
 import type { Coded } from '../../fhir/values/token.ts';
 import { type JsonObject, objectsIn } from '../../json/value.ts';
 
-/** A row of the event log has a hundred events, and must fit in a row. */
+/** A hundred events share one row of the event log, and the table limits a row's size. */
 const LONGEST_INLINE = 1500;
 
 /** A Group's identifiers. Those with a system alone are included, since a filter can ask for them. */

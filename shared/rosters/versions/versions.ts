@@ -13,9 +13,9 @@ const VERSION_PREFIX = 'version/';
 
 /** A numbered version of a Group: a snapshot that was once current. It is kept for good, and its text never changes. */
 export interface GroupVersion extends Current, Snapshot {
-  /** How often it has been relinked. Absent for never. */
+  /** Goes up each time it is relinked, so that an older relink never replaces a newer one. Absent counts as 0. */
   revisions?: number;
-  /** Absent for a deletion, and where all of it came with this version. See migrations/format-1/group-indexes.ts. */
+  /** Absent for a deletion, and for a version that gets it on first use. See migrations/format-1/group-indexes.ts. */
   audience?: StoredAudience;
   /** A digest of its search terms, which are written again only when they differ. */
   termsDigest?: string;

@@ -1,7 +1,7 @@
 // A subscription's newest events are `fresh`, in its own row. Earlier ones are in rows beside it.
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { upgradeNumberedRow } from '../../migrations/format-1/subscriptions.ts';
-import type { RowKey, RowWrite, Table } from '../../platform/ports.ts';
+import type { RowKey, Table } from '../../platform/ports.ts';
 import { sortable } from '../../platform/rows.ts';
 import { type NumberedEvent, type Subscription, subscriptionKey } from '../subscription.ts';
 
@@ -26,12 +26,9 @@ function unpackFresh({ fresh }: Subscription): NumberedEvent[] {
 /** Gives the fresh events a row of their own, so that the next ones can replace them. */
 export async function saveFresh(table: Table, subscription: Subscription): Promise<void> {
   const events = unpackFresh(subscription);
-  const rows: RowWrite[] = [];
-  if (events.length > 0) {
-    const body = Buffer.from(JSON.stringify(events));
-    rows.push({ ...eventKey(subscription.id, subscription.numbered), data: null, body });
-  }
-  await table.putMany(rows);
+  if (events.length === 0) return;
+  const body = Buffer.from(JSON.stringify(events));
+  await table.putMany([{ ...eventKey(subscription.id, subscription.numbered), data: null, body }]);
 }
 
 /** At least `count` events from number `first` on, as far as there are any. It gives all that it had to read. */

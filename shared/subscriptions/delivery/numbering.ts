@@ -49,7 +49,8 @@ export async function numberEvents(
 
 /** Packed events need one more step, which moves them to a row of their own. */
 function isUpToDate({ cursor, fresh }: Subscription, log: LogReader): boolean {
-  return cursor >= log.end && fresh.length <= 1;
+  const isPacked = typeof fresh === 'string';
+  return cursor >= log.end && !isPacked && fresh.length <= 1;
 }
 
 async function nextStep(table: Table, subscription: Subscription, log: LogReader): Promise<Step> {

@@ -43,12 +43,16 @@ function checkUri(uri: string, type: string, trail: Trail): void {
 /** Undefined for a URI that is usable. */
 function adviceOnUri(uri: string, type: string): string | undefined {
   if (/^(oid|uuid):/.test(uri)) return 'It must start with urn:.';
-  const bare = uri.replace(/[#|].*/, '');
-  if (uri.startsWith('urn:uuid:') && !UUID.test(bare)) return 'Write the UUID whole, in lower case.';
-  if (uri.startsWith('urn:oid:') && !OID.test(bare)) return 'An OID is numbers with dots between.';
+  if (uri.startsWith('urn:uuid:') && !UUID.test(bareUri(uri))) return 'Write the UUID whole, in lower case.';
+  if (uri.startsWith('urn:oid:') && !OID.test(bareUri(uri))) return 'An OID is numbers with dots between.';
   if (type === 'canonical' && !ABSOLUTE.test(uri) && !uri.startsWith('#'))
     return 'It must be absolute, or start with #.';
   return undefined;
+}
+
+/** Without its fragment or its version. */
+function bareUri(uri: string): string {
+  return uri.replace(/[#|].*/, '');
 }
 
 function checkComplex(value: JsonObject, { type, parent }: Node, trail: Trail): void {

@@ -24,6 +24,7 @@ export const csv: TextFormat = {
     if (isWanted && (knownHeaders > 0 || isMeantAsRoster)) {
       return addWorkbook(source, openCsv(source.label.name, chunks, delimiter), unpacking);
     }
+    // Where no roster is wanted, one known word may be chance in a README. It takes more to say that a roster is left out.
     if (knownHeaders > 1 || isDelimited) return refuse(file, NEEDS_ROSTER, unpacking);
     return passOn(file);
   },
