@@ -4,9 +4,9 @@ import { defineConfig } from 'vitest/config';
 import main from '../vitest.config.ts';
 import { ROOT } from './support/synthesize.ts';
 
-const hasSlowVariant = (path) => readFileSync(join(ROOT, path), 'utf8').includes('bySuite(');
+const hasSlowVariant = (path) => /bySuite\(/i.test(readFileSync(join(ROOT, path), 'utf8'));
 
-/** The files of `npm test` that have larger sizes, more runs or more variants than it has time for. */
+/** The files of `npm test` that have larger sizes, more runs, more variants or more platforms than it has time for. */
 export default defineConfig({
   test: {
     ...main.test,

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { DATA, hasData } from '../support/data/public-data.ts';
 import { counts, group, member, ndjson, patient, subscription, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
 import { bySuite, scaled } from '../support/scale.ts';
@@ -78,7 +78,7 @@ const DIALECTS = {
     asParameters({ 'exportUrl:Url': url.replace('data', 'manifest'), 'exportType:Code': 'static' }),
 };
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test('a consumer signs in, finds its Group by NPI, subscribes, is notified, reads the changes and exports', async () => {
     const roster = (ids) =>
       group(

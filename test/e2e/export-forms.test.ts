@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { counts, group, ndjson, patient } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test('an upload that is a Binary of blocks gives their resources', async () => {
     const header = {
       resourceType: 'Parameters',

@@ -15,7 +15,7 @@ import {
   times,
   withoutServerMeta,
 } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
 import { bySuite } from '../support/scale.ts';
@@ -28,7 +28,7 @@ const COMBINED_FORMS = [
   'a pretty array in gzipped UTF-16',
 ];
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const allForms = Object.keys(FORMS);
   const forms = app.isEmbedded ? allForms : bySuite({ usual: COMBINED_FORMS, slow: allForms });
   test.concurrent.each(forms)('%s gives what the clean file gives', async (form) => {

@@ -2,9 +2,9 @@ import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { group, member, ndjson, patient } from '../support/data/resources.ts';
 import { csv, xlsx } from '../support/data/sheets.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const run = (...args) => runCli([...args, '--server', app.base], undefined, DUMMY_AWS);
   const lines = async (...args) =>
     (await run(...args, '--json')).stdout

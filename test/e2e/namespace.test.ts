@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { counts, group, ndjson, observation, patient } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { folderWith } from '../support/files.ts';
 import { serveFiles } from '../support/servers.ts';
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test("two payers' Patient/1001 stay two people, and a client sees only its own", async () => {
     await app.load([patient('1001', 'Ash'), observation('o', '1001'), group('g', ['1001'])], { namespace: 'a' });
     const absolute = { entity: { reference: 'https://plan.example/fhir/Patient/1001' } };

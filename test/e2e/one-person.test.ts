@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { byIdentifier, group, patient, person, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { bySuite } from '../support/scale.ts';
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test("a second payer's Patient with the same id fails its job, until it has a namespace", async () => {
     const born = (family, birthDate) => ({ ...patient('1001', family), birthDate });
     await app.load([born('Ash', '1950-01-20')]);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { coverage, group, member, patient, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { allPages, keyOf, readExport } from '../support/requester.ts';
 import { bySuite } from '../support/scale.ts';
@@ -11,7 +11,7 @@ const getOf = (client) => async (url) => {
   return { text, json: url.endsWith('.ndjson') ? undefined : JSON.parse(text) };
 };
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test('a client of one Group gets those who join by polling and by export, and nobody else', async () => {
     const crowd = times(100, (n) => `crowd-${n}`);
     const people = ['stays', 'joins', 'parent'].map((id) => patient(id));

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { byIdentifier, containing, group, member, ndjson, person } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
 import { startHook } from '../support/servers.ts';
@@ -13,7 +13,7 @@ const parsed = (text) =>
     .map((line) => JSON.parse(line));
 const doctor = (id) => ({ resourceType: 'Practitioner', id, name: [{ family: `Doctor ${id}` }] });
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const cli = async (...args) => (await runCli([...args, '--server', app.base], undefined, DUMMY_AWS)).stdout;
 
   test('people are followed through every form, counted in the notification, and named by the commands', async () => {

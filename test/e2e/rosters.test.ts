@@ -1,14 +1,14 @@
 import { expect, test } from 'vitest';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
 import { counts, group, member, patient, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { bySuite, scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
 
 const validate = createValidator('strict');
 const namesIn = (subset) => (subset?.member ?? []).map(({ entity }) => entity.reference.split('/')[1]).sort();
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const edit = (id, operation, members, headers) =>
     app.fetch(`Group/${id}/$${operation}`, { body: group(id, members), headers });
 

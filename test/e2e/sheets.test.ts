@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { bySuite } from '../support/scale.ts';
 import { ROOT } from '../support/synthesize.ts';
 
@@ -25,7 +25,7 @@ test.each(['csv', 'xlsx'])('diff and validate take %s with no flags', async (end
   expect([peopleIn(await diffOf(ending)), IN_FHIR.length]).toEqual([IN_FHIR, 4]);
 });
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const run = (...args) => runCli([...args, '--server', app.base], ROOT, DUMMY_AWS);
 
   const endings = app.isEmbedded ? ['csv', 'xlsx'] : bySuite({ usual: ['xlsx'], slow: ['csv', 'xlsx'] });

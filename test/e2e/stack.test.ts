@@ -5,6 +5,7 @@ import { deployOnEmulators } from '../support/aws/deployment.ts';
 import { group, member, ndjson, patient, times } from '../support/data/resources.ts';
 import { clientOf } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
+import { bySuite } from '../support/scale.ts';
 import { serveForTest, startHook } from '../support/servers.ts';
 import { ROOT } from '../support/synthesize.ts';
 
@@ -65,6 +66,8 @@ test('a manifest has links that need no token when it is asked to', async () => 
   expect(await manifestWith('respond-async')).toEqual([true, 401, false]);
 });
 
+const slowTest = test.runIf(bySuite({ usual: false, slow: true }));
+
 function smoke(...args) {
   const options = { cwd: ROOT, env: { ...process.env, ...app.emulators.env } };
   return new Promise((ended) => {
@@ -74,7 +77,7 @@ function smoke(...args) {
   });
 }
 
-test('the smoke test passes on a stack that works, and leaves none of its data', async () => {
+slowTest('the smoke test passes on a stack that works, and leaves none of its data', async () => {
   const spare = await listenOnLoopback(0, async () => {});
   await spare[Symbol.asyncDispose]();
 
@@ -92,7 +95,7 @@ test('the smoke test passes on a stack that works, and leaves none of its data',
   expect(JSON.stringify(left)).not.toContain('smoke');
 });
 
-test('it says which check failed and where to look, when the bucket starts no job', async () => {
+slowTest('it says which check failed and where to look, when the bucket starts no job', async () => {
   const { code, stdout, verdicts } = await smoke('--bucket', 'partner-drop', '--patience', '10');
 
   expect([code, verdicts.join(' ')]).toEqual([1, 'ok ok FAILED skipped skipped ok skipped ok']);

@@ -14,7 +14,7 @@ import {
   person,
   times,
 } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { folderWith } from '../support/files.ts';
 import { keyOf } from '../support/requester.ts';
@@ -41,7 +41,7 @@ const keysIn = (texts) =>
     )
     .sort();
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   const partner = {};
   const form = (scope) => tokenForm(partner.key, 'partner', `${partner.base}/auth/token`, { scope });
   const signIn = async (scope) =>

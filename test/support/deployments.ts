@@ -3,6 +3,7 @@ import { deployOnEmulators } from './aws/deployment.ts';
 import { ndjson, subscription } from './data/resources.ts';
 import { deployEmbedded } from './embedded-deployment.ts';
 import { eventually } from './eventually.ts';
+import { bySuite } from './scale.ts';
 import { serveFiles } from './servers.ts';
 import { newKey, tokenForm } from './smart.ts';
 
@@ -13,11 +14,20 @@ const JOB_POLL_MS = 500;
 
 /** Declares the same tests for both platforms. They share one deployment, so each uses ids of its own. */
 export function onBothPlatforms(declare) {
-  for (const [name, deploy] of Object.entries(PLATFORMS)) {
+  onPlatforms(Object.keys(PLATFORMS), declare);
+}
+
+/** The same, but `npm test` leaves the emulators, which take three times as long, to `npm run test:slow`. */
+export function onPlatformsBySuite(declare) {
+  onPlatforms(bySuite({ usual: ['embedded'], slow: Object.keys(PLATFORMS) }), declare);
+}
+
+function onPlatforms(names, declare) {
+  for (const name of names) {
     describe(name, () => {
       const app = clientOf(name === 'embedded');
       beforeAll(async () => {
-        Object.setPrototypeOf(app, await deploy());
+        Object.setPrototypeOf(app, await PLATFORMS[name]());
       });
       afterAll(() => app.stop());
       declare(app);

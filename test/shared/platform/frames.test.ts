@@ -9,6 +9,7 @@ import { describe, expect, test } from 'vitest';
 import { embeddedPlatform } from '../../../shared/platform/embedded/platform.ts';
 import { patient, times } from '../../support/data/resources.ts';
 import { folderWith } from '../../support/files.ts';
+import { bySuite } from '../../support/scale.ts';
 import { seededRandom, simulation } from '../../support/simulation.ts';
 import { ROOT } from '../../support/synthesize.ts';
 
@@ -17,7 +18,7 @@ const keyOf = (n) => ({ pk: `Patient/${n}`, sk: 'current' });
 const bodyOf = (n, version) => Buffer.from(`${hash('sha512', `${n} ${version}`)}${'Filler. '.repeat(150)}`);
 const writeOf = (n, version) => ({ ...keyOf(n), data: { version }, body: bodyOf(n, version), isBulk: true });
 
-test.each(times(5, Number))(
+test.each(times(bySuite({ usual: 2, slow: 5 }), Number))(
   'whatever is written, refused, removed and tidied, each row has its own body (%i)',
   async (seed) => {
     const random = seededRandom(seed);
