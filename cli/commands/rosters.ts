@@ -15,7 +15,7 @@ const providerOption = (): Option => new Option('--provider <words>', 'only thos
 const searchOption = (): Option => new Option('--search <words>', 'only those with this name, birth date or member id');
 
 function pathOf(type: string, key: string): string {
-  const [given, id] = splitKey(key);
+  const { type: given, id } = splitKey(key);
   if (!isResourceKey(key) || given !== type)
     throw new Error(`${quote(key)} is not a ${type} and its id, such as ${type}/aco-1.`);
   return `${type}/${segment(id)}`;

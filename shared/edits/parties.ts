@@ -96,7 +96,7 @@ async function findProvider(
   const link = await findLink(search, reference, ROLE_TYPES.provider);
 
   if (link.key) {
-    const [type] = splitKey(link.key);
+    const { type } = splitKey(link.key);
     if (!isProviderType(type)) throw notAProvider();
     await refuseDisagreement(search, reference, link.key);
     return { names: [link.key, openName(link)], reference: { reference: link.key } };

@@ -28,7 +28,7 @@ function keysWhere(all: Joined, joined: boolean): IteratorObject<string> {
 }
 
 function typeOfKey(key: string): string {
-  const [type] = splitKey(key);
+  const { type } = splitKey(key);
   return type;
 }
 

@@ -92,7 +92,7 @@ function doesTextTell(change: ChangeInContext, resource: JsonObject, patients: s
 
 /** Whether the term index can be trusted to have all the terms of the stored version. */
 function isSurelyIndexed(key: string): boolean {
-  const [type] = splitKey(key);
+  const { type } = splitKey(key);
   return !mayLackPatientTerms(type);
 }
 

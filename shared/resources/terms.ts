@@ -22,7 +22,7 @@ export const MEMBER_TYPES = new Set([
 ]);
 
 export function isIdentified(key: string): boolean {
-  const [type] = splitKey(key);
+  const { type } = splitKey(key);
   return IDENTIFIED_TYPES.includes(type);
 }
 
@@ -41,7 +41,7 @@ export function allPostings(key: string, resource: JsonObject, patients: string[
 }
 
 function identifierPostings(key: string, resource: JsonObject): Posting[] {
-  const [type, id] = splitKey(key);
+  const { type, id } = splitKey(key);
   if (!IDENTIFIED_TYPES.includes(type)) return [];
   const values = new Set(identifiersOf(resource).map(([, value]) => value));
   return Array.from(values, (value) => ({ term: identifierTerm(type, value), id }));
@@ -49,11 +49,11 @@ function identifierPostings(key: string, resource: JsonObject): Posting[] {
 
 function mergePostings(key: string, resource: JsonObject): Posting[] {
   if (resource.link === undefined || !key.startsWith('Patient/')) return [];
-  const [, id] = splitKey(key);
+  const { id } = splitKey(key);
   const postings: Posting[] = [];
   if (linkedPatients(resource, 'replaced-by').length > 0) postings.push({ term: REPLACED_TERM, id });
   for (const former of linkedPatients(resource, 'replaces')) {
-    const [, formerId] = splitKey(former);
+    const { id: formerId } = splitKey(former);
     postings.push({ term: REPLACED_TERM, id: formerId });
     postings.push({ term: replacesTerm(former), id });
   }
@@ -61,7 +61,7 @@ function mergePostings(key: string, resource: JsonObject): Posting[] {
 }
 
 export function patientPostings(key: string, patients: string[]): Posting[] {
-  const [type, id] = splitKey(key);
+  const { type, id } = splitKey(key);
   const known = patients.filter((patient) => patient !== UNKNOWN_PATIENT);
   return known.map((patient) => ({ term: patientTerm(type, patient), id }));
 }

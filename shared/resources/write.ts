@@ -76,7 +76,7 @@ async function noteAnyRevealed(platform: Platform, log: ChangeLog, decisions: De
   const types = new Set<string>();
   for (const { change, outcome, indexUpdate } of decisions) {
     if (outcome !== 'unchanged' || !indexUpdate?.patients) continue;
-    const [type] = splitKey(change.key);
+    const { type } = splitKey(change.key);
     types.add(type);
   }
   if (types.size === 0) return undefined;

@@ -29,7 +29,7 @@ export async function resourcesInSight({ platform, principal }: Call, keys: stri
 /** The same, for resources of types that the route's own scope does not cover. */
 export function visibleResources(call: Call, keys: string[]): Promise<Found[]> {
   const readable = keys.filter((key) => {
-    const [type] = splitKey(key);
+    const { type } = splitKey(key);
     return can(call.principal, type, 'r');
   });
   return resourcesInSight(call, readable);

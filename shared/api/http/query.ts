@@ -1,6 +1,6 @@
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { STORED_ID_PATTERN } from '../../fhir/values/identity.ts';
-import { named, textOf } from '../../fhir/values/parameters.ts';
+import { parametersIn, textOf } from '../../fhir/values/parameters.ts';
 import { quote } from '../../json/value.ts';
 import { type Call, resourceBody } from './http.ts';
 
@@ -93,5 +93,5 @@ export function addBodyToQuery(call: Call): void {
   if (call.method !== 'POST' || call.body.length === 0) return;
   const { value } = resourceBody(call);
   if (value.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
-  for (const [name, parameter] of named(value)) call.url.searchParams.append(name, textOf(parameter) ?? '');
+  for (const { name, parameter } of parametersIn(value)) call.url.searchParams.append(name, textOf(parameter) ?? '');
 }

@@ -5,7 +5,7 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { isValidPrimitive, PRIMITIVES } from '../../fhir/validation/base/primitives.ts';
 import { spanOf } from '../../fhir/values/dates.ts';
 import { asBase, groupKey } from '../../fhir/values/identity.ts';
-import { named } from '../../fhir/values/parameters.ts';
+import { parametersIn } from '../../fhir/values/parameters.ts';
 import { isObject, type JsonObject, quote } from '../../json/value.ts';
 import { containedIn, subsetGroup } from '../../rosters/members/subset.ts';
 import { openView } from '../../rosters/members/view.ts';
@@ -29,7 +29,7 @@ function parametersOf(call: Call, known: string[]): Record<string, JsonObject | 
   const body = resourceBody(call).value;
   if (body.resourceType !== 'Parameters') throw invalid('The body must be Parameters.');
   const given: Record<string, JsonObject> = {};
-  for (const [name, parameter] of named(body)) {
+  for (const { name, parameter } of parametersIn(body)) {
     const value = parameter[valueElementOf(name)];
     if (!known.includes(name) || given[name] || !isObject(value)) {
       const knownNames = known.join(', ') || 'none';

@@ -24,9 +24,9 @@ export function idFromDigest(digest: string): string {
   return digest.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, '$1-$2-$3-$4-$5');
 }
 
-export function splitKey(key: string): [type: string, id: string] {
+export function splitKey(key: string): { type: string; id: string } {
   const at = key.indexOf('/');
-  return [key.slice(0, at), key.slice(at + 1)];
+  return { type: key.slice(0, at), id: key.slice(at + 1) };
 }
 
 /** A reference without the base that it is under, if that is one of these. Each base ends with a slash. */
@@ -42,6 +42,6 @@ export function asBase(url: string): string {
 /** Whether a key's id is one that `--namespace` makes with this name. With no name, every key counts. */
 export function isInNamespace(key: string, namespace: string | undefined): boolean {
   if (namespace === undefined) return true;
-  const [, id] = splitKey(key);
+  const { id } = splitKey(key);
   return id.startsWith(`${namespace}.`);
 }

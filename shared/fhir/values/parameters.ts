@@ -8,6 +8,6 @@ export function textOf(parameter: JsonObject): string | undefined {
 }
 
 /** Each parameter of a Parameters resource, or each part of a parameter, with its name. */
-export function named(holder: JsonObject): [string, JsonObject][] {
-  return objectsIn(holder.parameter ?? holder.part).map((parameter) => [String(parameter.name), parameter]);
+export function parametersIn(holder: JsonObject): { name: string; parameter: JsonObject }[] {
+  return objectsIn(holder.parameter ?? holder.part).map((parameter) => ({ name: String(parameter.name), parameter }));
 }

@@ -7,7 +7,7 @@ export interface Token {
   code?: string;
 }
 
-/** A Coding or an Identifier. */
+/** A Coding or an Identifier. Links, versions and events are stored with these pairs in them, just as they are here. */
 export type Coded = [system: string, code: string];
 
 /** Splits at a separator that no backslash escapes. */

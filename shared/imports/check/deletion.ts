@@ -10,7 +10,7 @@ type Deletion = Omit<CheckedLine, keyof ByteRange>;
 
 export function checkDeletion(sendersKey: string, { sender, namespace }: LineRules): Deletion {
   const key = storedKey(namespace?.name, sendersKey);
-  const [type, id] = splitKey(key);
+  const { type, id } = splitKey(key);
   const refusal = sender && forbidden(sender, type, id, ['d']);
   return refusal ? { findings: [refusal] } : { key, action: 'delete', findings: [] };
 }

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { RequestError } from '../../fhir/operation-outcome.ts';
-import { named, textOf } from '../../fhir/values/parameters.ts';
+import { parametersIn, textOf } from '../../fhir/values/parameters.ts';
 import { type JobOptions, senderOptionsSchema, sendersPart } from '../../jobs/options.ts';
 import { type JsonObject, quote } from '../../json/value.ts';
 
@@ -122,7 +122,7 @@ const SYNONYMS = new Map([
 /** The same request in the plain JSON form. */
 function fromParameters(holder: JsonObject): JsonObject {
   const valuesByField = new Map<string, unknown[]>();
-  for (const [name, parameter] of named(holder)) {
+  for (const { name, parameter } of parametersIn(holder)) {
     const field = fieldOf(name);
     const values = valuesByField.get(field) ?? [];
     values.push(parameterValue(field, parameter));

@@ -19,6 +19,6 @@ export function storedId(namespace: string | undefined, id: string): string {
 
 /** The same for a `Type/id`. */
 export function storedKey(namespace: string | undefined, key: string): string {
-  const [type, id] = splitKey(key);
+  const { type, id } = splitKey(key);
   return `${type}/${storedId(namespace, id)}`;
 }

@@ -82,7 +82,7 @@ async function readChanges({ scratch }: JobContext, piece: number, items: BatchI
     if (action === 'delete') return { key };
     const body = slice(start - range.start, end - range.start);
     if (action === 'add-id') {
-      const [, id] = splitKey(key);
+      const { id } = splitKey(key);
       return { key, body: withId(body, id) };
     }
     const patient = patientOffset ? patientAt(body, patientOffset) : undefined;

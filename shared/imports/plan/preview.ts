@@ -30,7 +30,7 @@ export async function stagePeople(context: JobContext, winners: PieceLine[]): Pr
   const { platform, scratch } = context;
   const people: { key: string; traits: StagedTraits }[] = [];
   for (const { key, action, traits = {} } of winners) {
-    const [type] = splitKey(key);
+    const { type } = splitKey(key);
     if (MEMBER_TYPES.has(type)) people.push({ key, traits: action === 'delete' ? null : traits });
   }
   await addToIndex(

@@ -29,7 +29,7 @@ export function footprintOf(keys: string[]): Footprint {
 }
 
 export function addToFootprint(footprint: Footprint, key: string): void {
-  const [type] = splitKey(key);
+  const { type } = splitKey(key);
   if (MEMBER_TYPES.has(type)) footprint.hasPeople = true;
   if (type === 'Patient') footprint.patients = withKey(footprint.patients, key);
   if (type === 'Group') footprint.groups = withKey(footprint.groups, key);

@@ -123,7 +123,7 @@ export class Finder {
 }
 
 function typeOf(key: string): string {
-  const [type] = splitKey(key);
+  const { type } = splitKey(key);
   return type;
 }
 
