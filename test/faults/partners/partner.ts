@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readClient } from '../../../shared/auth/clients.ts';
-import { issueToken } from '../../../shared/auth/tokens.ts';
+import { issueToken, TOKEN_SECONDS } from '../../../shared/auth/tokens.ts';
 import { allPages, keyOf, readExport } from '../../support/requester.ts';
 import { mayRead, rosterKeys } from './model.ts';
 import { KEYS, PATIENTS } from './workload.ts';
@@ -30,9 +30,12 @@ export function partner(world, history, id, exportPaths) {
   async function get(url) {
     const from = moment();
     const client = await readClient(world.platform.table, id);
+    const signedIn = world.platform.now();
     const authorization = `Bearer ${await issueToken(world.platform, client, client.scopes)}`;
     const answer = await world.request(['GET', url, '', { authorization }]);
     const { json, status } = answer;
+    // Other work moves the clock on, and a client whose token has run out meanwhile signs in again.
+    if (status === 401 && world.platform.now() - signedIn >= TOKEN_SECONDS * 1000) return get(url);
     const shown =
       json?.resourceType === 'Bundle' ? (json.entry ?? []).flatMap(({ resource }) => resource ?? []) : [json];
     if (status === 200 && json?.resourceType) checkShown(shown, from, url);
