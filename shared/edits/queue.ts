@@ -83,6 +83,10 @@ export async function editsAhead(platform: Platform, { group, turn }: QueuedEdit
   if (turn === undefined) return 0;
   const first = await firstInQueue(platform, group);
   if (!first || first.turn >= turn) return 0;
+  // An edit that has lost its turn only has to end. Numbers start again when the queue is empty, so a later edit may seem
+  // to be before it, and that one may be waiting for an import that waits for this one.
+  const hasLostItsTurn = !(await platform.table.get(rowKey(group, turn)));
+  if (hasLostItsTurn) return 0;
   return Math.max(numberOf(turn) - numberOf(first.turn), 1);
 }
 

@@ -232,3 +232,33 @@ test('an edit that looks nobody up does not wait for an import, and finds nobody
   expect(status).toBe(200);
   expect(await membersOf(sim)).toEqual(['Patient/b', expect.stringContaining('|M-a')]);
 });
+
+test('an edit that has lost its turn does not wait for a later one, which may be waiting for it', async () => {
+  using sim = simulation();
+  await sim.load([wrong, group('g')]);
+  async function add(member) {
+    const body = group('x', [member]);
+    const { headers } = await sim.request('POST', 'Group/g/$add', body, { prefer: 'respond-async' });
+    return headers['content-location'].split('/').at(-1);
+  }
+  const stop = (id) => {
+    sim.waiting.find(of(id)).attempt = MAX_RECEIVES - 1;
+    return sim.drain(of(id));
+  };
+  const statusOf = async (id) => (await sim.read(`$edit-status/${id}`)).json.entry?.[0].response.status;
+  // The edit is second in the queue, and stops. The queue then empties, and its numbers start again.
+  const first = await add('b');
+  const stopped = await add(byIdentifier('a'));
+  await stop(stopped);
+  await sim.drain(of(first));
+  await resumeJob(sim.platform, stopped);
+  const between = await sim.admit(ndjson([patient('other')]));
+  const later = await add(byIdentifier('a'));
+
+  await sim.drain();
+  for (let sweeps = 0; sweeps < 3; sweeps++) await sim.pass(60_000);
+
+  expect(await statusOf(stopped)).toMatch(/^409/);
+  expect((await sim.job(between)).status).toBe('completed');
+  expect(await statusOf(later)).toMatch(/^200/);
+});
