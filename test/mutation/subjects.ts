@@ -12,6 +12,7 @@ export const SUBJECTS = {
   jobs: [
     'test/shared/jobs/*.test.ts',
     'test/shared/edits/order.test.ts',
+    'test/shared/resources/readers.test.ts',
     'test/shared/imports/{jobs,leftovers,long-work}.test.ts',
   ],
 };
