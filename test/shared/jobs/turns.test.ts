@@ -245,7 +245,7 @@ test('an edit that has lost its turn does not wait for a later one, which may be
     sim.waiting.find(of(id)).attempt = MAX_RECEIVES - 1;
     return sim.drain(of(id));
   };
-  const statusOf = async (id) => (await sim.read(`$edit-status/${id}`)).json.entry?.[0].response.status;
+  const statusOf = async (id) => (await sim.read(`$edit-status/${id}`)).json?.entry[0].response.status ?? 'running';
   // The edit is second in the queue, and stops. The queue then empties, and its numbers start again.
   const first = await add('b');
   const stopped = await add(byIdentifier('a'));
