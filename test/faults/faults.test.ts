@@ -106,7 +106,7 @@ const rewriting = (change) => changingWrites((write) => ({ ...write, data: chang
 
 test.each([
   ["writers' markers", hiding('writers'), /mirror|export/],
-  ['the line of edits', hiding('edits/'), /Guarantee 4/],
+  ['the queue of edits', hiding('edits/'), /Guarantee 4/],
   [
     'the time of an audience',
     rewriting((data) => data?.audience && { ...data, audience: { ...data.audience, gained: 0 } }),

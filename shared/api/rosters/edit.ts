@@ -43,7 +43,7 @@ export function groupEdit(operation: 'add' | 'remove' | 'filter' | 'delete'): Ha
   };
 }
 
-/** Puts an edit in line, and answers with its result or with where that will be. */
+/** Puts an edit in its queue, and answers with its result or with where that will be. */
 export async function runEdit(
   call: Call,
   group: string,
