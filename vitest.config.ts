@@ -1,12 +1,15 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import { bySuite, SLOW_FILES } from './test/support/scale.ts';
 import { LongFilesFirst } from './test/support/sequencer.ts';
+
+export const OTHER_SUITES = 'test/{browser,package,faults,capacity}/**';
 
 /** Each other suite has a file that starts from this one. */
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
-    exclude: ['test/{browser,package,faults,capacity}/**'],
+    exclude: [OTHER_SUITES, ...bySuite({ usual: SLOW_FILES, slow: [] })],
     globalSetup: ['test/support/synthesize.ts'],
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { ROUTES } from '../../shared/api/routes.ts';
 import { counts, group, member, ndjson, patient, subscription } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { serveFiles, startHook } from '../support/servers.ts';
 
@@ -40,7 +40,7 @@ test('only discovery and the token endpoint are public', () => {
   ]);
 });
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test("every other route refuses no token, an expired token, a wrong scope and another client's data", async () => {
     const basic = {
       resourceType: 'Basic',

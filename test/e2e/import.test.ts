@@ -13,12 +13,12 @@ import {
   times,
   withoutServerMeta,
 } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { bySuite } from '../support/scale.ts';
 import { serveFiles, startHook } from '../support/servers.ts';
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   async function subscribe(groupId) {
     const hook = await startHook();
     await app.subscribe(hook, { filters: [`Group/${groupId}`] });

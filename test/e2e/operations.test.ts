@@ -3,12 +3,12 @@ import { expect, test } from 'vitest';
 import { deniedCalls, distinctCalls, policyOf } from '../support/aws/permissions.ts';
 import { resolvedResources } from '../support/aws/template.ts';
 import { group, member, ndjson, patient, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { startHook } from '../support/servers.ts';
 
 // Every deployment on the emulators checks all its calls against the policies when it stops: see aws-deployment.ts.
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test('after a run with bad lines, no patient data is in a log, a metric or a queue message', async () => {
     const hook = await startHook();
     await app.subscribe(hook, { content: 'full-resource' });

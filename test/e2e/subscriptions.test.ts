@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { concurrently } from '../../shared/platform/concurrently.ts';
 import { DATA, hasData } from '../support/data/public-data.ts';
 import { group, subscription, times } from '../support/data/resources.ts';
-import { onBothPlatforms } from '../support/deployments.ts';
+import { onPlatformsBySuite } from '../support/deployments.ts';
 import { eventually } from '../support/eventually.ts';
 import { bySuite, scaled } from '../support/scale.ts';
 import { startHook } from '../support/servers.ts';
@@ -23,7 +23,7 @@ function shapeOf({ type, meta, entry }) {
   return { type, meta, statusMeta, entries: entry.map((one) => Object.keys(one).sort()), parameters: names(parameter) };
 }
 
-onBothPlatforms((app) => {
+onPlatformsBySuite((app) => {
   test('five changes that the receiver was down for arrive in order once it is back, across a restart', async () => {
     const hook = await startHook();
     await app.subscribe(hook, { filters: ['Group?_id=outage'], channel: { header: ['X-Key: hush-hush'] } });

@@ -3,6 +3,7 @@ import { LEASE_MS } from '../../shared/platform/time-limits.ts';
 import { byIdentifier, counts, group, person } from '../support/data/resources.ts';
 import { pauseNextWriter, poller } from '../support/polling.ts';
 import { allLines, allPages, keyOf } from '../support/requester.ts';
+import { bySuite } from '../support/scale.ts';
 import { openFixture, ROSTER_FIXTURES } from './fixtures.ts';
 
 async function membersOf(sim, id: string): Promise<string[]> {
@@ -10,7 +11,7 @@ async function membersOf(sim, id: string): Promise<string[]> {
   return resources.map(({ identifier }) => identifier[0].value).sort();
 }
 
-describe.each(ROSTER_FIXTURES)('%s', (name) => {
+describe.each(bySuite({ usual: ['format-2-rosters-embedded'], slow: ROSTER_FIXTURES }))('%s', (name) => {
   test('members, changes, timelines and grants answer as in the release', async () => {
     const { sim, answers } = await openFixture(name);
 
