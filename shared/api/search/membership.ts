@@ -37,9 +37,10 @@ export const searchMembers: Handler = async (call, type) => {
 };
 
 function groupIdIn(query: URLSearchParams): string {
-  const [value = '', ...others] = [...query.getAll('_in'), ...query.getAll('_in:not')];
+  const values = [...query.getAll('_in'), ...query.getAll('_in:not')];
+  const value = values[0] ?? '';
   const id = groupIdOf(value) ?? value;
-  if (!STORED_ID_PATTERN.test(id) || others.length > 0) throw invalid('_in must name one Group, as Group/id.');
+  if (!STORED_ID_PATTERN.test(id) || values.length > 1) throw invalid('_in must name one Group, as Group/id.');
   return id;
 }
 
