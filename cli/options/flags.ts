@@ -33,6 +33,11 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     description: 'write the rejected lines to rejected.ndjson, to be mended and imported',
   },
   roster: { usage: '--roster <id>', description: 'the spreadsheet is the next version of Group/id' },
+  asOf: {
+    usage: '--as-of <day>',
+    description:
+      "the day that the rosters speak for: 2026-03-15, 2026-03, today, or name for the day in each file's name",
+  },
   column: {
     usage: '--column <field=header>',
     description: "a spreadsheet's column for member, name, provider and so on; can be repeated",
@@ -87,7 +92,7 @@ function jobFlag(name: keyof ChosenOptions): Option {
 }
 
 /** These are text even when they are all digits. */
-const TEXT_OPTIONS: (keyof ChosenOptions)[] = ['roster', 'sheet', 'namespace'];
+const TEXT_OPTIONS: (keyof ChosenOptions)[] = ['roster', 'asOf', 'sheet', 'namespace'];
 
 function parseJobFlag(name: keyof ChosenOptions, text: string): unknown {
   const isNumber = /^\d+(\.\d+)?%?$/.test(text) && !TEXT_OPTIONS.includes(name);

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { VALIDATION_LEVELS } from '../fhir/validation/level.ts';
 import { DEEPEST, DEFAULT_MAX_DEPTH } from '../json/limits.ts';
 import type { StoreSettings } from '../resources/store-settings.ts';
+import { parseDay } from '../rosters/calendar/day.ts';
 
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
@@ -62,6 +63,14 @@ export const senderOptionsSchema = z.strictObject({
   roster: z
     .string()
     .regex(/^(?!\.+$)[A-Za-z0-9.-]{1,64}$/, 'Give an id: up to 64 letters, digits, "-" and "."')
+    .optional(),
+  /** The day that the job's rosters speak for. `name` takes it from each file's name. */
+  asOf: z
+    .string()
+    .refine(
+      (text) => text === 'today' || text === 'name' || parseDay(text) !== undefined,
+      'Give a day such as 2026-03-15, a month such as 2026-03, "today" or "name"',
+    )
     .optional(),
   column: list
     .refine(

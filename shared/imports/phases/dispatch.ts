@@ -60,8 +60,8 @@ export const dispatch: Phase = {
         lineIndex++;
       }
       const positionOf = positionsIn(file, linesBefore);
-      await batches.add({ number, winners, losers, rejectedPatients: piece.rejectedPatients, positionOf });
-      await issues.add(piece, losers, positionOf);
+      await batches.add({ number, file, winners, losers, rejectedPatients: piece.rejectedPatients, positionOf });
+      await issues.add({ file, piece, losers, positionOf });
       linesBefore += piece.length;
     }
 
@@ -144,7 +144,7 @@ async function onlySheet(context: JobContext): Promise<string | undefined> {
   if (context.job.options.roster === undefined) return undefined;
   const { files, sheets } = await readPrepared(context);
   const report = sheets[0]?.report;
-  if (labelsOf(files).length > 1) return undefined;
+  if (sheets.length > 1 || !labelsOf(files).every(({ hasStoredIds }) => hasStoredIds)) return undefined;
   if (report?.idSystem?.startsWith(ROSTERLINE)) return undefined;
   return report?.roster;
 }

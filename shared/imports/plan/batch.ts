@@ -7,6 +7,7 @@ import { concurrently } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import { readRanges } from '../../platform/ranges.ts';
 import type { Outcome, Writer } from '../../resources/current.ts';
+import type { FileDay } from '../../rosters/calendar/day.ts';
 import type { Action } from '../check/checked-line.ts';
 import { type Counts, sumCounts } from '../reports/counts.ts';
 import type { Position } from '../reports/issue-log.ts';
@@ -42,6 +43,8 @@ export interface BatchItem extends TextLocation {
   position: Position | undefined;
   /** See `CheckedLine`. It is stored only for `load`. */
   patientOffset: number | undefined;
+  /** What is known of the day of its file. Only a Group has it. */
+  day: FileDay | undefined;
 }
 
 type StoredItem = [
@@ -51,18 +54,29 @@ type StoredItem = [
   end: number,
   action?: Action | null,
   position?: Position | null,
-  patientOffset?: number,
+  patientOffset?: number | null,
+  day?: FileDay,
 ];
 
-function encodeItem({ key, piece, start, end, action, position, patientOffset }: BatchItem): StoredItem {
+function encodeItem({ key, piece, start, end, action, position, patientOffset, day }: BatchItem): StoredItem {
+  if (day) return [key, piece, start, end, action, position, null, day];
   if (position) return [key, piece, start, end, action, position];
   if (patientOffset) return [key, piece, start, end, null, null, patientOffset];
   if (action) return [key, piece, start, end, action];
   return [key, piece, start, end];
 }
 
-function decodeItem([key, piece, start, end, action, position, patientOffset]: StoredItem): BatchItem {
-  return { key, piece, start, end, action: action ?? undefined, position: position ?? undefined, patientOffset };
+function decodeItem([key, piece, start, end, action, position, patientOffset, day]: StoredItem): BatchItem {
+  return {
+    key,
+    piece,
+    start,
+    end,
+    action: action ?? undefined,
+    position: position ?? undefined,
+    patientOffset: patientOffset ?? undefined,
+    day,
+  };
 }
 
 interface BatchLimits {

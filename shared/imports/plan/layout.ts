@@ -2,6 +2,7 @@ import { type Job, type JobContext, JobFailure, taskCount } from '../../jobs/job
 import { type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
+import type { FileDay } from '../../rosters/calendar/day.ts';
 import type { Contents, PinnedFile } from '../inputs/input.ts';
 import { total } from '../reports/counts.ts';
 
@@ -33,6 +34,8 @@ export interface Label extends Contents {
   input: number;
   /** Its lines were made here, from a spreadsheet, and so are in the job's namespace already. */
   hasStoredIds?: boolean;
+  /** The day that its rosters speak for. */
+  day?: FileDay;
 }
 
 /** A file of UTF-8 lines, ready to be cut into windows. */

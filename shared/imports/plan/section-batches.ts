@@ -5,6 +5,7 @@ import { previewsGroups } from '../check/traits.ts';
 import type { SectionStart } from '../phases/dedupe.ts';
 import type { Position } from '../reports/issue-log.ts';
 import { BATCH_KINDS, type BatchItem, type BatchKind, BatchWriter, kindOf, writerOf } from './batch.ts';
+import { type JobFile, labelOf } from './layout.ts';
 import type { PieceLine } from './piece-format.ts';
 import { stagePeople } from './preview.ts';
 import type { PositionOf } from './section-issues.ts';
@@ -13,6 +14,7 @@ import { listSupersededPatients } from './superseded-patients.ts';
 /** A piece's lines, once it is known which have won their keys. */
 export interface JudgedPiece {
   number: number;
+  file: JobFile;
   winners: PieceLine[];
   losers: PieceLine[];
   rejectedPatients: PieceLine[];
@@ -48,12 +50,16 @@ export class SectionBatches {
     this.#isCompared = isCompared;
   }
 
-  async add({ number, winners, losers, rejectedPatients, positionOf }: JudgedPiece): Promise<void> {
+  async add({ number, file, winners, losers, rejectedPatients, positionOf }: JudgedPiece): Promise<void> {
     const items: Record<BatchKind, BatchItem[]> = { identity: [], load: [], coverages: [], roster: [] };
+    const groupItem = (line: PieceLine): BatchItem => ({
+      ...itemOf(number, line, positionOf(line)),
+      day: labelOf(file, line.part).day,
+    });
     for (const line of winners) {
       addToFootprint(this.footprint, line.key);
       if (this.#isCompared(line)) items.identity.push(itemOf(number, line, positionOf(line)));
-      if (kindOf(line.key) === 'roster') items.roster.push(itemOf(number, line, positionOf(line)));
+      if (kindOf(line.key) === 'roster') items.roster.push(groupItem(line));
       else if (this.#context.job.storeless) this.#countWithoutStore(line);
       else if (this.#isMadeCoverage(line)) items.coverages.push(itemOf(number, line));
       else items.load.push(itemOf(number, line));
@@ -61,7 +67,7 @@ export class SectionBatches {
 
     const lostPatients: PieceLine[] = [];
     for (const line of losers) {
-      if (kindOf(line.key) === 'roster' && !line.action) this.rivals.push(itemOf(number, line, positionOf(line)));
+      if (kindOf(line.key) === 'roster' && !line.action) this.rivals.push(groupItem(line));
       if (this.#isCompared(line)) lostPatients.push(line);
     }
     for (const line of rejectedPatients.filter(this.#isCompared)) {
@@ -98,5 +104,5 @@ export class SectionBatches {
 }
 
 function itemOf(piece: number, { key, start, end, action, patientOffset }: PieceLine, position?: Position): BatchItem {
-  return { key, piece, start, end, action, position, patientOffset };
+  return { key, piece, start, end, action, position, patientOffset, day: undefined };
 }

@@ -4,10 +4,19 @@ import { isKnownNewer, type Rank } from '../check/rank.ts';
 import { readWinners, type SectionStart, type WinnersRank } from '../phases/dedupe.ts';
 import { type IssueDigest, IssueLog, OutcomeWriter, type Position } from '../reports/issue-log.ts';
 import type { OutcomeFile } from '../reports/report.ts';
+import type { LaidFile } from './layout.ts';
 import type { LineSource, Piece, PieceIssue, PieceLine } from './piece-format.ts';
 
 /** Says where one of a piece's lines is in its sender's file. */
 export type PositionOf = (source: LineSource) => Position;
+
+/** A piece, with those of its lines that another has superseded. */
+interface PieceWithLosers {
+  file: LaidFile;
+  piece: Piece;
+  losers: PieceLine[];
+  positionOf: PositionOf;
+}
 
 /** Puts a section's issues into line order, and writes its outcome files. */
 export class SectionIssues {
@@ -30,7 +39,7 @@ export class SectionIssues {
   }
 
   /** Adds a piece's own issues, and a warning for each of its superseded lines. */
-  async add(piece: Piece, losers: PieceLine[], positionOf: PositionOf): Promise<void> {
+  async add({ piece, losers, positionOf }: PieceWithLosers): Promise<void> {
     const warnings = await this.#warningsFor(losers);
     const issues = [...piece.issues(), ...warnings].sort(inFileOrder);
     for (const issue of issues) {
