@@ -4,7 +4,7 @@ import { relativeTo } from '../../fhir/values/identity.ts';
 import { type Coded, parseTokens } from '../../fhir/values/token.ts';
 import { canonical } from '../../json/canonical.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
-import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, targetOf } from '../reading/member.ts';
+import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, PRACTICE, targetOf } from '../reading/member.ts';
 import {
   birthDatesDiffer,
   givenNamesDiffer,
@@ -17,7 +17,7 @@ import { displayName, markedMemberId, soleIdentifier } from './names.ts';
 
 /** Whom one Reference of a Group means. Links are stored with their version, as JSON. */
 export interface Link {
-  role?: 'provider' | 'coverage';
+  role?: 'provider' | 'practice' | 'coverage';
   /** `Type/id`, as written or as found. Without it the link is _open_, and they are known by the rest. */
   key?: string;
   /** Set as an entry is read: the Patient that it names, where `key` is the one that has replaced it. */
@@ -67,9 +67,14 @@ const KEY = /^[A-Z][A-Za-z]{1,63}\/[A-Za-z0-9.-]{1,255}$/;
 const BY_IDENTIFIER = /^(?<type>[A-Z][A-Za-z]+)\?identifier=(?<query>[^&]+)$/;
 const ROLES = new Map<unknown, Link['role']>([
   [ATTRIBUTED_PROVIDER, 'provider'],
+  [PRACTICE, 'practice'],
   [COVERAGE_REFERENCE, 'coverage'],
 ]);
-export const ROLE_TYPES = { provider: ['Practitioner', 'PractitionerRole', 'Organization'], coverage: ['Coverage'] };
+export const ROLE_TYPES = {
+  provider: ['Practitioner', 'PractitionerRole', 'Organization'],
+  practice: ['Organization'],
+  coverage: ['Coverage'],
+};
 
 export function entityTypesOf({ type = 'person' }: JsonObject): string[] {
   if (type === 'practitioner') return ['Practitioner', 'PractitionerRole'];

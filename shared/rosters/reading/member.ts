@@ -7,6 +7,8 @@ export const ATTRIBUTED_PROVIDER = `${ATR}ext-attributedProvider`;
 export const COVERAGE_REFERENCE = `${ATR}ext-coverageReference`;
 export const LIST_STATUS = `${ATR}ext-attributionListStatus`;
 export const CHANGE_TYPE = `${ATR}ext-changeType`;
+/** Refers to the Organization in which a member's provider sees them. ATR has no extension for that. */
+export const PRACTICE = 'https://rosterline.invalid/fhir/StructureDefinition/practice';
 
 /** Who a Reference points at: its reference without a version, else its identifier. */
 export function targetOf(reference: unknown): string {
