@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { groupKey } from '../../shared/fhir/values/identity.ts';
 import type { ImportRequest } from '../../shared/imports/admit.ts';
 import { UNNAMED_ROSTER } from '../../shared/imports/attributions/roster.ts';
-import type { Report } from '../../shared/imports/reports/report.ts';
+import { isVersion, type Report } from '../../shared/imports/reports/report.ts';
 import { type ChosenOptions, DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { printable } from '../../shared/json/value.ts';
 import { type EmbeddedPlatform, embeddedPlatform } from '../../shared/platform/embedded/platform.ts';
@@ -111,7 +111,7 @@ function mayMislead({ issues }: Report): boolean {
 }
 
 function versionsOf({ groups }: Report): Versions {
-  return new Map(groups.map(({ id, version }) => [id, Number(version)]));
+  return new Map(groups.filter(isVersion).map(({ id, version }) => [id, Number(version)]));
 }
 
 /** Prints the changes of several Groups as one listing. `queryFor` says what a Group is compared with. */

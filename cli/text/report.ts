@@ -1,5 +1,6 @@
 import { MAX_NOTES } from '../../shared/fhir/validation/trail.ts';
-import type { IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
+import type { DayReport, GroupReport, IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
+import type { DaySource } from '../../shared/rosters/calendar/day.ts';
 import { number, plural, textLine } from './output.ts';
 import { countsLines } from './roster.ts';
 
@@ -17,7 +18,7 @@ export interface ReportPaths {
 export function reportText(report: Report, { folder, rejected }: ReportPaths = {}): string {
   const lines = [statusLine(report), totalsLine(report)];
   if (report.spreadsheet) lines.push(...sheetLines(report.spreadsheet));
-  const groups = report.groups.map((group) => countsLines(group, `Group/${group.id} version ${group.version}`));
+  const groups = [...(report.sameMembers ?? []).map(sameMembersLines), ...report.groups.map(groupLines)];
   lines.push(...firstOf(groups, GROUPS_SHOWN, 'Group'));
   const skipped = report.skipped.map(({ file, reason }) => [`Skipped ${file}. ${reason}`]);
   lines.push(...firstOf(skipped, SKIPPED_FILES_SHOWN, 'skipped file'));
@@ -39,6 +40,28 @@ function totalsLine({ counts, notLoaded = 0 }: Report): string {
     .map(([name, count]) => `${number(count)} ${name}`);
   const total = plural(lines, 'line');
   return parts.length > 0 ? `${total}: ${parts.join(', ')}` : total;
+}
+
+const DAY_SOURCES: Record<DaySource, string> = {
+  option: '--as-of',
+  file: 'the file',
+  folder: 'its folder',
+  name: "the file's name",
+};
+
+function dayText({ asOf, asOfSource }: DayReport): string {
+  if (asOf === undefined) return '';
+  return asOfSource ? `, as of ${asOf} (from ${DAY_SOURCES[asOfSource]})` : `, as of ${asOf}`;
+}
+
+function groupLines(group: GroupReport): string[] {
+  if (!group.backfill) return countsLines(group, `Group/${group.id} version ${group.version}${dayText(group)}`);
+  const people = group.size === 1 ? '1 person' : `${number(group.size)} people`;
+  return [`Group/${group.id}${dayText(group)}: a backfill of ${people}. The current version stays.`];
+}
+
+function sameMembersLines(group: DayReport): string[] {
+  return [`Group/${group.id}${dayText(group)}: the same members, so no new version.`];
 }
 
 function sheetLines({ file, sheet, rows, columns, unused, dateOrder, idSystem }: SheetReport): string[] {

@@ -32,7 +32,9 @@ export async function largeDrops(groups: GroupReport[], signal: AbortSignal): Pr
 }
 
 /** A file that ends everyone's period empties a roster as surely as one that leaves them out. */
-async function dropOf({ id, removed, people }: GroupReport, signal: AbortSignal): Promise<Drop | undefined> {
+async function dropOf(group: GroupReport, signal: AbortSignal): Promise<Drop | undefined> {
+  if (group.backfill) return undefined;
+  const { id, removed, people } = group;
   const { left, ended } = people ?? { left: removed, ended: 0 };
   const lost = left + ended;
   if (lost === 0) return undefined;

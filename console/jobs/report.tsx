@@ -78,14 +78,21 @@ function Issues({ kind, report, onAllow }: ReportProps & { kind: IssueKind }): V
 
 function groupColumns({ dryRun }: Report): Columns<GroupReport> {
   return {
-    Roster: ({ id, version }) => {
+    Roster: (group) => {
+      const { id } = group;
+      const version = group.backfill ? undefined : group.version;
       if (dryRun && version === '1') return `${id} (new)`;
       return <a href={hrefOf(`rosters/${id}`, { until: dryRun ? undefined : version })}>{id}</a>;
     },
-    Version: ({ version }) => version,
-    People: (counts) => <ChangeSummary counts={counts} />,
-    Entries: ({ added, removed, changed }) =>
-      `${number(added)} added, ${number(removed)} removed, ${number(changed)} changed`,
+    Version: (group) => {
+      const version = group.backfill ? 'Backfill' : group.version;
+      return group.asOf ? `${version}, as of ${group.asOf}` : version;
+    },
+    People: (group) => (group.backfill ? number(group.size) : <ChangeSummary counts={group} />),
+    Entries: (group) => {
+      if (group.backfill) return 'The current version stays';
+      return `${number(group.added)} added, ${number(group.removed)} removed, ${number(group.changed)} changed`;
+    },
   };
 }
 

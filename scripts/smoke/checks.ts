@@ -6,7 +6,7 @@ import { awaitJob, jobOf } from '../../cli/backend/remote-job.ts';
 import { startReceiver } from '../../cli/hooks/receiver.ts';
 import { subscribe } from '../../cli/hooks/subscribe.ts';
 import type { JobView } from '../../shared/api/jobs.ts';
-import type { Report } from '../../shared/imports/reports/report.ts';
+import { isVersion, type Report } from '../../shared/imports/reports/report.ts';
 import { OPERATOR_PATH } from '../../shared/platform/aws/environment.ts';
 import { upTo } from '../../shared/platform/concurrently.ts';
 import type { Blobs } from '../../shared/platform/ports.ts';
@@ -118,7 +118,7 @@ export function checksOf({ hook, port }: SmokeFlags, backend: Backend, bucket: B
       advice: 'See `rosterline jobs`, and the logs of the start and finalize functions.',
       async run() {
         const report = await send(ndjson([roster(1, 2)]));
-        const { version, added, removed } = report?.groups[0] ?? {};
+        const { version, added, removed } = report?.groups.find(isVersion) ?? {};
         same({ version, added, removed }, { version: '2', added: 1, removed: 1 });
       },
     },

@@ -8,7 +8,8 @@ import { subsetGroup } from '../rosters/members/subset.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
 import { rosterWarnings } from '../rosters/people/tally.ts';
 import { readRoster } from '../rosters/reading/roster.ts';
-import { type Attempt, tryCommit } from '../rosters/versions/commit.ts';
+import type { Attempt } from '../rosters/versions/attempt.ts';
+import { tryCommit } from '../rosters/versions/commit.ts';
 import { type Session, withOutbox } from '../rosters/versions/outbox.ts';
 import {
   type CurrentGroup,

@@ -89,6 +89,8 @@ export interface Job extends ScratchOwner {
   acceptedAfter?: number;
   /** Whether an import has several lines for some Patient. */
   repeatsPatients?: boolean;
+  /** Set by the guard phase, if the job has a backfill. */
+  lateFiles?: LateFiles;
   /** How often it has gone back to wait for its turn, which it gave up when it stopped. */
   rechecks?: number;
   /** Why it failed, in a sentence. It is set while the job still runs, to write its report. */
@@ -109,6 +111,16 @@ export interface Job extends ScratchOwner {
   cancelled?: boolean;
   /** Its status URL has been deleted. */
   dismissed?: boolean;
+}
+
+/** Which of a job's files are older than what is stored. Days are `YYYY-MM-DD`. */
+export interface LateFiles {
+  /** Those whose day is before this one. */
+  before: string;
+  /** The day of a file that has none of its own. */
+  dayOfJob: string;
+  /** Whether the day in a file's name counts as its own. */
+  namesGiveDays: boolean;
 }
 
 /** See `feedJob`. */
@@ -132,7 +144,7 @@ export interface JobContext {
 }
 
 export type JobChange = Partial<
-  Pick<Job, 'tasks' | 'bases' | 'stamp' | 'footprint' | 'repeatsPatients' | 'error' | 'stoppedIn'>
+  Pick<Job, 'tasks' | 'bases' | 'stamp' | 'footprint' | 'repeatsPatients' | 'lateFiles' | 'error' | 'stoppedIn'>
 >;
 
 /** Both steps must give the same result however often they run, also at the same time. */

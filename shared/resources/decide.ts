@@ -58,6 +58,10 @@ export async function decide(platform: Platform, writer: Writer, allChanges: Cha
       }
       const stored = row?.data.blob ? await readBlob(platform, row.data.blob.key, row.data.blobDigest) : row?.body;
       const outcome = compare(row?.data, stored, change);
+      if (outcome !== 'unchanged' && yieldsToStored(writer, change, row?.data)) {
+        decisions.settled.push('superseded');
+        continue;
+      }
       const decision = decideOnWrite(writer, change, row, stored, outcome);
       if (decision) decisions.toWrite.push(decision);
       else decisions.settled.push(outcome);
@@ -72,6 +76,12 @@ function outcomeWhateverTheText(writer: Writer, change: Change, current: Current
   // What is made from a spreadsheet never replaces a resource that came as FHIR.
   if (isMade(change.key, writer) && isLive(current) && !current.made) return 'superseded';
   return undefined;
+}
+
+/** A late change only adds what is missing. A spreadsheet deletes nobody, so what it makes is missing if it is deleted. */
+function yieldsToStored(writer: Writer, { key, isLate }: Change, current: Current | undefined): boolean {
+  if (!isLate || !current) return false;
+  return isLive(current) || !isMade(key, writer);
 }
 
 /**

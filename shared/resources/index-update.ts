@@ -15,6 +15,8 @@ export interface Change {
   patient?: string;
   /** For a made Coverage that names its beneficiary by an identifier: the one Patient who has it, if there is one. */
   beneficiary?: { patient?: string };
+  /** It is from a backfill, and so older than any version that is stored. */
+  isLate?: true;
 }
 
 /** A change, with its job's bases and with what is stored under its key. */

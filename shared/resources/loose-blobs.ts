@@ -33,6 +33,9 @@ export type SettleBlobs = () => Promise<void>;
 interface Pointers {
   blob?: string | { key: string };
   stem?: string;
+  /** A Group's row has the last change to its calendar, and that may have a snapshot. */
+  filing?: Pointers;
+  snapshot?: Pointers;
 }
 
 /**
@@ -63,7 +66,9 @@ async function settle({ table, blobs }: Platform, note: RowKey, loose: LooseBlob
   await table.remove(note);
 }
 
-function pointsAt({ blob, stem }: Pointers, key: string): boolean {
+function pointsAt({ blob, stem, filing, snapshot }: Pointers, key: string): boolean {
+  if (filing && pointsAt(filing, key)) return true;
+  if (snapshot && pointsAt(snapshot, key)) return true;
   const blobKey = typeof blob === 'object' ? blob.key : blob;
   return goesWith(key, blobKey) || goesWith(key, stem);
 }

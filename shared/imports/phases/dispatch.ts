@@ -1,4 +1,4 @@
-import { type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
+import { type Job, type JobChange, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { earlierJobMayWrite } from '../../jobs/ledger.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { ANYTHING, type Footprint, footprintOf, joinFootprints, overlaps } from '../../jobs/turns/footprint.ts';
@@ -117,7 +117,7 @@ async function planTasks(context: JobContext, sections: Dispatched[]): Promise<J
   const tasks = {
     turn: (await mustWait(context, footprint)) ? 1 : 0,
     identity: tasksOf('identity'),
-    guard: job.options.maxDrop === undefined ? 0 : tasksOf('roster'),
+    guard: guardTasks(job, tasksOf('roster')),
     load: tasksOf('load'),
     coverages: tasksOf('coverages'),
     roster: tasksOf('roster'),
@@ -128,6 +128,12 @@ async function planTasks(context: JobContext, sections: Dispatched[]): Promise<J
     stamp: await earlierJobMayWrite(platform, job.order),
     tasks,
   };
+}
+
+/** A job that names a roster is held against its days, even if it has no Group. */
+function guardTasks({ storeless, options }: Job, rosterTasks: number): number {
+  if (storeless) return 0;
+  return options.roster === undefined ? rosterTasks : Math.max(rosterTasks, 1);
 }
 
 function batchCounts(sections: Dispatched[], kind: BatchKind): number[] {

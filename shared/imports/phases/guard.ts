@@ -1,34 +1,88 @@
-import { type Job, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
+import { errorFinding, isError } from '../../fhir/finding.ts';
+import { type Job, type JobContext, type LateFiles, type Phase, roundOf, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
-import { type Drop, dropBeyond, dropText } from '../../rosters/diff/guard.ts';
-import { commitGroups } from '../../rosters/versions/commit.ts';
-import { readBatch, writerOf } from '../plan/batch.ts';
+import { type StoredVerdict, upgradeVerdict } from '../../migrations/format-2/guards.ts';
+import { dropBeyond, dropText } from '../../rosters/diff/guard.ts';
+import { importGroups } from '../../rosters/versions/import-groups.ts';
+import { writerOf } from '../plan/batch.ts';
+import { dayFindings } from '../plan/day-checks.ts';
+import { type GroupLines, readGroupLines, toChange } from '../plan/group-lines.ts';
+import { joinLateFiles, lateFilesOf, lateFilesOfRoster } from '../plan/late-files.ts';
 import { directoryOf } from '../plan/preview.ts';
-import { toChange } from './roster.ts';
+import type { Notice } from '../unpack/notices.ts';
 
-const dropsName = (job: Job, task: number): JsonName<Drop[]> => jsonName(`drops${roundOf(job)}/${task}`);
+const verdictName = (job: Job, task: number): JsonName<StoredVerdict<Verdict>> =>
+  jsonName(`drops${roundOf(job)}/${task}`);
 
-/** With --max-drop, one task for each batch of Groups: see what committing them would do, before anything is written. */
+/** The job's error gives so many reasons in full. Its issues have them all. */
+const REASONS_IN_ERROR = 20;
+
+/** What a task has found of its Groups. */
+export interface Verdict {
+  /** Why the job must stop, a sentence for each Group. */
+  reasons: string[];
+  notices: Notice[];
+  lateFiles?: LateFiles;
+}
+
+/** One task for each batch of Groups, before anything is written: see that each has a day if it needs one, and keeps its people. */
 export const guard: Phase = {
   async run(context, task) {
-    const { maxDrop = 100 } = context.job.options;
-    const preview = { ...writerOf(context.job), dryRun: true };
-    const items = await readBatch(context, 'roster', task);
-    const changes = items.map((item) => toChange(context, item));
-    const results = await commitGroups(context.platform, preview, changes, directoryOf(context, true));
-    const drops = results.flatMap((result) => dropBeyond(maxDrop, result) ?? []);
-    await context.scratch.putJson(dropsName(context.job, task), drops);
+    const { job, scratch } = context;
+    const groups = task < taskCount(job, 'roster') ? await readGroupLines(context, task) : [];
+    const ofDays = judgeDays(context, groups);
+    const ofDrops = ofDays.reasons.length === 0 ? await judgeDrops(context, groups) : undefined;
+    await scratch.putJson(verdictName(job, task), {
+      reasons: [...ofDays.reasons, ...(ofDrops?.reasons ?? [])],
+      notices: [...ofDays.notices, ...(ofDrops?.notices ?? [])],
+      lateFiles: groups.length > 0 ? joinLateFiles(groups.map(lateFilesOf)) : await lateFilesOfRoster(context),
+    });
   },
 
-  async close({ scratch, job }) {
-    const names = firstNames(taskCount(job, 'guard'), (task) => dropsName(job, task));
-    const ofTasks = await scratch.allJson(names);
-    const [drop, ...others] = ofTasks.flat();
-    if (!drop) return {};
-    const more = others.length > 0 ? ` Of the other Groups, ${others.length} would lose too many as well.` : '';
-    return { error: `${dropText(drop)}, and --max-drop allows ${job.options.maxDrop}%.${more} ${nothingStored(job)}` };
+  async close(context) {
+    const verdicts = await readVerdicts(context);
+    const reasons = verdicts.flatMap((verdict) => verdict.reasons);
+    if (reasons.length === 0) return { lateFiles: joinLateFiles(verdicts.map(({ lateFiles }) => lateFiles)) };
+    const sentences = reasons.slice(0, REASONS_IN_ERROR);
+    const more = reasons.length - sentences.length;
+    if (more > 0) sentences.push(`The job's issues name ${more} more.`);
+    return { error: [...sentences, nothingStored(context.job)].join(' ') };
   },
 };
+
+export async function readVerdicts({ scratch, job }: JobContext): Promise<Verdict[]> {
+  const stored = await scratch.allJson(firstNames(taskCount(job, 'guard'), (task) => verdictName(job, task)));
+  return stored.map((verdict) => upgradeVerdict(verdict, job.options.maxDrop));
+}
+
+function judgeDays(context: JobContext, groups: GroupLines[]): Verdict {
+  const verdict: Verdict = { reasons: [], notices: [] };
+  for (const { line, finding } of groups.flatMap((group) => dayFindings(context, group))) {
+    if (isError(finding)) verdict.reasons.push(finding.detail);
+    if (line.item.position) verdict.notices.push({ ...line.item.position, finding });
+  }
+  return verdict;
+}
+
+/** Sees what committing the Groups would do. Only a Group's newest line can become a version. */
+async function judgeDrops(context: JobContext, groups: GroupLines[]): Promise<Verdict> {
+  const verdict: Verdict = { reasons: [], notices: [] };
+  const { maxDrop } = context.job.options;
+  if (maxDrop === undefined) return verdict;
+  const preview = { ...writerOf(context.job), dryRun: true };
+  const changes = groups.map((group) => toChange(context, { ...group, lines: group.lines.slice(0, 1) }));
+  const resultsOfEach = await importGroups(context.platform, preview, changes, directoryOf(context, true));
+  for (const [index, [result]] of resultsOfEach.entries()) {
+    const drop = result && dropBeyond(maxDrop, result);
+    if (!drop) continue;
+    const reason = `${dropText(drop)}, and --max-drop allows ${maxDrop}%.`;
+    verdict.reasons.push(reason);
+    const position = groups[index]?.lines[0]?.item.position;
+    const finding = errorFinding('max-drop', undefined, 'A roster would lose too many people', reason);
+    if (position) verdict.notices.push({ ...position, finding });
+  }
+  return verdict;
+}
 
 /** A job that was resumed may have stored a part before it stopped. */
 export function nothingStored({ rechecks }: Job): string {

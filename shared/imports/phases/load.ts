@@ -12,6 +12,7 @@ import { Finder } from '../../rosters/people/finder.ts';
 import { linkOf } from '../../rosters/people/link.ts';
 import { namespaceOfGroup } from '../../rosters/versions/versions.ts';
 import { type BatchItem, PIECES_READ_AT_ONCE, readBatch, saveTally, writerOf } from '../plan/batch.ts';
+import { markLate } from '../plan/late-files.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
 
@@ -39,8 +40,8 @@ export const coverages: Phase = {
 async function loadBatch(context: JobContext, kind: 'load' | 'coverages', task: number): Promise<void> {
   const { platform, job } = context;
   const byPiece = Map.groupBy(await readBatch(context, kind, task), ({ piece }) => piece);
-  const ofPieces = await concurrently([...byPiece], PIECES_READ_AT_ONCE, ([piece, items]) =>
-    readChanges(context, piece, items),
+  const ofPieces = await concurrently([...byPiece], PIECES_READ_AT_ONCE, async ([piece, items]) =>
+    markLate(context, piece, await readChanges(context, piece, items)),
   );
   let changes = ofPieces.flat();
   if (kind === 'coverages') changes = await withBeneficiaries(context, changes);

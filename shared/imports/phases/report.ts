@@ -29,6 +29,7 @@ import {
 import { rememberChoices } from '../sheets/choices.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { type Dispatched, issuesName, readDispatched } from './dispatch.ts';
+import { readVerdicts } from './guard.ts';
 import { readReplacements } from './identity.ts';
 import { type AllPrepared, readPrepared } from './prepare.ts';
 import { type FileShare, readSummaries, type SectionSummary } from './sort.ts';
@@ -45,13 +46,20 @@ export const report: Phase = {
     const made = await scratch.json(name);
     if (made.rejectedFile) await writeRejected(context);
     const storedSheet = made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster;
-    if (storedSheet) await rememberSheetChoices(context);
+    if (storedSheet && !isOnlyBackfill(made)) await rememberSheetChoices(context);
     await platform.blobs.write(reportKey(job), Buffer.from(`${JSON.stringify(made, undefined, 2)}\n`));
     await removeUploads(context);
     platform.log.measure('Lines', made.counts.lines);
     platform.log.measure('RejectedLines', made.counts.rejected);
   },
 };
+
+/** An old month may have an old layout, which says nothing of the next file's. */
+function isOnlyBackfill({ groups, sameMembers = [], spreadsheet }: Report): boolean {
+  const isOfSheet = ({ id }: { id: string }): boolean => id === spreadsheet?.roster;
+  const own = groups.filter(isOfSheet);
+  return own.length > 0 && own.every(({ backfill }) => backfill) && !sameMembers.some(isOfSheet);
+}
 
 /** The roster's next spreadsheet is then read in the same way. */
 async function rememberSheetChoices(context: JobContext): Promise<void> {
@@ -72,7 +80,9 @@ async function buildReport(context: JobContext): Promise<Report> {
   const lacking = isCounted ? shortfalls(prepared.files, shares) : [];
   const replacements = await readReplacements(context);
   const ofGroups = tallies.flatMap((tally) => tally.notices ?? []);
-  const notices = [...prepared.notices, ...lacking, ...replacements.notices, ...ofGroups];
+  const ofGuard = (await readVerdicts(context)).flatMap((verdict) => verdict.notices);
+  const sameMembers = tallies.flatMap((tally) => tally.sameMembers ?? []);
+  const notices = [...prepared.notices, ...lacking, ...replacements.notices, ...ofGuard, ...ofGroups];
   const ofNotices = await writeNotices(context, notices);
   const digest = joinDigests(ofNotices.digest, ofLines);
   const warnings = inLineOrder(prepared.files, [...ofNotices.digest.first.warning, ...ofLines.first.warning]);
@@ -89,6 +99,7 @@ async function buildReport(context: JobContext): Promise<Report> {
     notLoaded: notLoaded || undefined,
     issues: [...digest.first.error, ...warnings].slice(0, REPORTED_ISSUES),
     groups: tallies.flatMap(({ groups }) => groups),
+    sameMembers: sameMembers.length > 0 ? sameMembers : undefined,
     spreadsheet: prepared.sheets[0]?.report,
     summary: digest.kinds.toSorted(worstFirst).slice(0, REPORTED_KINDS),
     remedy: remedyOf(job, summaries),

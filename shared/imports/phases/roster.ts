@@ -1,84 +1,83 @@
 import { warningFinding } from '../../fhir/finding.ts';
-import { groupIdOf } from '../../fhir/values/identity.ts';
 import type { JobContext, Phase } from '../../jobs/job.ts';
+import type { Outcome } from '../../resources/current.ts';
+import { largeDropWarning } from '../../rosters/diff/guard.ts';
 import { countChanges } from '../../rosters/diff/member-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
-import { commitGroups, type GroupChange } from '../../rosters/versions/commit.ts';
-import { type BatchItem, readBatch, readRivals, saveTally, writerOf } from '../plan/batch.ts';
-import { contentName } from '../plan/piece.ts';
+import type { GroupResult } from '../../rosters/versions/attempt.ts';
+import { importGroups } from '../../rosters/versions/import-groups.ts';
+import { type BatchItem, saveTally, type Tally, writerOf } from '../plan/batch.ts';
+import { type DatedLine, readGroupLines, toChange, toLine } from '../plan/group-lines.ts';
 import { directoryOf } from '../plan/preview.ts';
-import { readAhead } from '../plan/shared-group.ts';
-import type { GroupReport } from '../reports/report.ts';
 import type { Notice } from '../unpack/notices.ts';
+
+type Found = Required<Omit<Tally, 'counts'>>;
 
 /** One task for each batch of Groups, once everything else can be read: make their versions, diffs and events. */
 export const roster: Phase = {
   async run(context, task) {
     // An edit that was accepted earlier may still be waiting, and must find that this job has been here.
     const writer = { ...writerOf(context.job), stamp: true };
-    const items = await readBatch(context, 'roster', task);
-    const changes = items.map((item) => toChange(context, item));
-    const results = await commitGroups(context.platform, writer, changes, directoryOf(context, writer.dryRun));
-    const groups: GroupReport[] = [];
-    const notices: Notice[] = [];
-    for (const [index, { id, made, warnings = [] }] of results.entries()) {
-      if (made) groups.push({ id, ...made, version: String(made.version) });
-      const position = items[index]?.position;
-      if (position) notices.push(...warnings.map((finding) => ({ ...position, finding })));
+    const groups = await readGroupLines(context, task);
+    const changes = groups.map((group) => toChange(context, group));
+    const resultsOfEach = await importGroups(context.platform, writer, changes, directoryOf(context, writer.dryRun));
+
+    const found: Found = { groups: [], sameMembers: [], notices: [] };
+    const outcomes: Outcome[] = [];
+    for (const [groupIndex, { lines }] of groups.entries()) {
+      const results = resultsOfEach[groupIndex] ?? [];
+      // The job has counted all but one of a Group's lines as superseded.
+      outcomes.push(results[0]?.outcome ?? 'superseded');
+      for (const [lineIndex, line] of lines.entries()) {
+        const result = results[lineIndex];
+        if (result) await addResult(context, found, line, result);
+      }
     }
-    notices.push(...(await splitRosterNotices(context, items)));
-    const outcomes = results.map(({ outcome }) => outcome);
-    await saveTally(context, 'roster', task, outcomes, { groups, notices });
+    await saveTally(context, 'roster', task, outcomes, found);
   },
 };
 
-export function toChange(context: JobContext, { key, piece, start, end, action }: BatchItem): GroupChange {
-  const id = groupIdOf(key) ?? key;
-  if (action === 'delete') return { id };
-  return {
-    id,
-    async *text(range = { start: 0, end: end - start }) {
-      const content = await context.scratch.open(contentName(piece));
-      if (range.end > range.start) yield* content.stream({ start: start + range.start, end: start + range.end });
-    },
-    readAhead: () => readAhead(context, piece, end - start),
-  };
-}
-
-/** Some senders cut a long roster into lines with one id, of which only one counts. Each such Group gets a warning. */
-async function splitRosterNotices(context: JobContext, winners: BatchItem[]): Promise<Notice[]> {
-  const rivalsByKey = Map.groupBy(await readRivals(context), ({ key }) => key);
-  const notices: Notice[] = [];
-  for (const winner of winners) {
-    const rivals = rivalsByKey.get(winner.key);
-    if (!rivals || winner.action) continue;
-    const notice = await splitRosterNotice(context, winner, rivals);
-    if (notice) notices.push(notice);
+async function addResult(context: JobContext, found: Found, line: DatedLine, result: GroupResult): Promise<void> {
+  const { id, outcome, made, backfill, warnings = [] } = result;
+  const { item, asOf, source: asOfSource } = line;
+  if (made) {
+    const { version, size: _size, ...counts } = made;
+    const day = asOf === undefined ? {} : { asOf, asOfSource, backfill: false as const };
+    found.groups.push({ id, version: String(version), ...counts, ...day });
+  } else if (backfill) {
+    found.groups.push({ id, asOf, asOfSource, backfill: true, ...backfill });
+  } else if (outcome === 'unchanged' && asOf !== undefined && item.action !== 'delete') {
+    found.sameMembers.push({ id, asOf, asOfSource });
   }
-  return notices;
+
+  const { position } = item;
+  const findings = [...warnings, ...largeDropWarning(result, context.job.options.maxDrop !== undefined)];
+  if (position) found.notices.push(...findings.map((finding) => ({ ...position, finding })));
+  const split = await splitRosterNotice(context, line);
+  if (split) found.notices.push(split);
 }
 
-/** Names the first line that lost and has other members than the winner. */
-async function splitRosterNotice(
-  context: JobContext,
-  winner: BatchItem,
-  rivals: BatchItem[],
-): Promise<Notice | undefined> {
-  const kept = await readIndexRows(context, winner);
+/**
+ * Some senders cut a long roster into lines with one id, of which only one counts. This names the first line that lost
+ * and has other members than the winner.
+ */
+async function splitRosterNotice(context: JobContext, { item, rivals }: DatedLine): Promise<Notice | undefined> {
+  if (rivals.length === 0 || item.action) return undefined;
+  const kept = await readIndexRows(context, item);
   for (const rival of rivals) {
     const lost = await readIndexRows(context, rival);
     if (!kept || !lost || !rival.position) continue;
     const { added, removed } = countChanges(lost, kept);
     if (added + removed === 0) continue;
     const problem = 'Two lines hold one Group, with different members';
-    const detail = `Only one line of ${winner.key} counts, and it lacks ${removed} of this one's entries. If they are parts of one roster, join them.`;
+    const detail = `Only one line of ${item.key} counts, and it lacks ${removed} of this one's entries. If they are parts of one roster, join them.`;
     return { ...rival.position, finding: warningFinding('split-roster', undefined, problem, detail) };
   }
   return undefined;
 }
 
 async function readIndexRows(context: JobContext, item: BatchItem): Promise<Buffer | undefined> {
-  const { text } = toChange(context, item);
+  const { text } = toLine(context, item);
   if (!text) return undefined;
   const { index } = await readRoster(text);
   return index.rows;

@@ -3,6 +3,7 @@ import type { IssueCode } from '../../fhir/rules.ts';
 import type { Job, JobStatus } from '../../jobs/job.ts';
 import { BlobMissingError } from '../../platform/errors.ts';
 import type { Blobs } from '../../platform/ports.ts';
+import type { Day, DaySource } from '../../rosters/calendar/day.ts';
 import type { ChangeCounts } from '../../rosters/diff/member-diff.ts';
 import { type Counts, sumCounts, total } from './counts.ts';
 
@@ -43,11 +44,33 @@ export function joinRemedies(remedies: (Remedy | undefined)[]): Remedy | undefin
   return { lines: total(some.map(({ lines }) => lines)), flags };
 }
 
-export interface GroupReport extends ChangeCounts {
+/** The day that was taken for a roster, and from where. An undated roster has neither. */
+export interface DayReport {
   id: string;
+  asOf?: Day;
+  asOfSource?: DaySource;
+}
+
+/** A version that the job has made. */
+export interface VersionReport extends DayReport, ChangeCounts {
   version: string;
+  backfill?: false;
   /** The listed entries that mean nobody in the store or in the Group. */
   unresolved?: number;
+}
+
+/** A snapshot that has entered the calendar, and is older than the current version. */
+export interface BackfillReport extends DayReport {
+  backfill: true;
+  /** How many people are active in it. */
+  size: number;
+  unresolved: number;
+}
+
+export type GroupReport = VersionReport | BackfillReport;
+
+export function isVersion(group: GroupReport): group is VersionReport {
+  return !group.backfill;
 }
 
 export interface Skipped {
@@ -90,6 +113,8 @@ export interface Report {
   notLoaded?: number;
   issues: Issue[];
   groups: GroupReport[];
+  /** The dated rosters that came with the members that they had. Their day is in the calendar, with no new version. */
+  sameMembers?: DayReport[];
   spreadsheet?: SheetReport;
   summary: IssueKind[];
   /** Its flags include the `--allow` flags that the job had. */

@@ -29,3 +29,24 @@ export function parseDay(text: string): Day | undefined {
   const day = dayOfTime(span.from);
   return day.startsWith(text) ? day : undefined;
 }
+
+/** The days on which the two sides of a comparison are judged. Both are absent where every listed entry counts. */
+export interface ComparedDays {
+  before?: Day;
+  after?: Day;
+}
+
+/** Takes each side's own day. A side that has none is judged on the other's. */
+export function comparedDays(before: Day | undefined, after: Day | undefined): ComparedDays {
+  return { before: before ?? after, after: after ?? before };
+}
+
+export function laterDay(a: Day, b: Day): Day {
+  if (a > b) return a;
+  return b;
+}
+
+export function earlierDay(a: Day, b: Day): Day {
+  if (a < b) return a;
+  return b;
+}

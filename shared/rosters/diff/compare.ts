@@ -1,4 +1,5 @@
 import type { Platform } from '../../platform/ports.ts';
+import type { ComparedDays } from '../calendar/day.ts';
 import { asWritten } from '../members/as-written.ts';
 import type { MemberIndex } from '../members/member-index.ts';
 import type { Snapshot } from '../members/snapshot.ts';
@@ -20,12 +21,13 @@ export async function compareWithSnapshot(
   snapshot: Snapshot | undefined,
   after: MemberIndex,
   lookup: Lookup,
+  days: ComparedDays,
   known: Renames = new Map(),
 ): Promise<Difference> {
   const view = await asWritten(await openView(platform, snapshot));
   const before = await readIndex(view);
   const found = await findRenames({ ...before, rows: renamed(before.rows, known) }, after, lookup);
   const renames = known.size > 0 ? joinRenames(known, found) : found;
-  const changes = countChanges(followed(before.rows, renames, after.merges), after.rows);
+  const changes = countChanges(followed(before.rows, renames, after.merges), after.rows, days);
   return { renames, changes };
 }

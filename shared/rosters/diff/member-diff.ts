@@ -1,3 +1,4 @@
+import type { ComparedDays } from '../calendar/day.ts';
 import { compareRows } from '../members/digest-rows.ts';
 import { CONTENT_END, compareNextRows, endOfRun, KEY_END, ROW_BYTES } from '../members/member-index.ts';
 import { countPeople, type PeopleCounts } from '../people/people-diff.ts';
@@ -57,8 +58,8 @@ export function* diffMembers(before: Buffer, after: Buffer): Generator<RowChange
   }
 }
 
-export function countChanges(before: Buffer, after: Buffer): Required<ChangeCounts> {
+export function countChanges(before: Buffer, after: Buffer, days: ComparedDays = {}): Required<ChangeCounts> {
   const counts = { added: 0, removed: 0, changed: 0 };
   for (const { change } of diffMembers(before, after)) counts[change]++;
-  return { ...counts, people: countPeople(before, after) };
+  return { ...counts, people: countPeople(before, after, days) };
 }

@@ -4,6 +4,7 @@ import { canonical } from '../../json/canonical.ts';
 import { remembering } from '../../json/remember.ts';
 import { isObject, type JsonObject, objectsIn, sameValue } from '../../json/value.ts';
 import type { ByteRange } from '../../platform/ports.ts';
+import type { Day } from '../calendar/day.ts';
 import { type EntryLinks, encodeLinks, type Link, nameOf } from '../people/link.ts';
 import { PackedText } from '../people/packed-text.ts';
 import { CHANGE_TYPE } from '../reading/member.ts';
@@ -16,7 +17,7 @@ import { compareRows, DigestRows, writeDigest } from './digest-rows.ts';
 export const COLUMN = {
   /** 12 bytes: a digest of the person, so that their rows lie together. */
   person: 0,
-  /** 8 bytes: a digest of the provider or, if there are several, the sum of theirs. */
+  /** 8 bytes: a digest of the provider or, with several or with a practice, the sum of theirs. */
   provider: 12,
   /** 8 bytes: the same for the coverage. The first three columns are the entry's _key_. */
   coverage: 20,
@@ -26,7 +27,7 @@ export const COLUMN = {
   text: 36,
   /** 4 + 4 bytes: the offset and length of its line of links, if its references are not all `Type/id`. */
   links: 44,
-  /** 4 bytes: the entry's last day, or `NO_LAST_DAY`. */
+  /** 4 bytes: the `dayNumber` of the day after the entry's last, or `NO_LAST_DAY`. */
   lastDay: 52,
 } as const;
 export const ROW_BYTES = 56;
@@ -115,6 +116,12 @@ export function lastDayAt(rows: Buffer, at: number): number {
   return rows.readUInt32BE(at + COLUMN.lastDay);
 }
 
+/** An entry has not ended before a day if `lastDayAt` is greater than this. With no day, no entry has ended. */
+export function dayNumber(day: Day | undefined): number {
+  if (day === undefined) return 0;
+  return Date.parse(day) / DAY_MS + DAYS_BEFORE_EPOCH;
+}
+
 /** Where the text of a row's entry is. */
 export function textRange(rows: Buffer, at: number): ByteRange {
   return readRange(rows, at + COLUMN.text);
@@ -171,8 +178,8 @@ export class MemberIndexBuilder {
     const at = this.rows.append();
     const rows = this.rows.bytes;
     setPerson(rows, at, person);
-    writeSum(rows, at + COLUMN.provider, namesInRole(links, 'provider'), providerDigest);
-    writeSum(rows, at + COLUMN.coverage, namesInRole(links, 'coverage'), nameDigest);
+    writeSum(rows, at + COLUMN.provider, namesInRoles(links, PROVIDER_ROLES), providerDigest);
+    writeSum(rows, at + COLUMN.coverage, namesInRoles(links, COVERAGE_ROLES), nameDigest);
     writeDigest(rows, at + COLUMN.details, this.#digestOf(detailsOf(member, links)), SHORT_DIGEST_BYTES);
     writeRange(rows, at + COLUMN.text, offset, length);
     rows.writeUInt32BE(lastDayOf(member), at + COLUMN.lastDay);
@@ -197,8 +204,11 @@ export class MemberIndexBuilder {
   }
 }
 
-function namesInRole({ others }: EntryLinks, role: Link['role']): string[] {
-  return others.filter((link) => link.role === role).map(nameOf);
+const PROVIDER_ROLES: Link['role'][] = ['provider', 'practice'];
+const COVERAGE_ROLES: Link['role'][] = ['coverage'];
+
+function namesInRoles({ others }: EntryLinks, roles: Link['role'][]): string[] {
+  return others.filter((link) => roles.includes(link.role)).map(nameOf);
 }
 
 /** Writes the sum of the digests of the distinct names, so that their order does not count. */

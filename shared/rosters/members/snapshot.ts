@@ -32,6 +32,7 @@ export interface IndexSizes {
 
 /** What was found of the people whom the entries mean. */
 export interface SnapshotPeople extends IndexSizes {
+  /** How many people are active on its day. With no day, how many are listed. */
   count: number;
   unresolved: number;
   /** See `Roster`. Absent for none. */

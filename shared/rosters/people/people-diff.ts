@@ -1,12 +1,15 @@
+import type { ComparedDays, Day } from '../calendar/day.ts';
 import { compareRows } from '../members/digest-rows.ts';
 import {
   COLUMN,
   compareNextRows,
+  dayNumber,
   endOfRun,
   lastDayAt,
   PERSON_END,
   providersAt,
   ROW_BYTES,
+  rowAt,
   SHORT_DIGEST_BYTES,
 } from '../members/member-index.ts';
 
@@ -17,15 +20,17 @@ export interface PeopleCounts {
   ended: number;
 }
 
-/** What happened to one person, with all of their rows on each side. */
+/** What happened to one person, with all of their rows on each side. `extended` is not counted: a renewal extends everyone. */
 export interface PersonChange {
-  change: keyof PeopleCounts;
+  change: keyof PeopleCounts | 'extended';
   before: Buffer;
   after: Buffer;
 }
 
 /** Walks two member indexes once. */
-export function* diffPeople(before: Buffer, after: Buffer): Generator<PersonChange> {
+export function* diffPeople(before: Buffer, after: Buffer, days: ComparedDays = {}): Generator<PersonChange> {
+  const dayBefore = dayNumber(days.before);
+  const dayAfter = dayNumber(days.after);
   let beforeAt = 0;
   let afterAt = 0;
   while (beforeAt < before.length || afterAt < after.length) {
@@ -36,16 +41,32 @@ export function* diffPeople(before: Buffer, after: Buffer): Generator<PersonChan
 
     // Most people have one entry, and it stays as it is.
     const hasOneEntry = beforeEnd - beforeAt === ROW_BYTES && afterEnd - afterAt === ROW_BYTES;
-    const isSame = hasOneEntry && haveSameStanding(before, beforeAt, after, afterAt);
+    const isSame =
+      hasOneEntry &&
+      haveSameStanding(before, beforeAt, after, afterAt) &&
+      isActive(before, beforeAt, dayBefore) === isActive(after, afterAt, dayAfter);
     if (!isSame) {
       const rowsBefore = before.subarray(beforeAt, beforeEnd);
       const rowsAfter = after.subarray(afterAt, afterEnd);
-      const change = changeOf(rowsBefore, rowsAfter);
+      const change = changeOfActive(activeRows(rowsBefore, dayBefore), activeRows(rowsAfter, dayAfter));
       if (change) yield { change, before: rowsBefore, after: rowsAfter };
     }
     beforeAt = beforeEnd;
     afterAt = afterEnd;
   }
+}
+
+/** Whether a row's entry has not ended before a day, given as its `dayNumber`. One that starts later is active. */
+function isActive(rows: Buffer, at: number, day: number): boolean {
+  return lastDayAt(rows, at) > day;
+}
+
+function activeRows(rows: Buffer, day: number): Buffer {
+  const active: Buffer[] = [];
+  for (let at = 0; at < rows.length; at += ROW_BYTES) {
+    if (isActive(rows, at, day)) active.push(rowAt(rows, at));
+  }
+  return active.length * ROW_BYTES === rows.length ? rows : Buffer.concat(active);
 }
 
 /** Whether two rows have the same providers and the same last day. */
@@ -55,12 +76,18 @@ function haveSameStanding(a: Buffer, atA: number, b: Buffer, atB: number): boole
 }
 
 /** What happened to one person, given their rows. */
-export function changeOf(before: Buffer, after: Buffer): PersonChange['change'] | undefined {
+export function changeOf(before: Buffer, after: Buffer, days: ComparedDays = {}): PersonChange['change'] | undefined {
+  return changeOfActive(activeRows(before, dayNumber(days.before)), activeRows(after, dayNumber(days.after)));
+}
+
+function changeOfActive(before: Buffer, after: Buffer): PersonChange['change'] | undefined {
   if (before.length === 0 && after.length === 0) return undefined;
   if (before.length === 0) return 'joined';
   if (after.length === 0) return 'left';
-  if (providersIn(before) !== providersIn(after)) return 'moved';
+  // A payer that ends someone often clears their provider too, and that is no move.
   if (lastDayIn(after) < lastDayIn(before)) return 'ended';
+  if (providersIn(before) !== providersIn(after)) return 'moved';
+  if (lastDayIn(after) > lastDayIn(before)) return 'extended';
   return undefined;
 }
 
@@ -79,15 +106,26 @@ function lastDayIn(rows: Buffer): number {
   return lastDay;
 }
 
-export function countPeople(before: Buffer, after: Buffer): PeopleCounts {
+export function countPeople(before: Buffer, after: Buffer, days: ComparedDays = {}): PeopleCounts {
   const counts = { joined: 0, left: 0, moved: 0, ended: 0 };
-  for (const { change } of diffPeople(before, after)) counts[change]++;
+  for (const { change } of diffPeople(before, after, days)) {
+    if (change !== 'extended') counts[change]++;
+  }
   return counts;
 }
 
-/** How many distinct people the rows are of. */
-export function headCount(rows: Buffer): number {
+/** How many people are active on a day. With no day, how many are listed. */
+export function headCount(rows: Buffer, day?: Day): number {
+  const number = dayNumber(day);
   let count = 0;
-  for (let at = 0; at < rows.length; at = endOfRun(rows, at, PERSON_END)) count++;
+  let at = 0;
+  while (at < rows.length) {
+    if (isActive(rows, at, number)) {
+      count++;
+      at = endOfRun(rows, at, PERSON_END);
+    } else {
+      at += ROW_BYTES;
+    }
+  }
   return count;
 }

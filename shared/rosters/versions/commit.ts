@@ -1,117 +1,23 @@
 import type { Finding } from '../../fhir/finding.ts';
-import { groupKey } from '../../fhir/values/identity.ts';
-import { concurrently } from '../../platform/concurrently.ts';
-import type { Platform, Row } from '../../platform/ports.ts';
-import {
-  currentKey,
-  earlierOutcome,
-  isLive,
-  nextVersion,
-  type Outcome,
-  outcomeOfChange,
-  stamped,
-  type Writer,
-} from '../../resources/current.ts';
+import type { Platform } from '../../platform/ports.ts';
+import { isLive, nextVersion, type Outcome, outcomeOfChange, stamped, type Writer } from '../../resources/current.ts';
+import { standingFilings } from '../calendar/calendar.ts';
+import { comparedDays, type Day } from '../calendar/day.ts';
+import { copyFiling, type Filing, nextFilingNumber, readFilings } from '../calendar/filing.ts';
 import { compareWithSnapshot } from '../diff/compare.ts';
-import type { ChangeCounts } from '../diff/member-diff.ts';
 import { emptyIndex } from '../members/member-index.ts';
-import type { Directory } from '../people/directory.ts';
-import { Finder } from '../people/finder.ts';
-import { relativesOfGroup } from '../people/follow.ts';
-import { MergeFinder } from '../people/merges.ts';
-import { rosterWarnings } from '../people/tally.ts';
-import type { GroupText } from '../reading/group-scanner.ts';
-import type { Lookup } from '../reading/lookup.ts';
-import { type ReadAhead, type Roster, readRoster } from '../reading/roster.ts';
-import { logPendingEvents, type Session, withOutbox } from './outbox.ts';
+import { diffPeople, headCount } from '../people/people-diff.ts';
+import type { Roster } from '../reading/roster.ts';
+import { type Attempt, type GroupResult, replaceRow, resultOfVersion } from './attempt.ts';
+import { logPendingEvents } from './outbox.ts';
 import { copyRevision, relink } from './relink.ts';
 import { type PreparedVersion, prepareVersion } from './store.ts';
-import { type CurrentGroup, type GroupVersion, namespaceOfGroup, readVersion } from './versions.ts';
+import { type CurrentGroup, type GroupVersion, latestDay } from './versions.ts';
 
-const PARALLEL_GROUPS = 8;
-
-export interface GroupChange {
-  id: string;
-  /** Absent for a deletion. */
-  text?: GroupText;
-  readAhead?(): Promise<ReadAhead | undefined>;
-}
-
-export interface GroupResult {
-  id: string;
-  outcome: Outcome;
-  /** The version that was made or, in a dry run, would be. */
-  made?: ChangeCounts & { version: number; unresolved: number };
-  warnings?: Finding[];
-  /** How many entries were listed before. Known in a dry run. */
-  listedBefore?: number;
-}
-
-/** Applies changes to distinct Groups. Doing it again, at any point, makes no second version and answers the same. */
-export function commitGroups(
-  platform: Platform,
-  writer: Writer,
-  changes: GroupChange[],
-  directory: Directory,
-): Promise<GroupResult[]> {
-  const merges = new MergeFinder(directory);
-
-  async function commitOne({ id, text, readAhead }: GroupChange, session?: Session): Promise<GroupResult> {
-    const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
-    const lookup: Lookup = {
-      finder: new Finder(directory, namespace, merges),
-      bases: writer.bases,
-      checksKeys: true,
-      relativesBefore: () => relativesOfGroup(platform, id),
-    };
-    const roster = text ? await readRoster(text, lookup, await readAhead?.()) : undefined;
-    const result = await commitGroup(platform, { id, roster, lookup, writer, session });
-    if (roster) result.warnings ??= rosterWarnings(id, roster);
-    return result;
-  }
-
-  function commitAll(session?: Session): Promise<GroupResult[]> {
-    return concurrently(changes, PARALLEL_GROUPS, (change) => commitOne(change, session));
-  }
-
-  if (writer.dryRun) return commitAll();
-  const ids = changes.map(({ id }) => id);
-  return withOutbox(platform, ids, commitAll);
-}
-
-async function commitGroup(platform: Platform, attempt: Omit<Attempt, 'row'>): Promise<GroupResult> {
-  const { id, writer } = attempt;
-  for (;;) {
-    const row = await platform.table.get<CurrentGroup>(currentKey(groupKey(id)));
-    const current = row?.data;
-    const earlier = earlierOutcome(current, writer);
-    if (earlier) {
-      // This job or a later one has written the row already.
-      if (!writer.dryRun) await copyRevision(platform, id, current);
-      const own = await findOwnVersion(platform, writer, id, current);
-      return own ?? { id, outcome: earlier === 'superseded' ? 'superseded' : 'unchanged' };
-    }
-    const result = await tryCommit(platform, { ...attempt, row });
-    if (result) return result;
-  }
-}
-
-export interface Attempt {
-  id: string;
-  /** Undefined for a deletion. */
-  roster: Roster | undefined;
-  /** What the roster was read with. */
-  lookup: Lookup;
-  /** The Group's row as it was read. */
-  row: Row<CurrentGroup> | undefined;
-  writer: Writer;
-  /** Absent in a dry run. */
-  session?: Session;
-  /** The id of the edit that makes the attempt, if an import does not. */
-  edit?: string;
-}
-
-/** Makes the version that follows `row`, if the roster differs. Undefined when the row must be read again. */
+/**
+ * Makes the version that follows `row`, if the roster differs. Its day must not be before the current version's.
+ * Undefined when the row must be read again.
+ */
 export async function tryCommit(platform: Platform, attempt: Attempt): Promise<GroupResult | undefined> {
   const { id, roster, row, writer, session } = attempt;
   const current = row?.data;
@@ -122,30 +28,52 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
   }
   if (session) await copyRevision(platform, id, current);
 
-  const isRepeat = isLive(current) && current.fingerprint === roster?.fingerprint;
-  if (isRepeat) return tryRepeat(platform, attempt, current);
+  const isSameGroup = isLive(current) && roster !== undefined && current.fingerprint === roster.fingerprint;
+  if (isSameGroup && !changesWithTheDay(roster, current, attempt.asOf)) {
+    return tryRepeat(platform, attempt, current, roster);
+  }
   const outcome = outcomeOfChange(current, !roster);
   if (outcome === 'unchanged') return tryUnchanged(platform, attempt);
   return tryNextVersion(platform, attempt, outcome);
 }
 
-/** The Group has come again as it is stored. It gets no new version, but the current one may be relinked. */
+/** Whether someone leaves or moves only because an end has passed. Subscribers must hear of that too. */
+function changesWithTheDay({ index }: Roster, current: GroupVersion, asOf: Day | undefined): boolean {
+  const days = comparedDays(latestDay(current), asOf);
+  if (days.before === days.after) return false;
+  const firstChange = diffPeople(index.rows, index.rows, days).next();
+  return firstChange.done !== true;
+}
+
+/** The Group has come again as it is stored. It gets no new version, but the current one may be relinked and confirmed. */
 async function tryRepeat(
   platform: Platform,
   attempt: Attempt,
-  current: GroupVersion,
+  current: CurrentGroup,
+  roster: Roster,
 ): Promise<GroupResult | undefined> {
-  const { id, roster, lookup, writer, session } = attempt;
-  if (!session || !roster) return tryUnchanged(platform, attempt);
+  const { id, lookup, session, asOf } = attempt;
+  if (!session) return tryUnchanged(platform, attempt);
   const { revised, warnings } = await relink(platform, { id, current, roster, lookup, session });
-  if (!revised) return tryUnchanged(platform, attempt, warnings);
+  if (!revised && asOf === undefined) return tryUnchanged(platform, attempt, warnings);
 
+  let next = stampedGroup(revised?.version ?? current, attempt);
+  if (asOf !== undefined) {
+    next = { ...confirmed(next, roster, asOf), filing: await nextFiling(platform, attempt, current.version, asOf) };
+  }
   session.checkLease();
-  const isWritten = await replaceRow(platform, attempt, stamped(revised.version, writer));
-  await revised.settle();
+  const isWritten = await replaceRow(platform, attempt, next);
+  await revised?.settle();
   if (!isWritten) return undefined;
-  await copyRevision(platform, id, revised.version);
+  await copyRevision(platform, id, next);
   return { id, outcome: 'unchanged', warnings };
+}
+
+/** The same version, known to hold on a later day too. */
+function confirmed(current: CurrentGroup, { index }: Roster, day: Day): CurrentGroup {
+  if (day === latestDay(current)) return current;
+  const people = current.people && { ...current.people, count: headCount(index.rows, day) };
+  return { ...current, people, confirmed: day, revisions: (current.revisions ?? 0) + 1 };
 }
 
 async function tryUnchanged(
@@ -155,10 +83,19 @@ async function tryUnchanged(
 ): Promise<GroupResult | undefined> {
   const { id, row, writer } = attempt;
   if (writer.stamp && !writer.dryRun) {
-    const isWritten = await replaceRow(platform, attempt, stamped(row?.data, writer));
+    const isWritten = await replaceRow(platform, attempt, stampedGroup(row?.data, attempt));
     if (!isWritten) return undefined;
   }
   return { id, outcome: 'unchanged', warnings };
+}
+
+function stampedGroup(current: CurrentGroup | undefined, attempt: Attempt): CurrentGroup {
+  return { ...stamped(current, writerOfRow(attempt)), naming: attempt.naming ?? current?.naming };
+}
+
+/** A job with a later day goes ahead of one that was admitted after it, but the row's order never goes back. */
+function writerOfRow({ writer, row }: Attempt): Writer {
+  return { ...writer, order: Math.max(writer.order, row?.data.order ?? 0) };
 }
 
 async function tryNextVersion(
@@ -166,25 +103,30 @@ async function tryNextVersion(
   attempt: Attempt,
   outcome: Outcome,
 ): Promise<GroupResult | undefined> {
-  const { id, roster, lookup, row, writer, session, edit } = attempt;
+  const { id, roster, lookup, row, session, edit } = attempt;
   const current = row?.data;
+  const asOf = roster ? (attempt.asOf ?? latestDay(current)) : undefined;
+  const days = comparedDays(latestDay(current), asOf);
   const { renames, changes } = roster
-    ? await compareWithSnapshot(platform, current, roster.index, lookup)
-    : await compareWithSnapshot(platform, current, emptyIndex(), {});
+    ? await compareWithSnapshot(platform, current, roster.index, lookup, days)
+    : await compareWithSnapshot(platform, current, emptyIndex(), {}, days);
   if (!session) {
-    const made = { version: (current?.version ?? 0) + 1, ...changes, unresolved: roster?.tally.unresolved ?? 0 };
-    return { id, outcome, made, listedBefore: current?.listed };
+    const size = roster ? headCount(roster.index.rows, asOf) : 0;
+    const made = { version: (current?.version ?? 0) + 1, ...changes, size, unresolved: roster?.tally.unresolved ?? 0 };
+    return { id, outcome, made };
   }
 
   const position = await session.logChange(current?.updated ?? 0);
-  const next = { ...nextVersion(current, position, writer, outcome), edit, changes };
+  const next = { ...nextVersion(current, position, writerOfRow(attempt), outcome), asOf, edit, changes };
   const { version, settle } = roster
     ? await prepareVersion(platform, id, { roster, renames }, next, current)
     : prepareDeletion(next, current);
+  const filing = await filingOfVersion(platform, attempt, version);
+  const naming = roster ? (attempt.naming ?? current?.naming) : undefined;
   session.checkLease();
-  const isWritten = await replaceRow(platform, attempt, { ...version, owedAfter: session.owedAfter });
+  const isWritten = await replaceRow(platform, attempt, { ...version, filing, naming, owedAfter: session.owedAfter });
   await settle();
-  return isWritten ? toResult(id, version) : undefined;
+  return isWritten ? resultOfVersion(id, version) : undefined;
 }
 
 /** A deletion has no blobs, and so nothing to settle. */
@@ -195,26 +137,27 @@ function prepareDeletion(next: GroupVersion, current: GroupVersion | undefined):
   };
 }
 
-/** False if someone else has written the Group's row since it was read. */
-function replaceRow({ table }: Platform, { id, row }: Attempt, data: CurrentGroup): Promise<boolean> {
-  return table.put({ ...currentKey(groupKey(id)), data, ifRevision: row?.revision ?? 0 });
-}
-
-/** An earlier try of this job may have made a version that later jobs have since built on. */
-async function findOwnVersion(
+/** The last filing, once this version is made. Deleting a dated roster empties its calendar. */
+async function filingOfVersion(
   platform: Platform,
-  writer: Writer,
-  id: string,
-  current: GroupVersion | undefined,
-): Promise<GroupResult | undefined> {
-  for (let number = current?.version ?? 0; number > 0; number--) {
-    const version = await readVersion(platform.table, id, number);
-    if (!version || version.order < writer.order) break;
-    if (version.order === writer.order && !version.edit) return toResult(id, version);
-  }
-  return undefined;
+  attempt: Attempt,
+  { version, asOf }: GroupVersion,
+): Promise<Filing | undefined> {
+  const current = attempt.row?.data;
+  if (asOf === undefined && latestDay(current) === undefined) return current?.filing;
+  const filing: Filing = { ...(await nextFiling(platform, attempt, version, asOf)), madeVersion: true };
+  if (asOf !== undefined) return filing;
+  const standing = standingFilings(await readFilings(platform.table, attempt.id, current));
+  return { ...filing, out: standing.map(({ number }) => number) };
 }
 
-function toResult(id: string, { outcome, version, changes, people }: GroupVersion): GroupResult {
-  return { id, outcome, made: changes && { version, ...changes, unresolved: people?.unresolved ?? 0 } };
+/** The filing to put in the Group's row, in place of the one that this gives a row of its own. */
+async function nextFiling(
+  { table }: Platform,
+  { id, row, writer, edit }: Attempt,
+  version: number,
+  day: Day | undefined,
+): Promise<Filing> {
+  await copyFiling(table, id, row?.data);
+  return { number: nextFilingNumber(row?.data), version, order: writer.order, edit, day };
 }

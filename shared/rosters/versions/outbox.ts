@@ -61,7 +61,7 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
 
   // Only the first to come writes it, since more of the version's members may be linked by the time that another does.
   await table.putMany(
-    pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: version, ifRevision: 0 })),
+    pending.map(({ id, version }) => ({ ...versionKey(id, version.version), data: ownFields(version), ifRevision: 0 })),
   );
   const events = pending.map(({ id, version }) => toEvent(id, version));
   const after = Math.min(...pending.map(({ owedAfter }) => owedAfter));
@@ -71,6 +71,11 @@ export async function logPendingEvents(platform: Platform, groups: string[]): Pr
   await table.putMany(pending.map(({ row, version }) => ({ ...row, data: version, ifRevision: row.revision })));
 }
 
+/** Leaves out what is the roster's, and not one version's. */
+function ownFields({ filing: _filing, naming: _naming, ...version }: CurrentGroup): GroupVersion {
+  return version;
+}
+
 export async function sweepOutbox(platform: Platform): Promise<void> {
   for await (const row of queryAll<Reminder>(platform.table, { pk: ROWS.outbox })) {
     await logPendingEvents(platform, row.data.groups);
@@ -78,12 +83,13 @@ export async function sweepOutbox(platform: Platform): Promise<void> {
   }
 }
 
-function toEvent(group: string, { version, updated, outcome, changes, identifiers }: GroupVersion): RosterEvent {
+function toEvent(group: string, { version, updated, asOf, outcome, changes, identifiers }: GroupVersion): RosterEvent {
   const eventOutcome = outcome === 'created' || outcome === 'deleted' ? outcome : 'updated';
   return {
     group,
     version,
     at: updated,
+    asOf,
     outcome: eventOutcome,
     identifiers,
     added: 0,

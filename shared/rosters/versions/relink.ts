@@ -6,6 +6,7 @@ import type { Platform } from '../../platform/ports.ts';
 import { updateRow } from '../../platform/rows.ts';
 import { bodyKey, currentKey } from '../../resources/current.ts';
 import { type LooseBlobs, noteLooseBlobs } from '../../resources/loose-blobs.ts';
+import { comparedDays } from '../calendar/day.ts';
 import { compareWithSnapshot } from '../diff/compare.ts';
 import { type ChangeCounts, countChanges, diffMembers } from '../diff/member-diff.ts';
 import { audienceKey, storeAudience } from '../grants/stored-audience.ts';
@@ -20,7 +21,7 @@ import type { KeptLinks, Lookup } from '../reading/lookup.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import type { Session } from './outbox.ts';
 import { type PreparedVersion, storeIndex } from './store.ts';
-import { type GroupVersion, readVersion, versionKey } from './versions.ts';
+import { type GroupVersion, latestDay, readVersion, versionKey } from './versions.ts';
 
 /**
  * When the same Group comes again, that is no change, but the store may know more of its people than it did: their
@@ -72,8 +73,9 @@ export async function relink(platform: Platform, repeat: Repeat): Promise<Relink
 
   const newRenames = await findRenames(await readIndex(await asWritten(view)), roster.index, lookup);
   const known = joinRenames(await readRenames(platform, current), newRenames);
+  const days = comparedDays(latestDay(previous), current.asOf);
   const { renames, changes } = previous
-    ? await compareWithSnapshot(platform, previous, roster.index, lookup, known)
+    ? await compareWithSnapshot(platform, previous, roster.index, lookup, days, known)
     : { renames: known, changes: changesWithoutPrevious(current, roster) };
   if (isAsStored(roster) && sameValue(changes, current.changes)) return { warnings };
 
@@ -98,8 +100,8 @@ function isSameIndex(a: MemberIndex, b: MemberIndex): boolean {
 }
 
 /** A first version is counted against no members. One that has no counts by person has none to correct. */
-function changesWithoutPrevious({ changes }: GroupVersion, { index }: Roster): ChangeCounts | undefined {
-  return changes?.people ? countChanges(Buffer.alloc(0), index.rows) : changes;
+function changesWithoutPrevious({ changes, asOf }: GroupVersion, { index }: Roster): ChangeCounts | undefined {
+  return changes?.people ? countChanges(Buffer.alloc(0), index.rows, { after: asOf }) : changes;
 }
 
 /** The members who were found once, and whose references lead to somebody else in the Group as it came again. */
@@ -125,7 +127,7 @@ async function prepareRevision(
   // The sweeper removes the blobs of an earlier revision once no reader can still be at them.
   if (current.stem) await noteLooseBlobs(platform, blobsOf(id, current, current.stem));
   const { updated: now } = await session.logChange(current.updated);
-  const people = await storeIndex(platform, roster, renames, { blob: current.blob, stem });
+  const people = await storeIndex(platform, roster, renames, { blob: current.blob, stem, day: latestDay(current) });
   const audience = await storeAudience(platform, roster.audience, { stem, now }, current);
   const revisions = (current.revisions ?? 0) + 1;
   return { version: { ...current, people, audience, stem, changes, revisions }, settle };
@@ -138,9 +140,9 @@ function blobsOf(id: string, { version }: GroupVersion, stem: string): LooseBlob
 /** Brings a version's own row up to the Group's. Anyone may do this, and must before they make the next version. */
 export async function copyRevision(platform: Platform, id: string, current: GroupVersion | undefined): Promise<void> {
   if (!current?.revisions) return;
-  const { stem, people, audience, changes, revisions } = current;
+  const { stem, people, audience, changes, confirmed, revisions } = current;
   await updateRow<GroupVersion>(platform.table, versionKey(id, current.version), (version) => {
     if ((version.revisions ?? 0) >= revisions) return undefined;
-    return { ...version, stem, people, audience, changes, revisions };
+    return { ...version, stem, people, audience, changes, confirmed, revisions };
   });
 }

@@ -4,6 +4,7 @@ import type { JsonObject } from '../../json/value.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { bodyKey, currentKey } from '../../resources/current.ts';
 import { noteLooseBlobs } from '../../resources/loose-blobs.ts';
+import type { Day } from '../calendar/day.ts';
 import { audienceKey, storeAudience } from '../grants/stored-audience.ts';
 import { rowCount } from '../members/member-index.ts';
 import { hasIndexBlob, indexKey, type Snapshot, type SnapshotPeople } from '../members/snapshot.ts';
@@ -45,7 +46,7 @@ export async function prepareVersion(
   // The snapshot.
   await platform.blobs.write(key, content);
   const blob = { key, size };
-  const people = await storeIndex(platform, roster, renames, { blob, stem: key });
+  const people = await storeIndex(platform, roster, renames, { blob, stem: key, day: next.asOf });
 
   // What only a version has.
   const audience = await storeAudience(platform, roster.audience, { stem: key, now: next.updated }, current);
@@ -72,13 +73,13 @@ export async function storeIndex(
   platform: Platform,
   { index, tally, doubted, relatives, bases }: Roster,
   renames: Renames,
-  { blob, stem }: { blob: Snapshot['blob']; stem: string },
+  { blob, stem, day }: { blob: Snapshot['blob']; stem: string; day: Day | undefined },
 ): Promise<SnapshotPeople> {
   const { rows, links, merges = new Map() } = index;
   const renameBytes = renamesToBytes(renames);
   const mergeBytes = mergesToBytes(merges);
   const people: SnapshotPeople = {
-    count: headCount(rows),
+    count: headCount(rows, day),
     unresolved: tally.unresolved,
     doubted: doubted || undefined,
     relatives,

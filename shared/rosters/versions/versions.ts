@@ -5,6 +5,8 @@ import type { JsonObject } from '../../json/value.ts';
 import type { ByteRange, Platform, RowKey, Table } from '../../platform/ports.ts';
 import { queryAll, sortable } from '../../platform/rows.ts';
 import { type Current, currentKey } from '../../resources/current.ts';
+import type { Day } from '../calendar/day.ts';
+import type { Filing } from '../calendar/filing.ts';
 import type { ChangeCounts } from '../diff/member-diff.ts';
 import type { StoredAudience } from '../grants/audience.ts';
 import type { Snapshot } from '../members/snapshot.ts';
@@ -13,7 +15,11 @@ const VERSION_PREFIX = 'version/';
 
 /** A numbered version of a Group: a snapshot that was once current. It is kept for good, and its text never changes. */
 export interface GroupVersion extends Current, Snapshot {
-  /** Goes up each time it is relinked, so that an older relink never replaces a newer one. Absent counts as 0. */
+  /** The day of the file that made it. Absent for a version of an undated roster, and for a deletion. */
+  asOf?: Day;
+  /** The last day for which the same members have come again. See `latestDay`. */
+  confirmed?: Day;
+  /** Goes up each time it is relinked or confirmed, so that an older copy never replaces a newer one. Absent counts as 0. */
   revisions?: number;
   /** Absent for a deletion, and for a version that gets it on first use. See migrations/format-1/group-indexes.ts. */
   audience?: StoredAudience;
@@ -31,6 +37,22 @@ export interface GroupVersion extends Current, Snapshot {
 export interface CurrentGroup extends GroupVersion {
   /** Marks the version's event as pending. If the event is in the log already, it is past this position. */
   owedAfter?: number;
+  /** The last change to the calendar. It may have no row of its own yet. Absent for a roster that has never had a day. */
+  filing?: Filing;
+  naming?: Naming;
+}
+
+/** What a roster remembers of its files' names. */
+export interface Naming {
+  /** The day in the name of the last file. */
+  lastDay?: Day;
+  /** Set by `--as-of name`: a file that has no other day takes the one in its name. */
+  givesDays?: true;
+}
+
+/** The last day that a version speaks for. Undefined for the current version means that the roster is undated. */
+export function latestDay(version: GroupVersion | undefined): Day | undefined {
+  return version?.confirmed ?? version?.asOf;
 }
 
 export function versionKey(id: string, version: number): RowKey {

@@ -6,6 +6,8 @@ import type { ChangeCounts } from '../../../rosters/diff/member-diff.ts';
 export interface RosterEvent extends LoggedEvent, ChangeCounts {
   group: string;
   version: number;
+  /** The day that the version speaks for. Absent for an undated roster. */
+  asOf?: string;
   outcome: 'created' | 'updated' | 'deleted';
   /** The Group's identifiers, for filters. The log lacks them when they are too long, and a numbered event always does. */
   identifiers?: Coded[];
