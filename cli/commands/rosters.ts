@@ -6,15 +6,17 @@ import { segment } from '../backend/backend.ts';
 import { openBackend } from '../backend/open.ts';
 import { wholeNumber } from '../options/flags.ts';
 import { csvOption, type ListingFlags, peopleOption, printChanges, printListing } from '../text/listing.ts';
-import { number, print, textLine } from '../text/output.ts';
-import { MEMBER_COLUMNS, ROSTER_COLUMNS, TIMELINE_COLUMNS, VERSION_COLUMNS } from '../text/roster.ts';
+import { print, textLine } from '../text/output.ts';
+import { ROSTER_COLUMNS, TIMELINE_COLUMNS, VERSION_COLUMNS } from '../text/roster.ts';
 
-const versionNumber = wholeNumber(999_999_999_999);
+export const versionNumber = wholeNumber(999_999_999_999);
 
-const providerOption = (): Option => new Option('--provider <words>', 'only those of this provider, by name or id');
-const searchOption = (): Option => new Option('--search <words>', 'only those with this name, birth date or member id');
+export const providerOption = (): Option =>
+  new Option('--provider <words>', 'only those of this provider, by name or id');
+export const searchOption = (): Option =>
+  new Option('--search <words>', 'only those with this name, birth date or member id');
 
-function pathOf(type: string, key: string): string {
+export function pathOf(type: string, key: string): string {
   const { type: given, id } = splitKey(key);
   if (!isResourceKey(key) || given !== type)
     throw new Error(`${quote(key)} is not a ${type} and its id, such as ${type}/aco-1.`);
@@ -75,34 +77,6 @@ export function addVersions(program: Command): void {
       await using backend = await openBackend(flags);
       await printListing(backend, flags, { path, query: { _count: 1000 }, columns: VERSION_COLUMNS, keepsOrder: true });
     });
-}
-
-export function addMembers(program: Command): void {
-  const command = program
-    .command('members')
-    .description('print who is on a roster')
-    .argument('<Group/id>')
-    .option('--on <date>', 'those whose period covers this day (default: today)')
-    .addOption(new Option('--all', 'every listed entry, whatever its period').conflicts('on'))
-    .option('--in-version <version>', 'as an earlier version has them', versionNumber)
-    .addOption(providerOption())
-    .addOption(searchOption())
-    .addOption(csvOption())
-    .action(async (key: string) => {
-      const flags = command.optsWithGlobals<ListingFlags & { on?: string; all?: boolean; inVersion?: number }>();
-      const path = `${pathOf('Group', key)}/$members`;
-      await using backend = await openBackend(flags);
-      const { provider, search } = flags;
-      const query = { on: flags.all ? 'any' : flags.on, version: flags.inVersion, provider, search, _count: 5000 };
-      const shown = await printListing(backend, flags, { path, query, columns: MEMBER_COLUMNS });
-      if (shown) await print(textLine(`${key}: ${number(shown.count)} listed${whenText(flags)}.`));
-    });
-}
-
-function whenText({ all, on }: { all?: boolean; on?: string }): string {
-  if (all) return '';
-  const day = on ? `on ${on}` : 'today';
-  return ` ${day}. With --all, also those of other days`;
 }
 
 export function addTimeline(program: Command): void {

@@ -17,7 +17,8 @@ import { attributionStatus, confirmList, memberAdd, memberRemove } from './roste
 import { groupChanges } from './rosters/changes.ts';
 import { groupDiff } from './rosters/diff.ts';
 import { editResult, groupEdit } from './rosters/edit.ts';
-import { groupMembers, groupVersions, patientTimeline, rosterList } from './rosters/members.ts';
+import { groupMembers } from './rosters/members.ts';
+import { groupVersions, patientTimeline, rosterList } from './rosters/rosters.ts';
 import { groupCreate, groupUpdate } from './rosters/save.ts';
 import { GROUP_SEARCH } from './search/group-search.ts';
 import { COMMON_SEARCH, search } from './search/search.ts';
