@@ -1,3 +1,4 @@
+import { warningsIn } from '../../shared/api/rosters/warning-header.ts';
 import { isObject, objectsIn, quote } from '../../shared/json/value.ts';
 
 export interface BackendRequest {
@@ -47,10 +48,12 @@ export async function* pagesOf(
   backend: Backend,
   first: string,
   accept = 'application/x-ndjson',
+  onWarning?: (warning: string) => void,
 ): AsyncGenerator<string> {
   let url: string | undefined = first;
   while (url) {
     const response: Response = await ask(backend, url, { headers: { accept } });
+    for (const warning of warningsIn(response.headers)) onWarning?.(warning);
     yield Buffer.from(await response.arrayBuffer()).toString();
     url = /<([^>]+)>; rel="next"/.exec(response.headers.get('link') ?? '')?.[1];
   }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { bodyTooLarge, MAX_BODY_BYTES } from '../../shared/api/http/http.ts';
+import { WARNING_HEADER } from '../../shared/api/rosters/warning-header.ts';
 import { operationOutcome } from '../../shared/fhir/operation-outcome.ts';
 import { errorMessage } from '../../shared/platform/errors.ts';
 import type { Backend } from '../backend/backend.ts';
@@ -29,7 +30,7 @@ const HEADERS = {
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'];
 /** The headers that are passed on to the API, and back from it. */
 const SENT_ON = ['accept', 'if-match'];
-const SENT_BACK = ['content-type', 'content-location', 'etag', 'link'];
+const SENT_BACK = ['content-type', 'content-location', 'etag', 'link', WARNING_HEADER];
 
 export interface ConsoleServer extends AsyncDisposable {
   /** The page. Its path is the secret, and all else is below it. */

@@ -3,13 +3,16 @@ import { compareNaturally } from './output.ts';
 
 const WIDEST_COLUMN = 60;
 
-/** How to get each column's cell from a line, by the column's heading. */
-export type Columns<Line> = Record<string, (line: Line) => string | undefined>;
+type CellReader<Line> = (line: Line) => string | undefined;
+
+/** How to get each column's cell from a line, by the column's heading. One with `ifAny` is left out until a line fills it. */
+export type Columns<Line> = Record<string, CellReader<Line> | { ifAny: CellReader<Line> }>;
 
 /** Shows lines to people in aligned columns, a page at a time. The first page sets the widths of the columns. */
 export class Grid<Line> {
   readonly #columns: Columns<Line>;
   readonly #keepsOrder: boolean;
+  #shown = new Map<string, CellReader<Line>>();
   #widths: number[] | undefined;
 
   /** Each page is sorted by its cells, unless the grid keeps the order that the lines come in. */
@@ -19,18 +22,30 @@ export class Grid<Line> {
   }
 
   rows(lines: Line[]): string {
+    this.#chooseColumns(lines);
     const rows = lines.map((line) => this.#cellsOf(line));
     if (!this.#keepsOrder) rows.sort((a, b) => compareNaturally(a.join(), b.join()));
     if (!this.#widths && rows.length > 0) {
-      const headings = Object.keys(this.#columns);
+      const headings = [...this.#shown.keys()];
       rows.unshift(headings);
       this.#widths = headings.map((_, column) => widthOf(rows, column));
     }
     return rows.map((row) => this.#aligned(row)).join('');
   }
 
+  /** A page that brings another column gets headings and widths of its own. */
+  #chooseColumns(lines: Line[]): void {
+    const shown = new Map<string, CellReader<Line>>();
+    for (const [heading, column] of Object.entries(this.#columns)) {
+      if (typeof column === 'function') shown.set(heading, column);
+      else if (this.#shown.has(heading) || lines.some(column.ifAny)) shown.set(heading, column.ifAny);
+    }
+    if (shown.size > this.#shown.size) this.#widths = undefined;
+    this.#shown = shown;
+  }
+
   #cellsOf(line: Line): string[] {
-    return Object.values(this.#columns).map((cellOf) => printable(cellOf(line) || '-'));
+    return [...this.#shown.values()].map((cellOf) => printable(cellOf(line) || '-'));
   }
 
   #aligned(row: string[]): string {

@@ -1,4 +1,5 @@
 import { Option } from 'commander';
+import { hasExcelMark } from '../../shared/api/rosters/csv.ts';
 import { printable } from '../../shared/json/value.ts';
 import { changeKinds } from '../../shared/rosters/diff/changes.ts';
 import { type Backend, pagesOf, parseLines } from '../backend/backend.ts';
@@ -8,17 +9,34 @@ import { CHANGE_COLUMNS, type EntryChange, tallyText } from './roster.ts';
 
 export interface ListingFlags extends GlobalFlags {
   csv?: boolean;
+  plain?: boolean;
   people?: boolean;
   provider?: string;
   search?: string;
 }
 
 export const csvOption = (): Option => new Option('--csv', 'print CSV that opens in Excel');
+export const plainOption = (): Option =>
+  new Option('--plain', 'print CSV for a database, with no ="…" around ids').implies({ csv: true });
 export const peopleOption = (): Option => new Option('--people', 'by person: who joined, left, moved or ended');
+
+const EXCEL_MARK_NOTE =
+  'Some values are written as ="…", so that Excel keeps them as they are. For a database or a script, add --plain.';
+
+/** What this command has said on standard error. Each page of a listing may have the same warning. */
+const said = new Set<string>();
+
+function sayOnce(sentence: string): void {
+  if (said.has(sentence)) return;
+  said.add(sentence);
+  console.error(printable(sentence));
+}
+
+type Query = Record<string, string | number | boolean | undefined>;
 
 interface ListingToPrint<Line> {
   path: string;
-  query: Record<string, string | number | boolean | undefined>;
+  query: Query;
   columns: Columns<Line>;
   /** Whether the grid shows the lines in the API's order. */
   keepsOrder?: boolean;
@@ -37,20 +55,22 @@ interface Shown<Line> {
 /** Prints a listing of the API as JSON, as CSV or as a grid. Only a grid has a result. */
 export async function printListing<Line>(
   backend: Backend,
-  { json, csv }: ListingFlags,
+  { json, csv, plain }: ListingFlags,
   listing: ListingToPrint<Line>,
 ): Promise<Shown<Line> | undefined> {
   if (json && csv) throw new Error('Give --json or --csv, and not both.');
-  const pages = pagesOf(backend, targetOf(listing), csv ? 'text/csv' : undefined);
+  const target = targetOf(listing.path, { ...listing.query, plain });
+  const pages = pagesOf(backend, target, csv ? 'text/csv' : undefined, (warning) => sayOnce(`Warning: ${warning}`));
   if (!json && !csv) return printGrid(pages, listing);
   for await (const page of pages) {
     const edited = listing.edit?.(page) ?? page;
     await print(csv ? csvText(edited) : jsonText(edited));
+    if (csv && hasExcelMark(page)) sayOnce(EXCEL_MARK_NOTE);
   }
   return undefined;
 }
 
-function targetOf<Line>({ path, query }: ListingToPrint<Line>): string {
+function targetOf(path: string, query: Query): string {
   const parameters = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) {
     if (value !== undefined) parameters.append(name, String(value));

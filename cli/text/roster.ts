@@ -21,8 +21,14 @@ export function countsLines({ added, removed, changed, people }: ChangeCounts, s
 }
 
 const providerOf = ({ providerName, provider }: Standing): string | undefined => providerName ?? provider;
+const practiceOf = ({ practiceName, practice }: Standing): string | undefined => practiceName ?? practice;
 const periodOf = ({ start, end }: Standing): string =>
   [start && `from ${start}`, end && `to ${end}`].filter(Boolean).join(' ');
+
+/** A provider's id, unless it is no more than a reference. */
+function providerIdOf({ providerId }: Standing): string | undefined {
+  return providerId?.includes('/') ? undefined : providerId;
+}
 
 const PERSON: Columns<Person> = {
   NAME: ({ name }) => name,
@@ -46,7 +52,9 @@ function isAndWas(
 
 /** Two providers may have one name, and a move between them is shown by their references. */
 function providerChange(line: ChangeLine): string | undefined {
-  const isBetweenNamesakes = line.change === 'moved' && line.before?.providerName === line.after?.providerName;
+  const { change, before, after } = line;
+  const haveOneName = before?.providerName === after?.providerName;
+  const isBetweenNamesakes = change === 'moved' && haveOneName && before?.provider !== after?.provider;
   return isAndWas(line, isBetweenNamesakes ? ({ provider }) => provider : providerOf);
 }
 
@@ -63,6 +71,8 @@ function otherDifference({ member, previous, before = {}, after = {} }: EntryCha
 
 const STANDING: Columns<EntryChange> = {
   PROVIDER: providerChange,
+  'PROVIDER ID': { ifAny: (line) => isAndWas(line, providerIdOf) },
+  PRACTICE: { ifAny: (line) => isAndWas(line, practiceOf) },
   COVERAGE: (line) => isAndWas(line, ({ coverage }) => coverage),
   PERIOD: (line) => (isAndWas(line, periodOf) || '-') + otherDifference(line),
 };
@@ -72,6 +82,8 @@ export const CHANGE_COLUMNS: Columns<EntryChange> = { CHANGE: ({ change }) => ch
 export const MEMBER_COLUMNS: Columns<MemberLine> = {
   ...PERSON,
   PROVIDER: providerOf,
+  'PROVIDER ID': { ifAny: providerIdOf },
+  PRACTICE: { ifAny: practiceOf },
   COVERAGE: ({ coverage }) => coverage,
   PERIOD: periodOf,
 };

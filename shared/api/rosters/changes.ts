@@ -17,11 +17,11 @@ import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { type GroupVersion, readShellObject, requireGroup } from '../../rosters/versions/versions.ts';
 import { cursorFormat } from '../http/cursor.ts';
 import type { Call, Handler } from '../http/http.ts';
-import { isFirstPage, openPager, PAGING } from '../http/pager.ts';
+import { isFirstPage, openPager } from '../http/pager.ts';
 import { flagIn, invalid, queryOf, wholeNumberIn } from '../http/query.ts';
 import { changesResponse, peopleCounts } from './change-response.ts';
 import { kindsIn, LINE_FILTERS } from './filter.ts';
-import { readerFor } from './listing.ts';
+import { LISTING, readerFor } from './listing.ts';
 import { reopenComparison, saveComparison } from './saved-comparison.ts';
 
 const PAGE_BYTES = 2 * 1024 * 1024;
@@ -32,7 +32,7 @@ const CHANGE_CURSOR = cursorFormat<ChangeCursor & { ticket?: number }>({
   required: 3,
 });
 
-const PARAMETERS = ['since', 'until', 'against', 'people', 'names', 'change', ...LINE_FILTERS, ...PAGING];
+const PARAMETERS = ['since', 'until', 'against', 'people', 'names', 'change', ...LINE_FILTERS, ...LISTING];
 
 /** `Group/id/$changes`, as docs/rosters.md describes it. */
 export const groupChanges: Handler = async (call, id) => {

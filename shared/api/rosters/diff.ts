@@ -17,7 +17,7 @@ const NO_LIMIT = { count: Number.POSITIVE_INFINITY, bytes: Number.POSITIVE_INFIN
 
 /** `$diff`: what `$changes` gives, for two Groups in the request. Nothing is stored or looked up. */
 export const groupDiff: Handler = async (call) => {
-  const query = queryOf(call, ['people', 'names', 'sourceBase']);
+  const query = queryOf(call, ['people', 'names', 'sourceBase', 'plain']);
   const body = resourceBody(call);
   const bases = query.getAll('sourceBase').map(asBase);
   const before = await givenRoster(body, 'old', bases);

@@ -40,9 +40,15 @@ function matchesPerson(words: string[], { name, birthDate, memberId, knownAs }: 
   return words.every((start) => ownWords.some((word) => word.startsWith(start)));
 }
 
-/** Whether the reference or the name of one provider has all of the words. */
+/** Whether the reference, the id or the name of one provider or practice has all of the words. */
 function matchesProvider(words: string[], standings: (Standing | undefined)[]): boolean {
-  const lists = standings.flatMap((standing) => [standing?.provider, standing?.providerName]);
+  const lists = standings.flatMap((standing) => [
+    standing?.provider,
+    standing?.providerName,
+    standing?.providerId,
+    standing?.practice,
+    standing?.practiceName,
+  ]);
   const providers = lists.flatMap((list) => list?.split('; ') ?? []);
   return providers.some((provider) => {
     const ownWords = wordsOf(provider);

@@ -83,9 +83,25 @@ function standingColumns<Line extends object>(
   };
 }
 
-export const MEMBER_COLUMNS: Columns<MemberLine> = { ...PERSON, ...standingColumns('', (line: MemberLine) => line) };
+/** These come after all the columns of the first release, since its users may count columns. */
+function practiceColumns<Line extends object>(
+  suffix: string,
+  standingOf: (line: Line) => Standing | undefined,
+): Columns<Line> {
+  return {
+    [`Provider id${suffix}`]: (line: Line) => standingOf(line)?.providerId,
+    [`Practice${suffix}`]: (line: Line) => standingOf(line)?.practice,
+    [`Practice name${suffix}`]: (line: Line) => standingOf(line)?.practiceName,
+  };
+}
 
-export const CHANGE_COLUMNS: Columns<ChangeLine> = {
+export const MEMBER_COLUMNS: Columns<MemberLine> = {
+  ...PERSON,
+  ...standingColumns('', (line: MemberLine) => line),
+  ...practiceColumns('', (line: MemberLine) => line),
+};
+
+const CHANGE: Columns<ChangeLine> = {
   Change: ({ change }) => change,
   ...PERSON,
   ...standingColumns('', ({ after }: ChangeLine) => after),
@@ -93,10 +109,18 @@ export const CHANGE_COLUMNS: Columns<ChangeLine> = {
   Roster: ({ group }) => group,
 };
 
+const CHANGE_OF_PRACTICE: Columns<ChangeLine> = {
+  ...practiceColumns('', ({ after }: ChangeLine) => after),
+  ...practiceColumns(' before', ({ before }: ChangeLine) => before),
+};
+
+export const CHANGE_COLUMNS: Columns<ChangeLine> = { ...CHANGE, ...CHANGE_OF_PRACTICE };
+
 export const TIMELINE_COLUMNS: Columns<TimelineLine> = {
   When: ({ at }) => at,
-  ...CHANGE_COLUMNS,
+  ...CHANGE,
   Version: ({ version }) => Number(version),
+  ...CHANGE_OF_PRACTICE,
 };
 
 export const ROSTER_COLUMNS: Columns<RosterLine> = {

@@ -2,8 +2,13 @@ import { isObject, type JsonObject } from '../../json/value.ts';
 import type { ResourceReader } from '../../rosters/people/describe.ts';
 import { visibleResources } from '../access/visible.ts';
 import { type ApiResponse, type Call, textResponse } from '../http/http.ts';
-import { isFirstPage } from '../http/pager.ts';
+import { isFirstPage, PAGING } from '../http/pager.ts';
+import { flagIn } from '../http/query.ts';
 import { BOM, type Cell, csvLine } from './csv.ts';
+import { warningHeader } from './warning-header.ts';
+
+/** The parameters that every listing takes. */
+export const LISTING = ['plain', ...PAGING];
 
 /** A page of lines about rosters. It is served as Parameters, NDJSON or CSV. */
 export interface Listing<Line extends object> {
@@ -15,6 +20,10 @@ export interface Listing<Line extends object> {
   next?: string;
   /** Parameters that come before the lines. */
   head?: JsonObject;
+  /** Sentences that say why the answer may not be what was meant. They are in a header, and in Parameters too. */
+  warnings?: string[];
+  /** Whether its CSV is plain even without `plain=true`. See `csvLine`. */
+  isPlain?: boolean;
 }
 
 export function formatOf({ url, headers }: Call): 'ndjson' | 'csv' | 'parameters' {
@@ -30,6 +39,10 @@ export function nextHeader(next: string | undefined): Record<string, string> {
 
 export function nextParameters(next: string | undefined): JsonObject[] {
   return next ? [{ name: 'next', valueUri: next }] : [];
+}
+
+export function warningParameters(warnings: string[] = []): JsonObject[] {
+  return warnings.map((valueString) => ({ name: 'warning', valueString }));
 }
 
 /** A parameter for each field that has a value. */
@@ -48,7 +61,7 @@ function toParameter(name: string, value: unknown): JsonObject | undefined {
 }
 
 export function listingResponse<Line extends object>(call: Call, listing: Listing<Line>): ApiResponse {
-  const headers = nextHeader(listing.next);
+  const headers = { ...nextHeader(listing.next), ...warningHeader(listing.warnings) };
   switch (formatOf(call)) {
     case 'ndjson':
       return textResponse(200, listing.lines.map(jsonLine).join(''), {
@@ -72,17 +85,25 @@ function jsonLine(line: object): string {
   return `{${properties.join(',')}}\n`;
 }
 
-function csvText<Line extends object>(call: Call, { lines, columns }: Listing<Line>): string {
+function csvText<Line extends object>(call: Call, listing: Listing<Line>): string {
+  const { lines, columns } = listing;
+  const isPlain = flagIn(call.url.searchParams, 'plain') || listing.isPlain;
   // Only the first page has the headings, so that the pages join into one file.
   const headings = isFirstPage(call) ? BOM + csvLine(Object.keys(columns)) : '';
   const cellReaders = Object.values(columns);
-  const rows = lines.map((line) => csvLine(cellReaders.map((cellOf) => cellOf(line))));
+  const rows = lines.map((line) =>
+    csvLine(
+      cellReaders.map((cellOf) => cellOf(line)),
+      isPlain,
+    ),
+  );
   return headings + rows.join('');
 }
 
-function parametersText<Line extends object>({ name, lines, next, head = {} }: Listing<Line>): string {
+function parametersText<Line extends object>({ name, lines, next, head = {}, warnings }: Listing<Line>): string {
   const parameter = [
     ...toParameters(head),
+    ...warningParameters(warnings),
     ...lines.flatMap((line) => toParameter(name, line) ?? []),
     ...nextParameters(next),
   ];

@@ -1,10 +1,11 @@
 import { spanOf } from '../../fhir/values/dates.ts';
 import { isResourceKey } from '../../fhir/values/identity.ts';
-import { isObject, type JsonObject } from '../../json/value.ts';
+import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import type { ListedEntry } from '../members/view.ts';
 import { targetOf } from '../reading/member.ts';
 import { allLinks, keysOf, type Link, referringExtensions } from './link.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
+import { practiceIdIn, providerIdIn } from './provider-ids.ts';
 import { labelOf } from './tally.ts';
 
 export interface Person {
@@ -23,6 +24,11 @@ export interface Standing {
   coverage?: string;
   start?: string;
   end?: string;
+  /** The provider's NPI, else the sender's own id for them, else what the entry calls them. */
+  providerId?: string;
+  /** The practice's TIN, with the same fallbacks. */
+  practice?: string;
+  practiceName?: string;
 }
 
 /** Gives those of these resources that its caller may read. */
@@ -37,8 +43,8 @@ export interface Describer {
 /** The stored resources that some entries lead to, by key. */
 interface Resources {
   linked: Map<string, JsonObject>;
-  /** The Practitioners of the PractitionerRoles among those. */
-  practitioners: Map<string, JsonObject>;
+  /** The Practitioners and Organizations of the PractitionerRoles among those. */
+  ofRoles: Map<string, JsonObject>;
 }
 
 /** A link, with the Reference that it was made from. */
@@ -52,8 +58,8 @@ export async function describer(all: ListedEntry[], read: ResourceReader): Promi
   const keys = all.flatMap(allLinks).flatMap(keysOf);
   const linked = await read([...new Set(keys)]);
   const roles = [...linked.values()].filter(({ resourceType }) => resourceType === 'PractitionerRole');
-  const practitionerKeys = roles.map(({ practitioner }) => targetOf(practitioner)).filter(isResourceKey);
-  const resources = { linked, practitioners: await read([...new Set(practitionerKeys)]) };
+  const keysInRoles = roles.flatMap(({ practitioner, organization }) => [practitioner, organization].map(targetOf));
+  const resources = { linked, ofRoles: await read([...new Set(keysInRoles.filter(isResourceKey))]) };
   return {
     person: (entries) => describePerson(entries, resources),
     standing: (entries) => describeStanding(entries, resources),
@@ -87,21 +93,30 @@ function describePerson(entries: ListedEntry[], resources: Resources): Person {
 }
 
 /** The member id that the Group itself gives. */
-function memberIdInGroup({ contained, identifiers }: Link): string | undefined {
-  if (contained) return contained.memberId;
-  return soleIdentifier({ identifier: identifiers?.map(([system, value]) => ({ system, value })) });
+function memberIdInGroup(link: Link): string | undefined {
+  if (link.contained) return link.contained.memberId;
+  return soleIdentifier(identifiedBy(link));
+}
+
+/** A link's identifiers, as a resource has them. */
+function identifiedBy({ identifiers }: Link): JsonObject {
+  return { identifier: identifiers?.map(([system, value]) => ({ system, value })) };
 }
 
 function describeStanding(entries: ListedEntry[], resources: Resources): Standing | undefined {
   if (entries.length === 0) return undefined;
   const providers = referencesInRole(entries, 'provider');
   const coverages = referencesInRole(entries, 'coverage');
+  const practices = practicesOf(referencesInRole(entries, 'practice'), providers, resources);
   return {
     provider: joined(providers.map(({ link }) => labelOf(link))),
     providerName: joined(providers.map((provider) => providerName(provider, resources))),
     coverage: joined(coverages.map(({ link }) => labelOf(link))),
     start: sortedBounds(entries, 'start').at(0),
     end: sortedBounds(entries, 'end').at(-1),
+    providerId: joined(providers.map((provider) => providerId(provider, resources))),
+    practice: joined(practices.map(({ id }) => id)),
+    practiceName: joined(practices.map(({ name }) => name)),
   };
 }
 
@@ -119,7 +134,7 @@ function referencesInRole(entries: ListedEntry[], role: Link['role']): LinkedRef
 
 function providerName({ link, reference }: LinkedReference, resources: Resources): string | undefined {
   const provider = resourceOf(link, resources);
-  const practitioner = resources.practitioners.get(targetOf(provider.practitioner));
+  const practitioner = resources.ofRoles.get(targetOf(provider.practitioner));
   return (
     displayName(practitioner ?? provider) ??
     link.contained?.name ??
@@ -127,6 +142,61 @@ function providerName({ link, reference }: LinkedReference, resources: Resources
     displayOf(reference) ??
     displayOf(provider.organization)
   );
+}
+
+function providerId(linked: LinkedReference, resources: Resources): string | undefined {
+  const { link, reference } = linked;
+  const provider = resourceOf(link, resources);
+  const practitionerKey = targetOf(provider.practitioner);
+  const practitioner = resources.ofRoles.get(practitionerKey);
+  const id = providerIdIn(objectsIn([practitioner, provider.practitioner, provider, identifiedBy(link), reference]));
+  if (id) return id;
+  // One doctor in two roles is one provider.
+  return isResourceKey(practitionerKey) ? practitionerKey : calledInGroup(linked);
+}
+
+/** Tells apart those who have no identifier. */
+function calledInGroup({ link, reference }: LinkedReference): string {
+  const hasOwnLabel = link.key ?? link.identifiers;
+  if (hasOwnLabel) return labelOf(link);
+  if (link.contained) return link.contained.name ?? labelOf(link);
+  const isDisplayAlone = isObject(reference) && reference.reference === undefined;
+  return (isDisplayAlone && displayOf(reference)) || labelOf(link);
+}
+
+interface Practice {
+  id?: string;
+  name?: string;
+}
+
+/** The practices that the entries name or, if they name none, those that their providers are or work in. */
+function practicesOf(named: LinkedReference[], providers: LinkedReference[], resources: Resources): Practice[] {
+  if (named.length > 0) return named.map((practice) => linkedPractice(practice, resources));
+  return providers.flatMap((provider) => practiceOfProvider(provider, resources) ?? []);
+}
+
+function linkedPractice(linked: LinkedReference, resources: Resources): Practice {
+  const { link, reference } = linked;
+  const organization = resourceOf(link, resources);
+  return {
+    id: practiceIdIn(objectsIn([organization, identifiedBy(link), reference])) ?? calledInGroup(linked),
+    name: displayName(organization) ?? link.contained?.name ?? displayOf(reference),
+  };
+}
+
+function practiceOfProvider(provider: LinkedReference, resources: Resources): Practice | undefined {
+  if (isOrganization(provider.link)) return linkedPractice(provider, resources);
+  const { organization: reference } = resourceOf(provider.link, resources);
+  if (!isObject(reference)) return undefined;
+  const organization = resources.ofRoles.get(targetOf(reference)) ?? {};
+  const name = displayName(organization) ?? displayOf(reference);
+  const target = reference.reference === undefined ? undefined : targetOf(reference);
+  return { id: practiceIdIn([organization, reference]) ?? target ?? name, name };
+}
+
+function isOrganization({ key, types = [] }: Link): boolean {
+  if (key) return key.startsWith('Organization/');
+  return types.length === 1 && types[0] === 'Organization';
 }
 
 /** The starts, or the ends, of the entries' periods. One entry with no such bound leaves the person with none. */
