@@ -30,6 +30,9 @@ const INCOMPLETE_ROSTER_RULES = [
   'sheet-cell',
   'sheet-zeros',
   'sheet-cut',
+  'sheet-day',
+  'sheet-cancelled',
+  'sheet-column',
 ];
 
 /** Both files go into a store that lasts as long as the command, so any form and size will do. */
@@ -59,8 +62,10 @@ async function diff(flags: Flags, oldPath: string, newPath: string): Promise<voi
     ...givenJobOptions(flags),
     ...(await storeSettings(platform, flags, true)),
   };
-  const oldImport = await load(platform, oldPath, options);
-  const newImport = await load(platform, newPath, options);
+  const oldImport = await load(platform, oldPath, { ...options, sideOfDiff: {} });
+  const oldDays = oldImport.report.groups.flatMap(({ asOf }) => asOf ?? []);
+  const earliestDay = oldDays.sort().at(-1);
+  const newImport = await load(platform, newPath, { ...options, sideOfDiff: { earliestDay } });
 
   const before = versionsOf(oldImport.report);
   const after = versionsOf(newImport.report);

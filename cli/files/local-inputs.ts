@@ -1,11 +1,12 @@
 import { type BigIntStats, createReadStream } from 'node:fs';
 import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { arrangeFolder, type FoundFile } from '../../shared/imports/folders/arrange.ts';
 import { LARGEST_MANIFEST, parseManifest } from '../../shared/imports/folders/manifest.ts';
 import { inputsBesideManifest } from '../../shared/imports/folders/match.ts';
 import { inPathOrder } from '../../shared/imports/folders/order.ts';
+import { dayInPath } from '../../shared/imports/inputs/day-in-name.ts';
 import type { Input } from '../../shared/imports/inputs/input.ts';
 import { JobFailure } from '../../shared/jobs/job.ts';
 import { concurrently } from '../../shared/platform/concurrently.ts';
@@ -30,10 +31,23 @@ export async function localInputs(paths: string[], spools: AsyncDisposableStack)
   for (const [index, path] of paths.entries()) {
     const name = namesClash ? path : (names[index] ?? path);
     const found = stats[index];
-    if (found?.isDirectory()) inputs.push(await folderInputs(path, severalFolders ? `${name}/` : ''));
-    else inputs.push(await fileInputs(path, name, found, spools));
+    if (found?.isDirectory()) {
+      inputs.push(inFolder(path, await folderInputs(path, severalFolders ? `${name}/` : '')));
+    } else {
+      const ofFile = await fileInputs(path, name, found, spools);
+      inputs.push(found?.isFile() ? inFolder(dirname(path), ofFile) : ofFile);
+    }
   }
   return inputs.flat();
+}
+
+/** An input's name lacks the folder that it was given in. If that has a day in its name, the job is told. */
+function inFolder(folder: string, inputs: Input[]): Input[] {
+  const name = resolve(folder).split(sep).slice(-2).join('/');
+  // The folder above counts only as the year of 2026/03.
+  const nearest = /^\d{4}\/\d\d$/.test(name) ? name : basename(name);
+  if (dayInPath(`${nearest}/`, new Date().getUTCFullYear()) === undefined) return inputs;
+  return inputs.map((input) => ({ ...input, path: `${nearest}/${input.name}` }));
 }
 
 async function fileInputs(

@@ -40,7 +40,7 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
   },
   column: {
     usage: '--column <field=header>',
-    description: "a spreadsheet's column for member, name, provider and so on; can be repeated",
+    description: "a spreadsheet's column for member, name, provider, practice, month and so on; can be repeated",
   },
   dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
   sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },

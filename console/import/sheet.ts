@@ -11,9 +11,12 @@ export const LABELS: Record<SheetField, string> = {
   gender: 'Gender',
   provider: 'Provider id',
   providerName: 'Provider name',
+  practice: 'Practice id',
+  practiceName: 'Practice name',
   coverage: 'Coverage',
   start: 'Start date',
   end: 'End date',
+  month: 'Month of the roster',
 };
 // Object.keys forgets which keys a type has.
 export const FIELDS = Object.keys(LABELS) as SheetField[];

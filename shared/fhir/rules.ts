@@ -101,6 +101,9 @@ const WARNINGS = {
   'sheet-cell': 'value',
   'sheet-zeros': 'value',
   'sheet-cut': 'incomplete',
+  'sheet-day': 'value',
+  'sheet-cancelled': 'value',
+  'sheet-column': 'incomplete',
 } as const satisfies Record<string, IssueCode>;
 
 /** `--allow all` is for loading untidy data, and must not also turn one person into another. */

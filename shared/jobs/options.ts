@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { VALIDATION_LEVELS } from '../fhir/validation/level.ts';
 import { DEEPEST, DEFAULT_MAX_DEPTH } from '../json/limits.ts';
 import type { StoreSettings } from '../resources/store-settings.ts';
-import { parseDay } from '../rosters/calendar/day.ts';
+import { type Day, parseDay } from '../rosters/calendar/day.ts';
 
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
@@ -23,9 +23,12 @@ export const SHEET_FIELDS = [
   'gender',
   'provider',
   'providerName',
+  'practice',
+  'practiceName',
   'coverage',
   'start',
   'end',
+  'month',
 ] as const;
 export type SheetField = (typeof SHEET_FIELDS)[number];
 
@@ -119,6 +122,11 @@ export function sendersPart(fields: object): Partial<ChosenOptions> {
 export interface JobOptions extends ChosenOptions, StoreSettings {
   /** `sourceBase` as it was chosen, before the server's own bases were added. Absent where none were. */
   senderBases?: string[];
+  /**
+   * Set by `diff`, whose second job must make the next version whatever its day. Of a spreadsheet's months only the newest
+   * is taken, and no file has a day before `earliestDay`.
+   */
+  sideOfDiff?: { earliestDay?: Day };
 }
 
 export const DEFAULT_OPTIONS: JobOptions = {

@@ -44,9 +44,9 @@ export const importKickoff: Handler = async (call) => {
 };
 
 function toInput({ settings, principal }: Call, { credential }: Kickoff, given: Kickoff['inputs'][number]): Input {
-  const { url, type, etag, name, found, deletions, errors, missing, count, base, keep } = given;
+  const { url, type, etag, name, path, found, deletions, errors, missing, count, base, keep } = given;
   const input = inputFromUrl(url, settings, principal);
-  const common = { name: name ?? input.name, type, found, deletions, errors, missing, count, base };
+  const common = { name: name ?? input.name, path, type, found, deletions, errors, missing, count, base };
   const tag = etag?.replaceAll('"', '');
   if ('parts' in input) return { ...input, ...common, keep };
   if (!('download' in input)) return tag ? { ...input, ...common, etag: tag } : { ...input, ...common };

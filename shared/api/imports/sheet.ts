@@ -3,6 +3,7 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey, ID_PATTERN } from '../../fhir/values/identity.ts';
 import { storedId } from '../../imports/namespace/ids.ts';
 import { type Choices, overrideChoices, storedChoices } from '../../imports/sheets/choices.ts';
+import { withoutNewPractice } from '../../imports/sheets/practice.ts';
 import { previewSheet } from '../../imports/sheets/preview.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON } from '../http/http.ts';
@@ -13,7 +14,7 @@ export const sheetPreview: Handler = async (call) => {
   const query = queryOf(call, ['roster', 'sheet']);
   const earlier = await choicesOfRoster(call, query.get('roster'));
   const choices = overrideChoices(earlier, { columns: {}, sheet: query.get('sheet') ?? undefined });
-  const preview = await previewSheet(call.body, choices).catch((error: unknown) => {
+  const preview = await previewSheet(call.body, withoutNewPractice(choices, earlier)).catch((error: unknown) => {
     throw error instanceof JobFailure ? new RequestError(422, 'invalid', error.message) : error;
   });
   if (!preview) throw new RequestError(415, 'not-supported', 'The body is not CSV or xlsx.');

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { FileDay } from '../../rosters/calendar/day.ts';
 
 /**
  * What a roster's source says of one person: who they are, and whose patient under which coverage, from when to when.
@@ -17,9 +18,14 @@ export interface Attribution {
   /** An NPI, or the sender's id for the provider. */
   provider?: string;
   providerName?: string;
+  /** A tax id, or the sender's id for the practice. */
+  practice?: string;
+  practiceName?: string;
   coverage?: string;
   start?: string;
   end?: string;
+  /** It ended before it began. It then has only its person and its end. */
+  isCancelled?: boolean;
 }
 
 export interface PersonName {
@@ -34,6 +40,14 @@ export interface AttributionSource {
   groupLine: number;
   /** With one, the members are Patients that are stored already, and their ids are identifiers of this system. */
   idSystem?: string;
+  /** Whether the ids of its practices are tax ids. */
+  hasTaxIds?: boolean;
+  /** One for each of its days, the newest first. */
+  snapshots: SourceSnapshot[];
+}
+
+export interface SourceSnapshot {
+  day: FileDay | undefined;
   /** Gives the attributions some at a time. It is called more than once, and must give the same each time. */
   read(): AsyncIterable<Attribution[]>;
 }
@@ -41,6 +55,11 @@ export interface AttributionSource {
 /** A provider with no id is told from others by name. */
 export function providerKey({ provider, providerName }: Attribution): string | undefined {
   return provider ?? providerName;
+}
+
+/** So is a practice. */
+export function practiceKey({ practice, practiceName }: Attribution): string | undefined {
+  return practice ?? practiceName;
 }
 
 const WITH_THOUSANDS_MARKS = /^\d{1,3}([,. '’]\d{3})+$/;

@@ -2,11 +2,20 @@ import { hash } from 'node:crypto';
 import type { FhirVersion } from '../../fhir/version.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { MADE_ID_PREFIX } from '../../resources/current.ts';
-import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE } from '../../rosters/reading/member.ts';
+import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, PRACTICE } from '../../rosters/reading/member.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
-import { type Attribution, isNpi, normalisedId, type PersonName, providerKey } from './attribution.ts';
+import {
+  type Attribution,
+  type AttributionSource,
+  isNpi,
+  normalisedId,
+  type PersonName,
+  practiceKey,
+  providerKey,
+} from './attribution.ts';
 
 const NPI = 'http://hl7.org/fhir/sid/us-npi';
+const TAX_ID = 'urn:oid:2.16.840.1.113883.4.4';
 const MEMBER_NUMBER = { coding: [{ system: 'http://terminology.hl7.org/CodeSystem/v2-0203', code: 'MB' }] };
 const ID_HEX_DIGITS = 32;
 
@@ -17,12 +26,14 @@ export class RosterResources {
   readonly #isR5OrLater: boolean;
   /** With one, the members are Patients that are stored already. */
   readonly #idSystem: string | undefined;
+  readonly #practiceSystem: string;
 
-  constructor(roster: string, version: FhirVersion, idSystem: string | undefined) {
+  constructor(roster: string, version: FhirVersion, { idSystem, hasTaxIds }: AttributionSource) {
     this.#roster = roster;
     this.#version = version;
     this.#isR5OrLater = version === 'R5' || version === 'R6';
     this.#idSystem = idSystem;
+    this.#practiceSystem = hasTaxIds ? TAX_ID : this.#system('practice');
   }
 
   /** The Group without its members. */
@@ -37,7 +48,7 @@ export class RosterResources {
 
   /** An item of `Group.member`. */
   entry(attribution: Attribution): JsonObject {
-    const { member, coverage, providerName, start, end } = attribution;
+    const { member, coverage, providerName, practiceName, start, end, isCancelled } = attribution;
     const extension: JsonObject[] = [];
     if (coverage) {
       const reference = `Coverage/${this.#id(member, coverage)}`;
@@ -49,10 +60,17 @@ export class RosterResources {
       const display = providerName ? undefined : normalisedId(provider);
       extension.push({ url: ATTRIBUTED_PROVIDER, valueReference: { reference, display } });
     }
+    const practice = practiceKey(attribution);
+    if (practice) {
+      const reference = `Organization/${this.#practiceId(practice)}`;
+      const display = practiceName ? undefined : normalisedId(practice);
+      extension.push({ url: PRACTICE, valueReference: { reference, display } });
+    }
     return {
       extension: extension.length > 0 ? extension : undefined,
       entity: this.#patientReference(attribution),
       period: start || end ? { start, end } : undefined,
+      inactive: isCancelled,
     };
   }
 
@@ -76,6 +94,16 @@ export class RosterResources {
       id: this.#id(providerKey(attribution) ?? ''),
       identifier: provider && [this.#providerIdentifier(provider)],
       name: providerName && [{ text: providerName }],
+    };
+  }
+
+  organization(attribution: Attribution): JsonObject {
+    const { practice, practiceName } = attribution;
+    return {
+      resourceType: 'Organization',
+      id: this.#practiceId(practiceKey(attribution) ?? ''),
+      identifier: practice && [{ system: this.#practiceSystem, value: practice }],
+      name: practiceName,
     };
   }
 
@@ -104,13 +132,21 @@ export class RosterResources {
 
   /** It is stored, so its form must not change. */
   #id(...senderIds: string[]): string {
-    const text = `${this.#roster}\n${senderIds.map(normalisedId).join('\n')}`;
-    return MADE_ID_PREFIX + hash('sha256', text).slice(0, ID_HEX_DIGITS);
+    return madeId(`${this.#roster}\n${senderIds.map(normalisedId).join('\n')}`);
   }
 
-  #system(kind: 'member' | 'provider'): string {
+  /** No sender's id is in lower case once it is normalised, so this is never the id of anything else. */
+  #practiceId(practice: string): string {
+    return madeId(`${this.#roster}\npractice\n${normalisedId(practice)}`);
+  }
+
+  #system(kind: 'member' | 'provider' | 'practice'): string {
     return `${ROSTERLINE}roster/${this.#roster}/${kind}`;
   }
+}
+
+function madeId(text: string): string {
+  return MADE_ID_PREFIX + hash('sha256', text).slice(0, ID_HEX_DIGITS);
 }
 
 function displayOf({ text, given = [], family }: PersonName): string {

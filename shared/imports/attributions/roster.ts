@@ -4,7 +4,7 @@ import { storedId } from '../namespace/ids.ts';
 import type { Label } from '../plan/layout.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { AttributionSource } from './attribution.ts';
-import { rosterLines } from './lines.ts';
+import { RosterLines } from './lines.ts';
 import { RosterResources } from './resources.ts';
 
 /** The roster of a check that stores nothing, and names none. */
@@ -17,14 +17,16 @@ export function rosterIdOf({ options, sender }: Job): string {
   return roster;
 }
 
-/** Adds a file of lines to the job: the people that some attributions name, and the Group that lists them. */
+/** Adds a file of lines to the job for each snapshot: the people whom it is the newest to name, and its Group. */
 export async function addRoster(
   { job }: JobContext,
   copies: Copies,
   label: Label,
   source: AttributionSource,
 ): Promise<void> {
-  const resources = new RosterResources(rosterIdOf(job), job.options.fhirVersion, source.idSystem);
-  // The people's ids follow from the Group's, which is in the job's namespace already.
-  await copies.add({ ...label, hasOrigins: true, hasStoredIds: true }, () => rosterLines(source, resources));
+  const lines = new RosterLines(source, new RosterResources(rosterIdOf(job), job.options.fhirVersion, source));
+  for (const snapshot of source.snapshots) {
+    // The people's ids follow from the Group's, which is in the job's namespace already.
+    await copies.add({ ...label, day: snapshot.day, hasOrigins: true, hasStoredIds: true }, () => lines.of(snapshot));
+  }
 }

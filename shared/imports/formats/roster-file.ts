@@ -18,8 +18,9 @@ export function mayBeRoster({ isNamed }: Source, { job }: JobContext): boolean {
 }
 
 export async function addWorkbook(source: Source, workbook: Workbook, unpacking: Unpacking): Promise<void> {
-  const { name, input } = source.label;
-  const { notices, ...sheet } = await prepareSheet(unpacking.context, unpacking.copies, { name, input }, workbook);
+  const { name, input, day } = source.label;
+  const label = { name, input, day };
+  const { notices, ...sheet } = await prepareSheet(unpacking.context, unpacking.copies, label, workbook);
   unpacking.notices.push(...notices);
   unpacking.sheets.push(sheet);
 }

@@ -7,6 +7,7 @@ import type { Endpoint } from '../../outbound/address-guard.ts';
 import { concurrently, inBatches } from '../../platform/concurrently.ts';
 import { BlobChangedError, BlobDeniedError, BlobMissingError } from '../../platform/errors.ts';
 import type { Blobs, ByteRange } from '../../platform/ports.ts';
+import type { Day } from '../../rosters/calendar/day.ts';
 
 const inputsName = (page: number): JsonName<Input[]> => jsonName(`inputs/${page}`);
 /** A part of a copy in the job's working space. */
@@ -33,6 +34,10 @@ interface Named extends Contents {
   name: string;
   /** It was found in a folder, and so is skipped if it is not data. */
   found?: boolean;
+  /** Its name with its folders, in which a day is looked for. Default: `name`. */
+  path?: string;
+  /** The day of the dated folder that it was uploaded to. */
+  folderDay?: Day;
 }
 
 export interface Download {

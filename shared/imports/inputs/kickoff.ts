@@ -30,6 +30,7 @@ const inputSchema = z.strictObject({
   format: NDJSON.optional(),
   // The command line has these, for the files that it uploads.
   name: z.string().max(1024).optional(),
+  path: z.string().max(2048).optional(),
   found: z.boolean().optional(),
   deletions: z.boolean().optional(),
   errors: z.boolean().optional(),

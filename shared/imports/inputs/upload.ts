@@ -5,6 +5,7 @@ import { type JobOptions, senderOptionsSchema } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { BLOBS } from '../../platform/keys.ts';
 import type { Blobs, Platform } from '../../platform/ports.ts';
+import { parseDay } from '../../rosters/calendar/day.ts';
 import { admitImport, type ImportRequest } from '../admit.ts';
 import { LARGEST_MANIFEST, parseManifest } from '../folders/manifest.ts';
 import { inputsBesideManifest } from '../folders/match.ts';
@@ -25,6 +26,9 @@ export interface Upload {
 
 /** `inbox/namespaces/b/rosters/aco/may.csv` has both a namespace and a roster. */
 const FOLDERS = /^(?:inbox|batches)\/(?:namespaces\/(?<namespace>[^/]+)\/)?(?:rosters\/(?<roster>[^/]+)\/)?/;
+
+/** The first folder in a roster's may be named for a month or a day. */
+const DATED_FOLDER = /^(\d{4}-\d\d?(?:-\d\d?)?)\//;
 
 /** A report's key has this one in it, and S3 allows 1,024 bytes. */
 const LONGEST_FILED_KEY = 900;
@@ -53,11 +57,31 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
       request.error = error.message;
     }
   }
+  // The name of a roster or a namespace says nothing of a file's day.
+  const path = key.replace(FOLDERS, '');
+  const folder = path.replace(/[^/]*$/, '');
+  request.inputs = request.inputs.map((input) => ({ ...input, path: isInboxFile ? path : folder + input.name }));
+  if (folders?.roster !== undefined) takeFolderDay(request, path);
   if (!senderOptionsSchema.shape.namespace.safeParse(namespace).success) {
     request.inputs = [];
     request.error = `The folder ${quote(namespace)} cannot be a namespace. Use up to 32 letters, digits and "-".`;
   }
   await admitImport(platform, request);
+}
+
+/** `path` starts in a roster's folder. */
+function takeFolderDay(request: ImportRequest, path: string): void {
+  const folder = DATED_FOLDER.exec(path)?.[1];
+  if (folder === undefined) return;
+  const folderDay = parseDay(folder);
+  if (folderDay === undefined) {
+    request.inputs = [];
+    request.error = `The folder ${quote(folder)} is no month or day. Name it as 2026-03 or 2026-03-15.`;
+    return;
+  }
+  request.inputs = request.inputs.map((input) => ({ ...input, folderDay }));
+  // An upload's options are only the operator's defaults.
+  request.options = { ...request.options, asOf: undefined };
 }
 
 async function batchInputs(blobs: Blobs, { key, etag }: Upload): Promise<Input[]> {

@@ -13,7 +13,7 @@ import { keysName, readSummaries, type SectionSummary } from './sort.ts';
 export const startName = (section: number): JsonName<SectionStart> => jsonName(`start/${section}`);
 /** The `KeyRows` of the lines that lost in a partition, dealt to their sections. */
 const supersededName = (partition: number): BytesName => bytesName(`superseded/${partition}`);
-/** The same for the keys that have losers, where each row has its winner's rank. */
+/** The same for the keys that have losers, where each row has its winner's rank and day. */
 const winnersName = (partition: number): BytesName => bytesName(`winners/${partition}`);
 
 const PARALLEL_CALLS = 16;
@@ -62,8 +62,9 @@ function dealWinnersRanks(rows: KeyRows, winners: Int32Array, sections: number):
   for (const [row, winner] of winners.entries()) {
     // A row that wins here may have superseded others in its own section.
     const standsForLoser = winner !== row || rows.hasLosers(row);
-    if (!standsForLoser || rows.rank(winner) === undefined) continue;
-    rows.copyRank(winner, row);
+    if (!standsForLoser) continue;
+    if (rows.rank(winner) === undefined && rows.dayNumber(winner) === 0) continue;
+    rows.copyRankAndDay(winner, row);
     isTold[row] = 1;
   }
   return rows.deal(sections, (row) => (isTold[row] ? rows.section(row) : undefined));
@@ -88,8 +89,9 @@ function sectionStarts(summaries: SectionSummary[], lostToOthers: number[]): Sec
       file = share.file;
       lines += share.length;
     }
-    // Each note is a warning, and so is each superseded line.
-    const superseded = summary.superseded + (lostToOthers[section] ?? 0);
+    // Each note is a warning, and so is each superseded line. Those that lose to a later day are not, and must not use up
+    // the room for the newest day's warnings.
+    const superseded = summary.hasDays ? 0 : summary.superseded + (lostToOthers[section] ?? 0);
     found.error += summary.found.error;
     found.warning += summary.found.warning + notes.length + superseded;
   }
@@ -111,18 +113,28 @@ export async function readSuperseded(context: JobContext, section: number): Prom
   return (lineIndex) => hasLost[lineIndex] === 1;
 }
 
-/** Gives the rank of the line that wins the key of one of a section's superseded lines, if it has one. */
-export type WinnersRank = (key: string) => Rank | undefined;
+/** How new the line is that wins a key. */
+export interface Winner {
+  rank: Rank | undefined;
+  /** That of its file, or 0. */
+  dayNumber: number;
+}
 
-export async function readWinners(context: JobContext, section: number): Promise<WinnersRank> {
+/** Takes the key of one of a section's superseded lines. Undefined if its winner has neither a rank nor a day. */
+export type WinnerOf = (key: string) => Winner | undefined;
+
+export async function readWinners(context: JobContext, section: number): Promise<WinnerOf> {
   const { job } = context;
   const partitions = partitionsWithRanks(job, taskCount(job, 'dedupe'));
   const rows = new KeyRows(job, await readBuckets(context, firstNames(partitions, winnersName), section));
-  const ranks = new Map<string, Rank | undefined>();
-  for (let row = 0; row < rows.count; row++) ranks.set(rows.digest(row), rows.rank(row));
-  // A job with no ranks is spared the digests.
-  if (ranks.size === 0) return () => undefined;
-  return (key) => ranks.get(keyDigest(key));
+  const rowsByDigest = new Map<string, number>();
+  for (let row = 0; row < rows.count; row++) rowsByDigest.set(rows.digest(row), row);
+  // A job with no ranks and no days is spared the digests.
+  if (rowsByDigest.size === 0) return () => undefined;
+  return (key) => {
+    const row = rowsByDigest.get(keyDigest(key));
+    return row === undefined ? undefined : { rank: rows.rank(row), dayNumber: rows.dayNumber(row) };
+  };
 }
 
 /** The same bucket of each item. */

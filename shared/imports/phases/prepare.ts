@@ -1,8 +1,9 @@
-import { type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
+import { type Job, type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { upgradePreparedFile } from '../../migrations/format-1/imports.ts';
+import { compareDays, farAheadError } from '../inputs/file-day.ts';
 import { readTaskInputs } from '../inputs/input.ts';
-import { type JobFile, labelsOf, layOut } from '../plan/layout.ts';
+import { dayOfFile, type JobFile, labelsOf, layOut } from '../plan/layout.ts';
 import type { Skipped } from '../reports/report.ts';
 import type { PreparedSheet } from '../sheets/sheet.ts';
 import type { Notice } from '../unpack/notices.ts';
@@ -35,17 +36,39 @@ export const prepare: Phase = {
   async close(context) {
     const { files, error, sheets } = await readPrepared(context);
     if (error !== undefined) return { error };
-    const [sheet, secondSheet] = sheets;
-    if (sheet && secondSheet) {
-      // The last would win, and everyone in the others would seem to have left.
-      const both = `${sheet.report.file} and ${secondSheet.report.file}`;
-      return { error: `${both} cannot both be the roster. Import one, or join them.` };
-    }
+    const fault = rivalSheetsError(sheets) ?? farAheadErrorOf(context.job, files);
+    if (fault !== undefined) return { error: fault };
     if (files.length === 0) return { error: 'None of the files holds FHIR data, so there is nothing to import.' };
     const bases = new Set(labelsOf(files).flatMap(({ base }) => base ?? []));
     return { tasks: await layOut(context, files), bases: [...bases].slice(0, MAX_BASES) };
   },
 };
+
+/** Of two spreadsheets for one day, the last would win, and everyone in the other would seem to have left. */
+function rivalSheetsError(sheets: PreparedSheet[]): string | undefined {
+  const [first, second] = sheets;
+  if (first && second && sheets.some(({ days = [] }) => days.length === 0)) {
+    const both = `${first.report.file} and ${second.report.file}`;
+    return `${both} cannot both be the roster. Import one, or join them. If their names have different days, give --as-of name.`;
+  }
+  const filesByDay = new Map<string, string>();
+  for (const { report, days = [] } of sheets) {
+    for (const day of days) {
+      const other = filesByDay.get(day);
+      if (other !== undefined) {
+        return `${other} and ${report.file} cannot both be the roster as of ${day}. Import one, or join them.`;
+      }
+      filesByDay.set(day, report.file);
+    }
+  }
+  return undefined;
+}
+
+function farAheadErrorOf(job: Job, files: JobFile[]): string | undefined {
+  const newest = labelsOf(files).at(-1);
+  if (newest?.day?.asOf === undefined) return undefined;
+  return farAheadError(job, newest.name, newest.day.asOf);
+}
 
 async function unpackAll(context: JobContext, task: number): Promise<Prepared> {
   const unpacker = new Unpacker(context, task);
@@ -55,7 +78,7 @@ async function unpackAll(context: JobContext, task: number): Promise<Prepared> {
   return { files: await unpacker.copies.finish(), skipped, notices, sheets };
 }
 
-/** What all the tasks have found. */
+/** What all the tasks have found. The newest day comes last among the files, so that it wins, and first among the sheets. */
 export interface AllPrepared extends Prepared {
   notices: Notice[];
   sheets: PreparedSheet[];
@@ -63,11 +86,13 @@ export interface AllPrepared extends Prepared {
 
 export async function readPrepared({ scratch, job }: JobContext): Promise<AllPrepared> {
   const tasks = await scratch.allJson(firstNames(taskCount(job, 'prepare'), preparedName));
+  const files = tasks.flatMap((prepared, task) => prepared.files.map((file) => upgradePreparedFile(file, task)));
+  const sheets = tasks.flatMap((prepared) => prepared.sheets ?? []);
   return {
-    files: tasks.flatMap(({ files }, task) => files.map((file) => upgradePreparedFile(file, task))),
+    files: files.sort((a, b) => compareDays(dayOfFile(a), dayOfFile(b))),
     skipped: tasks.flatMap(({ skipped }) => skipped),
     notices: tasks.flatMap(({ notices = [] }) => notices),
-    sheets: tasks.flatMap(({ sheets = [] }) => sheets),
+    sheets: sheets.sort((a, b) => compareDays(b.days?.[0], a.days?.[0])),
     error: tasks.find(({ error }) => error !== undefined)?.error,
   };
 }

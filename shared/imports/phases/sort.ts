@@ -36,6 +36,8 @@ export interface SectionSummary {
   remedy?: Remedy;
   /** Set if any of its valid lines is a Group. */
   hasGroups?: boolean;
+  /** Set if the job has several days, and this section has lines of one. */
+  hasDays?: boolean;
   /** How many of its lines another of its own supersedes. */
   superseded: number;
 }
@@ -51,11 +53,13 @@ export const sort: Phase = {
     const rowsOfPieces: Buffer[] = [];
     let linesBefore = 0;
     let hasGroups = false;
+    let hasDays = false;
     for await (const { file, piece } of readPieces(context, section)) {
       totals.add(file, piece);
+      hasDays ||= file.dayNumber !== undefined;
       const rows = allocateKeyRows(piece.validLines.length);
       for (const [index, line] of piece.validLines.entries()) {
-        writeKeyRow(rows, index, line, section, linesBefore + index);
+        writeKeyRow(rows, index, line, section, linesBefore + index, file.dayNumber);
         hasGroups ||= kindOf(line.key) === 'roster';
       }
       rowsOfPieces.push(rows);
@@ -73,6 +77,7 @@ export const sort: Phase = {
       notes: [...totals.notes],
       remedy: totals.remedy,
       hasGroups,
+      hasDays,
       superseded: winners.filter((winner, row) => winner !== row).length,
     };
     await scratch.put(keysName(section), rows.deal(partitions + 1, bucketOf));

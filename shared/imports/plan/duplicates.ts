@@ -18,7 +18,9 @@ const FIELDS = {
   /** The line's rank, as two doubles. Each may be `NONE`. */
   updated: 24,
   version: 32,
-  flags: 40,
+  /** The `dayNumber` of its file, or 0. This and the flags have two bytes each. */
+  dayNumber: 40,
+  flags: 42,
 } as const;
 const ROW_BYTES = 44;
 const DIGEST_BYTES = 16;
@@ -42,7 +44,14 @@ export function allocateKeyRows(count: number): Buffer {
   return Buffer.allocUnsafe(count * ROW_BYTES);
 }
 
-export function writeKeyRow(rows: Buffer, row: number, line: PieceLine, section: number, lineIndex: number): void {
+export function writeKeyRow(
+  rows: Buffer,
+  row: number,
+  line: PieceLine,
+  section: number,
+  lineIndex: number,
+  dayNumber = 0,
+): void {
   const start = row * ROW_BYTES;
   const startsAfresh = line.action === 'delete' && line.updated === undefined;
   rows.write(hash('sha256', line.key, 'binary'), start + FIELDS.digest, DIGEST_BYTES, 'binary');
@@ -50,7 +59,8 @@ export function writeKeyRow(rows: Buffer, row: number, line: PieceLine, section:
   rows.writeUInt32BE(lineIndex, start + FIELDS.lineIndex);
   rows.writeDoubleBE(line.updated ?? NONE, start + FIELDS.updated);
   rows.writeDoubleBE(line.version ?? NONE, start + FIELDS.version);
-  rows.writeUInt32BE(startsAfresh ? STARTS_AFRESH : 0, start + FIELDS.flags);
+  rows.writeUInt16BE(dayNumber, start + FIELDS.dayNumber);
+  rows.writeUInt16BE(startsAfresh ? STARTS_AFRESH : 0, start + FIELDS.flags);
 }
 
 /** Rows in line order. */
@@ -85,7 +95,11 @@ export class KeyRows {
   }
 
   hasLosers(row: number): boolean {
-    return (this.#word(row, FIELDS.flags) & HAS_LOSERS) !== 0;
+    return (this.#flags(row) & HAS_LOSERS) !== 0;
+  }
+
+  dayNumber(row: number): number {
+    return this.#bytes.readUInt16BE(row * ROW_BYTES + FIELDS.dayNumber);
   }
 
   rank(row: number): Rank | undefined {
@@ -95,7 +109,7 @@ export class KeyRows {
     return { updated: updated === NONE ? undefined : updated, version: version === NONE ? undefined : version };
   }
 
-  copyRank(from: number, to: number): void {
+  copyRankAndDay(from: number, to: number): void {
     const source = from * ROW_BYTES;
     this.#bytes.copy(this.#bytes, to * ROW_BYTES + FIELDS.updated, source + FIELDS.updated, source + FIELDS.flags);
   }
@@ -162,20 +176,25 @@ export class KeyRows {
 
   /** The winner takes on the flags of both. */
   #pickWinner(earlier: number, later: number): number {
-    const laterFlags = this.#word(later, FIELDS.flags);
+    const laterFlags = this.#flags(later);
     const startsAfresh = (laterFlags & STARTS_AFRESH) !== 0;
     const earlierWins = this.#preferNewest && !startsAfresh && this.#isNewer(earlier, later);
     const winner = earlierWins ? earlier : later;
-    const flags = this.#word(earlier, FIELDS.flags) | laterFlags | HAS_LOSERS;
-    this.#bytes.writeUInt32BE(flags, winner * ROW_BYTES + FIELDS.flags);
+    const flags = this.#flags(earlier) | laterFlags | HAS_LOSERS;
+    this.#bytes.writeUInt16BE(flags, winner * ROW_BYTES + FIELDS.flags);
     return winner;
   }
 
   #isNewer(a: number, b: number): boolean {
+    if (this.dayNumber(a) !== this.dayNumber(b)) return this.dayNumber(a) > this.dayNumber(b);
     const updatedA = this.#double(a, FIELDS.updated);
     const updatedB = this.#double(b, FIELDS.updated);
     if (updatedA !== updatedB) return updatedA > updatedB;
     return this.#double(a, FIELDS.version) > this.#double(b, FIELDS.version);
+  }
+
+  #flags(row: number): number {
+    return this.#bytes.readUInt16BE(row * ROW_BYTES + FIELDS.flags);
   }
 
   #word(row: number, field: number): number {

@@ -2,7 +2,7 @@ import { type Job, type JobContext, JobFailure, taskCount } from '../../jobs/job
 import { type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { concurrently, upTo } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
-import type { FileDay } from '../../rosters/calendar/day.ts';
+import type { Day, FileDay } from '../../rosters/calendar/day.ts';
 import type { Contents, PinnedFile } from '../inputs/input.ts';
 import { total } from '../reports/counts.ts';
 
@@ -57,13 +57,23 @@ export function labelsOf(files: JobFile[]): Label[] {
   return files.flatMap((file) => file.parts ?? [file]);
 }
 
+/** The files that share a copy have the same. */
+export function dayOfFile(file: JobFile): Day | undefined {
+  return labelOf(file, 0).day?.asOf;
+}
+
 export interface LaidFile extends JobFile {
   /** Its index among the job's files. */
   number: number;
   firstWindow: number;
+  /** Which of the job's days it has, from 1 for the oldest. Absent if it has none, or the job has only one. */
+  dayNumber?: number;
 }
 
-/** Numbers the windows, tells each section which files it has windows of, and gives the number of tasks to come. */
+/**
+ * Numbers the windows, tells each section which files it has windows of, and gives the number of tasks to come. The files
+ * are in the order of their days.
+ */
 export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Promise<Job['tasks']> {
   const { windowSize } = job.options;
   const windowsIn = ({ size }: JobFile): number => Math.ceil(size / windowSize);
@@ -74,13 +84,14 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
   const perSection = windowsPerSection(windows);
   const sections = Math.ceil(windows / perSection);
   const layouts = upTo(sections).map((): LaidFile[] => []);
+  const dayNumbers = numberDays(files);
   let firstWindow = 0;
   for (const [number, file] of files.entries()) {
     if (file.size === 0) continue;
     const lastWindow = firstWindow + windowsIn(file) - 1;
     const lastSection = Math.floor(lastWindow / perSection);
     for (let section = Math.floor(firstWindow / perSection); section <= lastSection; section++) {
-      layouts[section]?.push({ ...file, number, firstWindow });
+      layouts[section]?.push({ ...file, number, firstWindow, dayNumber: dayNumbers.get(dayOfFile(file)) });
     }
     firstWindow = lastWindow + 1;
   }
@@ -89,6 +100,12 @@ export async function layOut({ job, scratch }: JobContext, files: JobFile[]): Pr
   const bytes = total(files.map(({ size }) => size));
   const partitions = Math.max(2, Math.ceil(bytes / PARTITION_BYTES));
   return { window: windows, sort: sections, dedupe: Math.min(sections, partitions), dispatch: sections };
+}
+
+function numberDays(files: JobFile[]): Map<Day | undefined, number> {
+  const days = [...new Set(files.flatMap((file) => dayOfFile(file) ?? []))];
+  if (days.length === 1) return new Map();
+  return new Map(days.map((day, index) => [day, index + 1]));
 }
 
 export function sectionOf(job: Job, window: number): number {

@@ -1,7 +1,7 @@
 import { type Finding, warningFinding } from '../../fhir/finding.ts';
 import type { Job, JobContext } from '../../jobs/job.ts';
 import { isKnownNewer, type Rank } from '../check/rank.ts';
-import { readWinners, type SectionStart, type WinnersRank } from '../phases/dedupe.ts';
+import { readWinners, type SectionStart, type WinnerOf } from '../phases/dedupe.ts';
 import { type IssueDigest, IssueLog, OutcomeWriter, type Position } from '../reports/issue-log.ts';
 import type { OutcomeFile } from '../reports/report.ts';
 import type { LaidFile } from './layout.ts';
@@ -27,7 +27,9 @@ export class SectionIssues {
   /** The notes that this section is the first to have, and has yet to report. */
   readonly #notesDue: Set<string>;
   /** Read when the first superseded line is met. */
-  #winnersRank: WinnersRank | undefined;
+  #winnerOf: WinnerOf | undefined;
+  /** How many lines have lost to a later day, which is to be expected and needs no warning. */
+  #outdated = 0;
 
   constructor(context: JobContext, section: number, { found, notes }: SectionStart) {
     const { maxIssues } = context.job.options;
@@ -39,8 +41,8 @@ export class SectionIssues {
   }
 
   /** Adds a piece's own issues, and a warning for each of its superseded lines. */
-  async add({ piece, losers, positionOf }: PieceWithLosers): Promise<void> {
-    const warnings = await this.#warningsFor(losers);
+  async add({ file, piece, losers, positionOf }: PieceWithLosers): Promise<void> {
+    const warnings = await this.#warningsFor(file, losers);
     const issues = [...piece.issues(), ...warnings].sort(inFileOrder);
     for (const issue of issues) {
       const { finding } = issue;
@@ -56,18 +58,26 @@ export class SectionIssues {
 
   async finish(): Promise<{ digest: IssueDigest; outcomes: OutcomeFile[] }> {
     await this.#outcomes.flush();
-    return { digest: this.#log.digest(), outcomes: this.#outcomes.files };
+    const digest = this.#log.digest();
+    // The report takes each superseded line whose warning was not kept for an omitted issue.
+    return { digest: { ...digest, kept: digest.kept + this.#outdated }, outcomes: this.#outcomes.files };
   }
 
-  async #warningsFor(losers: PieceLine[]): Promise<PieceIssue[]> {
+  async #warningsFor({ dayNumber }: LaidFile, losers: PieceLine[]): Promise<PieceIssue[]> {
     if (losers.length === 0) return [];
-    this.#winnersRank ??= await readWinners(this.#context, this.#section);
-    const winnersRank = this.#winnersRank;
-    return losers.map((loser) => {
+    this.#winnerOf ??= await readWinners(this.#context, this.#section);
+    const warnings: PieceIssue[] = [];
+    for (const loser of losers) {
+      const winner = this.#winnerOf(loser.key);
+      if (winner && dayNumber !== undefined && winner.dayNumber > dayNumber) {
+        this.#outdated++;
+        continue;
+      }
       const { line, offset, part, bundleEntry } = loser;
-      const finding = supersededWarning(this.#context.job, loser, winnersRank(loser.key));
-      return { line, offset, part, bundleEntry, finding };
-    });
+      const finding = supersededWarning(this.#context.job, loser, winner?.rank);
+      warnings.push({ line, offset, part, bundleEntry, finding });
+    }
+    return warnings;
   }
 }
 

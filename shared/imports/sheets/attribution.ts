@@ -5,7 +5,12 @@ import { type DateField, type DateRules, readDate } from './dates.ts';
 import type { MemberRow } from './member-rows.ts';
 import { ERROR_CELL } from './workbook.ts';
 
-export type DateRulesByField = Record<DateField, DateRules>;
+/** How a sheet's cells are read. */
+export interface CellRules {
+  dates: Record<DateField, DateRules>;
+  /** Whether the practice column has tax ids. */
+  hasTaxIds: boolean;
+}
 
 export type OnBadCell = (field: SheetField, problem: string, found: string) => void;
 
@@ -21,8 +26,11 @@ const GENDERS = new Map([
   ['u', 'unknown'],
 ]);
 
+/** An end before this is a database's way to say that there is none, such as 1900-01-01, and cancels nothing. */
+const EARLIEST_REAL_END = '1980-01-01';
+
 /** What a row says. A cell that cannot be read is left out, and given to `onBad`. */
-export function attributionOf(row: MemberRow, rules: DateRulesByField, onBad?: OnBadCell): Attribution {
+export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCell): Attribution {
   function read(field: SheetField, problem: string, convert: (cell: string) => string | undefined): string | undefined {
     const cell = row[field];
     if (cell === undefined) return undefined;
@@ -34,32 +42,46 @@ export function attributionOf(row: MemberRow, rules: DateRulesByField, onBad?: O
     return read(field, 'is an error', (cell) => (ERROR_CELL.test(cell) ? undefined : cell));
   }
   function date(field: DateField): string | undefined {
-    return read(field, 'is not a date, or could be two', (cell) => readDate(cell, rules[field]));
+    return read(field, 'is not a date, or could be two', (cell) => readDate(cell, rules.dates[field]));
   }
 
   const provider = text('provider');
+  const practice = text('practice');
   const coverage = text('coverage');
   const birthDate = date('birthDate');
   const start = date('start');
   let end = date('end');
-  if (start && end && end < start) {
+  if (start && end && end < start && end < EARLIEST_REAL_END) {
     onBad?.('end', 'is before the start', quote(row.end));
     end = undefined;
   }
   // Senders write the year 9999 for a period with no end.
   if (end?.startsWith('9999')) end = undefined;
+  const line = row.row;
+  const member = asId(row.member ?? '');
+  const name = nameOf(text('family'), text('given'), text('name'));
+  const gender = read('gender', 'is not a gender', (cell) => GENDERS.get(cell.toLowerCase()));
+  if (start && end && end < start) return { line, member, name, birthDate, gender, end, isCancelled: true };
   return {
-    line: row.row,
-    member: asId(row.member ?? ''),
-    name: nameOf(text('family'), text('given'), text('name')),
+    line,
+    member,
+    name,
     birthDate,
-    gender: read('gender', 'is not a gender', (cell) => GENDERS.get(cell.toLowerCase())),
+    gender,
     provider: provider && asId(provider),
     providerName: text('providerName'),
+    practice: practice && (rules.hasTaxIds ? asTaxId(practice) : asId(practice)),
+    practiceName: text('practiceName'),
     coverage: coverage && asId(coverage),
     start,
     end,
   };
+}
+
+/** A tax id has nine digits. It may be written 04-1000001, or have lost its zeros in Excel. */
+function asTaxId(cell: string): string {
+  const digits = asId(cell).replace(/[-, ]/g, '');
+  return /^\d{7,9}$/.test(digits) ? digits.padStart(9, '0') : cell;
 }
 
 /** A program that took a column of ids for numbers may have written 123 as 123.0. */

@@ -5,12 +5,15 @@ import { quote } from '../../json/value.ts';
 import { type Attribution, isNpi } from '../attributions/attribution.ts';
 import { SamePersonCheck } from '../attributions/same-person.ts';
 import type { Notice } from '../unpack/notices.ts';
-import { attributionOf, type DateRulesByField } from './attribution.ts';
+import { attributionOf, type CellRules } from './attribution.ts';
 import { LeadingZerosCheck } from './leading-zeros.ts';
 import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
+import type { SheetSnapshot } from './sheet-days.ts';
 
 const MAX_CELL_NOTICES = 1000;
 const MAX_LOST_ZEROS_NOTICES = 20;
+const MAX_CANCELLED_NOTICES = 100;
+const CANCELLED = 'A row ends before it starts, and so is cancelled';
 
 export interface CheckedSheet {
   rows: number;
@@ -22,45 +25,50 @@ export interface CheckedSheet {
 /** Finds what a sheet's sender should be told. `zeroLedBefore` is the `zeroLed` of the roster's last file. */
 export async function checkRows(
   sheet: RosterSheet,
-  dateRules: DateRulesByField,
+  snapshots: SheetSnapshot[],
+  rules: CellRules,
   zeroLedBefore: string[],
 ): Promise<CheckedSheet> {
-  const checker = new RowChecker(sheet, dateRules, zeroLedBefore);
-  for await (const rows of sheet.rows()) {
-    for (const row of rows) checker.check(row);
+  const checker = new RowChecker(sheet, rules, zeroLedBefore);
+  for (const [number, snapshot] of snapshots.entries()) {
+    for await (const rows of snapshot.rows()) {
+      for (const row of rows) checker.check(row, number);
+    }
   }
   return checker.finish();
 }
 
 class RowChecker {
   readonly #sheet: RosterSheet;
-  readonly #dateRules: DateRulesByField;
+  readonly #rules: CellRules;
   readonly #providersAreNpis: boolean;
   readonly #samePerson = new SamePersonCheck();
   readonly #leadingZeros: LeadingZerosCheck;
   readonly #notices: Notice[] = [];
   #omittedNotices = 0;
+  #cancelledRows = 0;
   #rowCount = 0;
   #lastRow: MemberRow | undefined;
 
-  constructor(sheet: RosterSheet, dateRules: DateRulesByField, zeroLedBefore: string[]) {
+  constructor(sheet: RosterSheet, rules: CellRules, zeroLedBefore: string[]) {
     this.#sheet = sheet;
-    this.#dateRules = dateRules;
+    this.#rules = rules;
     this.#providersAreNpis = /npi/i.test(headerOf(sheet.head, 'provider') ?? '');
     this.#leadingZeros = new LeadingZerosCheck(zeroLedBefore);
   }
 
-  check(row: MemberRow): void {
+  check(row: MemberRow, snapshot: number): void {
     const { head } = this.#sheet;
-    const attribution = attributionOf(row, this.#dateRules, (field, problem, found) => {
+    const attribution = attributionOf(row, this.#rules, (field, problem, found) => {
       const detail = `Found ${found} in ${cellName(head, field, row.row)}. The member stays, without it.`;
       this.#warnOfCell(row.row, `A cell under ${quote(headerOf(head, field))} ${problem}`, detail);
     });
-    this.#checkSamePerson(attribution);
+    this.#checkSamePerson(attribution, snapshot);
+    if (attribution.isCancelled) this.#warnOfCancelled(row);
     this.#checkNpi(attribution);
     this.#leadingZeros.add(attribution.member, row.row);
     this.#rowCount++;
-    this.#lastRow = row;
+    if (row.row > (this.#lastRow?.row ?? 0)) this.#lastRow = row;
   }
 
   finish(): CheckedSheet {
@@ -72,6 +80,10 @@ class RowChecker {
       const problem = 'The last row has fewer cells than the header';
       this.#warn('sheet-cut', this.#lastRow.row, problem, 'The file may be cut off.');
     }
+    if (this.#cancelledRows > MAX_CANCELLED_NOTICES) {
+      const detail = `The file has ${this.#cancelledRows} such rows, of which ${MAX_CANCELLED_NOTICES} are listed.`;
+      this.#warn('sheet-cancelled', this.#sheet.head.row, CANCELLED, detail);
+    }
     if (this.#omittedNotices > 0) {
       const detail = `There are ${this.#omittedNotices} beside those listed.`;
       this.#warn('sheet-cell', 1, 'More cells cannot be read', detail);
@@ -79,10 +91,10 @@ class RowChecker {
     return { rows: this.#rowCount, notices: this.#notices, zeroLed: this.#leadingZeros.zeroLed };
   }
 
-  #checkSamePerson(attribution: Attribution): void {
-    const differences = this.#samePerson.compare(attribution);
+  #checkSamePerson(attribution: Attribution, snapshot: number): void {
+    const differences = this.#samePerson.compare(attribution, snapshot);
     if (!differences) return;
-    const { firstLine, inName, inBirthDate } = differences;
+    const { firstLine, isInSameSnapshot, inName, inBirthDate } = differences;
     if (!inName && !inBirthDate) return;
     const { file, head } = this.#sheet;
     const where = `${cellName(head, 'member', attribution.line)} has the id of row ${firstLine}`;
@@ -91,8 +103,17 @@ class RowChecker {
         `In ${file}, ${where}, with another name and birth date. Name a column that tells people apart with --column member=HEADER.`,
       );
     }
+    // From one month to another, it is a correction.
+    if (!isInSameSnapshot) return;
     const problem = 'Two rows of one member disagree on the name or the birth date';
     this.#warnOfCell(attribution.line, problem, `The first counts: ${where}.`);
+  }
+
+  #warnOfCancelled({ row, start, end }: MemberRow): void {
+    this.#cancelledRows++;
+    if (this.#cancelledRows > MAX_CANCELLED_NOTICES) return;
+    const detail = `Found ${quote(end)} in ${cellName(this.#sheet.head, 'end', row)}, and the start is ${quote(start)}. This row does not make them a member.`;
+    this.#warn('sheet-cancelled', row, CANCELLED, detail);
   }
 
   #checkNpi({ provider, line }: Attribution): void {

@@ -12,6 +12,7 @@ const DOCTOR =
   '(attributed|assigned|current)?(pcp|provider|prov|physician|practitioner|primarycare(provider|physician))';
 const NUMBER = '(id|identifier|number|num|no|nbr|idnumber)';
 const SPAN = '(coverage|cov|attribution|enrollment|eligibility|elig|pcp|member)?';
+const TAX_ID = '(tin|taxid|taxidentification)(number|num|no|nbr|id)?';
 
 /** The usual headers, as `normalisedHeader` leaves them. */
 const USUAL_HEADERS: Record<SheetField, string> = {
@@ -23,10 +24,21 @@ const USUAL_HEADERS: Record<SheetField, string> = {
   gender: `${PERSON}?(gender|sex)(code|cd)?`,
   provider: `(${DOCTOR}|attributed)?npi${NUMBER}?|${DOCTOR}${NUMBER}`,
   providerName: `${DOCTOR}((full)?name)?`,
+  practice: `(attributed|assigned)?(practice|group|billing|participant|pcp|provider)?${TAX_ID}|(attributed|assigned|pcp)?practice(${NUMBER}|code)`,
+  practiceName: '(attributed|assigned|pcp)?practice(name)?|tinname',
   coverage: `(coverage|policy|plan|product)(${NUMBER}|name|code)?`,
   start: `${SPAN}(effective|eff|start|begin|effectivefrom)(date|dt)?|from(date|dt)`,
   end: `${SPAN}(term|termination|end|thru|through|effectiveto|expiration|disenrollment)(date|dt)?|to(date|dt)`,
+  month:
+    '(report|reporting|roster|eligibility|elig|membership)?(month|yearmonth|monthyear|yrmo|yyyymm)|(report|roster)?asof(date|dt|month)?|roster(date|dt)',
 };
+/** Rosters often have two columns that tell their practices apart. Of those, this one is taken. */
+const PREFERRED_HEADERS: Partial<Record<SheetField, RegExp>> = {
+  practice: new RegExp(`${TAX_ID}$`),
+  practiceName: /practicename$/,
+};
+/** A title or a sheet of totals has these as often as a roster does, so they do not show where the roster is. */
+const COMMON_FIELDS: SheetField[] = ['practice', 'practiceName', 'month'];
 const PATTERNS = SHEET_FIELDS.map((field) => ({ field, pattern: new RegExp(`^(${USUAL_HEADERS[field]})$`) }));
 
 const LONGEST_HEADER = 100;
@@ -48,11 +60,18 @@ function usualField(header: string): SheetField | undefined {
   return PATTERNS.find(({ pattern }) => pattern.test(name))?.field;
 }
 
+export function isTaxIdHeader(header: string): boolean {
+  return PREFERRED_HEADERS.practice?.test(normalisedHeader(header.replace(HINT_IN_BRACKETS, ''))) === true;
+}
+
 /** How many cells of a row are a usual header or a chosen one. */
 export function countKnownHeaders(cells: string[], chosen: Columns): number {
-  const chosenHeaders = Object.values(chosen).map(normalisedHeader);
+  const telling = SHEET_FIELDS.filter((field) => !COMMON_FIELDS.includes(field));
+  const chosenHeaders = telling.flatMap((field) => chosen[field] ?? []).map(normalisedHeader);
   function isKnown(cell: string): boolean {
-    return usualField(cell) !== undefined || chosenHeaders.includes(normalisedHeader(cell));
+    const field = usualField(cell);
+    if (field !== undefined && telling.includes(field)) return true;
+    return chosenHeaders.includes(normalisedHeader(cell));
   }
   return cells.filter((cell) => cell !== '' && isKnown(cell)).length;
 }
@@ -74,7 +93,11 @@ export function candidatesFor(field: SheetField, headers: string[], chosen: Colu
     if (wanted !== undefined) return normalisedHeader(header) === normalisedHeader(wanted);
     return usualField(header) === field && !taken.includes(normalisedHeader(header));
   }
-  return headers.flatMap((header, index) => (fits(header) ? index : []));
+  const candidates = headers.flatMap((header, index) => (fits(header) ? index : []));
+  const preferred = candidates.filter((index) =>
+    PREFERRED_HEADERS[field]?.test(normalisedHeader(headers[index] ?? '')),
+  );
+  return preferred.length > 0 ? preferred : candidates;
 }
 
 /** Finds each field's one column. `flagged` were chosen by this job. */

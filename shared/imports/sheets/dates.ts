@@ -1,6 +1,6 @@
 export type DateOrder = 'mdy' | 'dmy';
 
-export const DATE_FIELDS = ['birthDate', 'start', 'end'] as const;
+export const DATE_FIELDS = ['birthDate', 'start', 'end', 'month'] as const;
 export type DateField = (typeof DATE_FIELDS)[number];
 
 export interface DateRules {
@@ -20,6 +20,9 @@ interface DateParts {
 }
 
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+/** A pattern for a month's name in lower case, whole or short. */
+export const MONTH_NAME =
+  'jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?';
 const TIME_OF_DAY = /[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|[+-]\d\d:?\d\d)?$/i;
 /** 2024-03-01 and 20240301 */
 const YEAR_FIRST = [/^(\d{4})[-/.](\d\d?)[-/.](\d\d?)$/, /^((?:19|2\d|99)\d\d)(0\d|1[012])(\d\d)$/];
@@ -29,6 +32,21 @@ const YEAR_LAST = [/^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)$/, /^(\d\d)(\d\d)(\d{4
 const DAY_THEN_NAME = /^(\d\d?)[- ]([a-z]{3,9})\.?,?[- ](\d{4}|\d\d)$/i;
 /** March 1, 2024 */
 const NAME_THEN_DAY = /^([a-z]{3,9})\.? (\d\d?),?[- ](\d{4}|\d\d)$/i;
+
+/** 202603, 2026-03, 03/2026, March 2026, 2026-Mar and Mar-26 */
+const MONTH_FORMS = [
+  /^(?<year>(?:19|20)\d\d)(?<month>\d\d)(?:\.0+)?$/,
+  // With a point and one digit, 2026.1 may be what is left of 2026.10.
+  /^(?<year>\d{4})(?:[-/_ m]|\.(?=\d\d))(?<month>\d\d?)$/,
+  /^(?<month>\d\d?)[-/._ ](?<year>\d{4})$/,
+  /^(?<month>0\d|1[012])(?<year>20\d\d)$/,
+  new RegExp(`^(?<name>${MONTH_NAME})[-/.,_ ]{0,2}(?<year>\\d{4})$`),
+  new RegExp(`^(?<year>\\d{4})[-/_ ]?(?<name>${MONTH_NAME})$`),
+  new RegExp(`^(?<name>${MONTH_NAME})(?:-| ?')(?<year>\\d\\d)$`),
+];
+const EARLIEST_ROSTER_YEAR = 1990;
+/** Mar-26 is taken for a month only if its year is this recent. Mar-15 is more likely a day. */
+const RECENT_YEARS = 5;
 
 /** Excel writes a date as a serial number, which counts days. */
 const SERIAL = /^\d{4,7}([.,]\d+)?$/;
@@ -74,6 +92,21 @@ export function readDate(cell: string, rules: DateRules): string | undefined {
   return new Date(date).getUTCDate() === Number(parts.day) ? date : undefined;
 }
 
+/** The day that a cell of a month column means, which for a month is its first. Undefined if it is none, or could be two. */
+export function readMonth(cell: string, rules: DateRules): string | undefined {
+  const parts = firstMatch(MONTH_FORMS, cell.toLowerCase())?.groups;
+  const day = parts ? firstOfMonth(parts, rules) : readDate(cell, rules);
+  return day !== undefined && Number.parseInt(day, 10) >= EARLIEST_ROSTER_YEAR ? day : undefined;
+}
+
+function firstOfMonth(parts: Partial<Record<string, string>>, rules: DateRules): string | undefined {
+  const { year = '', name = '', month = monthNumber(name) } = parts;
+  if (year.length === 4) return readDate(`${year}-${month}-1`, rules);
+  const fullYear = 2000 + Number(year);
+  const isRecent = fullYear >= rules.thisYear - RECENT_YEARS && fullYear <= rules.thisYear + 1;
+  return isRecent ? readDate(`${fullYear}-${month}-1`, rules) : undefined;
+}
+
 function firstMatch(patterns: RegExp[], text: string): RegExpExecArray | undefined {
   for (const pattern of patterns) {
     const match = pattern.exec(text);
@@ -109,7 +142,7 @@ function namedMonthParts(text: string): DateParts | undefined {
 }
 
 /** 0 for a name that is no month's. */
-function monthNumber(name: string): string {
+export function monthNumber(name: string): string {
   return String(MONTHS.indexOf(name.slice(0, 3).toLowerCase()) + 1);
 }
 

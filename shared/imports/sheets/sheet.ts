@@ -1,18 +1,22 @@
 import type { JobContext } from '../../jobs/job.ts';
 import { SHEET_FIELDS } from '../../jobs/options.ts';
-import type { Attribution } from '../attributions/attribution.ts';
+import type { Day } from '../../rosters/calendar/day.ts';
+import type { Attribution, SourceSnapshot } from '../attributions/attribution.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
+import { yearOfJob } from '../inputs/file-day.ts';
 import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { Notice } from '../unpack/notices.ts';
-import { attributionOf, type DateRulesByField } from './attribution.ts';
+import { attributionOf, type CellRules } from './attribution.ts';
 import { checkRows } from './check-rows.ts';
 import { flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
-import type { Columns } from './columns.ts';
+import { type Columns, isTaxIdHeader } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
 import type { DateField, DateOrder, DateRules } from './dates.ts';
-import { headerOf, type RosterSheet, readMemberRows, type SheetHead } from './member-rows.ts';
+import { headerOf, readMemberRows, type SheetHead } from './member-rows.ts';
+import { unusedPracticeNotices, withoutNewPractice } from './practice.ts';
+import { findSnapshots, type SheetSnapshot } from './sheet-days.ts';
 import { type DateOrders, survey } from './survey.ts';
 import type { Workbook } from './workbook.ts';
 
@@ -22,6 +26,8 @@ export interface PreparedSheet {
   report: SheetReport;
   /** For the roster's next file, once this one is stored. */
   choices: Remembered;
+  /** The days that it speaks for, the newest first. Empty or absent if nothing says. */
+  days?: Day[];
 }
 
 /** What is chosen for the job's roster, by its flags or from before. */
@@ -41,21 +47,28 @@ export async function prepareSheet(
   const file = label.name;
   const choices = await choicesOf(context);
   const flagged = flaggedChoices(job.options);
-  const sheet = await copyRows(context, copies, file, readMemberRows(file, workbook, choices, flagged));
+  const toRead = withoutNewPractice(choices, await rememberedChoices(context, rosterIdOf(job)));
+  const sheet = await copyRows(context, copies, file, readMemberRows(file, workbook, toRead, flagged));
   const { head } = sheet;
 
   const dateOrders = await survey(sheet, choices, flagged);
-  const dateRules = dateRulesOf(head, dateOrders, new Date(job.admitted).getUTCFullYear());
-  const { rows, notices, zeroLed } = await checkRows(sheet, dateRules, choices.zeroLed ?? []);
+  const rules = cellRulesOf(head, dateOrders, yearOfJob(job));
+  const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
+  const { rows, notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? []);
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
-  const read = (): AsyncIterable<Attribution[]> => attributionsOf(sheet, dateRules);
-  await addRoster(context, copies, label, { groupLine: head.row, idSystem, read });
+  await addRoster(context, copies, label, {
+    groupLine: head.row,
+    idSystem,
+    hasTaxIds: rules.hasTaxIds,
+    snapshots: snapshots.map((snapshot) => asAttributions(snapshot, rules)),
+  });
 
   const columns = usedHeaders(head);
   const dateOrder = commonOrder(dateOrders);
   return {
-    notices,
+    notices: [...dayNotices, ...unusedPracticeNotices(sheet, choices.columns), ...notices],
+    days: snapshots.flatMap(({ day }) => day?.asOf ?? []),
     report: {
       file,
       roster: rosterIdOf(job),
@@ -76,15 +89,21 @@ export async function prepareSheet(
   };
 }
 
-async function* attributionsOf(sheet: RosterSheet, dateRules: DateRulesByField): AsyncGenerator<Attribution[]> {
-  for await (const rows of sheet.rows()) yield rows.map((row) => attributionOf(row, dateRules));
+function asAttributions(snapshot: SheetSnapshot, rules: CellRules): SourceSnapshot {
+  async function* read(): AsyncGenerator<Attribution[]> {
+    for await (const rows of snapshot.rows()) yield rows.map((row) => attributionOf(row, rules));
+  }
+  return { day: snapshot.day, read };
 }
 
-function dateRulesOf({ is1904 }: SheetHead, orders: DateOrders, thisYear: number): DateRulesByField {
+function cellRulesOf(head: SheetHead, orders: DateOrders, thisYear: number): CellRules {
   function rulesOf(field: DateField): DateRules {
-    return { order: orders[field], is1904, thisYear, isBirth: field === 'birthDate' };
+    return { order: orders[field], is1904: head.is1904, thisYear, isBirth: field === 'birthDate' };
   }
-  return { birthDate: rulesOf('birthDate'), start: rulesOf('start'), end: rulesOf('end') };
+  return {
+    dates: { birthDate: rulesOf('birthDate'), start: rulesOf('start'), end: rulesOf('end'), month: rulesOf('month') },
+    hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? ''),
+  };
 }
 
 /** Undefined unless all the columns that need an order have the same. */

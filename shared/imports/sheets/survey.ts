@@ -6,7 +6,7 @@ import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-r
 
 export type DateOrders = Partial<Record<DateField, DateOrder>>;
 
-const ID_FIELDS = ['member', 'provider', 'coverage'] as const;
+const ID_FIELDS = ['member', 'provider', 'practice', 'coverage'] as const;
 const ROUNDED_NUMBER = /^\d([.,]\d+)?E\+\d+$/i;
 /** Up to this share of a column's dates may go against the rest. They are taken for typing errors, not for a second order. */
 const TYPO_SHARE = 0.05;
@@ -54,7 +54,8 @@ function refuseRoundedIds({ file, head }: RosterSheet, row: MemberRow): void {
 
 function countDate({ head }: RosterSheet, row: MemberRow, tally: DateTally): void {
   const cell = row[tally.field];
-  const shown = orderShownBy(cell ?? '');
+  if (cell === undefined) return;
+  const shown = orderShownBy(cell);
   if (!shown) return;
   tally[shown]++;
   if (shown === 'either' && !tally.example) tally.example = `${cellName(head, tally.field, row.row)} is ${quote(cell)}`;

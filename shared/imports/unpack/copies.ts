@@ -47,6 +47,8 @@ export class Copies {
 
   /** Adds a small file, whose lines must start with their origins. */
   async share(label: Label, makeLines: MakeLines): Promise<void> {
+    // The job's files are put in the order of their days, so a copy has only one.
+    if (label.day?.asOf !== this.#sharedLabels[0]?.day?.asOf) await this.#writeShared();
     const part = this.#sharedLabels.length;
     this.#sharedLabels.push(label);
     for await (const chunk of makeLines(this.#nextSlot(), part)) {

@@ -4,6 +4,7 @@ import type { Archive, TextFile, TextFormat, Unpacking } from '../formats/format
 import { formatOfArchive, formatOfBytes, formatOfText } from '../formats/formats.ts';
 import { skipHidden, skipMissing } from '../formats/refusal.ts';
 import { download } from '../inputs/download.ts';
+import { dayOfInput } from '../inputs/file-day.ts';
 import { type Input, isHidden, type PinnedFile, pinFile, readFile, streamFile } from '../inputs/input.ts';
 import type { Skipped } from '../reports/report.ts';
 import type { PreparedSheet } from '../sheets/sheet.ts';
@@ -32,7 +33,8 @@ export class Unpacker implements Unpacking {
   /** Takes the job's input of this number. */
   async take(input: Input, number: number, isOneOfMany: boolean): Promise<void> {
     const { name, type, deletions, errors, count, missing, base } = input;
-    const label = { type, deletions, errors, count, missing, base, input: number, name };
+    const day = dayOfInput(this.context.job, input);
+    const label = { type, deletions, errors, count, missing, base, input: number, name, day };
     const isNamed = !input.found;
     if (missing) return skipMissing(label, this);
     if (!isNamed && isHidden(name)) return skipHidden(label, this);

@@ -1,4 +1,5 @@
 import { arrangeFolder } from '../../folders/arrange.ts';
+import { dayInArchive } from '../../inputs/file-day.ts';
 import { isHidden } from '../../inputs/input.ts';
 import { readAll } from '../../unpack/archive.ts';
 import type { ArchiveFormat } from '../format.ts';
@@ -12,7 +13,8 @@ export const folder: ArchiveFormat = {
     const { name, input, type, deletions, errors, base } = source.label;
     const readable = files.map((file) => ({ ...file, read: () => readAll(unpacking.countUnpacked(file.content())) }));
     for (const { path, file, contents } of await arrangeFolder(readable)) {
-      const label = { type, deletions, errors, base, ...contents, input, name: `${name}/${path}` };
+      const day = dayInArchive(unpacking.context.job, path, source.label.day);
+      const label = { type, deletions, errors, base, ...contents, input, name: `${name}/${path}`, day };
       if (!file) {
         skipMissing(label, unpacking);
       } else if (isHidden(path)) {
