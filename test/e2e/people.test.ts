@@ -48,10 +48,11 @@ onPlatformsBySuite((app) => {
     const report = await app.importUpload('batches/may/manifest.json', JSON.stringify(manifest));
 
     const people = { joined: 1, left: 1, moved: 1, ended: 1 };
-    expect([report.groups, report.issues]).toEqual([
-      [{ id: 'aco', version: '2', added: 2, removed: 2, changed: 1, people, unresolved: 0 }],
-      [],
+    expect(report.groups).toEqual([
+      { id: 'aco', version: '2', added: 2, removed: 2, changed: 1, people, unresolved: 0 },
     ]);
+    // Two of the three leave or end.
+    expect(report.issues.map(({ rule }) => rule)).toEqual(['roster-drop']);
     expect(preview.groups).toEqual(report.groups);
     expect(await eventually(() => hook.events()[1])).toMatchObject(people);
     const { parameter } = await app.json('Group/aco/$changes');

@@ -136,7 +136,7 @@ test('Groups are found by what they are now, each once, over any number of pages
   expect((await sim.request('GET', 'Patient?family=x')).status).toBe(400);
 });
 
-test.each(times(17, (steps) => steps))(
+test.each(times(18, (steps) => steps))(
   'a job that is cancelled after %i steps reports exactly what it wrote',
   async (steps) => {
     using sim = simulation({ seed: steps });
@@ -154,10 +154,10 @@ test.each(times(17, (steps) => steps))(
       headers: { 'x-progress': expect.stringMatching(/\d%$/), 'retry-after': '1' },
     });
     expect([cancelled.status, (await sim.request('GET', `$import-status/${id}`)).status]).toEqual([202, 404]);
-    // Five steps check and plan, and five compare the Patients.
-    const written = Math.min(Math.max(steps - 10, 0) * 2, 10) + Number(steps === 16);
+    // Five steps check and plan, five compare the Patients, and one guards the Group.
+    const written = Math.min(Math.max(steps - 11, 0) * 2, 10) + Number(steps === 17);
     expect([report.status, report.counts.created, stored.filter(Boolean).length]).toEqual([
-      steps === 16 ? 'completed' : 'cancelled',
+      steps === 17 ? 'completed' : 'cancelled',
       written,
       written,
     ]);

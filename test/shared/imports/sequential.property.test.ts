@@ -127,7 +127,7 @@ test('any content, window size, delivery order and duplication gives what a sequ
         const report = await sim.import(named, { windowSize, allow });
 
         expect(report.counts).toEqual(expected.counts);
-        const ofLines = report.issues.filter(({ rule }) => !/-member|-roster/.test(rule));
+        const ofLines = report.issues.filter(({ rule }) => !/-member|-roster|roster-drop/.test(rule));
         expect(ofLines.map(({ file, line, offset, entry }) => ({ file, line, offset, entry }))).toEqual(
           expected.positions,
         );

@@ -57,7 +57,8 @@ function plainChanges(before, after) {
   return PEOPLE.flatMap((who) => {
     const [was, is] = [standing(before, who), standing(after, who)];
     if (!was || !is) return was || is ? `${is ? 'joined' : 'left'} ${who}` : [];
-    return was.doctors !== is.doctors ? `moved ${who}` : is.last < was.last ? `ended ${who}` : [];
+    if (is.last < was.last) return `ended ${who}`;
+    return was.doctors !== is.doctors ? `moved ${who}` : [];
   }).sort();
 }
 

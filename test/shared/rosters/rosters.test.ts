@@ -109,7 +109,7 @@ test('--max-drop fails the job before anything is written, and lets a smaller lo
   const allowed = await sim.import(next, { maxDrop: 30 });
 
   expect(refused.error).toBe(
-    'Group/g would lose 3 of its 10 listed members (30%), and --max-drop allows 29.9%. Nothing was stored.',
+    'Group/g would lose 3 of its 10 people (30%), and --max-drop allows 29.9%. Nothing was stored.',
   );
   expect(allowed.counts).toEqual(counts({ created: 2, updated: 1 }));
 });

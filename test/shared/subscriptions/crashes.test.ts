@@ -10,7 +10,7 @@ import { simulation } from '../../support/simulation.ts';
 test.each([
   ['embedded', () => undefined, 1],
   // The steps are the same, and take ten times as long.
-  ['AWS', awsPorts, scaled(1, 5)],
+  ['AWS', awsPorts, scaled(1, 3)],
 ])(
   'on the %s adapters, a crash at each step from storing a Group to delivering loses no event and gives none two numbers',
   async (_, ports, stride) => {
