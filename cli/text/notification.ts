@@ -25,7 +25,8 @@ function eventLines({ number, focus, change }: ReceivedEvent): string[] {
   const group = focus?.split('/').slice(-2).join('/') ?? 'a roster';
   const start = `event ${number}: ${group}`;
   if (!change) return [`${start} has a new version`];
-  return countsLines(change, `${start} version ${change.version}`);
+  const day = change.asOf ? `, as of ${change.asOf}` : '';
+  return countsLines(change, `${start} version ${change.version}${day}`);
 }
 
 /** Only the end of the link is used, so a notification cannot send this program or its token anywhere else. */
@@ -33,10 +34,16 @@ async function membersText(backend: Backend, { change }: ReceivedEvent): Promise
   if (!change) return '';
   const [path] = /Group\/[A-Za-z0-9.-]+\/\$changes\?since=\d+&until=\d+$/.exec(change.link) ?? [];
   if (!path) return '';
-  const { value: firstPage = '' } = await pagesOf(backend, `${path}&names=true&_count=${MEMBERS_SHOWN}`).next();
+  // In a dated roster, someone may leave with no change to their entries.
+  const byPerson = change.asOf !== undefined;
+  const target = `${path}&names=true&people=${byPerson}&_count=${MEMBERS_SHOWN}`;
+  const { value: firstPage = '' } = await pagesOf(backend, target).next();
   const lines = parseLines<EntryChange>(firstPage);
   let text = new Grid(CHANGE_COLUMNS).rows(lines);
-  if (change.added + change.removed + change.changed > lines.length) text += '… and more: see rosterline changes\n';
+  const { added, removed, changed, people = {} } = change;
+  const counts: number[] = byPerson ? Object.values(people) : [added, removed, changed];
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  if (total > lines.length) text += '… and more: see rosterline changes\n';
   return indented(text);
 }
 

@@ -6,6 +6,8 @@ export const ROSTER_CHANGE = `${ROSTERLINE}StructureDefinition/roster-change`;
 
 export interface RosterChange extends ChangeCounts {
   version: string;
+  /** The day that the version speaks for, as `YYYY-MM-DD`. Absent for an undated roster, and for a deletion. */
+  asOf?: string;
   /** Leads to the entries that were added, removed and changed. */
   link: string;
 }
@@ -13,6 +15,7 @@ export interface RosterChange extends ChangeCounts {
 /** Gives the parts of the extension. */
 export function writeChange({
   version,
+  asOf,
   added,
   removed,
   changed,
@@ -24,6 +27,7 @@ export function writeChange({
     { url: 'version', valueString: version },
     ...counts.map(([url, valueUnsignedInt]) => ({ url, valueUnsignedInt })),
     { url: 'changes', valueUrl: link },
+    ...(asOf ? [{ url: 'asOf', valueDate: asOf }] : []),
   ];
 }
 
@@ -37,6 +41,7 @@ export function readChange(parts: Record<string, string | undefined>): RosterCha
     removed: Number(parts.removed),
     changed: Number(parts.changed),
   };
+  if (parts.asOf) change.asOf = parts.asOf;
   if (parts.joined) {
     change.people = {
       joined: Number(parts.joined),

@@ -50,10 +50,11 @@ function mayHear(principal: Principal, { group }: RosterEvent): boolean {
   return can(principal, 'Group', 'r') && hasGroup(principal, group);
 }
 
-function describe({ group, version, added, removed, changed, people }: RosterEvent, base: string): EventDescription {
+function describe(event: RosterEvent, base: string): EventDescription {
+  const { group, version, asOf, added, removed, changed, people } = event;
   const focus = `${base}/${groupKey(group)}`;
   const link = `${focus}/$changes?since=${version - 1}&until=${version}`;
-  const extension = writeChange({ version: String(version), added, removed, changed, people, link });
+  const extension = writeChange({ version: String(version), asOf, added, removed, changed, people, link });
   return { focus, details: { url: ROSTER_CHANGE, extension } };
 }
 
