@@ -14,7 +14,7 @@ import { addCancel, addJobs, addResume } from './commands/jobs.ts';
 import { addListen } from './commands/listen.ts';
 import { addMembers } from './commands/members.ts';
 import { addPackage } from './commands/package.ts';
-import { addChanges, addRosters, addTimeline, addVersions } from './commands/rosters.ts';
+import { addCalendar, addChanges, addRosters, addTimeline, addVersions } from './commands/rosters.ts';
 import { addServe } from './commands/serve.ts';
 import { checkIdleFlags } from './options/idle-flags.ts';
 import { EXIT } from './text/output.ts';
@@ -44,6 +44,7 @@ const COMMANDS = [
   addGet,
   addRosters,
   addVersions,
+  addCalendar,
   addMembers,
   addChanges,
   addTimeline,

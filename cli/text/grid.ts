@@ -8,15 +8,18 @@ type CellReader<Line> = (line: Line) => string | undefined;
 /** How to get each column's cell from a line, by the column's heading. One with `ifAny` is left out until a line fills it. */
 export type Columns<Line> = Record<string, CellReader<Line> | { ifAny: CellReader<Line> }>;
 
+/** Whether lines are shown in the order that they come in: always, never, or by what a page has. */
+export type KeepsOrder<Line> = boolean | ((page: Line[]) => boolean);
+
 /** Shows lines to people in aligned columns, a page at a time. The first page sets the widths of the columns. */
 export class Grid<Line> {
   readonly #columns: Columns<Line>;
-  readonly #keepsOrder: boolean;
+  readonly #keepsOrder: KeepsOrder<Line>;
   #shown = new Map<string, CellReader<Line>>();
   #widths: number[] | undefined;
 
   /** Each page is sorted by its cells, unless the grid keeps the order that the lines come in. */
-  constructor(columns: Columns<Line>, { keepsOrder = false }: { keepsOrder?: boolean } = {}) {
+  constructor(columns: Columns<Line>, { keepsOrder = false }: { keepsOrder?: KeepsOrder<Line> } = {}) {
     this.#columns = columns;
     this.#keepsOrder = keepsOrder;
   }
@@ -24,7 +27,8 @@ export class Grid<Line> {
   rows(lines: Line[]): string {
     this.#chooseColumns(lines);
     const rows = lines.map((line) => this.#cellsOf(line));
-    if (!this.#keepsOrder) rows.sort((a, b) => compareNaturally(a.join(), b.join()));
+    const keepsOrder = typeof this.#keepsOrder === 'boolean' ? this.#keepsOrder : this.#keepsOrder(lines);
+    if (!keepsOrder) rows.sort((a, b) => compareNaturally(a.join(), b.join()));
     if (!this.#widths && rows.length > 0) {
       const headings = [...this.#shown.keys()];
       rows.unshift(headings);

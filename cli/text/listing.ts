@@ -3,7 +3,7 @@ import { hasExcelMark } from '../../shared/api/rosters/csv.ts';
 import { printable } from '../../shared/json/value.ts';
 import { changeKinds } from '../../shared/rosters/diff/changes.ts';
 import { type Backend, pagesOf, parseLines } from '../backend/backend.ts';
-import { type Columns, Grid } from './grid.ts';
+import { type Columns, Grid, type KeepsOrder } from './grid.ts';
 import { type GlobalFlags, print } from './output.ts';
 import { CHANGE_COLUMNS, type EntryChange, tallyText } from './roster.ts';
 
@@ -11,6 +11,7 @@ export interface ListingFlags extends GlobalFlags {
   csv?: boolean;
   plain?: boolean;
   people?: boolean;
+  change?: string;
   provider?: string;
   search?: string;
 }
@@ -39,7 +40,7 @@ interface ListingToPrint<Line> {
   query: Query;
   columns: Columns<Line>;
   /** Whether the grid shows the lines in the API's order. */
-  keepsOrder?: boolean;
+  keepsOrder?: KeepsOrder<Line>;
   /** It is given each page that is shown as a grid. */
   onLines?(lines: Line[]): void;
   /** Rewrites a page of JSON or CSV. */
@@ -109,7 +110,9 @@ export async function printChanges(
   key: string,
   { query, edit }: Pick<ListingToPrint<EntryChange>, 'query' | 'edit'>,
 ): Promise<void> {
-  const counts = Object.fromEntries(changeKinds(flags.people ?? false).map((kind) => [kind, 0]));
+  // A kind that was not asked for is not counted, and must not seem to be none.
+  const kinds = flags.change?.split(',') ?? changeKinds(flags.people ?? false);
+  const counts = Object.fromEntries(kinds.map((kind) => [kind, 0]));
   const shown = await printListing<EntryChange>(backend, flags, {
     path: `${key}/$changes`,
     query: { ...query, people: flags.people, names: flags.json ? undefined : true, _count: 10_000 },

@@ -1,4 +1,11 @@
-import type { ChangeLine, MemberLine, RosterLine, TimelineLine, VersionLine } from '../../shared/api/rosters/lines.ts';
+import type {
+  CalendarLine,
+  ChangeLine,
+  MemberLine,
+  RosterLine,
+  TimelineLine,
+  VersionLine,
+} from '../../shared/api/rosters/lines.ts';
 import { canonical } from '../../shared/json/canonical.ts';
 import type { JsonObject } from '../../shared/json/value.ts';
 import type { ChangeCounts } from '../../shared/rosters/diff/member-diff.ts';
@@ -89,17 +96,22 @@ export const MEMBER_COLUMNS: Columns<MemberLine> = {
 };
 
 export const TIMELINE_COLUMNS: Columns<TimelineLine> = {
-  WHEN: ({ at }) => at,
+  WHEN: ({ asOf, at }) => asOf ?? at,
   ROSTER: ({ group }) => group,
-  VERSION: ({ version }) => version,
+  VERSION: ({ version }) => version ?? 'backfill',
   CHANGE: ({ change }) => change,
   ...STANDING,
 };
 
-export const VERSION_COLUMNS: Columns<VersionLine> = {
+export const CALENDAR_COLUMNS: Columns<Partial<CalendarLine> & { entries: number }> = {
+  'AS OF': { ifAny: ({ asOf }) => asOf },
   PEOPLE: ({ size }) => (size === undefined ? undefined : number(size)),
   ENTRIES: ({ entries }) => number(entries),
-  VERSION: ({ version }) => version,
+  VERSION: ({ version }) => version ?? 'backfill',
+};
+
+export const VERSION_COLUMNS: Columns<VersionLine> = {
+  ...CALENDAR_COLUMNS,
   'LAST CHANGE': ({ lastUpdated, lastChange }) => {
     const day = lastUpdated.slice(0, 'YYYY-MM-DD'.length);
     const tally = lastChange ? tallyText(lastChange.people ?? lastChange) : '';

@@ -14,6 +14,7 @@ import { importOutcomes, importStatus } from './imports/status.ts';
 import { jobCancel, jobList, jobRead, jobResume } from './jobs.ts';
 import { history, read, vread } from './read.ts';
 import { attributionStatus, confirmList, memberAdd, memberRemove } from './rosters/attribution.ts';
+import { groupCalendar } from './rosters/calendar.ts';
 import { groupChanges } from './rosters/changes.ts';
 import { groupDiff } from './rosters/diff.ts';
 import { editResult, groupEdit } from './rosters/edit.ts';
@@ -98,6 +99,7 @@ export const ROUTES: readonly Route[] = [
   route('GET', 'Group/:id/$changes', 'Group.r', groupChanges, LISTING),
   route('GET', 'Group/:id/$members', 'Group.r', groupMembers, LISTING),
   route('GET', 'Group/:id/$versions', 'Group.r', groupVersions, LISTING),
+  route('GET', 'Group/:id/$calendar', 'Group.r', groupCalendar, LISTING),
   route('GET', 'Patient/:id/$timeline', 'Group.r', patientTimeline, LISTING),
   route('GET', '$rosters', 'Group.r', rosterList, LISTING),
   route('POST', '$diff', 'Group.r', groupDiff, LISTING),

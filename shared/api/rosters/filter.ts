@@ -1,4 +1,5 @@
 import { quote } from '../../json/value.ts';
+import { changeKinds, knownKinds } from '../../rosters/diff/changes.ts';
 import type { Person, Standing } from '../../rosters/people/describe.ts';
 import { invalid } from '../http/query.ts';
 
@@ -56,10 +57,12 @@ function matchesProvider(words: string[], standings: (Standing | undefined)[]): 
   });
 }
 
-/** The kinds of change that `change` lists, of those that there can be. */
-export function kindsIn(query: URLSearchParams, known: readonly string[]): readonly string[] {
-  const kinds = query.get('change')?.split(',') ?? known;
+/** The kinds of change that `change` lists, or else the usual ones. */
+export function kindsIn(query: URLSearchParams, byPerson: boolean): readonly string[] {
+  const known = knownKinds(byPerson);
+  const kinds = query.get('change')?.split(',') ?? changeKinds(byPerson);
   const unknown = kinds.find((kind) => !known.includes(kind));
-  if (unknown !== undefined) throw invalid(`change is ${quote(unknown)}. Here it can be ${known.join(', ')}.`);
-  return kinds;
+  if (unknown === undefined) return kinds;
+  const advice = knownKinds(true).includes(unknown) ? ` For ${unknown}, add --people (people=true).` : '';
+  throw invalid(`change is ${quote(unknown)}. Here it can be ${known.join(', ')}.${advice}`);
 }

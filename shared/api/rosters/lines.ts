@@ -1,6 +1,8 @@
+import type { Day } from '../../rosters/calendar/day.ts';
 import type { Change } from '../../rosters/diff/changes.ts';
 import type { ChangeCounts } from '../../rosters/diff/member-diff.ts';
 import type { Describer, Person, Standing } from '../../rosters/people/describe.ts';
+import type { Step } from '../../rosters/people/history.ts';
 import type { GroupVersion } from '../../rosters/versions/versions.ts';
 import type { Listing } from './listing.ts';
 
@@ -16,13 +18,29 @@ export interface ChangeLine extends Person {
 export type MemberLine = Person & Standing;
 
 export interface TimelineLine extends ChangeLine {
-  version: string;
-  at: string;
+  /** The day that the change was first reported for. Absent for a version of an undated roster, and for a deletion. */
+  asOf?: Day;
+  /** The version that has the change, and when it was made. A backfill has neither. */
+  version?: string;
+  at?: string;
+  backfill?: true;
+}
+
+export interface CalendarLine {
+  asOf: Day;
+  /** How many people are active on that day. */
+  size?: number;
+  entries: number;
+  /** Absent for a backfill. */
+  version?: string;
+  backfill?: true;
 }
 
 export interface VersionLine {
   version: string;
-  /** How many people it lists. Absent for a version that has no count of people. */
+  /** Its day. In `$rosters`, the last day that it speaks for. Absent if it is undated. */
+  asOf?: Day;
+  /** How many people are active in it. Absent for a version that has no count of people. */
   size?: number;
   /** How many entries it lists. */
   entries: number;
@@ -36,9 +54,18 @@ export interface RosterLine extends VersionLine {
   name?: string;
 }
 
-export function versionLine({ version, deleted, people, listed = 0, updated, changes }: GroupVersion): VersionLine {
+export function versionLine({
+  version,
+  asOf,
+  deleted,
+  people,
+  listed = 0,
+  updated,
+  changes,
+}: GroupVersion): VersionLine {
   return {
     version: String(version),
+    asOf,
     size: deleted ? 0 : people?.count,
     entries: listed,
     lastUpdated: new Date(updated).toISOString(),
@@ -59,6 +86,11 @@ export function changeLine(
     before: standing(before),
     after: standing(after),
   };
+}
+
+export function timelineLine(line: ChangeLine, { version, day }: Step): TimelineLine {
+  if (!version) return { ...line, asOf: day, backfill: true };
+  return { ...line, version: String(version.version), at: new Date(version.updated).toISOString(), asOf: day };
 }
 
 type Columns<Line extends object> = Listing<Line>['columns'];
@@ -119,8 +151,9 @@ export const CHANGE_COLUMNS: Columns<ChangeLine> = { ...CHANGE, ...CHANGE_OF_PRA
 export const TIMELINE_COLUMNS: Columns<TimelineLine> = {
   When: ({ at }) => at,
   ...CHANGE,
-  Version: ({ version }) => Number(version),
+  Version: ({ version }) => version && Number(version),
   ...CHANGE_OF_PRACTICE,
+  'As of': ({ asOf }) => asOf,
 };
 
 export const ROSTER_COLUMNS: Columns<RosterLine> = {
@@ -130,6 +163,7 @@ export const ROSTER_COLUMNS: Columns<RosterLine> = {
   Entries: ({ entries }) => entries,
   Version: ({ version }) => Number(version),
   'Last change': ({ lastUpdated }) => lastUpdated,
+  'As of': ({ asOf }) => asOf,
 };
 
 export const VERSION_COLUMNS: Columns<VersionLine> = {
@@ -141,4 +175,13 @@ export const VERSION_COLUMNS: Columns<VersionLine> = {
   Left: ({ lastChange }) => lastChange?.people?.left,
   Moved: ({ lastChange }) => lastChange?.people?.moved,
   Ended: ({ lastChange }) => lastChange?.people?.ended,
+  'As of': ({ asOf }) => asOf,
+};
+
+export const CALENDAR_COLUMNS: Columns<CalendarLine> = {
+  'As of': ({ asOf }) => asOf,
+  People: ({ size }) => size,
+  Entries: ({ entries }) => entries,
+  Version: ({ version }) => version && Number(version),
+  Kind: ({ backfill }) => (backfill ? 'backfill' : 'version'),
 };

@@ -19,7 +19,7 @@ export interface Listing<Line extends object> {
   columns: Record<string, (line: Line) => Cell>;
   next?: string;
   /** Parameters that come before the lines. */
-  head?: JsonObject;
+  head?: object;
   /** Sentences that say why the answer may not be what was meant. They are in a header, and in Parameters too. */
   warnings?: string[];
   /** Whether its CSV is plain even without `plain=true`. See `csvLine`. */

@@ -2,8 +2,8 @@ import { hash, randomInt } from 'node:crypto';
 import { BLOBS } from '../../platform/keys.ts';
 import type { Platform } from '../../platform/ports.ts';
 import type { Comparison } from '../../rosters/diff/changes.ts';
+import type { Snapshot } from '../../rosters/members/snapshot.ts';
 import { openView, withRows } from '../../rosters/members/view.ts';
-import type { GroupVersion } from '../../rosters/versions/versions.ts';
 
 /**
  * Following people from one roster to another takes all of both. So the first page of their changes saves what it has
@@ -14,13 +14,13 @@ import type { GroupVersion } from '../../rosters/versions/versions.ts';
 const AS_STORED = 0;
 
 interface Sides {
-  before: GroupVersion | undefined;
-  after: GroupVersion | undefined;
+  before: Snapshot | undefined;
+  after: Snapshot | undefined;
 }
 
 /** A ticket is good for these two indexes alone. */
 function keyOf({ before, after }: Sides, ticket: number): string {
-  const indexes = [before, after].map((version) => version?.stem ?? version?.blob?.key);
+  const indexes = [before, after].map((snapshot) => snapshot?.stem ?? snapshot?.blob?.key);
   return `${BLOBS.results}changes/${hash('sha256', JSON.stringify([indexes, ticket]))}`;
 }
 

@@ -1,6 +1,7 @@
 import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
+import type { ComparedDays } from '../calendar/day.ts';
 import { asWritten } from '../members/as-written.ts';
 import { comparePeople, ROW_BYTES, rowAt, rowCount, textRange } from '../members/member-index.ts';
 import {
@@ -16,6 +17,7 @@ import {
 import { findRenames, followed } from '../people/follow.ts';
 import { diffPeople, type PersonChange } from '../people/people-diff.ts';
 import { digestsIn, joinRenames, type Renames } from '../people/renames.ts';
+import { withShownRows } from '../people/shown-rows.ts';
 import type { Lookup } from '../reading/lookup.ts';
 import { type GroupVersion, readCurrentGroup, readVersion, readVersions } from '../versions/versions.ts';
 import { diffMembers, type RowChange } from './member-diff.ts';
@@ -30,9 +32,11 @@ export interface Comparison {
   after: RosterView;
   /** The rows of `before`, if they are not as they are stored. */
   renamedRows?: Buffer;
+  /** The days on which people are judged. Without them, every listed entry counts. */
+  days?: ComparedDays;
 }
 
-/** A change of one entry, or of one person with all their entries. */
+/** A change of one entry, or of one person with the entries that tell it. */
 export interface Change<Side = ListedEntry[]> {
   change: RowChange['change'] | PersonChange['change'];
   before: Side;
@@ -119,12 +123,12 @@ async function withFoundRenames(rosters: Comparison, lookup: Lookup): Promise<Co
   return renames.size > 0 ? withRenames(rosters, renames) : rosters;
 }
 
-async function withRenames({ before, after }: Comparison, renames: Renames): Promise<Comparison> {
+async function withRenames({ before, after, days }: Comparison, renames: Renames): Promise<Comparison> {
   const mergesAfter = await after.merges();
   const written = await asWritten(before, after);
-  if (renames.size + mergesAfter.size === 0 && written.rows === before.rows) return { before: written, after };
+  if (renames.size + mergesAfter.size === 0 && written.rows === before.rows) return { before: written, after, days };
   const renamedRows = followed(await written.rows(), renames, mergesAfter);
-  return { before: withRows(written, inMemory(renamedRows)), after, renamedRows };
+  return { before: withRows(written, inMemory(renamedRows)), after, renamedRows, days };
 }
 
 /** The changes between two runs of index rows. Each side of a change is its rows. */
@@ -140,8 +144,26 @@ function rowIfAny(rows: Buffer, offset: number | undefined): Buffer {
   return offset === undefined ? NO_ROWS : rowAt(rows, offset);
 }
 
+/**
+ * A cursor counts the changes that this gives. `extended` is left out unless it is asked for, since the first release had
+ * no such kind, and its cursors must still hold.
+ */
+function personDiff(days: ComparedDays | undefined, kinds: readonly string[]): RowDiff {
+  const listsExtended = kinds.includes('extended');
+  return function* (before, after) {
+    for (const change of diffPeople(before, after, days)) {
+      if (listsExtended || change.change !== 'extended') yield withShownRows(change, days);
+    }
+  };
+}
+
+/** The kinds that are listed unless others are asked for. */
 export function changeKinds(byPerson: boolean): readonly string[] {
   return byPerson ? ['joined', 'left', 'moved', 'ended'] : ['added', 'removed', 'changed'];
+}
+
+export function knownKinds(byPerson: boolean): readonly string[] {
+  return byPerson ? [...changeKinds(byPerson), 'extended'] : changeKinds(byPerson);
 }
 
 /** Up to `limit.count` changes of these kinds and about `limit.bytes` of their text, always in the same order. */
@@ -155,7 +177,8 @@ export async function readChanges(
   const picked: Change<Buffer>[] = [];
   let bytes = 0;
   let next: ChangeCursor | undefined;
-  for await (const { cursor, change } of walkChanges(comparison, byPerson ? diffPeople : diffEntries, from)) {
+  const diff = byPerson ? personDiff(comparison.days, kinds) : diffEntries;
+  for await (const { cursor, change } of walkChanges(comparison, diff, from)) {
     if (!kinds.includes(change.change)) continue;
     if (picked.length === limit.count || bytes > limit.bytes) {
       next = cursor;
