@@ -29,6 +29,10 @@ export function ChangeSummary({ counts }: { counts: VersionLine['lastChange'] })
 const NONE = <span class="quiet">–</span>;
 export const providerOf = ({ providerName, provider }: Standing): string | undefined => providerName ?? provider;
 
+function providerAtPractice(standing: Standing): string {
+  return [providerOf(standing), standing.practiceName ?? standing.practice].filter(Boolean).join(', ');
+}
+
 function periodOf({ start, end }: Standing): string {
   if (start && end) return `${start} to ${end}`;
   if (start) return `from ${start}`;
@@ -59,6 +63,8 @@ export const CHANGE: Columns<ChangeLine> = { Change: ({ change }) => <Badge kind
 
 export const STANDING: Columns<ChangeLine> = {
   Provider: (line) => {
+    const isMoveOfPractice = line.change === 'moved' && line.before?.provider === line.after?.provider;
+    if (isMoveOfPractice) return isAndWas(line, providerAtPractice);
     // Two providers may have one name. A move between them is shown by their ids.
     const hasSameName = line.before?.providerName === line.after?.providerName;
     if (line.change === 'moved' && hasSameName) return isAndWas(line, ({ provider }) => provider);

@@ -28,6 +28,8 @@ function draw(holder: HTMLElement, versions: VersionLine[], current: () => Chart
   const last = numbers.at(-1) ?? 1;
   const timeOf = (version: number): number => Date.parse(versions[version - first]?.lastUpdated ?? '');
   function label(version: number): string {
+    const asOf = versions[version - first]?.asOf;
+    if (asOf) return asOf;
     const areAllInOneDay = timeOf(last) - timeOf(first) < DAY_MS;
     if (areAllInOneDay) return `v${version}`;
     return new Date(timeOf(version)).toLocaleDateString('en-US', { month: 'short', day: 'numeric' });

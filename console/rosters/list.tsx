@@ -55,11 +55,11 @@ const COLUMNS: Columns<RosterLine> = {
   ),
   Members: (line) => <b class="large">{number(sizeOf(line))}</b>,
   Trend: (line) => <Trend {...line} />,
-  'Last change': ({ lastChange, lastUpdated, version }) => (
+  'Last change': ({ lastChange, lastUpdated, version, asOf }) => (
     <>
       <ChangeSummary counts={lastChange} />
       <small>
-        Version {version}, {moment(lastUpdated)}
+        Version {version}, {asOf ? `as of ${asOf}` : moment(lastUpdated)}
       </small>
     </>
   ),

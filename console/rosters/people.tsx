@@ -48,7 +48,7 @@ interface VersionSelectProps {
 }
 
 function VersionSelect({ label, value, versions, lowest, onPick }: VersionSelectProps): VNode {
-  const days = new Map(versions.map(({ version, lastUpdated }) => [Number(version), day(lastUpdated)]));
+  const days = new Map(versions.map(({ version, asOf, lastUpdated }) => [Number(version), asOf ?? day(lastUpdated)]));
   const last = Number(versions.at(-1)?.version);
   const numbers = Array.from({ length: last - lowest + 1 }, (_, at) => last - at);
   function labelOf(version: number): string {

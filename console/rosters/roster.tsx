@@ -18,7 +18,12 @@ const VERSIONS_AT_ONCE = 50;
 const changesHref = (version: number): string => hrefWith({ tab: undefined, since: version - 1, until: version });
 
 const VERSION_COLUMNS: Columns<VersionLine> = {
-  Version: ({ version }) => <a href={changesHref(Number(version))}>Version {version}</a>,
+  Version: ({ version, asOf }) => (
+    <>
+      <a href={changesHref(Number(version))}>Version {version}</a>
+      {asOf && <small>as of {asOf}</small>}
+    </>
+  ),
   Imported: ({ lastUpdated }) => moment(lastUpdated),
   Members: (line) => (line.deleted ? 'Deleted' : number(sizeOf(line))),
   Change: ({ lastChange }) => <ChangeSummary counts={lastChange} />,

@@ -10,11 +10,11 @@ import { CHANGE, STANDING } from './cells.tsx';
 
 const COLUMNS: Columns<TimelineLine> = {
   ...CHANGE,
-  When: ({ at }) => moment(at),
+  When: ({ asOf, at = '' }) => asOf ?? moment(at),
   Roster: ({ group = '', version }) => (
     <>
       <a href={hrefOf(`rosters/${idOf(group)}`, { until: version })}>{idOf(group)}</a>
-      <small>Version {version}</small>
+      <small>{version ? `Version ${version}` : 'Backfill'}</small>
     </>
   ),
   ...STANDING,
@@ -23,7 +23,9 @@ const COLUMNS: Columns<TimelineLine> = {
 export function Timeline({ id }: { id: string }): VNode {
   const path = `Patient/${id}/$timeline?_count=1000`;
   const allChanges = useLines<TimelineLine>(path, Number.POSITIVE_INFINITY, readListing);
-  const changes = sorted(allChanges, ({ at }) => at);
+  // Days and the times of imports cannot be sorted together. The API has each roster's changes in order.
+  const isDated = allChanges.value?.lines.some(({ asOf }) => asOf);
+  const changes = isDated ? allChanges : sorted(allChanges, ({ at = '' }) => at);
   const { name, birthDate, memberId } = changes.value?.lines.at(-1) ?? {};
   const facts = [birthDate && `Born ${birthDate}`, memberId && `Member id ${memberId}`, `Patient/${id}`];
   return (
