@@ -43,6 +43,17 @@ test.each([
   expect([(await sim.report(id)).counts, expected.created > 97]).toEqual([expected, true]);
 });
 
+test('a spreadsheet of several months that outlasts an invocation still makes each person once', async () => {
+  using sim = simulation();
+  const rows = ['202501', '202502', '202503'].flatMap((month) => times(5, (n) => `${month},M${n}\n`));
+  const id = await sim.admit(`Month,Member ID\n${rows.join('')}`, { roster: 'aco', windowSize: 256 });
+
+  expect(await prepareInTurns(sim)).toBeGreaterThan(3);
+  await sim.drain();
+
+  expect((await sim.report(id)).counts).toEqual(counts({ created: 6, superseded: 2 }));
+});
+
 test('an upload in many parts goes on from near its checkpoint, not from its first part', async () => {
   using sim = simulation();
   const parts = content('A').match(/.{1,20}/gs);
