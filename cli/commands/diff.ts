@@ -14,7 +14,7 @@ import { localInputs } from '../files/local-inputs.ts';
 import { privateFolder } from '../files/private-folder.ts';
 import { addJobFlags, givenJobOptions } from '../options/flags.ts';
 import { addStoreFlags, type StoreFlags, storeSettings } from '../options/store-flags.ts';
-import { csvOption, type ListingFlags, peopleOption, printChanges } from '../text/listing.ts';
+import { csvOption, type ListingFlags, peopleOption, plainOption, printChanges } from '../text/listing.ts';
 import { compareNaturally, EXIT, exitCodeOf, stderrLog } from '../text/output.ts';
 import { progressBar } from '../text/progress-bar.ts';
 import { reportText } from '../text/report.ts';
@@ -43,7 +43,8 @@ export function addDiff(program: Command): void {
     .argument('<old>')
     .argument('<new>')
     .addOption(peopleOption())
-    .addOption(csvOption());
+    .addOption(csvOption())
+    .addOption(plainOption());
   addJobFlags(command, ['dryRun', 'keepRejected']);
   addStoreFlags(command);
   command.action((oldPath: string, newPath: string) => diff(command.optsWithGlobals<Flags>(), oldPath, newPath));
