@@ -295,6 +295,6 @@ test.each([
   const csv = (await sim.read('Group/g/$members?_format=csv')).text;
 
   expect(csv).toBe(
-    `\ufeffName,Birth date,Member id,Member,Provider name,Provider,Coverage,Start,End\r\n${cell},1950-01-02,,(contained),,,,,\r\n`,
+    `\ufeffName,Birth date,Member id,Member,Provider name,Provider,Coverage,Start,End,Provider id,Practice,Practice name\r\n${cell},1950-01-02,,(contained),,,,,,,,\r\n`,
   );
 });
