@@ -57,11 +57,11 @@ function isAndWas(
   return was === is ? is : `${is || 'none'} (was ${was || 'none'})`;
 }
 
-/** Two providers may have one name, and a move between them is shown by their references. */
+/** Two providers may have one name. Where no id tells them apart, a move between them is shown by their references. */
 function providerChange(line: ChangeLine): string | undefined {
-  const { change, before, after } = line;
-  const haveOneName = before?.providerName === after?.providerName;
-  const isBetweenNamesakes = change === 'moved' && haveOneName && before?.provider !== after?.provider;
+  const { change, before = {}, after = {} } = line;
+  const lookAlike = before.providerName === after.providerName && providerIdOf(before) === providerIdOf(after);
+  const isBetweenNamesakes = change === 'moved' && lookAlike && before.provider !== after.provider;
   return isAndWas(line, isBetweenNamesakes ? ({ provider }) => provider : providerOf);
 }
 

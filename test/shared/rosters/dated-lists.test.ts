@@ -194,7 +194,8 @@ describe('a timeline', () => {
     await file(sim, undefined, [member('a', { provider: 'x' })]);
     await file(sim, '2025-02', ['b']);
     await file(sim, '2025-02', [member('a', { provider: 'y' })]);
-    await sim.delete('Group/r');
+    await sim.request('DELETE', 'Group/r');
+    await sim.drain();
     await file(sim, '2025-01', ['a']);
 
     expect(await timeline(sim, 'a')).toEqual(['v1 joined', '2025-02-01 moved', 'v4 left', '2025-01-01 joined']);
