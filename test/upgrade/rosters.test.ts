@@ -11,13 +11,18 @@ async function membersOf(sim, id: string): Promise<string[]> {
   return resources.map(({ identifier }) => identifier[0].value).sort();
 }
 
+/** Lines have gained these fields since the release. All else must be as it was, to the byte. */
+function withoutNewFields(text: string): string {
+  return text.replace(/,"(providerId|practice|practiceName)":"[^"]*"/g, '');
+}
+
 describe.each(bySuite({ usual: ['format-2-rosters-embedded'], slow: ROSTER_FIXTURES }))('%s', (name) => {
   test('members, changes, timelines and grants answer as in the release', async () => {
     const { sim, answers } = await openFixture(name);
 
     for (const { path, headers, status, text } of answers) {
       const answer = await sim.request('GET', path, '', headers);
-      expect({ path, status: answer.status, text: answer.text }).toEqual({ path, status, text });
+      expect({ path, status: answer.status, text: withoutNewFields(answer.text) }).toEqual({ path, status, text });
     }
     expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([200, 403]));
   });
