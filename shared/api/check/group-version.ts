@@ -2,7 +2,7 @@ import type { Platform } from '../../platform/ports.ts';
 import { AUDIENCE_ROW_BYTES, audienceDigest, findInAudience } from '../../rosters/grants/audience.ts';
 import { audienceKey, readAudience } from '../../rosters/grants/stored-audience.ts';
 import { COLUMN, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
-import { hasIndexBlob, indexKey, textOfSnapshot } from '../../rosters/members/snapshot.ts';
+import { hasIndexBlob, indexKey, listsCancelled, rowBytesOf, textOfSnapshot } from '../../rosters/members/snapshot.ts';
 import { openView, readIndex, readStoredLinks, streamLinks } from '../../rosters/members/view.ts';
 import { type Roster, readRoster } from '../../rosters/reading/roster.ts';
 import type { GroupVersion } from '../../rosters/versions/versions.ts';
@@ -14,7 +14,8 @@ export async function versionFault(platform: Platform, version: GroupVersion): P
   if (!blob) return { problem: 'Its row names no file.' };
   const wrongSize = await sizeFault(platform, blob.key, blob.size);
   if (wrongSize) return wrongSize;
-  const roster = await unlessGarbled(readRoster(textOfSnapshot(platform, version)));
+  const lookup = { listsCancelled: listsCancelled(version) };
+  const roster = await unlessGarbled(readRoster(textOfSnapshot(platform, version), lookup));
   if (!roster || roster.fingerprint !== version.fingerprint)
     return { problem: 'Its text is not as it was written.', file: blob.key };
   // A version with no `people` records no index or audience to check.
@@ -32,8 +33,8 @@ async function indexFault(
 ): Promise<Fault | undefined> {
   if (!hasIndexBlob(version)) return undefined;
   const file = indexKey(stem);
-  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0 } = version.people ?? {};
-  const size = (version.listed ?? 0) * ROW_BYTES + linkBytes + renameBytes + mergeBytes;
+  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0, endBytes = 0 } = version.people ?? {};
+  const size = rowBytesOf(version) + linkBytes + renameBytes + mergeBytes + endBytes;
   const wrongSize = await sizeFault(platform, file, size);
   if (wrongSize) return wrongSize;
   if (await unlessGarbled(indexFits(platform, version, roster))) return undefined;

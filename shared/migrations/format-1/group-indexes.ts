@@ -18,9 +18,9 @@ export async function upgradeIndex(platform: Platform, snapshot: Snapshot, key: 
   return { linkBytes: size - (snapshot.listed ?? 0) * ROW_BYTES, renameBytes: 0 };
 }
 
-/** As when the version was made, nobody is looked up. Gives the blob's size. */
+/** As when the version was made, nobody is looked up, and cancelled entries are listed. Gives the blob's size. */
 async function writeIndex(platform: Platform, snapshot: Snapshot, key: string): Promise<number> {
-  const { index } = await readRoster(textOfSnapshot(platform, snapshot));
+  const { index } = await readRoster(textOfSnapshot(platform, snapshot), { listsCancelled: true });
   const bytes = Buffer.concat([index.rows, ...index.links.chunks()]);
   await platform.blobs.write(key, bytes);
   return bytes.length;
@@ -36,7 +36,7 @@ export async function upgradeAudience(platform: Platform, version: GroupVersion,
 
 /** Everyone in it counts as having come with that version. Gives the blob's size. */
 async function writeAudience(platform: Platform, version: GroupVersion, key: string): Promise<number> {
-  const { audience } = await readRoster(textOfSnapshot(platform, version));
+  const { audience } = await readRoster(textOfSnapshot(platform, version), { listsCancelled: true });
   dateAudience(audience, Buffer.alloc(0), version.updated);
   await platform.blobs.write(key, audience);
   return audience.length;

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { spanOf } from '../../fhir/values/dates.ts';
+import { DATE_LENGTH, spanOf } from '../../fhir/values/dates.ts';
 import { canonical } from '../../json/canonical.ts';
 import { remembering } from '../../json/remember.ts';
 import { isObject, type JsonObject, objectsIn, sameValue } from '../../json/value.ts';
@@ -39,7 +39,7 @@ export const PERSON_END = COLUMN.provider;
 export const KEY_END = COLUMN.details;
 export const CONTENT_END = COLUMN.text;
 
-const NO_LAST_DAY = 2 ** 32 - 1;
+export const NO_LAST_DAY = 2 ** 32 - 1;
 /** Puts the year 1 after day 0. */
 const DAYS_BEFORE_EPOCH = 800_000;
 const DAY_MS = 86_400_000;
@@ -48,6 +48,8 @@ const DAY_MS = 86_400_000;
 export interface MemberIndex {
   rows: Buffer;
   links: PackedText;
+  /** The ends of the entries that are not listed. Set only where the Group's text has been read. See ends.ts. */
+  ends?: Buffer;
   /** The rows have these members under their survivors' names. See `Merges`. */
   merges?: Map<string, string>;
   /** Set where rows have been renamed in memory. It gives a stored link the name that its row has. */
@@ -250,9 +252,16 @@ function extensionsOf(reference: unknown): unknown {
 /** Most entries end on the day that the one before did. */
 let previousEnd = { date: '', day: NO_LAST_DAY };
 
-/** The day as it is written, in its own zone. */
-function lastDayOf({ period }: JsonObject): number {
-  const date = isObject(period) && typeof period.end === 'string' ? period.end.slice(0, 'YYYY-MM-DD'.length) : '';
+/** The `dayNumber` of an entry's first day as it is written, in its own zone. Undefined if it gives no start. */
+export function firstDayOf({ period }: JsonObject): number | undefined {
+  if (!isObject(period) || typeof period.start !== 'string') return undefined;
+  const span = spanOf(period.start.slice(0, DATE_LENGTH));
+  return span && span.from / DAY_MS + DAYS_BEFORE_EPOCH;
+}
+
+/** What `COLUMN.lastDay` has for an entry. It goes by the day as it is written, in its own zone. */
+export function lastDayOf({ period }: JsonObject): number {
+  const date = isObject(period) && typeof period.end === 'string' ? period.end.slice(0, DATE_LENGTH) : '';
   if (date !== previousEnd.date) {
     const span = spanOf(date);
     previousEnd = { date, day: span ? span.to / DAY_MS + DAYS_BEFORE_EPOCH : NO_LAST_DAY };

@@ -1,8 +1,9 @@
 import type { Platform } from '../../platform/ports.ts';
 import type { Current } from '../../resources/current.ts';
 import type { GroupText, ListRanges } from '../reading/group-scanner.ts';
+import { ROW_BYTES } from './member-index.ts';
 
-/** A Group up to this size has no index blob unless it has links, renames or merges: working it out again is cheaper. */
+/** A Group up to this size has no index blob unless it has links, renames, merges or ends: it is cheap to work out. */
 const LARGEST_UNINDEXED = 16 * 1024;
 
 /**
@@ -12,7 +13,7 @@ const LARGEST_UNINDEXED = 16 * 1024;
  */
 export interface Snapshot extends Pick<Current, 'blob'>, ListRanges {
   fingerprint?: string;
-  /** How many entries are listed: the rows of the member index. */
+  /** How many entries were listed when it was made. */
   listed?: number;
   /** Absent where nobody was looked up or counted. See migrations/format-1/group-indexes.ts. */
   people?: SnapshotPeople;
@@ -22,12 +23,16 @@ export interface Snapshot extends Pick<Current, 'blob'>, ListRanges {
   stem?: string;
 }
 
-/** The index blob has the rows, and then these parts in this order. */
+/** The index blob has these parts in this order. */
 export interface IndexSizes {
+  /** Absent in formats 1 and 2. Their index has `listed` rows, those of cancelled entries too, and no ends. */
+  rowBytes?: number;
   linkBytes: number;
   renameBytes: number;
   /** Absent for none. */
   mergeBytes?: number;
+  /** Absent for none. See ends.ts. */
+  endBytes?: number;
 }
 
 /** What was found of the people whom the entries mean. */
@@ -45,7 +50,16 @@ export interface SnapshotPeople extends IndexSizes {
 export function hasIndexBlob({ blob, people }: Pick<Snapshot, 'blob' | 'people'>): boolean {
   if (blob && blob.size > LARGEST_UNINDEXED) return true;
   if (!people) return false;
-  return people.linkBytes + people.renameBytes + (people.mergeBytes ?? 0) > 0;
+  return people.linkBytes + people.renameBytes + (people.mergeBytes ?? 0) + (people.endBytes ?? 0) > 0;
+}
+
+export function rowBytesOf({ people, listed = 0 }: Snapshot): number {
+  return people?.rowBytes ?? listed * ROW_BYTES;
+}
+
+/** Whether its index is of format 1 or 2. See `IndexSizes.rowBytes`. */
+export function listsCancelled({ people }: Snapshot): boolean {
+  return people?.rowBytes === undefined;
 }
 
 export function indexKey(stem: string): string {

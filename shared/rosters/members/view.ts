@@ -9,7 +9,7 @@ import { PackedText } from '../people/packed-text.ts';
 import { type Renames, renamesFromBytes } from '../people/renames.ts';
 import { type Roster, readRoster } from '../reading/roster.ts';
 import { emptyIndex, linksRange, type MemberIndex, ROW_BYTES, rowCount, textRange } from './member-index.ts';
-import { hasIndexBlob, indexKey, type Snapshot, textInMemory } from './snapshot.ts';
+import { hasIndexBlob, indexKey, listsCancelled, rowBytesOf, type Snapshot, textInMemory } from './snapshot.ts';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -20,6 +20,9 @@ export interface RosterView {
   rows(first?: number, count?: number): Promise<Buffer>;
   linkBytes: number;
   links: RangeReader;
+  /** The ends of the entries that are not listed. See ends.ts. */
+  endBytes: number;
+  ends: RangeReader;
   /** Its rows have these members under their survivors' names. */
   merges(): Promise<Merges>;
   /** Whether its rows may have contained relatives under one name. See `asWritten`. */
@@ -40,7 +43,7 @@ export function inMemory(bytes: Buffer): RangeReader {
 }
 
 /** A reader whose ranges count from `offset`. It asks for no empty range. */
-function startingAt(offset: number, read: RangeReader): RangeReader {
+export function startingAt(offset: number, read: RangeReader): RangeReader {
   return async ({ start, end }) => {
     if (end <= start) return NOTHING;
     return read({ start: offset + start, end: offset + end });
@@ -62,13 +65,15 @@ export function withRows(view: RosterView, rows: RangeReader): RosterView {
 
 /** The view of a Group whose whole text is at hand. */
 export function viewInMemory({ index, members }: Pick<Roster, 'index' | 'members'>, text: Buffer): RosterView {
-  const { rows, links } = index;
+  const { rows, links, ends = NOTHING } = index;
   const listed = rowCount(rows);
   return {
     listed,
     rows: rowReader(listed, inMemory(rows)),
     linkBytes: links.length,
     links: async (range) => links.read(range),
+    endBytes: ends.length,
+    ends: inMemory(ends),
     merges: async () => new Map(),
     text: startingAt(members?.start ?? 0, inMemory(text)),
   };
@@ -78,23 +83,28 @@ export function viewInMemory({ index, members }: Pick<Roster, 'index' | 'members
 export async function openView(platform: Platform, snapshot: Snapshot | undefined): Promise<RosterView> {
   const { blobs } = platform;
   if (!snapshot?.blob) return viewInMemory({ index: emptyIndex() }, NOTHING);
-  const { blob, members, listed = 0 } = snapshot;
+  const { blob, members } = snapshot;
   if (!hasIndexBlob(snapshot)) {
     const text = await blobs.read(blob.key);
-    return viewInMemory(await readRoster(textInMemory(text)), text);
+    const roster = await readRoster(textInMemory(text), { listsCancelled: listsCancelled(snapshot) });
+    return viewInMemory(roster, text);
   }
 
   const key = indexKey(snapshot.stem ?? blob.key);
-  const { linkBytes, renameBytes, mergeBytes = 0 } = await upgradeIndex(platform, snapshot, key);
+  const { linkBytes, renameBytes, mergeBytes = 0, endBytes = 0 } = await upgradeIndex(platform, snapshot, key);
   const readIndexBlob: RangeReader = (range) => blobs.read(key, { range });
-  const linksStart = listed * ROW_BYTES;
-  const readMergeBytes = startingAt(linksStart + linkBytes + renameBytes, readIndexBlob);
+  const linksStart = rowBytesOf(snapshot);
+  const listed = linksStart / ROW_BYTES;
+  const mergesStart = linksStart + linkBytes + renameBytes;
+  const readMergeBytes = startingAt(mergesStart, readIndexBlob);
   let merges: Promise<Merges> | undefined;
   return {
     listed,
     rows: rowReader(listed, readIndexBlob),
     linkBytes,
     links: startingAt(linksStart, readIndexBlob),
+    endBytes,
+    ends: startingAt(mergesStart + mergeBytes, readIndexBlob),
     mayMixRelatives: linkBytes > 0 && mayMixRelatives(snapshot),
     merges() {
       merges ??= readMergeBytes({ start: 0, end: mergeBytes }).then(mergesFromBytes);
@@ -118,10 +128,10 @@ async function* linkChunks({ links, linkBytes }: RosterView): AsyncGenerator<Buf
 
 /** The renames from the names of the version before to this one's. */
 export async function readRenames({ blobs }: Platform, snapshot: Snapshot): Promise<Renames> {
-  const { listed = 0, people } = snapshot;
+  const { people } = snapshot;
   const stem = snapshot.stem ?? snapshot.blob?.key;
   if (!stem || !people?.renameBytes) return new Map();
-  const start = listed * ROW_BYTES + people.linkBytes;
+  const start = rowBytesOf(snapshot) + people.linkBytes;
   const range = { start, end: start + people.renameBytes };
   return renamesFromBytes(await blobs.read(indexKey(stem), { range }));
 }

@@ -1,12 +1,14 @@
 import { parseExact } from '../../json/canonical.ts';
 import { isObject, type JsonObject } from '../../json/value.ts';
 import { AudienceBuilder, entryKeysOf } from '../grants/audience.ts';
-import { MemberIndexBuilder, nameDigest } from '../members/member-index.ts';
-import { claimOf, type EntryLinks, linksIfPlain, nameOf } from '../people/link.ts';
+import { DigestRows } from '../members/digest-rows.ts';
+import { addEnd, END_BYTES } from '../members/ends.ts';
+import { lastDayOf, MemberIndexBuilder, NO_LAST_DAY, nameDigest } from '../members/member-index.ts';
+import { claimOf, type EntryLinks, type Link, linksIfPlain, nameOf } from '../people/link.ts';
 import { countUnresolved, type Tally } from '../people/tally.ts';
 import { Fingerprint } from './fingerprint.ts';
 import type { Item } from './group-scanner.ts';
-import { isListed } from './member.ts';
+import { isInactive, isListed } from './member.ts';
 import { packStretch, unpackStretch } from './stretch.ts';
 
 /** An item that is no object counts as an entry that is not listed. `parsed` is what `JSON.parse` gives, if at hand. */
@@ -15,26 +17,54 @@ export function parseEntry(bytes: Buffer, parsed?: unknown): JsonObject {
   return isObject(value) ? value : { inactive: true, value };
 }
 
+export function hasEnd(member: JsonObject): boolean {
+  return lastDayOf(member) !== NO_LAST_DAY;
+}
+
 /** What a Group's entries come to, as they are read. Stretches of them can be read apart, and joined in order. */
 export class Entries {
   readonly index = new MemberIndexBuilder();
+  readonly ends = new DigestRows(END_BYTES);
   readonly audience = new AudienceBuilder();
   readonly fingerprint = new Fingerprint();
   readonly tally: Tally = { entries: 0, unresolved: 0, examples: [] };
   /** The entities' keys that were written as `Type/id`, and may be of nothing stored. The caller takes them out. */
   readonly unchecked: string[] = [];
-  /** How many listed entries `read` could not add, since they need a lookup. The caller adds those in a second pass. */
+  /** How many entries `read` could not add, since they need a lookup. The caller adds those in a second pass. */
   postponed = 0;
+  /** Whether a stretch of format 2 was joined. Then these entries are incomplete, and the Group must be read anew. */
+  hasOldStretch = false;
+  readonly isListed: (member: JsonObject) => boolean;
+
+  /** See `Lookup.listsCancelled`. */
+  constructor(listsCancelled = false) {
+    this.isListed = listsCancelled ? (member) => !isInactive(member) : isListed;
+  }
 
   /** `parsed` is the entry as `JSON.parse` gives it. */
   read(item: Item, parsed?: unknown): void {
     const member = parseEntry(item.bytes, parsed);
     this.fingerprint.addMember(member);
     this.tally.entries++;
-    if (!isListed(member)) return;
+    if (!this.isListed(member)) {
+      this.#readUnlisted(member);
+      return;
+    }
     const links = linksIfPlain(member);
     if (links && !claimOf(member, links)) this.add(item, member, links, true);
     else this.postponed++;
+  }
+
+  #readUnlisted(member: JsonObject): void {
+    if (!hasEnd(member)) return;
+    const links = linksIfPlain(member);
+    if (links) this.addUnlisted(member, links.entity);
+    else this.postponed++;
+  }
+
+  /** Only its end is kept. */
+  addUnlisted(member: JsonObject, entity: Link): void {
+    addEnd(this.ends, nameDigest(nameOf(entity)), lastDayOf(member));
   }
 
   add({ bytes, offset }: Item, member: JsonObject, links: EntryLinks, isPlain: boolean): void {
@@ -62,6 +92,7 @@ export class Entries {
       unchecked: this.unchecked,
       providers: [...this.audience.providers],
       indexRows: this.index.finish().rows,
+      ends: this.ends.sorted(),
       audienceRows: this.audience.rows.sorted(),
     });
   }
@@ -72,6 +103,8 @@ export class Entries {
     this.postponed += stretch.postponed;
     this.fingerprint.addSum(stretch.fingerprintSum);
     this.index.rows.appendAll(stretch.indexRows);
+    if (stretch.ends) this.ends.appendAll(stretch.ends);
+    else this.hasOldStretch = true;
     this.audience.rows.appendAll(stretch.audienceRows);
     for (const key of stretch.unchecked) this.unchecked.push(key);
     for (const key of stretch.providers) this.audience.providers.add(key);

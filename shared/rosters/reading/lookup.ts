@@ -16,6 +16,8 @@ export interface Lookup {
   relativesBefore?(): Promise<Relatives>;
   /** Whether a `Type/id` that is not stored counts as unresolved. */
   checksKeys?: boolean;
+  /** Set to read a stored snapshot again whose index has rows for cancelled entries. */
+  listsCancelled?: boolean;
 }
 
 /** What the references of a stored version were found to mean. */

@@ -1,3 +1,4 @@
+import { DATE_LENGTH, spanOf } from '../../fhir/values/dates.ts';
 import { canonical } from '../../json/canonical.ts';
 import { isObject, type JsonObject } from '../../json/value.ts';
 
@@ -28,7 +29,29 @@ function withoutVersion(reference: string): string {
 export const PROVIDER_KEY = /^(Practitioner|PractitionerRole|Organization|Location)\/[A-Za-z0-9.-]{1,255}$/;
 
 export function isListed(member: JsonObject): boolean {
-  return member.inactive !== true;
+  return !isInactive(member) && !isCancelled(member);
+}
+
+export function isInactive(member: JsonObject): boolean {
+  return member.inactive === true;
+}
+
+/** Whether the entry's end is before its start, where that is certain at their precision. */
+function isCancelled({ period }: JsonObject): boolean {
+  if (!isObject(period)) return false;
+  const { start, end } = period;
+  if (typeof start !== 'string' || typeof end !== 'string') return false;
+  const sharedLength = Math.min(start.length, end.length, DATE_LENGTH);
+  const startDate = start.slice(0, sharedLength);
+  const endDate = end.slice(0, sharedLength);
+  if (endDate > startDate) return false;
+
+  const startSpan = spanOf(start);
+  const endSpan = spanOf(end);
+  if (!startSpan || !endSpan) return false;
+  // A date has no zone, so it is compared with a time's day as that is written.
+  const areTimes = start.length > DATE_LENGTH && end.length > DATE_LENGTH;
+  return areTimes ? endSpan.to <= startSpan.from : endDate < startDate;
 }
 
 function isChangeType(extension: unknown): extension is JsonObject {

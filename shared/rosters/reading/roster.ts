@@ -19,10 +19,9 @@ import { Relatives } from '../people/relatives.ts';
 import { renamed } from '../people/renames.ts';
 import { countConflict, countUnresolved, type Tally } from '../people/tally.ts';
 import { readContained } from './contained.ts';
-import { Entries, parseEntry } from './entries.ts';
+import { Entries, hasEnd, parseEntry } from './entries.ts';
 import { GroupScanner, type GroupText, type Item, itemsIn, type ScannedGroup } from './group-scanner.ts';
 import { type Lookup, lookupName } from './lookup.ts';
-import { isListed } from './member.ts';
 
 const KEYS_PER_CHECK = 1000;
 
@@ -65,7 +64,7 @@ export function readRoster(text: GroupText, lookup: Lookup = {}, ahead?: ReadAhe
 class RosterReader {
   readonly #text: GroupText;
   readonly #lookup: Lookup;
-  readonly #entries = new Entries();
+  readonly #entries: Entries;
   /** The key of each entry that gives another Patient's identifier. */
   readonly #doubtedKeys: string[] = [];
   #relatives = 0;
@@ -73,11 +72,13 @@ class RosterReader {
   constructor(text: GroupText, lookup: Lookup) {
     this.#text = text;
     this.#lookup = lookup;
+    this.#entries = new Entries(lookup.listsCancelled);
   }
 
   async read(ahead: ReadAhead | undefined): Promise<Roster> {
     const { audience, fingerprint, tally } = this.#entries;
     const scanned = ahead ? await this.#joinStretches(ahead) : await this.#firstPass();
+    if (this.#entries.hasOldStretch) return readRoster(this.#text, this.#lookup);
     const group: JsonObject = JSON.parse(scanned.shell.toString());
     fingerprint.addShell(scanned);
     const context = await this.#readContext(scanned, group);
@@ -134,7 +135,18 @@ class RosterReader {
 
   async #secondPass(scanned: ScannedGroup, context: LinkContext): Promise<void> {
     for await (const items of itemsIn(this.#text, scanned.members)) {
-      const postponed = items.flatMap((item) => asPostponed(item, context) ?? []);
+      const postponed: Postponed[] = [];
+      const unlisted: JsonObject[] = [];
+      for (const item of items) {
+        const member = parseEntry(item.bytes);
+        if (!this.#entries.isListed(member)) {
+          unlisted.push(member);
+          continue;
+        }
+        const entry = asPostponed(item, member, context);
+        if (entry) postponed.push(entry);
+      }
+      await this.#addUnlisted(unlisted, context);
       await this.#find(postponed.flatMap(({ links }) => allLinks(links)));
       await this.#checkClaims(postponed);
       for (const { item, member, links, isPlain } of postponed) {
@@ -143,6 +155,16 @@ class RosterReader {
       }
       await this.#checkKeysIfMany();
     }
+  }
+
+  /** A version keeps no links for these, so they are always looked up. */
+  async #addUnlisted(members: JsonObject[], context: LinkContext): Promise<void> {
+    const postponed = members
+      .filter((member) => hasEnd(member) && !linksIfPlain(member))
+      .map((member) => ({ member, entity: linkOf(member.entity, context.entityTypes, context) }));
+    if (postponed.length === 0) return;
+    await this.#lookup.finder?.find(postponed.map(({ entity }) => entity));
+    for (const { member, entity } of postponed) this.#entries.addUnlisted(member, entity);
   }
 
   async #find(links: Link[]): Promise<void> {
@@ -209,14 +231,12 @@ class RosterReader {
     for (const [former, survivor] of merges) {
       if (!doubted.has(former)) this.#entries.audience.add({ entity: survivor, references: [] });
     }
-    return { rows: renamed(rows, renamesOf(merges)), links, merges };
+    return { rows: renamed(rows, renamesOf(merges)), links, merges, ends: this.#entries.ends.sorted() };
   }
 }
 
-/** Undefined for an entry that the first pass has dealt with. */
-function asPostponed(item: Item, context: LinkContext): Postponed | undefined {
-  const member = parseEntry(item.bytes);
-  if (!isListed(member)) return undefined;
+/** Undefined for a listed entry that the first pass has dealt with. */
+function asPostponed(item: Item, member: JsonObject, context: LinkContext): Postponed | undefined {
   const links = linksIfPlain(member);
   if (!links) return { item, member, links: linksOf(member, context), isPlain: false };
   return claimOf(member, links) ? { item, member, links, isPlain: true } : undefined;

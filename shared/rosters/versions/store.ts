@@ -75,7 +75,7 @@ export async function storeIndex(
   renames: Renames,
   { blob, stem, day }: { blob: Snapshot['blob']; stem: string; day: Day | undefined },
 ): Promise<SnapshotPeople> {
-  const { rows, links, merges = new Map() } = index;
+  const { rows, links, merges = new Map(), ends = Buffer.alloc(0) } = index;
   const renameBytes = renamesToBytes(renames);
   const mergeBytes = mergesToBytes(merges);
   const people: SnapshotPeople = {
@@ -84,15 +84,18 @@ export async function storeIndex(
     doubted: doubted || undefined,
     relatives,
     bases: bases.length > 0 ? bases : undefined,
+    rowBytes: rows.length,
     linkBytes: links.length,
     renameBytes: renameBytes.length,
     mergeBytes: mergeBytes.length || undefined,
+    endBytes: ends.length || undefined,
   };
   async function* content(): AsyncGenerator<Buffer> {
     yield rows;
     yield* links.chunks();
     yield renameBytes;
     yield mergeBytes;
+    yield ends;
   }
   if (hasIndexBlob({ blob, people })) await platform.blobs.write(indexKey(stem), content());
   return people;
