@@ -5,12 +5,14 @@ import type { Inspected, Platform, RowKey } from '../../platform/ports.ts';
 import type { LoggedBatch } from '../../resources/change-log.ts';
 import type { Current } from '../../resources/current.ts';
 import { HOW_TO_MEND, HOW_TO_RESTORE } from '../../resources/damage.ts';
-import type { GroupVersion } from '../../rosters/versions/versions.ts';
+import type { Filing } from '../../rosters/calendar/filing.ts';
+import type { CurrentGroup } from '../../rosters/versions/versions.ts';
 import { type Handler, jsonResponse, PLAIN_JSON } from '../http/http.ts';
 import { batchFault, type Fault, largeResourceFault } from './files.ts';
-import { versionFault } from './group-version.ts';
+import { snapshotFault, versionFault } from './group-version.ts';
 
 const MAX_LISTED = 10_000;
+const PUT_BACK = 'Put that file back from a copy of the store.';
 
 export interface Damage extends Fault {
   /** Such as `Patient/a` or `Group/g/_history/2`. */
@@ -83,13 +85,31 @@ async function rowDamage(
     const fault = hasBody ? undefined : await largeResourceFault(platform, data as Current);
     return fault && { name: pk, ...fault, remedy: HOW_TO_MEND };
   }
-  const version = data as GroupVersion;
-  // The current version has a row of its own too, unless its event is still pending.
-  if (sk === 'current' && !('owedAfter' in version)) return undefined;
+  if (sk.startsWith('filing/')) return backfillDamage(platform, pk, data as Filing);
+  if (sk.startsWith('version/')) return versionDamage(platform, pk, data as CurrentGroup, checked);
+  if (sk !== 'current') return undefined;
+
+  // The current version has a row of its own too, unless its event is still pending. The last filing has none yet.
+  const current = data as CurrentGroup;
+  const damage = 'owedAfter' in current ? await versionDamage(platform, pk, current, checked) : undefined;
+  return damage ?? backfillDamage(platform, pk, current.filing);
+}
+
+async function versionDamage(
+  platform: Platform,
+  key: string,
+  version: CurrentGroup,
+  checked: CheckResult['checked'],
+): Promise<Damage | undefined> {
   checked.groupVersions++;
   const fault = await versionFault(platform, version);
-  const remedy = 'Put that file back from a copy of the store.';
-  return fault && { name: `${pk}/_history/${version.version}`, ...fault, remedy };
+  return fault && { name: `${key}/_history/${version.version}`, ...fault, remedy: PUT_BACK };
+}
+
+async function backfillDamage(platform: Platform, key: string, filing?: Filing): Promise<Damage | undefined> {
+  if (!filing?.snapshot) return undefined;
+  const fault = await snapshotFault(platform, filing.snapshot);
+  return fault && { name: `${key} as of ${filing.day}`, ...fault, remedy: PUT_BACK };
 }
 
 /** A row may have been replaced since it was read, and its files removed. */

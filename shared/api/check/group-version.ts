@@ -2,42 +2,57 @@ import type { Platform } from '../../platform/ports.ts';
 import { AUDIENCE_ROW_BYTES, audienceDigest, findInAudience } from '../../rosters/grants/audience.ts';
 import { audienceKey, readAudience } from '../../rosters/grants/stored-audience.ts';
 import { COLUMN, PERSON_END, ROW_BYTES } from '../../rosters/members/member-index.ts';
-import { hasIndexBlob, indexKey, listsCancelled, rowBytesOf, textOfSnapshot } from '../../rosters/members/snapshot.ts';
+import {
+  hasIndexBlob,
+  indexKey,
+  listsCancelled,
+  rowBytesOf,
+  type Snapshot,
+  textOfSnapshot,
+} from '../../rosters/members/snapshot.ts';
 import { openView, readIndex, readStoredLinks, streamLinks } from '../../rosters/members/view.ts';
 import { type Roster, readRoster } from '../../rosters/reading/roster.ts';
 import type { GroupVersion } from '../../rosters/versions/versions.ts';
 import { type Fault, sizeFault } from './files.ts';
 
-/** Reads a version's text anew, and holds its fingerprint, its member index and its audience against that. */
-export async function versionFault(platform: Platform, version: GroupVersion): Promise<Fault | undefined> {
-  const { blob, people } = version;
+export function versionFault(platform: Platform, version: GroupVersion): Promise<Fault | undefined> {
+  return snapshotFault(platform, version, (roster, stem) => audienceFault(platform, version, roster, stem));
+}
+
+/** Reads a snapshot's text anew, and holds its fingerprint, its member index and any `otherFault` against that. */
+export async function snapshotFault(
+  platform: Platform,
+  snapshot: Snapshot,
+  otherFault?: (roster: Roster, stem: string) => Promise<Fault | undefined>,
+): Promise<Fault | undefined> {
+  const { blob, people } = snapshot;
   if (!blob) return { problem: 'Its row names no file.' };
   const wrongSize = await sizeFault(platform, blob.key, blob.size);
   if (wrongSize) return wrongSize;
-  const lookup = { listsCancelled: listsCancelled(version) };
-  const roster = await unlessGarbled(readRoster(textOfSnapshot(platform, version), lookup));
-  if (!roster || roster.fingerprint !== version.fingerprint)
+  const lookup = { listsCancelled: listsCancelled(snapshot) };
+  const roster = await unlessGarbled(readRoster(textOfSnapshot(platform, snapshot), lookup));
+  if (!roster || roster.fingerprint !== snapshot.fingerprint)
     return { problem: 'Its text is not as it was written.', file: blob.key };
-  // A version with no `people` records no index or audience to check.
+  // A snapshot with no `people` records no index or audience to check.
   if (!people) return undefined;
 
-  const stem = version.stem ?? blob.key;
-  return (await indexFault(platform, version, roster, stem)) ?? audienceFault(platform, version, roster, stem);
+  const stem = snapshot.stem ?? blob.key;
+  return (await indexFault(platform, snapshot, roster, stem)) ?? otherFault?.(roster, stem);
 }
 
 async function indexFault(
   platform: Platform,
-  version: GroupVersion,
+  snapshot: Snapshot,
   roster: Roster,
   stem: string,
 ): Promise<Fault | undefined> {
-  if (!hasIndexBlob(version)) return undefined;
+  if (!hasIndexBlob(snapshot)) return undefined;
   const file = indexKey(stem);
-  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0, endBytes = 0 } = version.people ?? {};
-  const size = rowBytesOf(version) + linkBytes + renameBytes + mergeBytes + endBytes;
+  const { linkBytes = 0, renameBytes = 0, mergeBytes = 0, endBytes = 0 } = snapshot.people ?? {};
+  const size = rowBytesOf(snapshot) + linkBytes + renameBytes + mergeBytes + endBytes;
   const wrongSize = await sizeFault(platform, file, size);
   if (wrongSize) return wrongSize;
-  if (await unlessGarbled(indexFits(platform, version, roster))) return undefined;
+  if (await unlessGarbled(indexFits(platform, snapshot, roster))) return undefined;
   return { problem: 'Its member index does not fit its text.', file };
 }
 
@@ -69,8 +84,8 @@ async function unlessGarbled<Result>(reading: Promise<Result>): Promise<Result |
 }
 
 /** Whom a link was found to mean cannot be worked out again, so where there are links or merges, only the rest is compared. */
-async function indexFits(platform: Platform, version: GroupVersion, roster: Roster): Promise<boolean> {
-  const view = await openView(platform, version);
+async function indexFits(platform: Platform, snapshot: Snapshot, roster: Roster): Promise<boolean> {
+  const view = await openView(platform, snapshot);
   const { rows } = await readIndex(view);
   if (view.linkBytes === 0 && (await view.merges()).size === 0) return rows.equals(roster.index.rows);
   for await (const lines of streamLinks(view)) {
