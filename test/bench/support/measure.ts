@@ -13,15 +13,30 @@ export const machine = `Node ${process.versions.node}, ${availableParallelism()}
 
 /** Runs Node in a new process: its output, seconds, peak memory in MiB, and the bytes that it had the disk write. */
 export function runNode(...args) {
+  const run = measured(args, 'pipe');
+  if (!run.stdout && !args.includes('-e')) throw new Error(run.stderr);
+  return run;
+}
+
+/** For a command whose output is too long to keep. */
+export function runCommandUnread(...args) {
+  const run = measured([COMMAND, ...args], 'ignore');
+  if (run.status !== 0) throw new Error(run.stderr);
+  return run;
+}
+
+function measured(args, output) {
   const start = performance.now();
-  const { stdout, stderr } = spawnSync(process.execPath, ['--import', REPORT_PEAK, ...args], {
+  const { stdout, stderr, status } = spawnSync(process.execPath, ['--import', REPORT_PEAK, ...args], {
     encoding: 'utf8',
     maxBuffer: 2 ** 30,
+    stdio: ['pipe', output, 'pipe'],
   });
   const seconds = (performance.now() - start) / 1000;
-  if (!stdout && !args.includes('-e')) throw new Error(stderr);
   return {
     stdout,
+    stderr,
+    status,
     seconds,
     written: 512 * Math.max(...[...stderr.matchAll(/blocks (\d+)/g)].map(([, blocks]) => blocks)),
     mib: Math.round(Math.max(...[...stderr.matchAll(/peak (\d+)/g)].map(([, kib]) => kib / 1024))),
