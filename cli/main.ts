@@ -12,7 +12,7 @@ import { addGet } from './commands/get.ts';
 import { addImport, addValidate } from './commands/import.ts';
 import { addCancel, addJobs, addResume } from './commands/jobs.ts';
 import { addListen } from './commands/listen.ts';
-import { addMembers } from './commands/members.ts';
+import { addMemberMonths, addMembers } from './commands/members.ts';
 import { addPackage } from './commands/package.ts';
 import { addCalendar, addChanges, addRosters, addTimeline, addVersions } from './commands/rosters.ts';
 import { addServe } from './commands/serve.ts';
@@ -46,6 +46,7 @@ const COMMANDS = [
   addVersions,
   addCalendar,
   addMembers,
+  addMemberMonths,
   addChanges,
   addTimeline,
   addDiff,

@@ -18,6 +18,7 @@ import { groupCalendar } from './rosters/calendar.ts';
 import { groupChanges } from './rosters/changes.ts';
 import { groupDiff } from './rosters/diff.ts';
 import { editResult, groupEdit } from './rosters/edit.ts';
+import { groupMemberMonths } from './rosters/member-months.ts';
 import { groupMembers } from './rosters/members.ts';
 import { groupVersions, patientTimeline, rosterList } from './rosters/rosters.ts';
 import { groupCreate, groupUpdate } from './rosters/save.ts';
@@ -98,6 +99,7 @@ export const ROUTES: readonly Route[] = [
   route('GET', 'Group', 'Group.s', (call) => search(call, 'Group'), { search: { ...COMMON_SEARCH, ...GROUP_SEARCH } }),
   route('GET', 'Group/:id/$changes', 'Group.r', groupChanges, LISTING),
   route('GET', 'Group/:id/$members', 'Group.r', groupMembers, LISTING),
+  route('GET', 'Group/:id/$member-months', 'Group.r', groupMemberMonths, LISTING),
   route('GET', 'Group/:id/$versions', 'Group.r', groupVersions, LISTING),
   route('GET', 'Group/:id/$calendar', 'Group.r', groupCalendar, LISTING),
   route('GET', 'Patient/:id/$timeline', 'Group.r', patientTimeline, LISTING),

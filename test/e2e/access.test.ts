@@ -103,8 +103,9 @@ onPlatformsBySuite((app) => {
         [/^Subscription(\/:id)?$/, subscription(hook.url, { filters: ['Group/secret'] })],
       ];
       const [, body = ''] = bodies.find(([pattern]) => pattern.test(path)) ?? [];
+      const query = path.endsWith('$member-months') ? '?from=2026-01&to=2026-01' : '';
       return [
-        `${owner.base}/${path.replace(/:(\w+)/g, (_, name) => values[name])}`,
+        `${owner.base}/${path.replace(/:(\w+)/g, (_, name) => values[name])}${query}`,
         { method, body: ['POST', 'PUT'].includes(method) ? body : undefined },
       ];
     }

@@ -90,7 +90,11 @@ export interface Walk<Carried> {
   nextCursor(position: number, carried?: Carried): Promise<string>;
 }
 
-export async function openWalk<Carried>(call: Call, roster: PinnedRoster, request: WalkRequest): Promise<Walk<Carried>> {
+export async function openWalk<Carried>(
+  call: Call,
+  roster: PinnedRoster,
+  request: WalkRequest,
+): Promise<Walk<Carried>> {
   const { platform } = call;
   const { cursor } = roster;
   const deadline = platform.now() + PAGE_MS;

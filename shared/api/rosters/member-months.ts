@@ -27,7 +27,7 @@ const SHARE_OF_PAGE = 0.9;
 /** What a line takes beside its values. */
 const LINE_BYTES = { parameters: 300, ndjson: 100, csv: 20 };
 
-export interface MemberMonthLine {
+interface MemberMonthLine {
   month: Month;
   patient?: string;
   memberId?: string;
@@ -36,9 +36,10 @@ export interface MemberMonthLine {
   knownAs: string;
 }
 
-type Line = Partial<MemberMonthLine & SumLine>;
+/** One person's month, or a sum. */
+export type MonthLine = Partial<MemberMonthLine & SumLine>;
 
-const FIELDS: Record<SumKind | 'person', (keyof Line)[]> = {
+const FIELDS: Record<SumKind | 'person', (keyof MonthLine)[]> = {
   person: ['month', 'patient', 'memberId', 'providerId', 'practice', 'knownAs'],
   month: ['month', 'members'],
   provider: ['month', 'providerId', 'providerName', 'members'],
@@ -53,7 +54,7 @@ interface Question {
 }
 
 interface Page {
-  lines: Line[];
+  lines: MonthLine[];
   cursor?: string;
 }
 
@@ -110,12 +111,13 @@ function sumKindIn(query: URLSearchParams): SumKind | undefined {
 
 function dayOfMonthIn(query: URLSearchParams): number | undefined {
   const day = wholeNumberIn(query, 'day');
-  if (day !== undefined && (day < 1 || day > 31)) throw invalid(`day is ${day}. Give a day of the month, from 1 to 31.`);
+  if (day !== undefined && (day < 1 || day > 31))
+    throw invalid(`day is ${day}. Give a day of the month, from 1 to 31.`);
   return day;
 }
 
-function columnsOf(fields: (keyof Line)[]): Listing<Line>['columns'] {
-  return Object.fromEntries(fields.map((field) => [field, (line: Line) => line[field]]));
+function columnsOf(fields: (keyof MonthLine)[]): Listing<MonthLine>['columns'] {
+  return Object.fromEntries(fields.map((field) => [field, (line: MonthLine) => line[field]]));
 }
 
 function monthWarnings({ id, calendar }: PinnedRoster, months: Month[]): string[] {
@@ -181,7 +183,7 @@ async function pageOfPeople(call: Call, walk: Walk<CarriedSums>, question: Quest
   const attributionOf = await attributions.describe(members.flatMap(({ counted }) => counted));
 
   const lineBytes = LINE_BYTES[formatOf(call)];
-  const people = members.map(({ position, counted, lastEntries }): PersonLines<Line> => {
+  const people = members.map(({ position, counted, lastEntries }): PersonLines<MonthLine> => {
     const { patient, memberId, knownAs } = person(lastEntries.flatMap((row) => entries.get(row) ?? []));
     let bytes = counted.length * (lineBytes + Buffer.byteLength(`${patient}${memberId}${knownAs}`));
     const lines = counted.map((one) => {

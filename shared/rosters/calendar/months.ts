@@ -18,13 +18,12 @@ export function monthOf(day: Day): Month {
   return day.slice(0, 'YYYY-MM'.length);
 }
 
-/** The days of a year, a month or a day. Undefined for anything else. */
+/** The days of a year, a month, a day or a time in UTC. Undefined for anything else. */
 export function daysOf(text: string): Days | undefined {
-  const span = text.includes('T') ? undefined : spanOf(text);
-  if (!span) return undefined;
-  const first = dayOfTime(span.from);
+  const span = spanOf(text);
   // A date such as February 30 is parsed as one in March.
-  return first.startsWith(text) ? { first, last: dayOfTime(span.to - 1) } : undefined;
+  if (!span || !new Date(span.from).toISOString().startsWith(text)) return undefined;
+  return { first: dayOfTime(span.from), last: dayOfTime(span.to - 1) };
 }
 
 /** All the days of a month, or just one. A day that the month does not have means its last. */
