@@ -28,12 +28,14 @@ export type Settings = z.infer<typeof settingsSchema>;
 /** A job's options: those that it was given, then the operator's defaults, then ours. */
 export function jobOptions(settings: Settings, given: Partial<JobOptions> = {}): JobOptions {
   const senderBases = given.sourceBase ?? settings.jobDefaults.sourceBase ?? [];
+  const isMaxDropDefault = given.maxDrop === undefined && settings.jobDefaults.maxDrop !== undefined;
   return {
     ...DEFAULT_OPTIONS,
     ...settings.jobDefaults,
     ...given,
     sourceBase: [...settings.ownBases, ...senderBases],
     senderBases,
+    isMaxDropDefault: isMaxDropDefault ? true : undefined,
     fhirVersion: settings.fhirVersion,
     packages: settings.packages,
   };

@@ -4,6 +4,7 @@ import type { Job } from '../jobs/job.ts';
 import { BLOBS } from '../platform/keys.ts';
 import type { Platform } from '../platform/ports.ts';
 import { type Input, prepareTasks, saveInputs } from './inputs/input.ts';
+import { mayMeetGuard } from './plan/limits.ts';
 
 /** A job's row keeps this much of the end of its first file's name. */
 const MAX_NAME_LENGTH = 200;
@@ -20,8 +21,10 @@ export interface ImportRequest
 
 export async function admitImport(platform: Platform, request: ImportRequest): Promise<string> {
   const { inputs, id = randomUUID(), filedUnder = 'jobs', ...rest } = request;
+  const isGuarded = await mayMeetGuard(platform.table, rest.options);
   const job: NewJob = {
     ...rest,
+    options: isGuarded ? { ...rest.options, mayMeetGuard: true } : rest.options,
     inputs: inputs.length,
     file: inputs[0]?.name.slice(-MAX_NAME_LENGTH).toWellFormed(),
     id,

@@ -122,6 +122,10 @@ export function sendersPart(fields: object): Partial<ChosenOptions> {
 export interface JobOptions extends ChosenOptions, StoreSettings {
   /** `sourceBase` as it was chosen, before the server's own bases were added. Absent where none were. */
   senderBases?: string[];
+  /** Set if `maxDrop` is the server's default, and not the sender's choice. */
+  isMaxDropDefault?: true;
+  /** Set at admission if one of the job's Groups may have a guard of its own. */
+  mayMeetGuard?: true;
   /**
    * Set by `diff`, whose second job must make the next version whatever its day. Of a spreadsheet's months only the newest
    * is taken, and no file has a day before `earliestDay`.

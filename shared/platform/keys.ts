@@ -26,6 +26,7 @@ export const ROWS = {
   groupTerms: 'group-terms/',
   edits: 'edits/',
   sheetChoices: 'sheet/',
+  rosterSettings: 'roster-settings',
   outbox: 'outbox',
   events: 'events',
   eventsAnnounced: 'events-announced',

@@ -5,6 +5,7 @@ import { currentKey } from '../../resources/current.ts';
 import { describer } from '../../rosters/people/describe.ts';
 import { finderOfRequest } from '../../rosters/people/finder.ts';
 import { subjectOf, timelineIn } from '../../rosters/people/timeline.ts';
+import { readSetting } from '../../rosters/versions/settings.ts';
 import {
   type CurrentGroup,
   latestDay,
@@ -59,7 +60,8 @@ async function throughGroups<Line>(
 export const rosterList: Handler = async (call) => {
   const page = await throughGroups(call, async (id, current): Promise<RosterLine[]> => {
     if (current.deleted) return [];
-    const { name } = await readShellObject(call.platform, current);
+    const setName = await readSetting(call.platform.table, 'name', id);
+    const name = setName ?? (await readShellObject(call.platform, current)).name;
     const line = { ...versionLine(current), asOf: latestDay(current) };
     return [{ group: groupKey(id), name: typeof name === 'string' ? name : undefined, ...line }];
   });

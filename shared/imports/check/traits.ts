@@ -5,8 +5,8 @@ import { IDENTIFIED_TYPES } from '../../resources/terms.ts';
 import { displayName } from '../../rosters/people/names.ts';
 
 /** Whether a job reads its Groups before its other resources are stored. */
-export function previewsGroups({ dryRun, maxDrop }: JobOptions): boolean {
-  return dryRun || maxDrop !== undefined;
+export function previewsGroups({ dryRun, maxDrop, mayMeetGuard }: JobOptions): boolean {
+  return dryRun || maxDrop !== undefined || mayMeetGuard === true;
 }
 
 /** The parts of a resource that a `Directory` needs to find it. Only a job that previews its Groups keeps them. */
