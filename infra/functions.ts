@@ -68,6 +68,11 @@ const INDEXING = [under(ROWS.termIndex), under(ROWS.changeLog)];
 /** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
 const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
 const LOGGED_GROUPS = under(`${BLOBS.changeLog}Group-`);
+/** A revert deletes resources of these types. */
+const REVERTED_TYPES = ['Patient', 'Coverage', 'Practitioner', 'Organization'];
+const REVERTED_ROWS = REVERTED_TYPES.map((type) => `${type}/*`);
+const REVERTED_BLOBS = REVERTED_TYPES.map((type) => under(`${BLOBS.resources}${type}/`));
+const LOGGED_REVERTED = REVERTED_TYPES.map((type) => under(`${BLOBS.changeLog}${type}-`));
 
 /** Each function's size, and all that its role allows. A test holds every call of the end-to-end suite against this. */
 export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
@@ -77,7 +82,10 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: queuesFrom('start'),
     definitions: 'validation',
     callsUserHosts: true,
-    rows: { read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices)], write: [...JOB, ROWS.ledger] },
+    rows: {
+      read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices), ROWS.rosterSettings],
+      write: [...JOB, ROWS.ledger],
+    },
     blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
   },
@@ -95,7 +103,16 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     memorySize: 1769,
     sendsTo: queuesFrom('plan'),
     rows: {
-      read: [...JOB, ...LEDGER, ...CHANGE_LOG, ...RESOURCES, under(ROWS.termIndex), ROWS.settings, under(ROWS.client)],
+      read: [
+        ...JOB,
+        ...LEDGER,
+        ...CHANGE_LOG,
+        ...RESOURCES,
+        under(ROWS.termIndex),
+        ROWS.settings,
+        under(ROWS.client),
+        ROWS.rosterSettings,
+      ],
       write: [...JOB, ...INDEXING, ROWS.settings],
     },
     blobs: { read: [STAGING, under(BLOBS.store)], write: [STAGING, ...DERIVED, under(BLOBS.reports)], remove: WORKING },
@@ -122,8 +139,9 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: ['finalize', 'deliver'],
     definitions: 'validation',
     rows: {
-      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, under(ROWS.sheetChoices)],
+      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, under(ROWS.sheetChoices), ROWS.rosterSettings],
       write: [
+        ...REVERTED_ROWS,
         ...JOB,
         ...ROSTERS,
         ...CHANGE_LOG,
@@ -135,8 +153,8 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     },
     blobs: {
       read: [STAGING, under(BLOBS.store)],
-      write: [STAGING, GROUPS, LOGGED_GROUPS, under(BLOBS.reports), under(BLOBS.results)],
-      remove: [...WORKING, GROUPS, LOGGED_GROUPS],
+      write: [STAGING, GROUPS, LOGGED_GROUPS, ...LOGGED_REVERTED, under(BLOBS.reports), under(BLOBS.results)],
+      remove: [...WORKING, GROUPS, LOGGED_GROUPS, ...LOGGED_REVERTED, ...REVERTED_BLOBS],
     },
   },
   deliver: {
@@ -165,10 +183,19 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
         ...SUBSCRIPTIONS,
         ...SIGN_IN,
         ROWS.settings,
+        ROWS.rosterSettings,
         under(ROWS.termIndex),
         under(ROWS.groupTerms),
       ],
-      remove: [...SUBSCRIPTIONS, under(ROWS.client), ROWS.clients, ...MARKERS, ROWS.outbox, under(ROWS.edits)],
+      remove: [
+        ...SUBSCRIPTIONS,
+        under(ROWS.client),
+        ROWS.clients,
+        ...MARKERS,
+        ROWS.outbox,
+        under(ROWS.edits),
+        ROWS.rosterSettings,
+      ],
     },
     blobs: {
       read: [...UPLOADS, under(BLOBS.store), under(BLOBS.reports), under(BLOBS.results)],

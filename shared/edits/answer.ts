@@ -32,13 +32,14 @@ function bundleEntryOf({ operation, group }: Edit, { result, refusal }: Answer):
     const outcome = operationOutcome('error', refusal.code, refusal.message);
     return JSON.stringify({ response: { status: String(refusal.status), outcome } });
   }
-  const { version, subset, created } = result ?? {};
+  const { version, subset, parameters, created } = result ?? {};
   const response = JSON.stringify({
     status: statusOf(operation, created),
     location: operation === 'put' ? `Group/${group}/_history/${version}` : undefined,
     etag: `W/"${version}"`,
   });
-  return subset ? `{"resource":${subset},"response":${response}}` : `{"response":${response}}`;
+  const resource = subset ?? parameters;
+  return resource ? `{"resource":${resource},"response":${response}}` : `{"response":${response}}`;
 }
 
 function statusOf(operation: Edit['operation'], isCreated: boolean | undefined): string {

@@ -6,7 +6,7 @@ import { lastOrder } from '../jobs/ledger.ts';
 import { scratchOf } from '../jobs/scratch.ts';
 import { bytesName, jsonName } from '../jobs/scratch-names.ts';
 import { announce } from '../jobs/tasks/transitions.ts';
-import { footprintOf } from '../jobs/turns/footprint.ts';
+import { ANYTHING, type Footprint, footprintOf } from '../jobs/turns/footprint.ts';
 import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
 import { type StoredEdit, upgradeEdit } from '../migrations/format-2/edits.ts';
@@ -17,6 +17,7 @@ import type { EditRules } from './check.ts';
 import { applyEdit } from './edit.ts';
 import { editsAhead, firstInQueue, joinQueue, leaveQueue } from './queue.ts';
 import type { AcceptedEdit, Edit, EditResult } from './request.ts';
+import { applyRevert } from './revert/revert.ts';
 
 const EDIT = jsonName<StoredEdit>('edit');
 const ANSWER = bytesName('answer');
@@ -50,11 +51,12 @@ export async function submitEdit(
   const deadline = platform.now() + LONGEST_WAIT_MS;
   // This is read before it joins the queue, so that it never waits for an import that waits for an edit behind it.
   const after = await lastOrder(platform.table);
-  const footprint = given.readsStore ? footprintOf([groupKey(group)]) : undefined;
+  const footprint = footprintOfEdit(given);
   const turn = given.operation === 'filter' ? undefined : await joinQueue(platform, group, id);
   const request: AcceptedEdit = { ...given, turn, after, isAwaited };
 
-  if (isAwaited) {
+  // A revert has several steps, and as a job it is sure to get through them all.
+  if (isAwaited && !given.revert) {
     const rule = footprint && editRule(after, footprint);
     const isFirst = await waitInQueue(platform, request, deadline, rule);
     if (isFirst) return applyInRequest(platform, request, rules);
@@ -66,6 +68,7 @@ export async function submitEdit(
     options: rules.options,
     owner,
     group,
+    isRevert: given.revert ? true : undefined,
     footprint,
     acceptedAfter: footprint ? after : undefined,
     folder: `${BLOBS.results}${id}`,
@@ -73,6 +76,13 @@ export async function submitEdit(
   };
   await admit(platform, job, (scratch) => scratch.putJson(EDIT, request));
   return isAwaited ? waitForJob(platform, id, deadline) : undefined;
+}
+
+/** Undefined for an edit that takes no turns with imports. */
+function footprintOfEdit({ group, readsStore, revert }: Edit): Footprint | undefined {
+  // Whom a revert deletes depends on every other roster.
+  if (revert) return ANYTHING;
+  return readsStore ? footprintOf([groupKey(group)]) : undefined;
 }
 
 /** False at once if it has an import to wait for. It must then be a job, so that later imports wait for it in turn. */
@@ -141,7 +151,7 @@ async function carryOutFollowing(context: JobContext, group: string): Promise<vo
     // This task's own job need not wait for the others to end.
     if (!isOwnJobAnnounced) await announce(platform, context.job);
     isOwnJobAnnounced = true;
-    const isDone = await tryCarryOut({ platform, job: next, scratch: scratchOf(platform, next) });
+    const isDone = await tryCarryOut({ ...context, job: next, scratch: scratchOf(platform, next) });
     await announce(platform, next);
     if (!isDone) return;
   }
@@ -157,12 +167,11 @@ async function tryCarryOut(context: JobContext): Promise<boolean> {
 }
 
 /** Leaves the edit's result, and ends its turn. False if another run had got there first. */
-async function carryOut({ platform, scratch, job }: JobContext, request: AcceptedEdit): Promise<boolean> {
+async function carryOut(context: JobContext, request: AcceptedEdit): Promise<boolean> {
+  const { platform, scratch, job } = context;
   const [earlier] = await scratch.findMany([RESULT]);
   if (!earlier) {
-    const { options } = job;
-    const rules = { options, validate: await validatorFor(platform.blobs, options) };
-    const answer = await answerOf(applyEdit(platform, request, rules, request.after));
+    const answer = await answerOf(applyInJob(context, request));
     if (request.isAwaited) await scratch.put(ANSWER, Buffer.from(JSON.stringify(answer)));
     await scratch.put(RESULT, Buffer.from(answerBundle(request, answer)));
   }
@@ -176,4 +185,13 @@ async function carryOut({ platform, scratch, job }: JobContext, request: Accepte
   }
   await leaveQueue(platform, request);
   return !earlier;
+}
+
+async function applyInJob(context: JobContext, request: AcceptedEdit): Promise<EditResult> {
+  const { revert } = request;
+  if (revert) return applyRevert(context, { ...request, revert });
+  const { platform } = context;
+  const { options } = context.job;
+  const rules = { options, validate: await validatorFor(platform.blobs, options) };
+  return applyEdit(platform, request, rules, request.after);
 }

@@ -2,7 +2,7 @@ import { RequestError } from '../fhir/operation-outcome.ts';
 import { groupKey } from '../fhir/values/identity.ts';
 import type { Platform } from '../platform/ports.ts';
 import { currentKey } from '../resources/current.ts';
-import { dropBeyond, dropText } from '../rosters/diff/guard.ts';
+import { dropBeyond, dropText, type Limit, largeDropWarning } from '../rosters/diff/guard.ts';
 import { textInMemory, textOfSnapshot } from '../rosters/members/snapshot.ts';
 import { subsetGroup } from '../rosters/members/subset.ts';
 import { relativesOfGroup } from '../rosters/people/follow.ts';
@@ -51,23 +51,34 @@ async function commitEdit(
   order: number,
   session: Session,
 ): Promise<EditResult> {
-  const { group, turn } = edit;
   for (;;) {
-    const row = await platform.table.get<CurrentGroup>(currentKey(groupKey(group)));
-    const version = row?.data.version ?? 0;
-    const storedOrder = row?.data.order ?? 0;
-    // This is asked after the row is read, so that a late second run of this edit cannot build on the edits that followed it.
-    const begunAt = turn === undefined ? edit.accepted : await beginTurn(platform, group, turn, version);
-
-    const earlier = await resultOfEarlierRun(platform, edit, begunAt ?? edit.accepted, version);
+    const begun = await beginAttempt(platform, edit);
+    const { row, begunAt } = begun;
+    const earlier = await resultOfEarlierRun(platform, edit, begunAt ?? edit.accepted, row?.data.version ?? 0);
     if (earlier) return earlier;
-    if (begunAt === undefined) throw overtaken(edit, 'It was held up, and later edits have gone ahead');
-    if (storedOrder > order) throw overtaken(edit, 'An import that was admitted later has replaced the Group');
+    refuseIfOvertaken(edit, begun, order);
 
-    const writer = { order: storedOrder, stamp: false, dryRun: false };
-    const result = await tryEdit(platform, edit, rules, { id: group, row, writer, session, edit: edit.id });
+    const writer = { order: row?.data.order ?? 0, stamp: false, dryRun: false };
+    const result = await tryEdit(platform, edit, rules, { id: edit.group, row, writer, session, edit: edit.id });
     if (result) return result;
   }
+}
+
+interface Begun extends Pick<Attempt, 'row'> {
+  /** The version at which work on the edit began. Undefined once its turn is over. */
+  begunAt: number | undefined;
+}
+
+export async function beginAttempt(platform: Platform, { group, turn, accepted }: Edit): Promise<Begun> {
+  const row = await platform.table.get<CurrentGroup>(currentKey(groupKey(group)));
+  // This is asked after the row is read, so that a late second run of this edit cannot build on the edits that followed it.
+  const begunAt = turn === undefined ? accepted : await beginTurn(platform, group, turn, row?.data.version ?? 0);
+  return { row, begunAt };
+}
+
+export function refuseIfOvertaken(edit: Edit, { row, begunAt }: Begun, order: number): void {
+  if (begunAt === undefined) throw overtaken(edit, 'It was held up, and later edits have gone ahead');
+  if (row && row.data.order > order) throw overtaken(edit, 'An import that was admitted later has replaced the Group');
 }
 
 /** Looks among the versions past `since` and up to `until` for one that this edit has made. */
@@ -140,34 +151,33 @@ async function tryPut(platform: Platform, edit: Edit, bare: BareAttempt): Promis
   const lookup = { finder, bases, checksKeys: true, relativesBefore: () => relativesOfGroup(platform, edit.group) };
   const roster = await readRoster(textInMemory(Buffer.from(edit.text ?? '')), lookup);
   const attempt = { ...bare, roster, lookup };
-  if (edit.maxDrop !== undefined) await refuseLargeDrop(platform, attempt, edit.maxDrop);
+  const { maxDrop, maxDropOf = 'sender' } = edit;
+  if (maxDrop !== undefined) await refuseLargeDrop(platform, attempt, { percent: maxDrop, of: maxDropOf });
 
   const result = await tryCommit(platform, attempt);
   if (!result) return undefined;
+  const warnings = result.warnings ?? rosterWarnings(edit.group, roster);
   return {
     version: result.made?.version ?? version,
     created: result.outcome === 'created',
-    warnings: result.warnings ?? rosterWarnings(edit.group, roster),
+    warnings: [...warnings, ...largeDropWarning(result, maxDrop !== undefined)],
   };
 }
 
-async function refuseLargeDrop(platform: Platform, attempt: Attempt, maxDrop: number): Promise<void> {
+async function refuseLargeDrop(platform: Platform, attempt: Attempt, limit: Limit): Promise<void> {
   const dryRun = { ...attempt, session: undefined, writer: { ...attempt.writer, dryRun: true } };
   const preview = await tryCommit(platform, dryRun);
-  const drop = preview && dropBeyond(maxDrop, preview);
+  const drop = preview && dropBeyond(limit.percent, preview);
   if (!drop) return;
-  throw new RequestError(
-    422,
-    'business-rule',
-    `${dropText(drop)}, and maxDrop allows ${maxDrop}%. Nothing was stored.`,
-  );
+  throw new RequestError(422, 'business-rule', `${dropText(drop, limit, 'maxDrop')} Nothing was stored.`);
 }
 
-/** Undefined where the whole Group is put or deleted. */
+/** Undefined where the whole Group is put, deleted or reverted. */
 async function changesOf(platform: Platform, edit: Edit, version: GroupVersion): Promise<Changes | undefined> {
   switch (edit.operation) {
     case 'put':
     case 'delete':
+    case 'revert':
       return undefined;
     case 'add':
     case 'remove':

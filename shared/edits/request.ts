@@ -1,12 +1,15 @@
 import type { Finding } from '../fhir/finding.ts';
 import type { JsonObject } from '../json/value.ts';
+import type { Day } from '../rosters/calendar/day.ts';
+import type { Limit } from '../rosters/diff/guard.ts';
 import type { QueuedEdit } from './queue.ts';
 
 /** A request that changes one Group, or `$filter`. */
 export interface Edit extends QueuedEdit {
   /** Unique, so that an edit that runs twice can know its own version. */
   id: string;
-  operation: 'add' | 'remove' | 'filter' | 'delete' | 'put' | 'member-add' | 'member-remove' | 'confirm';
+  operation: 'add' | 'remove' | 'filter' | 'delete' | 'put' | 'member-add' | 'member-remove' | 'confirm' | 'revert';
+  revert?: Revert;
   /** Of `$member-add` and `$member-remove`. Whom they mean is found when the edit has its turn. */
   parameters?: AttributionParameters;
   /** Whom the edit is about, if that is known already. `parameters` are then not looked at. */
@@ -16,6 +19,8 @@ export interface Edit extends QueuedEdit {
   /** The whole Group that is put, and its guard. */
   text?: string;
   maxDrop?: number;
+  /** Whose limit that is. Absent for the request's own. */
+  maxDropOf?: Limit['of'];
   /** The JSON of each entry given. */
   entries: string[];
   /** The Group's version when the edit was accepted. */
@@ -36,10 +41,25 @@ export interface AcceptedEdit extends Edit {
   after: number;
 }
 
+/** The version to go back to, or the day whose file to take back. */
+export type RevertTarget = { to: number } | { day: Day };
+
+export type Revert = RevertTarget & {
+  dryRun: boolean;
+  /** Whether it may delete the resources that only the undone files made. */
+  mayDelete: boolean;
+};
+
+export interface RevertEdit extends AcceptedEdit {
+  revert: Revert;
+}
+
 export interface EditResult {
   version: number;
   /** The JSON of a Group with the entries that were added, removed or found. Absent for a deletion or a put. */
   subset?: string;
+  /** The JSON of the Parameters that a revert answers with. */
+  parameters?: string;
   created?: boolean;
   warnings?: Finding[];
 }

@@ -68,6 +68,8 @@ export interface Job extends ScratchOwner {
   bases?: string[];
   /** The Group that an edit is about. */
   group?: string;
+  /** The edit is a revert, which may change how the roster's next spreadsheet is read. */
+  isRevert?: true;
   /** Where the sender says that the data comes from. */
   source?: string;
   /** The job only checks, against an empty store, so every valid line counts as created without being looked up. */

@@ -21,6 +21,8 @@ export interface Current extends ServerMeta {
   updatedBefore?: number;
   /** Version 0 marks the deletion of something that never existed. */
   deleted?: true;
+  /** A revert has deleted it, and no sender has, so even a backfill may bring it back. */
+  undone?: true;
   /**
    * Whom it is about, where its text does not tell: it is deleted, names them under a base that its job had, or is a
    * Coverage that was made with an identifier as its beneficiary.
@@ -50,6 +52,8 @@ export interface Writer {
   namespace?: string;
   /** The job may make resources from a spreadsheet. */
   makes?: boolean;
+  /** The job is a revert. */
+  undoes?: boolean;
 }
 
 export const MADE_ID_PREFIX = 'sheet-';

@@ -80,7 +80,7 @@ function outcomeWhateverTheText(writer: Writer, change: Change, current: Current
 
 /** A late change only adds what is missing. A spreadsheet deletes nobody, so what it makes is missing if it is deleted. */
 function yieldsToStored(writer: Writer, { key, isLate }: Change, current: Current | undefined): boolean {
-  if (!isLate || !current) return false;
+  if (!isLate || !current || current.undone) return false;
   return isLive(current) || !isMade(key, writer);
 }
 

@@ -134,6 +134,7 @@ function nextVersionWrite(writer: Writer, decision: Decision, position: LogPosit
   if (indexUpdate?.patients) keepPatients(data, indexUpdate.patients);
   if (isMade(change.key, writer)) data.made = true;
   if (!change.body) data.deleted = true;
+  if (writer.undoes) data.undone = true;
   return rowWrite(decision, data, change.body);
 }
 

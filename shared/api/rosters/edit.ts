@@ -12,7 +12,7 @@ import { isLive } from '../../resources/current.ts';
 import { namesNobody, probeFault } from '../../rosters/members/probes.ts';
 import { needsLookup } from '../../rosters/people/link.ts';
 import type { GroupVersion } from '../../rosters/versions/versions.ts';
-import { readCurrentGroup, readShellObject, readVersion, requireGroup } from '../../rosters/versions/versions.ts';
+import { liveGroup, readCurrentGroup, readShellObject, readVersion } from '../../rosters/versions/versions.ts';
 import { jobOptions } from '../../settings.ts';
 import { accepted, pollJob, prefersAsync, resultOf } from '../http/async.ts';
 import { onOneLine, resourceOfParameter } from '../http/body.ts';
@@ -52,8 +52,9 @@ export async function runEdit(
 ): Promise<ApiResponse> {
   const { platform, settings } = call;
   const { operation, entries = [] } = given;
-  const readGroup = operation === 'put' ? readCurrentGroup : requireGroup;
-  const current = await readGroup(platform.table, group);
+  const current = await readCurrentGroup(platform.table, group);
+  const revertsDeletion = operation === 'revert' && Boolean(current?.version);
+  if (operation !== 'put' && !revertsDeletion) liveGroup(group, current);
   const pinned = await checkConditions(call, group, operation, current);
 
   const options = jobOptions(settings);
@@ -80,7 +81,8 @@ export async function runEdit(
   if (!result) return accepted(`${call.base}/$edit-status/${edit.id}`);
   if (operation === 'put') return putResponse(call, group, result, findings);
   const headers = { etag: `W/"${result.version}"` };
-  return result.subset === undefined ? { status: 204, headers } : textResponse(200, result.subset, headers);
+  const resource = result.subset ?? result.parameters;
+  return resource === undefined ? { status: 204, headers } : textResponse(200, resource, headers);
 }
 
 /** Throws unless If-Match and If-None-Match hold. Returns whether they tie the edit to the current version. */
@@ -93,7 +95,8 @@ async function checkConditions(
   const version = current?.version ?? 0;
   const matches = ifMatch(await withOwnTags(call, version, current?.blob), version);
   const mustBeNew = operation === 'put' && call.headers['if-none-match']?.trim() === '*';
-  const mustExist = call.headers['if-match'] !== undefined;
+  // A revert may name the version that deleted the Group.
+  const mustExist = call.headers['if-match'] !== undefined && operation !== 'revert';
   const exists = isLive(current);
   if (matches === false) throw versionConflict(group, version);
   if (mustBeNew && exists) throw versionConflict(group, version);

@@ -8,7 +8,9 @@ import { checkLine } from '../../imports/check/line.ts';
 import { findProperty, splice } from '../../json/spans.ts';
 import { type JsonObject, objectsIn, quote } from '../../json/value.ts';
 import { claimVersion } from '../../resources/store-settings.ts';
+import { limitOf } from '../../rosters/diff/guard.ts';
 import { linkOf, needsLookup } from '../../rosters/people/link.ts';
+import { readSetting } from '../../rosters/versions/settings.ts';
 import { jobOptions } from '../../settings.ts';
 import { onOneLine } from '../http/body.ts';
 import { type ApiResponse, type Call, type Handler, resourceBody } from '../http/http.ts';
@@ -57,8 +59,11 @@ async function save(call: Call, id: string, bytes: Buffer): Promise<ApiResponse>
   if (!checkedLine?.key || checkedLine.action) throw refusal(findings);
   const conflict = await claimVersion(call.platform.table, options.fhirVersion);
   if (conflict !== undefined) throw new RequestError(409, 'conflict', conflict);
-  const readsStore = options.maxDrop !== undefined || needsLookups(group);
-  return runEdit(call, id, { operation: 'put', text, maxDrop: options.maxDrop, readsStore }, findings);
+  const ofRoster = await readSetting(call.platform.table, 'maxDrop', id);
+  const limit = limitOf(options, ofRoster, call.principal.client);
+  const readsStore = limit !== undefined || needsLookups(group);
+  const guard = { maxDrop: limit?.percent, maxDropOf: limit?.of };
+  return runEdit(call, id, { operation: 'put', text, ...guard, readsStore }, findings);
 }
 
 function optionsIn(query: URLSearchParams): { maxDrop?: number } {

@@ -8,6 +8,7 @@ import { writerOf } from '../plan/batch.ts';
 import { dayFindings } from '../plan/day-checks.ts';
 import { type GroupLines, readGroupLines, toChange } from '../plan/group-lines.ts';
 import { joinLateFiles, lateFilesOf, lateFilesOfRoster } from '../plan/late-files.ts';
+import { limitsOf } from '../plan/limits.ts';
 import { directoryOf } from '../plan/preview.ts';
 import type { Notice } from '../unpack/notices.ts';
 
@@ -65,17 +66,19 @@ function judgeDays(context: JobContext, groups: GroupLines[]): Verdict {
 }
 
 /** Sees what committing the Groups would do. Only a Group's newest line can become a version. */
-async function judgeDrops(context: JobContext, groups: GroupLines[]): Promise<Verdict> {
+async function judgeDrops(context: JobContext, allGroups: GroupLines[]): Promise<Verdict> {
   const verdict: Verdict = { reasons: [], notices: [] };
-  const { maxDrop } = context.job.options;
-  if (maxDrop === undefined) return verdict;
+  const limits = await limitsOf(context, allGroups);
+  const groups = allGroups.filter(({ id }) => limits.has(id));
+  if (groups.length === 0) return verdict;
   const preview = { ...writerOf(context.job), dryRun: true };
   const changes = groups.map((group) => toChange(context, { ...group, lines: group.lines.slice(0, 1) }));
   const resultsOfEach = await importGroups(context.platform, preview, changes, directoryOf(context, true));
   for (const [index, [result]] of resultsOfEach.entries()) {
-    const drop = result && dropBeyond(maxDrop, result);
+    const limit = result && limits.get(result.id);
+    const drop = limit && dropBeyond(limit.percent, result);
     if (!drop) continue;
-    const reason = `${dropText(drop)}, and --max-drop allows ${maxDrop}%.`;
+    const reason = dropText(drop, limit, '--max-drop');
     verdict.reasons.push(reason);
     const position = groups[index]?.lines[0]?.item.position;
     const finding = errorFinding('max-drop', undefined, 'A roster would lose too many people', reason);

@@ -26,7 +26,7 @@ import {
   type Report,
   reportKey,
 } from '../reports/report.ts';
-import { rememberChoices } from '../sheets/choices.ts';
+import { rememberChoices } from '../sheets/choice-history.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { type Dispatched, issuesName, readDispatched } from './dispatch.ts';
 import { readVerdicts } from './guard.ts';
@@ -46,7 +46,7 @@ export const report: Phase = {
     const made = await scratch.json(name);
     if (made.rejectedFile) await writeRejected(context);
     const storedSheet = made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster;
-    if (storedSheet && !isOnlyBackfill(made)) await rememberSheetChoices(context);
+    if (storedSheet && !isOnlyBackfill(made)) await rememberSheetChoices(context, made);
     await platform.blobs.write(reportKey(job), Buffer.from(`${JSON.stringify(made, undefined, 2)}\n`));
     await removeUploads(context);
     platform.log.measure('Lines', made.counts.lines);
@@ -62,9 +62,13 @@ function isOnlyBackfill({ groups, sameMembers = [], spreadsheet }: Report): bool
 }
 
 /** The roster's next spreadsheet is then read in the same way. */
-async function rememberSheetChoices(context: JobContext): Promise<void> {
+async function rememberSheetChoices(context: JobContext, { groups }: Report): Promise<void> {
   const { sheets } = await readPrepared(context);
-  for (const { report, choices } of sheets) await rememberChoices(context, report.roster, choices);
+  for (const { report, choices } of sheets) {
+    const made = groups.find(({ id, backfill }) => id === report.roster && !backfill);
+    const version = made && !made.backfill ? Number(made.version) : undefined;
+    await rememberChoices(context, report.roster, choices, version);
+  }
 }
 
 async function buildReport(context: JobContext): Promise<Report> {

@@ -8,6 +8,7 @@ import type { GroupResult } from '../../rosters/versions/attempt.ts';
 import { importGroups } from '../../rosters/versions/import-groups.ts';
 import { type BatchItem, saveTally, type Tally, writerOf } from '../plan/batch.ts';
 import { type DatedLine, readGroupLines, toChange, toLine } from '../plan/group-lines.ts';
+import { limitsOf } from '../plan/limits.ts';
 import { directoryOf } from '../plan/preview.ts';
 import type { Notice } from '../unpack/notices.ts';
 
@@ -22,22 +23,29 @@ export const roster: Phase = {
     const changes = groups.map((group) => toChange(context, group));
     const resultsOfEach = await importGroups(context.platform, writer, changes, directoryOf(context, writer.dryRun));
 
+    const limits = await limitsOf(context, groups);
     const found: Found = { groups: [], sameMembers: [], notices: [] };
     const outcomes: Outcome[] = [];
-    for (const [groupIndex, { lines }] of groups.entries()) {
+    for (const [groupIndex, { id, lines }] of groups.entries()) {
       const results = resultsOfEach[groupIndex] ?? [];
       // The job has counted all but one of a Group's lines as superseded.
       outcomes.push(results[0]?.outcome ?? 'superseded');
       for (const [lineIndex, line] of lines.entries()) {
         const result = results[lineIndex];
-        if (result) await addResult(context, found, line, result);
+        if (result) await addResult(context, found, line, result, limits.has(id));
       }
     }
     await saveTally(context, 'roster', task, outcomes, found);
   },
 };
 
-async function addResult(context: JobContext, found: Found, line: DatedLine, result: GroupResult): Promise<void> {
+async function addResult(
+  context: JobContext,
+  found: Found,
+  line: DatedLine,
+  result: GroupResult,
+  isGuarded: boolean,
+): Promise<void> {
   const { id, outcome, made, backfill, warnings = [] } = result;
   const { item, asOf, source: asOfSource } = line;
   if (made) {
@@ -51,7 +59,7 @@ async function addResult(context: JobContext, found: Found, line: DatedLine, res
   }
 
   const { position } = item;
-  const findings = [...warnings, ...largeDropWarning(result, context.job.options.maxDrop !== undefined)];
+  const findings = [...warnings, ...largeDropWarning(result, isGuarded)];
   if (position) found.notices.push(...findings.map((finding) => ({ ...position, finding })));
   const split = await splitRosterNotice(context, line);
   if (split) found.notices.push(split);

@@ -22,7 +22,7 @@ export interface Remembered extends Choices {
   zeroLed?: string[];
 }
 
-const keyOf = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
+export const choicesKey = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
 /** What a job chooses by its own flags. */
 export function flaggedChoices({ column = [], dateOrder, sheet, idSystem }: JobOptions): Choices {
@@ -35,7 +35,7 @@ export function flaggedChoices({ column = [], dateOrder, sheet, idSystem }: JobO
 }
 
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
-  const row = await table.get<Remembered>(keyOf(roster));
+  const row = await table.get<Remembered>(choicesKey(roster));
   return row?.data ?? { columns: {} };
 }
 
@@ -52,19 +52,4 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     sheet: flagged.sheet ?? earlier.sheet,
     idSystem: flagged.idSystem ?? earlier.idSystem,
   };
-}
-
-/** Stores a roster's choices for its next file. The job that was admitted last wins, as with the roster itself. */
-export async function rememberChoices(
-  { platform: { table }, job }: JobContext,
-  roster: string,
-  choices: Remembered,
-): Promise<void> {
-  for (;;) {
-    const row = await table.get<{ order: number }>(keyOf(roster));
-    if (row && row.data.order >= job.order) return;
-    const data = { ...choices, order: job.order };
-    const isWritten = await table.put({ ...keyOf(roster), data, ifRevision: row?.revision ?? 0 });
-    if (isWritten) return;
-  }
 }

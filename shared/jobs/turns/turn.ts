@@ -50,6 +50,7 @@ export function storeRule(waiter: Job, footprint: Footprint): WaitRule {
 /** For an import that is about to read a spreadsheet in the way that the roster's last one was read. */
 export function sheetRule(waiter: Job): WaitRule {
   return ({ order, job }) => {
+    if (job.isRevert) return order < waiter.order;
     if (job.id === waiter.id || job.kind !== 'import' || job.options.dryRun) return false;
     return order < waiter.order && job.options.roster === waiter.options.roster;
   };

@@ -18,7 +18,7 @@ export interface Filing {
   order: number;
   /** The id of the edit that filed it, if an import did not. */
   edit?: string;
-  /** The day that it gives a snapshot. Absent if it only takes others out. */
+  /** The day that it gives a snapshot. Absent if it only takes others out or puts them back. */
   day?: Day;
   /** A backfill's own snapshot. Without one, the day's snapshot is `version`. */
   snapshot?: Snapshot;
@@ -27,6 +27,17 @@ export interface Filing {
   /** The numbers of the filings that it takes out of the calendar, and of those that it puts back in. */
   out?: number[];
   back?: number[];
+  /** Set if a revert filed it. A revert files one for an undated roster too. */
+  revert?: FiledRevert;
+}
+
+export interface FiledRevert {
+  /** What was asked for: the version to go back to, or the day whose file to take back. */
+  to?: number;
+  day?: Day;
+  /** The versions that it undoes, and the undone ones that it lets stand again. */
+  versionsOut: number[];
+  versionsBack: number[];
 }
 
 /** The part of a Group's row that says how far its filings go. */
@@ -59,4 +70,15 @@ export async function readFilings(table: Table, id: string, current: LastFiling 
 export async function copyFiling(table: Table, id: string, current: LastFiling | undefined): Promise<void> {
   const filing = current?.filing;
   if (filing) await table.put({ ...filingKey(id, filing.number), data: filing, ifRevision: 0 });
+}
+
+/** The versions up to `last` that these filings leave standing, which means that no revert has undone them. */
+export function standingVersions(filings: Filing[], last: number): Set<number> {
+  const versions = new Set<number>();
+  for (let version = 1; version <= last; version++) versions.add(version);
+  for (const { revert } of filings) {
+    for (const version of revert?.versionsOut ?? []) versions.delete(version);
+    for (const version of revert?.versionsBack ?? []) versions.add(version);
+  }
+  return versions;
 }

@@ -1,6 +1,7 @@
 import { isResourceKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { type MemberIndex, nameDigest, peopleIn } from '../members/member-index.ts';
+import type { Snapshot } from '../members/snapshot.ts';
 import { openView, type RosterView, readStoredLinks } from '../members/view.ts';
 import { type KeptLinks, type Lookup, lookupName } from '../reading/lookup.ts';
 import { readCurrentGroup } from '../versions/versions.ts';
@@ -76,10 +77,13 @@ export async function keptIn(view: RosterView): Promise<KeptLinks> {
 
 /** For `Lookup.relativesBefore`. */
 export async function relativesOfGroup(platform: Platform, id: string): Promise<Relatives> {
+  return relativesOfSnapshot(platform, await readCurrentGroup(platform.table, id));
+}
+
+export async function relativesOfSnapshot(platform: Platform, snapshot: Snapshot | undefined): Promise<Relatives> {
   const relatives = new Relatives();
-  const current = await readCurrentGroup(platform.table, id);
-  if (!current?.people?.relatives) return relatives;
-  for await (const lines of readStoredLinks(await openView(platform, current))) {
+  if (!snapshot?.people?.relatives) return relatives;
+  for await (const lines of readStoredLinks(await openView(platform, snapshot))) {
     for (const { entity } of lines) {
       if (mayBeRelative(entity)) relatives.addShared(entity.identifiers);
     }

@@ -3,6 +3,7 @@ import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform, Row } from '../../platform/ports.ts';
 import { currentKey, type Outcome, type Writer } from '../../resources/current.ts';
 import type { Day } from '../calendar/day.ts';
+import type { Filing } from '../calendar/filing.ts';
 import type { ChangeCounts } from '../diff/member-diff.ts';
 import type { Lookup } from '../reading/lookup.ts';
 import type { Roster } from '../reading/roster.ts';
@@ -27,7 +28,12 @@ export interface Attempt {
   asOf?: Day;
   /** What the roster is to remember of its files' names. By default, what it does already. */
   naming?: Naming;
+  /** Set by a revert. It always makes a version, which has just the `asOf` and the `naming` that are given. */
+  undoing?: Undoing;
 }
+
+/** What a revert files. */
+export type Undoing = Pick<Filing, 'out' | 'back' | 'revert'>;
 
 export interface MadeVersion extends ChangeCounts {
   version: number;

@@ -15,8 +15,8 @@ import { type PreparedVersion, prepareVersion } from './store.ts';
 import { type CurrentGroup, type GroupVersion, latestDay } from './versions.ts';
 
 /**
- * Makes the version that follows `row`, if the roster differs. Its day must not be before the current version's.
- * Undefined when the row must be read again.
+ * Makes the version that follows `row`, if the roster differs. Only a revert's day may be before the current
+ * version's. Undefined when the row must be read again.
  */
 export async function tryCommit(platform: Platform, attempt: Attempt): Promise<GroupResult | undefined> {
   const { id, roster, row, writer, session } = attempt;
@@ -29,7 +29,7 @@ export async function tryCommit(platform: Platform, attempt: Attempt): Promise<G
   if (session) await copyRevision(platform, id, current);
 
   const isSameGroup = isLive(current) && roster !== undefined && current.fingerprint === roster.fingerprint;
-  if (isSameGroup && !changesWithTheDay(roster, current, attempt.asOf)) {
+  if (isSameGroup && !attempt.undoing && !changesWithTheDay(roster, current, attempt.asOf)) {
     return tryRepeat(platform, attempt, current, roster);
   }
   const outcome = outcomeOfChange(current, !roster);
@@ -105,7 +105,7 @@ async function tryNextVersion(
 ): Promise<GroupResult | undefined> {
   const { id, roster, lookup, row, session, edit } = attempt;
   const current = row?.data;
-  const asOf = roster ? (attempt.asOf ?? latestDay(current)) : undefined;
+  const { asOf, naming } = datingOf(attempt);
   const days = comparedDays(latestDay(current), asOf);
   const { renames, changes } = roster
     ? await compareWithSnapshot(platform, current, roster.index, lookup, days)
@@ -117,16 +117,29 @@ async function tryNextVersion(
   }
 
   const position = await session.logChange(current?.updated ?? 0);
-  const next = { ...nextVersion(current, position, writerOfRow(attempt), outcome), asOf, edit, changes };
+  const next: GroupVersion = {
+    ...nextVersion(current, position, writerOfRow(attempt), outcome),
+    asOf,
+    edit,
+    changes,
+    isRevert: attempt.undoing ? true : undefined,
+    namingBefore: current?.naming,
+  };
   const { version, settle } = roster
     ? await prepareVersion(platform, id, { roster, renames }, next, current)
     : prepareDeletion(next, current);
   const filing = await filingOfVersion(platform, attempt, version);
-  const naming = roster ? (attempt.naming ?? current?.naming) : undefined;
   session.checkLease();
   const isWritten = await replaceRow(platform, attempt, { ...version, filing, naming, owedAfter: session.owedAfter });
   await settle();
   return isWritten ? resultOfVersion(id, version) : undefined;
+}
+
+/** The day of the next version, and what the roster is then to remember of its files' names. */
+function datingOf({ roster, row, asOf, naming, undoing }: Attempt): Pick<Attempt, 'asOf' | 'naming'> {
+  if (!roster) return {};
+  if (undoing) return { asOf, naming };
+  return { asOf: asOf ?? latestDay(row?.data), naming: naming ?? row?.data.naming };
 }
 
 /** A deletion has no blobs, and so nothing to settle. */
@@ -144,6 +157,10 @@ async function filingOfVersion(
   { version, asOf }: GroupVersion,
 ): Promise<Filing | undefined> {
   const current = attempt.row?.data;
+  if (attempt.undoing) {
+    // It has no day, since the snapshot that it copies is in the calendar already.
+    return { ...(await nextFiling(platform, attempt, version, undefined)), ...attempt.undoing, madeVersion: true };
+  }
   if (asOf === undefined && latestDay(current) === undefined) return current?.filing;
   const filing: Filing = { ...(await nextFiling(platform, attempt, version, asOf)), madeVersion: true };
   if (asOf !== undefined) return filing;

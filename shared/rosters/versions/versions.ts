@@ -27,6 +27,10 @@ export interface GroupVersion extends Current, Snapshot {
   termsDigest?: string;
   /** The id of the edit that made it, if an import did not. An edit leaves `order` as it was. */
   edit?: string;
+  /** Set if a revert made it, as a copy of an earlier snapshot. */
+  isRevert?: true;
+  /** What the roster remembered of its files' names until this version, for a revert to go back to. */
+  namingBefore?: Naming;
   /** See `RosterEvent`. A deletion has those of the version before. */
   identifiers?: Coded[];
   /** What has changed since the version before. */
@@ -37,7 +41,7 @@ export interface GroupVersion extends Current, Snapshot {
 export interface CurrentGroup extends GroupVersion {
   /** Marks the version's event as pending. If the event is in the log already, it is past this position. */
   owedAfter?: number;
-  /** The last change to the calendar. It may have no row of its own yet. Absent for a roster that has never had a day. */
+  /** The last change to the calendar. It may have no row of its own yet. Absent until a day or a revert. */
   filing?: Filing;
   naming?: Naming;
 }
