@@ -14,6 +14,8 @@ import { addCancel, addJobs, addResume } from './commands/jobs.ts';
 import { addListen } from './commands/listen.ts';
 import { addMemberMonths, addMembers } from './commands/members.ts';
 import { addPackage } from './commands/package.ts';
+import { addRevert } from './commands/revert.ts';
+import { addRoster } from './commands/roster.ts';
 import { addCalendar, addChanges, addRosters, addTimeline, addVersions } from './commands/rosters.ts';
 import { addServe } from './commands/serve.ts';
 import { checkIdleFlags } from './options/idle-flags.ts';
@@ -43,12 +45,14 @@ const COMMANDS = [
   addValidate,
   addGet,
   addRosters,
+  addRoster,
   addVersions,
   addCalendar,
   addMembers,
   addMemberMonths,
   addChanges,
   addTimeline,
+  addRevert,
   addDiff,
   addExport,
   addJobs,

@@ -20,8 +20,10 @@ import { groupDiff } from './rosters/diff.ts';
 import { editResult, groupEdit } from './rosters/edit.ts';
 import { groupMemberMonths } from './rosters/member-months.ts';
 import { groupMembers } from './rosters/members.ts';
+import { groupRevert } from './rosters/revert.ts';
 import { groupVersions, patientTimeline, rosterList } from './rosters/rosters.ts';
 import { groupCreate, groupUpdate } from './rosters/save.ts';
+import { settingsChange, settingsRead } from './rosters/settings.ts';
 import { GROUP_SEARCH } from './search/group-search.ts';
 import { COMMON_SEARCH, search } from './search/search.ts';
 import {
@@ -116,6 +118,9 @@ export const ROUTES: readonly Route[] = [
   route('POST', 'Group/:id/$confirm-attribution-list', 'Group.u', confirmList, {
     definition: `${ATR}confirm-attribution-list`,
   }),
+  route('POST', 'Group/:id/$revert', 'Group.u', groupRevert, { ...QUERY, definition: '' }),
+  route('GET', 'Group/:id/$settings', 'Group.r', settingsRead),
+  route('POST', 'Group/:id/$settings', 'operator', settingsChange),
   route('POST', 'Group', 'Group.c', groupCreate, QUERY),
   route('PUT', 'Group/:id', 'Group.u', groupUpdate, QUERY),
   route('DELETE', 'Group/:id', 'Group.d', groupEdit('delete')),

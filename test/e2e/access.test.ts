@@ -98,6 +98,7 @@ onPlatformsBySuite((app) => {
         [/^\$diff$/, parameters(...['old', 'new'].map((name) => ({ name, resource: group(name) })))],
         [/\$member-/, parameters(about('patient', 'Patient/added'), about('provider', 'Practitioner/x'))],
         [/\$attribution-status$/, parameters(about('patient', 'Patient/secret'))],
+        [/\$revert$/, parameters({ name: 'to', valueInteger: 1 })],
         [/^Group(\/:id)?$/, group('secret', ['secret'])],
         [/\$(add|remove|filter)$/, group('x', ['nobody'])],
         [/^Subscription(\/:id)?$/, subscription(hook.url, { filters: ['Group/secret'] })],
