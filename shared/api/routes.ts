@@ -118,7 +118,7 @@ export const ROUTES: readonly Route[] = [
   route('POST', 'Group/:id/$confirm-attribution-list', 'Group.u', confirmList, {
     definition: `${ATR}confirm-attribution-list`,
   }),
-  route('POST', 'Group/:id/$revert', 'Group.u', groupRevert, { ...QUERY, definition: '' }),
+  route('POST', 'Group/:id/$revert', 'Group.u', groupRevert, QUERY),
   route('GET', 'Group/:id/$settings', 'Group.r', settingsRead),
   route('POST', 'Group/:id/$settings', 'operator', settingsChange),
   route('POST', 'Group', 'Group.c', groupCreate, QUERY),
