@@ -40,7 +40,11 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
   },
   column: {
     usage: '--column <field=header>',
-    description: "a spreadsheet's column for member, name, provider, practice, month and so on; can be repeated",
+    description: "a spreadsheet's column for member, name, provider, status, month and so on; can be repeated",
+  },
+  status: {
+    usage: '--status <value=meaning>',
+    description: "what a value of a spreadsheet's status column means: member, ended or cancelled; can be repeated",
   },
   dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
   sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },
@@ -84,7 +88,7 @@ function jobFlag(name: keyof ChosenOptions): Option {
   const showsDefault = fallback && name !== 'profile';
   const option = new Option(usage, showsDefault ? `${description} (default: ${fallback})` : description);
   if (name === 'profile' || name === 'allow') return option.argParser(repeated);
-  if (name === 'sourceBase' || name === 'column') {
+  if (name === 'sourceBase' || name === 'column' || name === 'status') {
     return option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier));
   }
   // Commander calls an option required when it takes a value.

@@ -17,6 +17,10 @@ export const LABELS: Record<SheetField, string> = {
   start: 'Start date',
   end: 'End date',
   month: 'Month of the roster',
+  status: 'Status',
+  action: 'Action',
+  deathDate: 'Death date',
+  formerId: 'Former member id',
 };
 // Object.keys forgets which keys a type has.
 export const FIELDS = Object.keys(LABELS) as SheetField[];

@@ -29,9 +29,18 @@ export const SHEET_FIELDS = [
   'start',
   'end',
   'month',
+  'status',
+  'action',
+  'deathDate',
+  'formerId',
 ] as const;
 export type SheetField = (typeof SHEET_FIELDS)[number];
 
+/** What a value of a spreadsheet's status column can mean. */
+export const STATUS_MEANINGS = ['member', 'ended', 'cancelled'] as const;
+export type StatusMeaning = (typeof STATUS_MEANINGS)[number];
+
+const STATUS = new RegExp(`^.{0,200}=(${STATUS_MEANINGS.join('|')})$`);
 const COLUMN = new RegExp(`^(${SHEET_FIELDS.join('|')})=.{0,200}$`);
 
 /** What the sender of a job may choose. */
@@ -80,6 +89,9 @@ export const senderOptionsSchema = z.strictObject({
       (pairs) => pairs.every((pair) => COLUMN.test(pair)),
       `Give FIELD=HEADER, where FIELD is one of ${SHEET_FIELDS.join(', ')}`,
     )
+    .optional(),
+  status: list
+    .refine((pairs) => pairs.every((pair) => STATUS.test(pair)), 'Give VALUE=member, VALUE=ended or VALUE=cancelled')
     .optional(),
   dateOrder: z.enum(['mdy', 'dmy']).optional(),
   sheet: z.string().max(200).optional(),

@@ -3,7 +3,7 @@ import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey, ID_PATTERN } from '../../fhir/values/identity.ts';
 import { storedId } from '../../imports/namespace/ids.ts';
 import { type Choices, overrideChoices, storedChoices } from '../../imports/sheets/choices.ts';
-import { withoutNewPractice } from '../../imports/sheets/practice.ts';
+import { withoutNewPractice } from '../../imports/sheets/held-back.ts';
 import { previewSheet } from '../../imports/sheets/preview.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { type Call, type Handler, jsonResponse, PLAIN_JSON } from '../http/http.ts';

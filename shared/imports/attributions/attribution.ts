@@ -12,8 +12,11 @@ export interface Attribution {
   offset?: number;
   /** The sender's id for the person. */
   member: string;
+  /** An id that the sender had for them before. */
+  formerId?: string;
   name?: PersonName;
   birthDate?: string;
+  deathDate?: string;
   gender?: string;
   /** An NPI, or the sender's id for the provider. */
   provider?: string;
@@ -24,8 +27,10 @@ export interface Attribution {
   coverage?: string;
   start?: string;
   end?: string;
-  /** It ended before it began. It then has only its person and its end. */
+  /** It is not listed: it ended before it began, or on no known day. It then has only its person and any end. */
   isCancelled?: boolean;
+  /** What ended or cancelled it, if not its own end. */
+  endedBy?: 'status' | 'deathDate';
 }
 
 export interface PersonName {

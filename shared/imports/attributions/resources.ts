@@ -75,7 +75,7 @@ export class RosterResources {
   }
 
   /** Undefined if the members are stored already. */
-  patient({ member, name, gender, birthDate }: Attribution): JsonObject | undefined {
+  patient({ member, name, gender, birthDate, deathDate }: Attribution): JsonObject | undefined {
     if (this.#idSystem) return undefined;
     return {
       resourceType: 'Patient',
@@ -84,6 +84,7 @@ export class RosterResources {
       name: name ? [name] : undefined,
       gender,
       birthDate,
+      deceasedDateTime: deathDate,
     };
   }
 

@@ -2,7 +2,9 @@ import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Attribution, PersonName } from '../attributions/attribution.ts';
 import { type DateField, type DateRules, readDate } from './dates.ts';
+import { asId } from './member-key.ts';
 import type { MemberRow } from './member-rows.ts';
+import { type Statuses, statusKey } from './status.ts';
 import { ERROR_CELL } from './workbook.ts';
 
 /** How a sheet's cells are read. */
@@ -10,6 +12,10 @@ export interface CellRules {
   dates: Record<DateField, DateRules>;
   /** Whether the practice column has tax ids. */
   hasTaxIds: boolean;
+  /** Whether 1 is male and 2 is female. */
+  hasCmsSexCodes: boolean;
+  /** Undefined if there is no status column. */
+  statuses: Statuses | undefined;
 }
 
 export type OnBadCell = (field: SheetField, problem: string, found: string) => void;
@@ -25,6 +31,7 @@ const GENDERS = new Map([
   ['unknown', 'unknown'],
   ['u', 'unknown'],
 ]);
+const CMS_GENDERS = new Map([...GENDERS, ['0', 'unknown'], ['1', 'male'], ['2', 'female']]);
 
 /** An end before this is a database's way to say that there is none, such as 1900-01-01, and cancels nothing. */
 const EARLIEST_REAL_END = '1980-01-01';
@@ -57,16 +64,38 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   }
   // Senders write the year 9999 for a period with no end.
   if (end?.startsWith('9999')) end = undefined;
+  let deathDate = date('deathDate');
+  if (deathDate?.startsWith('9999')) deathDate = undefined;
+  if (deathDate && deathDate < EARLIEST_REAL_END) {
+    onBad?.('deathDate', 'is too long ago', quote(row.deathDate));
+    deathDate = undefined;
+  }
+  let endedBy: Attribution['endedBy'];
+  if (deathDate && (!end || deathDate < end)) {
+    end = deathDate;
+    endedBy = 'deathDate';
+  }
+  const status = rules.statuses?.get(statusKey(row.status));
+  const isOffByStatus = status === 'cancelled' || (status === 'ended' && !end);
+  if (isOffByStatus) endedBy = 'status';
+
   const line = row.row;
   const member = asId(row.member ?? '');
+  const formerCell = text('formerId');
+  const formerId = formerCell && asId(formerCell);
   const name = nameOf(text('family'), text('given'), text('name'));
-  const gender = read('gender', 'is not a gender', (cell) => GENDERS.get(cell.toLowerCase()));
-  if (start && end && end < start) return { line, member, name, birthDate, gender, end, isCancelled: true };
+  const genders = rules.hasCmsSexCodes ? CMS_GENDERS : GENDERS;
+  const gender = read('gender', 'is not a gender', (cell) => genders.get(cell.toLowerCase()));
+  if (isOffByStatus || (start && end && end < start)) {
+    return { line, member, formerId, name, birthDate, deathDate, gender, end, endedBy, isCancelled: true };
+  }
   return {
     line,
     member,
+    formerId,
     name,
     birthDate,
+    deathDate,
     gender,
     provider: provider && asId(provider),
     providerName: text('providerName'),
@@ -75,6 +104,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     coverage: coverage && asId(coverage),
     start,
     end,
+    endedBy,
   };
 }
 
@@ -82,11 +112,6 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
 function asTaxId(cell: string): string {
   const digits = asId(cell).replace(/[-, ]/g, '');
   return /^\d{7,9}$/.test(digits) ? digits.padStart(9, '0') : cell;
-}
-
-/** A program that took a column of ids for numbers may have written 123 as 123.0. */
-function asId(cell: string): string {
-  return cell.replace(/^(\d+)\.0+$/, '$1');
 }
 
 /** "Smith, Ann", but not "Tom Smith, Jr." */

@@ -6,6 +6,7 @@ import { type Attribution, isNpi } from '../attributions/attribution.ts';
 import { SamePersonCheck } from '../attributions/same-person.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { attributionOf, type CellRules } from './attribution.ts';
+import type { ColumnCheck } from './check-columns.ts';
 import { LeadingZerosCheck } from './leading-zeros.ts';
 import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 import type { SheetSnapshot } from './sheet-days.ts';
@@ -28,11 +29,12 @@ export async function checkRows(
   snapshots: SheetSnapshot[],
   rules: CellRules,
   zeroLedBefore: string[],
+  columnCheck: ColumnCheck,
 ): Promise<CheckedSheet> {
   const checker = new RowChecker(sheet, rules, zeroLedBefore);
   for (const [number, snapshot] of snapshots.entries()) {
     for await (const rows of snapshot.rows()) {
-      for (const row of rows) checker.check(row, number);
+      for (const row of rows) columnCheck.add(row, checker.check(row, number));
     }
   }
   return checker.finish();
@@ -57,18 +59,19 @@ class RowChecker {
     this.#leadingZeros = new LeadingZerosCheck(zeroLedBefore);
   }
 
-  check(row: MemberRow, snapshot: number): void {
+  check(row: MemberRow, snapshot: number): Attribution {
     const { head } = this.#sheet;
     const attribution = attributionOf(row, this.#rules, (field, problem, found) => {
       const detail = `Found ${found} in ${cellName(head, field, row.row)}. The member stays, without it.`;
       this.#warnOfCell(row.row, `A cell under ${quote(headerOf(head, field))} ${problem}`, detail);
     });
     this.#checkSamePerson(attribution, snapshot);
-    if (attribution.isCancelled) this.#warnOfCancelled(row);
+    if (attribution.isCancelled && attribution.endedBy !== 'status') this.#warnOfCancelled(row, attribution);
     this.#checkNpi(attribution);
     this.#leadingZeros.add(attribution.member, row.row);
     this.#rowCount++;
     if (row.row > (this.#lastRow?.row ?? 0)) this.#lastRow = row;
+    return attribution;
   }
 
   finish(): CheckedSheet {
@@ -109,10 +112,12 @@ class RowChecker {
     this.#warnOfCell(attribution.line, problem, `The first counts: ${where}.`);
   }
 
-  #warnOfCancelled({ row, start, end }: MemberRow): void {
+  #warnOfCancelled(cells: MemberRow, { endedBy }: Attribution): void {
+    const { row, start } = cells;
+    const field = endedBy ?? 'end';
     this.#cancelledRows++;
     if (this.#cancelledRows > MAX_CANCELLED_NOTICES) return;
-    const detail = `Found ${quote(end)} in ${cellName(this.#sheet.head, 'end', row)}, and the start is ${quote(start)}. This row does not make them a member.`;
+    const detail = `Found ${quote(cells[field])} in ${cellName(this.#sheet.head, field, row)}, and the start is ${quote(start)}. This row does not make them a member.`;
     this.#warn('sheet-cancelled', row, CANCELLED, detail);
   }
 

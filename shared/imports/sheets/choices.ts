@@ -1,12 +1,16 @@
 import type { JobContext } from '../../jobs/job.ts';
-import type { JobOptions } from '../../jobs/options.ts';
+import type { JobOptions, SheetField } from '../../jobs/options.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
-import type { Columns } from './columns.ts';
 import type { DateOrder } from './dates.ts';
+import { normalisedHeader } from './headers.ts';
+import { keyOfPair } from './status.ts';
 
 const CHOICES_OF_JOB = jsonName<Remembered>('sheet-choices');
+
+/** Headers by field. An empty one says that the field has no column, `#3` is the third, and `A+B` joins two. */
+export type Columns = Partial<Record<SheetField, string>>;
 
 /** How a roster's spreadsheets are read. */
 export interface Choices {
@@ -14,6 +18,14 @@ export interface Choices {
   dateOrder?: DateOrder;
   sheet?: string;
   idSystem?: string;
+  /** What the user has said of the status column's values, as VALUE=MEANING. */
+  statuses?: string[];
+  /** By field, the plain headers of the file for which the user chose its column, or none. The first release kept none. */
+  settled?: Partial<Record<SheetField, string[]>>;
+  /** The plain header of each column that can be named only by its number, such as `#3`. */
+  numberedHeaders?: Record<string, string>;
+  /** The first release began this roster, and knew fewer headers. */
+  isFromFirstRelease?: boolean;
 }
 
 /** What a roster keeps from one month to the next. */
@@ -25,18 +37,20 @@ export interface Remembered extends Choices {
 export const choicesKey = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
 /** What a job chooses by its own flags. */
-export function flaggedChoices({ column = [], dateOrder, sheet, idSystem }: JobOptions): Choices {
+export function flaggedChoices({ column = [], status, dateOrder, sheet, idSystem }: JobOptions): Choices {
   const columns: Record<string, string> = {};
   for (const pair of column) {
     const equals = pair.indexOf('=');
     columns[pair.slice(0, equals)] = pair.slice(equals + 1);
   }
-  return { columns, dateOrder, sheet, idSystem };
+  return { columns, statuses: status, dateOrder, sheet, idSystem };
 }
 
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
   const row = await table.get<Remembered>(choicesKey(roster));
-  return row?.data ?? { columns: {} };
+  if (!row) return { columns: {} };
+  const { columns, settled } = row.data;
+  return columns.member !== undefined && !settled ? { ...row.data, isFromFirstRelease: true } : row.data;
 }
 
 /** The stored choices as they were when this job first asked, so that each try reads its file the same way. */
@@ -51,5 +65,18 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     dateOrder: flagged.dateOrder ?? earlier.dateOrder,
     sheet: flagged.sheet ?? earlier.sheet,
     idSystem: flagged.idSystem ?? earlier.idSystem,
+    statuses: overrideStatuses(earlier, flagged),
+    settled: earlier.settled,
+    numberedHeaders: earlier.numberedHeaders,
+    isFromFirstRelease: earlier.isFromFirstRelease,
   };
+}
+
+/** What was said of one column's values does not hold for another's. */
+function overrideStatuses(earlier: Choices, flagged: Choices): string[] {
+  const before = earlier.columns.status ?? '';
+  const isSameColumn = normalisedHeader(flagged.columns.status ?? before) === normalisedHeader(before);
+  const kept = isSameColumn ? earlier.statuses : undefined;
+  const pairs = [...(kept ?? []), ...(flagged.statuses ?? [])];
+  return [...new Map(pairs.map((pair) => [keyOfPair(pair), pair])).values()];
 }

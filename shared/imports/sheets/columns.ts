@@ -1,75 +1,31 @@
 import { JobFailure } from '../../jobs/job.ts';
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
-import { quote } from '../../json/value.ts';
+import { printable, quote } from '../../json/value.ts';
+import type { Choices, Columns } from './choices.ts';
+import { DECIDING_FIELDS } from './doubts.ts';
+import { isFamilyIdHeader, isTaxIdHeader, normalisedHeader, plainHeader, rarerField, usualField } from './headers.ts';
 
-/** Headers by field. An empty one says that the field has no column. */
-export type Columns = Partial<Record<SheetField, string>>;
-/** Which column each field is in, from 0. */
+export { type Columns, normalisedHeader };
+
+/** Which column each field is in, from 0. Of a member id that joins several, it is the first. */
 export type ColumnIndexes = Partial<Record<SheetField, number>>;
 
-const PERSON = '(member|mbr|mem|patient|pat|pt|beneficiary|bene|enrollee)';
-const DOCTOR =
-  '(attributed|assigned|current)?(pcp|provider|prov|physician|practitioner|primarycare(provider|physician))';
-const NUMBER = '(id|identifier|number|num|no|nbr|idnumber)';
-const SPAN = '(coverage|cov|attribution|enrollment|eligibility|elig|pcp|member)?';
-const TAX_ID = '(tin|taxid|taxidentification)(number|num|no|nbr|id)?';
-
-/** The usual headers, as `normalisedHeader` leaves them. */
-const USUAL_HEADERS: Record<SheetField, string> = {
-  member: `(${PERSON}|subscriber|medicare|medicaid)${NUMBER}|${PERSON}?mbi${NUMBER}?|medicarebeneficiary${NUMBER}|hicn|mrn|id`,
-  family: `${PERSON}?(lastname|lastnm|last|lname|surname|familyname|family)`,
-  given: `${PERSON}?(firstname|firstnm|first|1stname|fname|givenname|given|forename)`,
-  name: `${PERSON}?(full)?name`,
-  birthDate: `${PERSON}?(dob|dateofbirth|birthdate|birthdt|brthdt|birthday|born)`,
-  gender: `${PERSON}?(gender|sex)(code|cd)?`,
-  provider: `(${DOCTOR}|attributed)?npi${NUMBER}?|${DOCTOR}${NUMBER}`,
-  providerName: `${DOCTOR}((full)?name)?`,
-  practice: `(attributed|assigned)?(practice|group|billing|participant|pcp|provider)?${TAX_ID}|(attributed|assigned|pcp)?practice(${NUMBER}|code)`,
-  practiceName: '(attributed|assigned|pcp)?practice(name)?|tinname',
-  coverage: `(coverage|policy|plan|product)(${NUMBER}|name|code)?`,
-  start: `${SPAN}(effective|eff|start|begin|effectivefrom)(date|dt)?|from(date|dt)`,
-  end: `${SPAN}(term|termination|end|thru|through|effectiveto|expiration|disenrollment)(date|dt)?|to(date|dt)`,
-  month:
-    '(report|reporting|roster|eligibility|elig|membership)?(month|yearmonth|monthyear|yrmo|yyyymm)|(report|roster)?asof(date|dt|month)?|roster(date|dt)',
-};
-/** Rosters often have two columns that tell their practices apart. Of those, this one is taken. */
-const PREFERRED_HEADERS: Partial<Record<SheetField, RegExp>> = {
-  practice: new RegExp(`${TAX_ID}$`),
-  practiceName: /practicename$/,
-};
 /** A title or a sheet of totals has these as often as a roster does, so they do not show where the roster is. */
-const COMMON_FIELDS: SheetField[] = ['practice', 'practiceName', 'month'];
-const PATTERNS = SHEET_FIELDS.map((field) => ({ field, pattern: new RegExp(`^(${USUAL_HEADERS[field]})$`) }));
+const COMMON_FIELDS: SheetField[] = ['practice', 'practiceName', 'month', 'status', 'action'];
 
-const LONGEST_HEADER = 100;
-const HINT_IN_BRACKETS = /\([^()]*\)$/;
+const BY_NUMBER = /^#([1-9]\d{0,4})$/;
+const LONGEST_IN_FLAG = 90;
 const MAX_HEADERS_NAMED = 40;
 const LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
-
-/** Without case, spaces or punctuation. */
-export function normalisedHeader(header: string): string {
-  return header
-    .toLowerCase()
-    .replaceAll('#', 'number')
-    .replace(/[^\p{L}\p{N}]/gu, '');
-}
-
-/** The field that has this among its usual headers. */
-function usualField(header: string): SheetField | undefined {
-  const name = normalisedHeader(header.slice(0, LONGEST_HEADER).replace(HINT_IN_BRACKETS, ''));
-  return PATTERNS.find(({ pattern }) => pattern.test(name))?.field;
-}
-
-export function isTaxIdHeader(header: string): boolean {
-  return PREFERRED_HEADERS.practice?.test(normalisedHeader(header.replace(HINT_IN_BRACKETS, ''))) === true;
-}
 
 /** How many cells of a row are a usual header or a chosen one. */
 export function countKnownHeaders(cells: string[], chosen: Columns): number {
   const telling = SHEET_FIELDS.filter((field) => !COMMON_FIELDS.includes(field));
-  const chosenHeaders = telling.flatMap((field) => chosen[field] ?? []).map(normalisedHeader);
+  const chosenHeaders = [...telling.flatMap((field) => chosen[field] ?? []), ...(chosen.member?.split('+') ?? [])]
+    .filter((header) => !BY_NUMBER.test(header))
+    .map(normalisedHeader);
   function isKnown(cell: string): boolean {
-    const field = usualField(cell);
+    const field = usualField(cell) ?? rarerField(cell, []);
     if (field !== undefined && telling.includes(field)) return true;
     return chosenHeaders.includes(normalisedHeader(cell));
   }
@@ -83,50 +39,163 @@ export function columnLetter(index: number): string {
   return columnLetter(Math.floor(index / LETTERS.length) - 1) + last;
 }
 
-/** The indexes of the columns that have a field's chosen header or, if it has none, one of its usual ones. */
-export function candidatesFor(field: SheetField, headers: string[], chosen: Columns): number[] {
-  const wanted = chosen[field];
-  if (wanted === '') return [];
-  const taken = Object.values(chosen).map(normalisedHeader);
-  function fits(header: string): boolean {
-    if (header === '') return false;
-    if (wanted !== undefined) return normalisedHeader(header) === normalisedHeader(wanted);
-    return usualField(header) === field && !taken.includes(normalisedHeader(header));
+/** The columns that have this header or, for `#3`, this number. */
+export function columnsNamed(name: string, headers: string[]): number[] {
+  const number = BY_NUMBER.exec(name)?.[1];
+  if (number !== undefined && !headers.includes(name)) {
+    return Number(number) <= headers.length ? [Number(number) - 1] : [];
   }
-  const candidates = headers.flatMap((header, index) => (fits(header) ? index : []));
-  const preferred = candidates.filter((index) =>
-    PREFERRED_HEADERS[field]?.test(normalisedHeader(headers[index] ?? '')),
-  );
-  return preferred.length > 0 ? preferred : candidates;
+  const wanted = normalisedHeader(name);
+  return headers.flatMap((header, index) => (header !== '' && normalisedHeader(header) === wanted ? index : []));
+}
+
+/** The columns that `A+B` joins. Undefined if it is one header, which may itself have a "+", or if a part is not there. */
+export function joinedColumns(name: string | undefined, headers: string[]): number[] | undefined {
+  if (!name?.includes('+')) return undefined;
+  if (columnsNamed(name, headers).some((index) => headers[index]?.includes('+'))) return undefined;
+  const joined: number[] = [];
+  let pieces: string[] = [];
+  for (const piece of name.split('+')) {
+    pieces.push(piece);
+    const [index, ...others] = columnsNamed(pieces.join('+').trim(), headers);
+    if (index === undefined || others.length > 0) continue;
+    // "A+B" must not be taken for "A" where the sheet has both.
+    if (headers[index]?.includes('+') !== pieces.length > 1) continue;
+    joined.push(index);
+    pieces = [];
+  }
+  return pieces.length === 0 && joined.length > 1 ? joined : undefined;
+}
+
+/** What a flag must say to mean this column: its header, or its number if that would not do. */
+export function nameOfColumn(index: number, headers: string[]): string {
+  const header = headers[index] ?? '';
+  const isUsable = header.length <= LONGEST_IN_FLAG && printable(header) === header;
+  return isUsable && columnsNamed(header, headers).length === 1 ? header : `#${index + 1}`;
+}
+
+/** A flag as it can be pasted into a shell. */
+export function flagText(flag: string, value: string): string {
+  if (/^[\w=+.-]+$/.test(value)) return `${flag} ${value}`;
+  if (!/["$`\\!]/.test(value)) return `${flag} "${printable(value)}"`;
+  return `${flag} '${printable(value).replaceAll("'", "'\\''")}'`;
+}
+
+/** The flag that gives a field these columns, or none. */
+export function columnFlag(field: SheetField, indexes: number[], headers: string[]): string {
+  return flagText('--column', `${field}=${indexes.map((index) => nameOfColumn(index, headers)).join('+')}`);
+}
+
+/** Whether the user has said, of a file with this header, which column the field has. */
+export function isSettled(field: SheetField, header: string, { columns, settled }: Choices): boolean {
+  const headers = settled?.[field];
+  if (headers === undefined) return columns[field] === '';
+  return headers.includes(plainHeader(header));
+}
+
+/** All the columns that a field's choice names. */
+export function chosenIndexes(field: SheetField, name: string, headers: string[]): number[] {
+  if (name === '') return [];
+  const joined = field === 'member' ? joinedColumns(name, headers) : undefined;
+  return joined ?? columnsNamed(name, headers);
+}
+
+/** The indexes of the columns that have a field's chosen header or, if it has none, one of its known ones. */
+export function candidatesFor(field: SheetField, headers: string[], choices: Choices): number[] {
+  const { columns } = choices;
+  const wanted = columns[field];
+  if (wanted) {
+    const joined = field === 'member' ? joinedColumns(wanted, headers) : undefined;
+    return joined?.slice(0, 1) ?? columnsNamed(wanted, headers);
+  }
+  const taken = SHEET_FIELDS.flatMap((other) => chosenIndexes(other, columns[other] ?? '', headers));
+  function free(fits: (header: string) => boolean): number[] {
+    return headers.flatMap((header, index) =>
+      fits(header) && !taken.includes(index) && !isSettled(field, header, choices) ? index : [],
+    );
+  }
+  const usual = free((header) => usualField(header) === field);
+  const rarer = free((header) => rarerField(header, headers) === field);
+  if (field === 'member') return likeliestKeys(usual, rarer, headers);
+  // To start reading these would change the people or the entries of a file that has not changed.
+  if (choices.isFromFirstRelease && field === 'formerId') return [];
+  if (choices.isFromFirstRelease && (field === 'provider' || field === 'start')) return usual;
+  if (usual.length === 0) return rarer;
+
+  // Rosters often have two columns that tell their practices apart.
+  const preferred = usual.filter((index) => {
+    const header = headers[index] ?? '';
+    if (field === 'practice') return isTaxIdHeader(header, headers);
+    return field === 'practiceName' && plainHeader(header).endsWith('practicename');
+  });
+  return preferred.length > 0 ? preferred : usual;
+}
+
+/** A person's own id goes before a subscriber's and before a bare "ID". An MBI goes before the HICN that it replaced. */
+function likeliestKeys(usual: number[], rarer: number[], headers: string[]): number[] {
+  const nameOf = (index: number): string => plainHeader(headers[index] ?? '');
+  const hasMbi = usual.some((index) => nameOf(index).includes('mbi'));
+  const own = usual.filter((index) => {
+    const name = nameOf(index);
+    return name !== 'id' && !isFamilyIdHeader(name) && !(hasMbi && name === 'hicn');
+  });
+  if (own.length > 0) return own;
+  return rarer.length > 0 ? rarer : usual;
 }
 
 /** Finds each field's one column. `flagged` were chosen by this job. */
-export function findColumns(file: string, headers: string[], chosen: Columns, flagged: Columns): ColumnIndexes {
+export function findColumns(file: string, headers: string[], choices: Choices, flagged: Choices): ColumnIndexes {
   const indexes: ColumnIndexes = {};
   for (const field of SHEET_FIELDS) {
-    const wanted = chosen[field];
-    const candidates = candidatesFor(field, headers, chosen);
-    const flag = `--column ${field}=HEADER`;
+    const wanted = choices.columns[field];
+    const isFlagged = flagged.columns[field] !== undefined;
+    if (isFlagged && wanted === '' && field !== 'member') continue;
+    const candidates = candidatesFor(field, headers, choices);
     if (candidates.length > 1) {
       const found = listOf(candidates.map((index) => headers[index]));
-      const advice = wanted ? 'Rename one.' : `Say which with ${flag}.`;
-      throw new JobFailure(`In ${file}, more than one column could be the ${field}: ${found}. ${advice}`);
+      const flags = candidates.slice(0, MAX_HEADERS_NAMED).map((index) => columnFlag(field, [index], headers));
+      throw new JobFailure(
+        `In ${file}, more than one column could be the ${field}: ${found}. Say which with ${flags.join(' or ')}`,
+      );
     }
     const isRequired = field === 'member' || Boolean(wanted);
     if (candidates.length === 0 && isRequired) {
-      const lacking = describeColumn(field, wanted, flagged);
+      const lacking = describeColumn(field, wanted, isFlagged);
       const found = listOf(headers.filter(Boolean));
       const orNone = field === 'member' ? '' : `, or none with --column ${field}=`;
-      throw new JobFailure(`${file} has no ${lacking}. It has ${found}. Name one with ${flag}${orNone}.`);
+      throw new JobFailure(
+        `${file} has no ${lacking}. It has ${found}. Name one with --column ${field}=HEADER${orNone}.`,
+      );
     }
-    indexes[field] = candidates[0];
+    const [index] = candidates;
+    if (index === undefined) continue;
+    if (!isFlagged) refuseChanged(file, field, index, headers, choices);
+    indexes[field] = index;
   }
   return indexes;
 }
 
-function describeColumn(field: SheetField, wanted: string | undefined, flagged: Columns): string {
+/** Fails if what the roster remembers of a field was said of other columns than this file has. */
+function refuseChanged(file: string, field: SheetField, index: number, headers: string[], choices: Choices): void {
+  const wanted = choices.columns[field];
+  // Where the user wanted no end, say, a new column of ends is what they lacked. A new provider may not be.
+  if (wanted === '' && !DECIDING_FIELDS.includes(field)) {
+    throw new JobFailure(
+      `In ${file}, ${quote(headers[index])} is new since this roster was told that it has no ${field}. To read it, give ${columnFlag(field, [index], headers)}. To leave it out, give --column ${field}=`,
+    );
+  }
+  for (const one of chosenIndexes(field, wanted ?? '', headers)) {
+    const before = choices.numberedHeaders?.[`#${one + 1}`];
+    if (before === undefined || before === plainHeader(headers[one] ?? '')) continue;
+    throw new JobFailure(
+      `In ${file}, column ${one + 1} is ${quote(headers[one])}, and had another header when it was chosen as the ${field}. If it is still right, give ${flagText('--column', `${field}=${wanted}`)}`,
+    );
+  }
+}
+
+function describeColumn(field: SheetField, wanted: string | undefined, isFlagged: boolean): string {
   if (!wanted) return "column that is known to hold the member's id";
-  if (flagged[field] !== undefined) return `column ${quote(wanted)}`;
+  if (isFlagged) return `column ${quote(wanted)}`;
   return `column ${quote(wanted)}, which this roster had for ${field} last time`;
 }
 

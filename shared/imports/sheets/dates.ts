@@ -1,6 +1,6 @@
 export type DateOrder = 'mdy' | 'dmy';
 
-export const DATE_FIELDS = ['birthDate', 'start', 'end', 'month'] as const;
+export const DATE_FIELDS = ['birthDate', 'deathDate', 'start', 'end', 'month'] as const;
 export type DateField = (typeof DATE_FIELDS)[number];
 
 export interface DateRules {

@@ -3,6 +3,7 @@ import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Choices } from './choices.ts';
 import { type ColumnIndexes, columnLetter, findColumns, normalisedHeader } from './columns.ts';
+import { OtherCells } from './other-cells.ts';
 import { ERROR_CELL, findHeaderRow, pickSheet, type SheetRow, takeTopRows, type Workbook } from './workbook.ts';
 
 /** What people and programs write for a value that is not there. */
@@ -60,11 +61,12 @@ export async function* readMemberRows(
     is1904: workbook.is1904,
     row: headerRow.number,
     headers: headerRow.cells,
-    columnIndexes: findColumns(file, headerRow.cells, choices.columns, flagged.columns),
+    columnIndexes: findColumns(file, headerRow.cells, choices, flagged),
   };
   yield head;
 
-  const reader = new MemberRowReader(file, head, workbook.isText === true);
+  const otherCells = new OtherCells(file, head, choices, flagged);
+  const reader = new MemberRowReader(file, head, workbook.isText === true, otherCells);
   for (const row of topRows.filter(({ number }) => number > head.row)) {
     const member = reader.read(row);
     if (member) yield member;
@@ -73,18 +75,21 @@ export async function* readMemberRows(
     const member = reader.read(row);
     if (member) yield member;
   }
+  otherCells.finish();
 }
 
 class MemberRowReader {
   readonly #file: string;
   readonly #head: SheetHead;
   readonly #isText: boolean;
+  readonly #otherCells: OtherCells;
   readonly #columns: { field: SheetField; index: number }[] = [];
   /** How many cells a row needs to reach the last column that is used. */
   readonly #width: number;
   readonly #memberHeader: string;
 
-  constructor(file: string, head: SheetHead, isText: boolean) {
+  constructor(file: string, head: SheetHead, isText: boolean, otherCells: OtherCells) {
+    this.#otherCells = otherCells;
     this.#file = file;
     this.#head = head;
     this.#isText = isText;
@@ -120,6 +125,7 @@ class MemberRowReader {
         `In ${this.#file}, ${cellName(this.#head, 'member', number)} has no member id, and its row has data. Fill it in or remove the row, so that nobody seems to have left.`,
       );
     }
+    this.#otherCells.read(row, cells);
     return row;
   }
 

@@ -50,7 +50,7 @@ export async function previewSheet(bytes: Buffer, choices: Choices): Promise<She
     .slice(0, ROWS_SHOWN)
     .map(({ cells }) => headers.map((_, index) => cells[index]?.slice(0, CHARACTERS_SHOWN) ?? ''));
   const candidates: SheetPreview['candidates'] = {};
-  for (const field of SHEET_FIELDS) candidates[field] = candidatesFor(field, headers, choices.columns);
+  for (const field of SHEET_FIELDS) candidates[field] = candidatesFor(field, headers, choices);
   return { sheets, sheet: sheet.name || undefined, headers, remembered, rows, candidates };
 }
 

@@ -1,5 +1,4 @@
 import type { JobContext } from '../../jobs/job.ts';
-import { SHEET_FIELDS } from '../../jobs/options.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import type { Attribution, SourceSnapshot } from '../attributions/attribution.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
@@ -9,14 +8,18 @@ import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { attributionOf, type CellRules } from './attribution.ts';
+import { ColumnCheck } from './check-columns.ts';
 import { checkRows } from './check-rows.ts';
-import { flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
-import { type Columns, isTaxIdHeader } from './columns.ts';
+import { type Choices, flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
+import { joinedColumns } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
 import type { DateField, DateOrder, DateRules } from './dates.ts';
+import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
+import { heldBackNotices, withoutNewPractice } from './held-back.ts';
 import { headerOf, readMemberRows, type SheetHead } from './member-rows.ts';
-import { unusedPracticeNotices, withoutNewPractice } from './practice.ts';
+import { numberedHeaders, settle, usedColumns } from './settle.ts';
 import { findSnapshots, type SheetSnapshot } from './sheet-days.ts';
+import { statusesUnder } from './status.ts';
 import { type DateOrders, survey } from './survey.ts';
 import type { Workbook } from './workbook.ts';
 
@@ -52,9 +55,12 @@ export async function prepareSheet(
   const { head } = sheet;
 
   const dateOrders = await survey(sheet, choices, flagged);
-  const rules = cellRulesOf(head, dateOrders, yearOfJob(job));
+  const rules = cellRulesOf(head, dateOrders, yearOfJob(job), choices);
+  const settledChoices = settle(choices, flagged, head.headers);
+  const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
   const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
-  const { rows, notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? []);
+  const { rows, notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? [], columnCheck);
+  const columnNotices = [...columnCheck.finish(), ...heldBackNotices(sheet, settledChoices)];
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
   await addRoster(context, copies, label, {
@@ -64,10 +70,10 @@ export async function prepareSheet(
     snapshots: snapshots.map((snapshot) => asAttributions(snapshot, rules)),
   });
 
-  const columns = usedHeaders(head);
+  const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
   const dateOrder = commonOrder(dateOrders);
   return {
-    notices: [...dayNotices, ...unusedPracticeNotices(sheet, choices.columns), ...notices],
+    notices: [...dayNotices, ...columnNotices, ...notices],
     days: snapshots.flatMap(({ day }) => day?.asOf ?? []),
     report: {
       file,
@@ -76,12 +82,13 @@ export async function prepareSheet(
       headerRow: head.row,
       rows,
       columns,
-      unused: unusedHeaders(head),
+      unused: unusedHeaders(head, choices),
       dateOrder,
       idSystem,
     },
     choices: {
-      ...choices,
+      ...settledChoices,
+      numberedHeaders: numberedHeaders(head.headers, columns),
       columns: { ...choices.columns, ...columns },
       dateOrder: dateOrder ?? choices.dateOrder,
       zeroLed,
@@ -96,13 +103,22 @@ function asAttributions(snapshot: SheetSnapshot, rules: CellRules): SourceSnapsh
   return { day: snapshot.day, read };
 }
 
-function cellRulesOf(head: SheetHead, orders: DateOrders, thisYear: number): CellRules {
+function cellRulesOf(head: SheetHead, orders: DateOrders, thisYear: number, choices: Choices): CellRules {
+  const statusHeader = headerOf(head, 'status');
   function rulesOf(field: DateField): DateRules {
     return { order: orders[field], is1904: head.is1904, thisYear, isBirth: field === 'birthDate' };
   }
   return {
-    dates: { birthDate: rulesOf('birthDate'), start: rulesOf('start'), end: rulesOf('end'), month: rulesOf('month') },
-    hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? ''),
+    dates: {
+      birthDate: rulesOf('birthDate'),
+      deathDate: rulesOf('deathDate'),
+      start: rulesOf('start'),
+      end: rulesOf('end'),
+      month: rulesOf('month'),
+    },
+    hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? '', head.headers),
+    hasCmsSexCodes: isCmsSexHeader(headerOf(head, 'gender') ?? ''),
+    statuses: statusHeader === undefined ? undefined : statusesUnder(statusHeader, choices.statuses),
   };
 }
 
@@ -112,16 +128,7 @@ function commonOrder(orders: DateOrders): DateOrder | undefined {
   return distinct.length === 1 ? distinct[0] : undefined;
 }
 
-function usedHeaders(head: SheetHead): Columns {
-  const columns: Columns = {};
-  for (const field of SHEET_FIELDS) {
-    const header = headerOf(head, field);
-    if (header !== undefined) columns[field] = header;
-  }
-  return columns;
-}
-
-function unusedHeaders({ headers, columnIndexes }: SheetHead): string[] {
-  const used = Object.values(columnIndexes);
+function unusedHeaders({ headers, columnIndexes }: SheetHead, { columns }: Choices): string[] {
+  const used = [...Object.values(columnIndexes), ...(joinedColumns(columns.member, headers) ?? [])];
   return headers.filter((header, index) => header && !used.includes(index)).slice(0, MAX_UNUSED_HEADERS);
 }

@@ -177,7 +177,7 @@ describe('a month column', () => {
     expect(daysOf(await importOnce(inMonth('03/01/2025'), { dateOrder: 'mdy' }))).toEqual(['2025-03-01 file']);
   });
 
-  test.each(['Birth Month', 'Effective Month', 'Member Months'])('is not %s', async (header) => {
+  test.each(['Birth Month', 'Member Months'])('is not %s', async (header) => {
     expect((await importOnce(`Member ID,${header}\nA1,202503\n`)).spreadsheet.unused).toEqual([header]);
   });
 

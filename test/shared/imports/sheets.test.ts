@@ -193,7 +193,7 @@ test.each([
       ['Member ID', 'MBI'],
       ['1', '2'],
     ]),
-    /"Member ID", "MBI".*--column member=HEADER/,
+    /"Member ID", "MBI".*--column member=MBI$/,
   ],
   [
     'no id',

@@ -1,0 +1,61 @@
+import { JobFailure } from '../../jobs/job.ts';
+import { quote } from '../../json/value.ts';
+import type { Choices } from './choices.ts';
+import { type ColumnIndexes, columnLetter, joinedColumns } from './columns.ts';
+import { isDamagedPart, joinedId } from './member-key.ts';
+import { findPersonCode, PersonCodes } from './person-codes.ts';
+import { settle } from './settle.ts';
+import { askAbout, UnusedColumns } from './unused-columns.ts';
+
+interface Head {
+  headers: string[];
+  columnIndexes: ColumnIndexes;
+}
+
+interface Row {
+  row: number;
+  member?: string;
+}
+
+/** Reads those cells of members' rows that are not a field's own: the rest of a joined id, and the unused columns. */
+export class OtherCells {
+  readonly #file: string;
+  readonly #joined: number[] | undefined;
+  readonly #head: Head;
+  readonly #unused: UnusedColumns;
+  readonly #personCodes: PersonCodes | undefined;
+
+  constructor(file: string, head: Head, choices: Choices, flagged: Choices) {
+    this.#file = file;
+    this.#joined = joinedColumns(choices.columns.member, head.headers);
+    this.#head = head;
+    const { headers, columnIndexes } = head;
+    const settled = settle(choices, flagged, headers);
+    this.#unused = new UnusedColumns(headers, columnIndexes, settled);
+    const { member = 0 } = columnIndexes;
+    const code = choices.isFromFirstRelease ? undefined : findPersonCode(headers, member, settled);
+    if (code !== undefined) this.#personCodes = new PersonCodes(headers, member, code);
+  }
+
+  /** Completes a member's row from all its cells. */
+  read(row: Row, cells: string[]): void {
+    if (this.#joined) row.member = joinedId(this.#joined.map((index) => this.#partOfId(cells, index, row.row)));
+    this.#unused.add(cells);
+    this.#personCodes?.add(cells);
+  }
+
+  /** Call it after the last row. It fails if the columns leave a question open. */
+  finish(): void {
+    if (this.#personCodes?.isNeeded) throw this.#personCodes.question(this.#file);
+    const doubts = this.#unused.doubts();
+    if (doubts.length > 0) throw askAbout(doubts, this.#file, this.#head.headers, this.#head.columnIndexes);
+  }
+
+  #partOfId(cells: string[], index: number, row: number): string {
+    const cell = cells[index] ?? '';
+    if (!isDamagedPart(cell)) return cell;
+    throw new JobFailure(
+      `In ${this.#file}, row ${row}, column ${columnLetter(index)} is ${quote(cell)}, so a part of the member id is lost. Get the file again, and keep that column as text.`,
+    );
+  }
+}
