@@ -27,6 +27,8 @@ export interface SheetRow {
   /** From 1, as its user sees it. */
   number: number;
   cells: string[];
+  /** By column, the day of each number that a workbook shows as a date. Its cell has the number. */
+  days?: (string | undefined)[];
 }
 
 /** Without padding, and without the marks by which people keep Excel from taking text for a number. */

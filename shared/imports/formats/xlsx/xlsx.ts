@@ -1,11 +1,12 @@
 import type { ArchiveFormat } from '../format.ts';
 import { refuse } from '../refusal.ts';
 import { addWorkbook, mayBeRoster, NEEDS_ROSTER } from '../roster-file.ts';
-import { openXlsx, WORKBOOK_PATH } from './workbook.ts';
+import { findWorkbookPath } from './parts.ts';
+import { openXlsx } from './workbook.ts';
 
 export const xlsx: ArchiveFormat = {
   by: 'paths',
-  recognises: (paths) => paths.includes(WORKBOOK_PATH),
+  recognises: (paths) => findWorkbookPath(paths) !== undefined,
   async open(archive, unpacking) {
     const { source, files } = archive;
     const { context } = unpacking;
