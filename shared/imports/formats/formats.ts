@@ -4,6 +4,8 @@ import { folder } from './folder/folder.ts';
 import type { ArchiveFormat, BytesFormat, Format, TextFormat } from './format.ts';
 import { gzip } from './gzip/gzip.ts';
 import { jsonValues, jsonWithoutResources, ndjson, otherText } from './json/json.ts';
+import { fixedWidths } from './refused/fixed-widths.ts';
+import { errorJson, errorText, excelXml, htmlTable, webPage } from './refused/not-the-file.ts';
 import * as refused from './refused/refused.ts';
 import { tar } from './tar/tar.ts';
 import { sampleText } from './text-sample.ts';
@@ -23,7 +25,8 @@ const FORMATS: readonly Format[] = [
   refused.pgp,
   refused.xls,
   refused.parquet,
-  refused.pdfOrPng,
+  refused.pdf,
+  refused.picture,
 
   // By the paths in a zip or a tar.
   xlsx,
@@ -34,7 +37,13 @@ const FORMATS: readonly Format[] = [
   binary,
   refused.exportLog,
   refused.exportManifest,
+  excelXml,
+  htmlTable,
+  webPage,
+  errorText,
+  errorJson,
   refused.xml,
+  fixedWidths,
   csv,
   otherText,
   jsonWithoutResources,

@@ -25,14 +25,22 @@ export const otherCompression = refusedBySignature(/^(BZh[1-9]|\xfd7zXZ|\p{Cc}"M
 export const pgp = refusedBySignature(/^-----BEGIN PGP/, { reason: 'is encrypted. Decrypt it first', holdsData: true });
 
 export const xls = refusedBySignature(/^\xd0\xcf.\xe0/, {
-  reason: 'is not JSON. If it is an xls workbook, or one with a password, save it as xlsx or CSV with none',
+  reason: 'is an older Office file, such as an xls workbook, or one with a password. Save it as xlsx or CSV with none',
 });
 
-const NOT_NDJSON = 'is not JSON. Export the data as FHIR NDJSON';
+export const parquet = refusedBySignature(/^PAR1/, {
+  reason: 'is Parquet, not JSON. Export the data as FHIR NDJSON, or a roster as CSV',
+  holdsData: true,
+});
 
-export const parquet = refusedBySignature(/^PAR1/, { reason: NOT_NDJSON, holdsData: true });
+export const pdf = refusedBySignature(/^%PDF/, {
+  reason: 'is a PDF, whose tables cannot be read reliably. Ask its sender for the data as CSV, xlsx or FHIR NDJSON',
+});
 
-export const pdfOrPng = refusedBySignature(/^(%PDF|\x89PNG)/, { reason: NOT_NDJSON });
+/** PNG and JPEG. */
+export const picture = refusedBySignature(/^(\x89PNG|\xff\xd8\xff)/, {
+  reason: 'is a picture. Ask its sender for the data as CSV, xlsx or FHIR NDJSON',
+});
 
 export const otherWorkbook: ArchiveFormat = {
   by: 'paths',
@@ -74,6 +82,13 @@ export const xml: TextFormat = {
   by: 'text',
   recognises: ({ isJson, text }) => !isJson && text.startsWith('<'),
   async open(file, unpacking) {
-    refuse(file, { reason: 'is XML, not JSON. Export the data as FHIR NDJSON (application/fhir+ndjson)' }, unpacking);
+    refuse(
+      file,
+      {
+        reason:
+          'is XML, not JSON. Export the data as FHIR NDJSON (application/fhir+ndjson), or a roster as CSV or xlsx',
+      },
+      unpacking,
+    );
   },
 };

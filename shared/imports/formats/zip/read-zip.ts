@@ -15,6 +15,8 @@ const SYMBOLIC_LINK = 0o120000;
 
 const UNLISTED = 'it has bytes that its directory does not list, as when two zips are joined';
 const MISPLACED = 'its directory is damaged or out of place, as when two zips are joined';
+/** What yauzl says of a zip that starts as one, and does not end as one. */
+const NO_END = /end of central directory record signature not found/i;
 
 /** The files in a zip. A link is passed over, since what it points at is there under its own name. */
 export async function readZip(file: Pick<PinnedFile, 'name' | 'size'>, read: RangeReader): Promise<ArchiveFile[]> {
@@ -56,6 +58,11 @@ class ZipReader extends yauzl.RandomAccessReader {
   /** A failure to fetch the zip says nothing about the zip, and is passed on as it is. */
   explain(error: unknown): unknown {
     if (this.#fetchFailure) return this.#fetchFailure;
+    if (NO_END.test(errorMessage(error))) {
+      return new JobFailure(
+        `${this.#name} is cut off, as when a download stops early, and so is not a zip that can be read, nor a workbook. Nothing was stored: download or send it again.`,
+      );
+    }
     return new JobFailure(
       `${this.#name} is not a zip that can be read (${errorMessage(error)}). Nothing was stored: zip the files again, with no password.`,
     );
