@@ -46,6 +46,10 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     usage: '--status <value=meaning>',
     description: "what a value of a spreadsheet's status column means: member, ended or cancelled; can be repeated",
   },
+  keepColumn: {
+    usage: '--keep-column <header>',
+    description: 'carry this column of a spreadsheet into the lists; can be repeated; "" for none',
+  },
   dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
   sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },
   idSystem: {
@@ -87,7 +91,7 @@ function jobFlag(name: keyof ChosenOptions): Option {
   const fallback = DEFAULT_OPTIONS[name];
   const showsDefault = fallback && name !== 'profile';
   const option = new Option(usage, showsDefault ? `${description} (default: ${fallback})` : description);
-  if (name === 'profile' || name === 'allow') return option.argParser(repeated);
+  if (name === 'profile' || name === 'allow' || name === 'keepColumn') return option.argParser(repeated);
   if (name === 'sourceBase' || name === 'column' || name === 'status') {
     return option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier));
   }

@@ -1,4 +1,5 @@
 import { printable } from '../../shared/json/value.ts';
+import { type Kept, keptCell, keptHeading } from '../../shared/rosters/people/kept.ts';
 import { compareNaturally } from './output.ts';
 
 const WIDEST_COLUMN = 60;
@@ -16,6 +17,7 @@ export class Grid<Line> {
   readonly #columns: Columns<Line>;
   readonly #keepsOrder: KeepsOrder<Line>;
   #shown = new Map<string, CellReader<Line>>();
+  readonly #keptHeaders = new Set<string>();
   #widths: number[] | undefined;
 
   /** Each page is sorted by its cells, unless the grid keeps the order that the lines come in. */
@@ -44,6 +46,12 @@ export class Grid<Line> {
       if (typeof column === 'function') shown.set(heading, column);
       else if (this.#shown.has(heading) || lines.some(column.ifAny)) shown.set(heading, column.ifAny);
     }
+    for (const line of lines) {
+      for (const header of Object.keys(keptOf(line) ?? {})) this.#keptHeaders.add(header);
+    }
+    for (const header of this.#keptHeaders) {
+      shown.set(printable(keptHeading(header, this.#columns)), (line) => keptCell(keptOf(line), header));
+    }
     if (shown.size > this.#shown.size) this.#widths = undefined;
     this.#shown = shown;
   }
@@ -56,6 +64,11 @@ export class Grid<Line> {
     const cells = row.map((cell, column) => cell.padEnd(this.#widths?.[column] ?? 0));
     return `${cells.join('  ').trimEnd()}\n`;
   }
+}
+
+function keptOf(line: unknown): Kept | undefined {
+  // Any line about a person may have them, and the API gives them as texts.
+  return (line as { kept?: Kept }).kept;
 }
 
 function widthOf(rows: string[][], column: number): number {

@@ -6,11 +6,13 @@ import type { RosterLine, SheetField, SheetPreview } from '../api/shapes.ts';
 import { useLoaded } from '../parts/loading.ts';
 import { idOf } from '../parts/route.ts';
 import { Await, Notice } from '../parts/states.tsx';
+import { Questions } from './questions.tsx';
 import {
   type Chosen,
   chosenColumns,
   FIELDS,
   fromColumnOption,
+  itemsOf,
   LABELS,
   readSheetPreview,
   toColumnOption,
@@ -33,7 +35,9 @@ function Rows({
   const unclear = FIELDS.filter((field) => chosen[field] === undefined);
   function fieldOf(header: string): SheetField | undefined {
     if (!header) return undefined;
-    return FIELDS.find((field) => chosen[field] === header);
+    const field = FIELDS.find((one) => chosen[one] === header);
+    const isPartOfId = !headers.includes(chosen.member ?? '') && chosen.member?.split('+').includes(header);
+    return isPartOfId ? 'member' : field;
   }
   function pick(header: string, field: string): void {
     const changes: Chosen = {};
@@ -162,7 +166,7 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
   const isReady = ID.test(roster) && !isLoading && hasMember;
   function done(event: Event): void {
     event.preventDefault();
-    if (isReady) onDone({ ...options, roster, sheet, dateOrder, column: toColumnOption(chosen, sheetPreview) });
+    if (isReady) onDone({ ...edited, roster, column: toColumnOption(picked, sheetPreview) });
   }
 
   return (
@@ -229,7 +233,26 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
             <option value="dmy">Day first</option>
           </select>
         </label>
+        {(chosen.status || sheetPreview === null) && (
+          <label class="field">
+            Other statuses
+            <input
+              defaultValue={options.status?.join('; ')}
+              placeholder="Pending=member; Hold=ended"
+              onInput={({ currentTarget }) => set({ status: itemsOf(currentTarget.value) })}
+            />
+          </label>
+        )}
+        <label class="field">
+          Columns to keep
+          <input
+            defaultValue={options.keepColumn?.join('; ')}
+            placeholder="As last time"
+            onInput={({ currentTarget }) => set({ keepColumn: itemsOf(currentTarget.value) })}
+          />
+        </label>
       </div>
+      {sheetPreview && <Questions sheetPreview={sheetPreview} picked={picked} onPick={onPick} />}
       <Await loaded={loaded}>
         {(found) => {
           if (!found) return <TypedHeaders picked={picked} onPick={onPick} />;

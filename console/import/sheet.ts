@@ -54,7 +54,7 @@ export async function isSpreadsheet(file: File): Promise<boolean> {
 }
 
 /** What the user has picked, over what a job would take by itself. A field that could be several columns is undefined. */
-export function chosenColumns({ headers, candidates }: SheetPreview, picked: Chosen): Chosen {
+export function chosenColumns({ headers, candidates, joined }: SheetPreview, picked: Chosen): Chosen {
   const taken = Object.values(picked);
   const found: Chosen = {};
   for (const field of FIELDS) {
@@ -63,6 +63,7 @@ export function chosenColumns({ headers, candidates }: SheetPreview, picked: Cho
     if (free.length > 1) found[field] = undefined;
     else found[field] = free[0] ?? '';
   }
+  if (joined) found.member = joined.map((column) => headers[column]).join('+');
   return { ...found, ...picked };
 }
 
@@ -76,11 +77,25 @@ export function fromColumnOption(pairs: readonly string[] = []): Chosen {
   return chosen;
 }
 
-export function toColumnOption(chosen: Chosen, sheetPreview: SheetPreview | null | undefined): string[] {
+/** What a job would find by itself is left to it, since a flag also answers the questions that it would ask. */
+export function toColumnOption(picked: Chosen, sheetPreview: SheetPreview | null | undefined): string[] {
+  const chosen = sheetPreview ? chosenColumns(sheetPreview, picked) : picked;
   function isNeeded(field: SheetField): boolean {
-    if (chosen[field]) return true;
-    // That a field has no column is remembered too, so it is said only where a job would look for one.
-    return Boolean(sheetPreview?.candidates[field]?.length || sheetPreview?.remembered[field]);
+    if (picked[field] !== undefined) return true;
+    if (!sheetPreview) return false;
+    const isUnclear = chosen[field] === undefined;
+    const before = sheetPreview.remembered[field];
+    const isGoneOrNew = before !== undefined && Boolean(before) !== Boolean(chosen[field]);
+    return isUnclear || isGoneOrNew;
   }
   return FIELDS.filter(isNeeded).map((field) => `${field}=${chosen[field] ?? ''}`);
+}
+
+/** Reads a text field whose items have semicolons between them. Undefined if it has none. */
+export function itemsOf(text: string): string[] | undefined {
+  const items = text
+    .split(';')
+    .map((item) => item.trim())
+    .filter(Boolean);
+  return items.length > 0 ? items : undefined;
 }

@@ -93,6 +93,13 @@ export const senderOptionsSchema = z.strictObject({
   status: list
     .refine((pairs) => pairs.every((pair) => STATUS.test(pair)), 'Give VALUE=member, VALUE=ended or VALUE=cancelled')
     .optional(),
+  /** The headers of the columns to carry into the lists. An empty one stops that. */
+  keepColumn: list
+    .refine(
+      (headers) => headers.length <= 20 && headers.every((header) => header.length <= 200),
+      'Give at most 20 headers, of up to 200 characters',
+    )
+    .optional(),
   dateOrder: z.enum(['mdy', 'dmy']).optional(),
   sheet: z.string().max(200).optional(),
   /** A spreadsheet's members are the stored Patients with identifiers of this system. Empty to undo that. */

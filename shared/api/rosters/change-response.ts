@@ -10,6 +10,7 @@ import { countPeople } from '../../rosters/people/people-diff.ts';
 import { type ApiResponse, type Call, textResponse } from '../http/http.ts';
 import { flagIn } from '../http/query.ts';
 import { LINE_FILTERS, lineFilter } from './filter.ts';
+import { withKeptColumns } from './kept-columns.ts';
 import { CHANGE_COLUMNS, changeLine } from './lines.ts';
 import { formatOf, listingResponse, nextHeader, nextParameters, toParameters, warningParameters } from './listing.ts';
 import { warningHeader } from './warning-header.ts';
@@ -63,7 +64,8 @@ export async function changesResponse(call: Call, page: ChangePage): Promise<Api
     return byPerson ? line : { ...entryTexts(change), ...line };
   });
   const shown = lines.filter((line) => passesFilters(line, line.before, line.after));
-  return listingResponse(call, { name: 'change', lines: shown, columns: CHANGE_COLUMNS, next, head, warnings });
+  const columns = await withKeptColumns(call, id, CHANGE_COLUMNS);
+  return listingResponse(call, { name: 'change', lines: shown, columns, next, head, warnings });
 }
 
 /** `member` is the entry as it is or, if it was removed, as it was. Only a changed entry has a `previous`. */

@@ -20,6 +20,7 @@ import { isFirstPage, openPager, type Pager } from '../http/pager.ts';
 import { flagIn, invalid, queryOf, wholeNumberIn } from '../http/query.ts';
 import { cursorAt, fillPage, openWalk, type PinnedRoster, pinRoster, spanOfDays } from './calendar-walk.ts';
 import { LINE_FILTERS, lineFilter } from './filter.ts';
+import { withKeptColumns } from './kept-columns.ts';
 import { MEMBER_COLUMNS } from './lines.ts';
 import { LISTING, listingResponse, readerFor } from './listing.ts';
 
@@ -59,7 +60,7 @@ export const groupMembers: Handler = async (call, id) => {
   return listingResponse(call, {
     name: 'member',
     lines,
-    columns: MEMBER_COLUMNS,
+    columns: await withKeptColumns(call, id, MEMBER_COLUMNS),
     next,
     head,
     warnings: isFirstPage(call) ? warnings : undefined,

@@ -18,6 +18,8 @@ export interface Attribution {
   birthDate?: string;
   deathDate?: string;
   gender?: string;
+  /** Cells to carry into the lists, by their header. */
+  kept?: Record<string, string>;
   /** An NPI, or the sender's id for the provider. */
   provider?: string;
   providerName?: string;

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import type { FhirVersion } from '../../fhir/version.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { MADE_ID_PREFIX } from '../../resources/current.ts';
+import { keptExtensions } from '../../rosters/people/kept.ts';
 import { ATTRIBUTED_PROVIDER, COVERAGE_REFERENCE, PRACTICE } from '../../rosters/reading/member.ts';
 import { ROSTERLINE } from '../../subscriptions/backport.ts';
 import {
@@ -75,11 +76,12 @@ export class RosterResources {
   }
 
   /** Undefined if the members are stored already. */
-  patient({ member, name, gender, birthDate, deathDate }: Attribution): JsonObject | undefined {
+  patient({ member, name, gender, birthDate, deathDate, kept }: Attribution): JsonObject | undefined {
     if (this.#idSystem) return undefined;
     return {
       resourceType: 'Patient',
       id: this.#id(member),
+      extension: kept && keptExtensions(kept),
       identifier: [{ type: MEMBER_NUMBER, system: this.#system('member'), value: member }],
       name: name ? [name] : undefined,
       gender,

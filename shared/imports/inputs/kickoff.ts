@@ -114,7 +114,7 @@ function absolute(url: string, source: string | undefined): string {
 /** Whatever their `value[x]`, these are not strings. */
 const NOT_TEXT =
   /^(windowSize|batchSize|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
-const LISTS = ['input', 'contentEncoding', 'profile', 'allow', 'sourceBase', 'column', 'status'];
+const LISTS = ['input', 'contentEncoding', 'profile', 'allow', 'sourceBase', 'column', 'status', 'keepColumn'];
 const SYNONYMS = new Map([
   ['source', 'input'],
   ['resourceType', 'type'],

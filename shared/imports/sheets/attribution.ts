@@ -79,7 +79,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   const isOffByStatus = status === 'cancelled' || (status === 'ended' && !end);
   if (isOffByStatus) endedBy = 'status';
 
-  const line = row.row;
+  const { row: line, kept } = row;
   const member = asId(row.member ?? '');
   const formerCell = text('formerId');
   const formerId = formerCell && asId(formerCell);
@@ -87,7 +87,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   const genders = rules.hasCmsSexCodes ? CMS_GENDERS : GENDERS;
   const gender = read('gender', 'is not a gender', (cell) => genders.get(cell.toLowerCase()));
   if (isOffByStatus || (start && end && end < start)) {
-    return { line, member, formerId, name, birthDate, deathDate, gender, end, endedBy, isCancelled: true };
+    return { line, member, formerId, name, birthDate, deathDate, gender, kept, end, endedBy, isCancelled: true };
   }
   return {
     line,
@@ -97,6 +97,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     birthDate,
     deathDate,
     gender,
+    kept,
     provider: provider && asId(provider),
     providerName: text('providerName'),
     practice: practice && (rules.hasTaxIds ? asTaxId(practice) : asId(practice)),

@@ -20,6 +20,8 @@ export interface Choices {
   idSystem?: string;
   /** What the user has said of the status column's values, as VALUE=MEANING. */
   statuses?: string[];
+  /** The headers of the columns that are carried into the lists. */
+  kept?: string[];
   /** By field, the plain headers of the file for which the user chose its column, or none. The first release kept none. */
   settled?: Partial<Record<SheetField, string[]>>;
   /** The plain header of each column that can be named only by its number, such as `#3`. */
@@ -37,13 +39,13 @@ export interface Remembered extends Choices {
 export const choicesKey = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
 /** What a job chooses by its own flags. */
-export function flaggedChoices({ column = [], status, dateOrder, sheet, idSystem }: JobOptions): Choices {
+export function flaggedChoices({ column = [], status, keepColumn, dateOrder, sheet, idSystem }: JobOptions): Choices {
   const columns: Record<string, string> = {};
   for (const pair of column) {
     const equals = pair.indexOf('=');
     columns[pair.slice(0, equals)] = pair.slice(equals + 1);
   }
-  return { columns, statuses: status, dateOrder, sheet, idSystem };
+  return { columns, statuses: status, kept: keepColumn?.filter(Boolean), dateOrder, sheet, idSystem };
 }
 
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
@@ -66,6 +68,7 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     sheet: flagged.sheet ?? earlier.sheet,
     idSystem: flagged.idSystem ?? earlier.idSystem,
     statuses: overrideStatuses(earlier, flagged),
+    kept: flagged.kept ?? earlier.kept,
     settled: earlier.settled,
     numberedHeaders: earlier.numberedHeaders,
     isFromFirstRelease: earlier.isFromFirstRelease,

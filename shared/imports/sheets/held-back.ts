@@ -6,6 +6,7 @@ import type { Choices } from './choices.ts';
 import { candidatesFor, columnFlag, isSettled } from './columns.ts';
 import { isCmsMonthFlag } from './doubts.ts';
 import { isFamilyIdHeader } from './headers.ts';
+import type { KeptColumn } from './kept-columns.ts';
 import { headerOf, type RosterSheet } from './member-rows.ts';
 import { findPersonCode } from './person-codes.ts';
 
@@ -32,6 +33,13 @@ export function withoutNewPractice(choices: Choices, earlier: Choices): Choices 
   // Beside an id, the name does not tell practices apart.
   if (columns.practice === '') columns.practiceName ??= '';
   return { ...choices, columns };
+}
+
+export function goneKeptNotices(sheet: RosterSheet, kept: KeptColumn[]): Notice[] {
+  const gone = kept.filter(({ index }) => index === undefined).map(({ header }) => quote(header));
+  if (gone.length === 0) return [];
+  const detail = `The file has no single column ${gone.join(' or ')}, so the lists have nothing there. Name all those to keep with --keep-column HEADER, or none with --keep-column ""`;
+  return [columnNotice(sheet, 'A kept column is gone', detail)];
 }
 
 export function heldBackNotices(sheet: RosterSheet, choices: Choices): Notice[] {

@@ -23,7 +23,11 @@ export interface SheetHead {
 }
 
 /** A member's cells, by field. `row` is the row's number, and `isShort` says that it ends before its header does. */
-export type MemberRow = Partial<Record<SheetField, string>> & { row: number; isShort?: boolean };
+export type MemberRow = Partial<Record<SheetField, string>> & {
+  row: number;
+  isShort?: boolean;
+  kept?: Record<string, string>;
+};
 
 /** A roster's sheet, whose rows can be read as often as needed, some at a time. */
 export interface RosterSheet {

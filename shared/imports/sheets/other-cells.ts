@@ -2,10 +2,12 @@ import { JobFailure } from '../../jobs/job.ts';
 import { quote } from '../../json/value.ts';
 import type { Choices } from './choices.ts';
 import { type ColumnIndexes, columnLetter, joinedColumns } from './columns.ts';
+import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
 import { isDamagedPart, joinedId } from './member-key.ts';
 import { findPersonCode, PersonCodes } from './person-codes.ts';
 import { settle } from './settle.ts';
 import { askAbout, UnusedColumns } from './unused-columns.ts';
+import { ERROR_CELL } from './workbook.ts';
 
 interface Head {
   headers: string[];
@@ -15,12 +17,14 @@ interface Head {
 interface Row {
   row: number;
   member?: string;
+  kept?: Record<string, string>;
 }
 
-/** Reads those cells of members' rows that are not a field's own: the rest of a joined id, and the unused columns. */
+/** Reads those cells of members' rows that are not a field's own: the rest of a joined id, and the kept and unused columns. */
 export class OtherCells {
   readonly #file: string;
   readonly #joined: number[] | undefined;
+  readonly #kept: KeptColumn[];
   readonly #head: Head;
   readonly #unused: UnusedColumns;
   readonly #personCodes: PersonCodes | undefined;
@@ -30,6 +34,7 @@ export class OtherCells {
     this.#joined = joinedColumns(choices.columns.member, head.headers);
     this.#head = head;
     const { headers, columnIndexes } = head;
+    this.#kept = findKeptColumns(file, headers, choices, flagged);
     const settled = settle(choices, flagged, headers);
     this.#unused = new UnusedColumns(headers, columnIndexes, settled);
     const { member = 0 } = columnIndexes;
@@ -40,6 +45,7 @@ export class OtherCells {
   /** Completes a member's row from all its cells. */
   read(row: Row, cells: string[]): void {
     if (this.#joined) row.member = joinedId(this.#joined.map((index) => this.#partOfId(cells, index, row.row)));
+    if (this.#kept.length > 0) row.kept = this.#keptCells(cells);
     this.#unused.add(cells);
     this.#personCodes?.add(cells);
   }
@@ -49,6 +55,15 @@ export class OtherCells {
     if (this.#personCodes?.isNeeded) throw this.#personCodes.question(this.#file);
     const doubts = this.#unused.doubts();
     if (doubts.length > 0) throw askAbout(doubts, this.#file, this.#head.headers, this.#head.columnIndexes);
+  }
+
+  #keptCells(cells: string[]): Record<string, string> | undefined {
+    const kept = new Map<string, string>();
+    for (const { header, index } of this.#kept) {
+      const cell = index === undefined ? undefined : cells[index];
+      if (cell && !ERROR_CELL.test(cell)) kept.set(header, cell);
+    }
+    return kept.size > 0 ? Object.fromEntries(kept) : undefined;
   }
 
   #partOfId(cells: string[], index: number, row: number): string {

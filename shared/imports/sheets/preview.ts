@@ -11,6 +11,7 @@ import type { RangeReader } from '../unpack/archive.ts';
 import { peek, streamOf } from '../unpack/peek.ts';
 import type { Choices } from './choices.ts';
 import { type Columns, candidatesFor } from './columns.ts';
+import { type PreviewDoubts, previewDoubts } from './preview-doubts.ts';
 import { findHeaderRow, pickSheet, readTopRows, type Workbook } from './workbook.ts';
 
 const ROWS_SHOWN = 5;
@@ -20,7 +21,7 @@ const MAX_UNPACKED_BYTES = 128 * 1024 * 1024;
 const FILE_NAME = 'The file';
 
 /** The top of a spreadsheet, for someone who is to say what its columns hold. */
-export interface SheetPreview {
+export interface SheetPreview extends PreviewDoubts {
   /** Empty for text. */
   sheets: string[];
   /** Absent, with no headers, where it is not clear which one is the roster. */
@@ -45,13 +46,19 @@ export async function previewSheet(bytes: Buffer, choices: Choices): Promise<She
   const topRows = await readTopRows(sheet);
   const headerRow = findHeaderRow(topRows, choices.columns) ?? { number: 0, cells: [] };
   const headers = headerRow.cells.slice(0, COLUMNS_SHOWN);
-  const rows = topRows
-    .filter(({ number, cells }) => number > headerRow.number && cells.some(Boolean))
+  const below = topRows.filter(({ number, cells }) => number > headerRow.number && cells.some(Boolean));
+  const rows = below
     .slice(0, ROWS_SHOWN)
     .map(({ cells }) => headers.map((_, index) => cells[index]?.slice(0, CHARACTERS_SHOWN) ?? ''));
   const candidates: SheetPreview['candidates'] = {};
   for (const field of SHEET_FIELDS) candidates[field] = candidatesFor(field, headers, choices);
-  return { sheets, sheet: sheet.name || undefined, headers, remembered, rows, candidates };
+  const doubts = previewDoubts(
+    headers,
+    below.map(({ cells }) => cells),
+    candidates,
+    choices,
+  );
+  return { sheets, sheet: sheet.name || undefined, headers, remembered, rows, candidates, ...doubts };
 }
 
 async function openWorkbook(bytes: Buffer, chosen: Columns): Promise<Workbook | undefined> {

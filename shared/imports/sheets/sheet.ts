@@ -15,7 +15,8 @@ import { joinedColumns } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
 import type { DateField, DateOrder, DateRules } from './dates.ts';
 import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
-import { heldBackNotices, withoutNewPractice } from './held-back.ts';
+import { goneKeptNotices, heldBackNotices, withoutNewPractice } from './held-back.ts';
+import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
 import { headerOf, readMemberRows, type SheetHead } from './member-rows.ts';
 import { numberedHeaders, settle, usedColumns } from './settle.ts';
 import { findSnapshots, type SheetSnapshot } from './sheet-days.ts';
@@ -60,7 +61,12 @@ export async function prepareSheet(
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
   const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
   const { rows, notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? [], columnCheck);
-  const columnNotices = [...columnCheck.finish(), ...heldBackNotices(sheet, settledChoices)];
+  const kept = findKeptColumns(file, head.headers, choices, flagged);
+  const columnNotices = [
+    ...columnCheck.finish(),
+    ...heldBackNotices(sheet, settledChoices),
+    ...goneKeptNotices(sheet, kept),
+  ];
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
   await addRoster(context, copies, label, {
@@ -82,12 +88,13 @@ export async function prepareSheet(
       headerRow: head.row,
       rows,
       columns,
-      unused: unusedHeaders(head, choices),
+      unused: unusedHeaders(head, choices, kept),
       dateOrder,
       idSystem,
     },
     choices: {
       ...settledChoices,
+      kept: kept.map(({ header }) => header),
       numberedHeaders: numberedHeaders(head.headers, columns),
       columns: { ...choices.columns, ...columns },
       dateOrder: dateOrder ?? choices.dateOrder,
@@ -128,7 +135,8 @@ function commonOrder(orders: DateOrders): DateOrder | undefined {
   return distinct.length === 1 ? distinct[0] : undefined;
 }
 
-function unusedHeaders({ headers, columnIndexes }: SheetHead, { columns }: Choices): string[] {
-  const used = [...Object.values(columnIndexes), ...(joinedColumns(columns.member, headers) ?? [])];
+function unusedHeaders({ headers, columnIndexes }: SheetHead, { columns }: Choices, kept: KeptColumn[]): string[] {
+  const joined = joinedColumns(columns.member, headers) ?? [];
+  const used = [...Object.values(columnIndexes), ...joined, ...kept.map(({ index }) => index)];
   return headers.filter((header, index) => header && !used.includes(index)).slice(0, MAX_UNUSED_HEADERS);
 }

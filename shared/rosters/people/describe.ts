@@ -3,6 +3,7 @@ import { isResourceKey } from '../../fhir/values/identity.ts';
 import { isObject, type JsonObject, objectsIn } from '../../json/value.ts';
 import type { ListedEntry } from '../members/view.ts';
 import { targetOf } from '../reading/member.ts';
+import { type Kept, keptIn } from './kept.ts';
 import { allLinks, keysOf, type Link, referringExtensions } from './link.ts';
 import { displayName, markedMemberId, soleIdentifier } from './names.ts';
 import { practiceIdIn, providerIdIn } from './provider-ids.ts';
@@ -15,6 +16,8 @@ export interface Person {
   name?: string;
   birthDate?: string;
   memberId?: string;
+  /** The cells of `--keep-column`, as their newest spreadsheet has them. */
+  kept?: Kept;
 }
 
 /** What some entries of one person come to. Several providers or coverages are joined by semicolons. */
@@ -89,6 +92,7 @@ function describePerson(entries: ListedEntry[], resources: Resources): Person {
     name: displayName(resource) ?? link.contained?.name ?? displayOf(first?.member.entity),
     birthDate: asText(resource.birthDate) ?? link.birthDate,
     memberId: memberIds.find(Boolean),
+    kept: keptIn(resource),
   };
 }
 
