@@ -67,6 +67,8 @@ export interface WalkRequest {
   /** From the first day that is asked about to the last. */
   days: Days;
   isRestated: boolean;
+  /** See `ReadOptions`. */
+  needsOwnText: boolean;
   /** All else that what is carried depends on. */
   question?: string;
 }
@@ -131,7 +133,7 @@ export async function openWalk<Carried>(
 
   return {
     rules: { snapshotDays, isRestated: request.isRestated },
-    reader: views && new HistoryReader(views, { readsEnds: request.isRestated }),
+    reader: views && new HistoryReader(views, { readsEnds: request.isRestated, needsOwnText: request.needsOwnText }),
     position: cursor.position,
     carried: saved.carried,
     isLate,

@@ -2,7 +2,8 @@ import { groupKey } from '../../fhir/values/identity.ts';
 import { quote } from '../../json/value.ts';
 import { Attributions } from '../../rosters/calendar/attribution.ts';
 import { type DaySpan, entriesOnLastDay, type HistoryRules } from '../../rosters/calendar/history.ts';
-import { type IndexEntry, type PersonHistory, readIndexRows } from '../../rosters/calendar/history-reader.ts';
+import { readIndexRows } from '../../rosters/calendar/history-reader.ts';
+import type { IndexEntry, PersonHistory } from '../../rosters/calendar/join-parts.ts';
 import { daysInMonth, isMonth, type Month, monthOf, monthsBetween } from '../../rosters/calendar/months.ts';
 import { POSITIONS } from '../../rosters/members/digest-range.ts';
 import { describer } from '../../rosters/people/describe.ts';
@@ -71,7 +72,7 @@ export const groupMemberMonths: Handler = async (call, id) => {
   const pager = openPager(call, { defaultSize: 1000, largestSize: 25_000 });
   const roster = await pinRoster(call, id, pager);
   const days = { first: daysInMonth(from, day).first, last: daysInMonth(to, day).last };
-  const walk = await openWalk<CarriedSums>(call, roster, { days, isRestated, question: by });
+  const walk = await openWalk<CarriedSums>(call, roster, { days, isRestated, needsOwnText: false, question: by });
   const spans = months.map((month) => spanOfDays(daysInMonth(month, day)));
   const question = { months, spans, pageSize: pager.size };
   const { lines, cursor } = by ? await pageOfSums(call, walk, question, by) : await pageOfPeople(call, walk, question);

@@ -200,7 +200,7 @@ async function entriesOfWalk(
   { days, isRestated, pager }: Required<Question>,
   roster: PinnedRoster,
 ): Promise<CalendarEntries> {
-  const walk = await openWalk(call, roster, { days, isRestated });
+  const walk = await openWalk(call, roster, { days, isRestated, needsOwnText: true });
   if (!walk.reader) return { entries: [], cursor: await walk.nextCursor(walk.position) };
   const slab = await walk.reader.readSlab(walk.position, pager.size);
   const span = spanOfDays(days);

@@ -1,6 +1,7 @@
 import type { ListedEntry } from '../members/view.ts';
 import { describer, type ResourceReader, type Standing } from '../people/describe.ts';
-import { type IndexEntry, providersKey, readIndexRows } from './history-reader.ts';
+import { readIndexRows } from './history-reader.ts';
+import type { IndexEntry } from './join-parts.ts';
 
 /** Under whom a member-month counts. */
 export type Attribution = Pick<Standing, 'providerId' | 'providerName' | 'practice' | 'practiceName'>;
@@ -13,7 +14,7 @@ interface PersonEntries {
 /** Names the providers and practices of entries. It reads one entry for all that have the same, and no Patient. */
 export class Attributions {
   readonly #read: ResourceReader;
-  /** By `providersKey`. */
+  /** By `IndexEntry.providers`. */
   readonly #samples = new Map<string, ListedEntry>();
   /** By the keys of all of one person's entries. */
   readonly #known = new Map<string, Attribution>();
@@ -25,8 +26,7 @@ export class Attributions {
   /** Takes entries that have been read already. */
   addSamples(entries: Map<IndexEntry, ListedEntry>): void {
     for (const [row, entry] of entries) {
-      const key = providersKey(row);
-      if (!this.#samples.has(key)) this.#samples.set(key, withProvidersOnly(entry));
+      if (!this.#samples.has(row.providers)) this.#samples.set(row.providers, withProvidersOnly(entry));
     }
   }
 
@@ -43,7 +43,7 @@ export class Attributions {
 
   async #learn(lists: Map<string, IndexEntry[]>): Promise<void> {
     const all = [...lists.values()].flat();
-    this.addSamples(await readIndexRows(all.filter((entry) => !this.#samples.has(providersKey(entry)))));
+    this.addSamples(await readIndexRows(all.filter((entry) => !this.#samples.has(entry.providers))));
     const { standing } = await describer(this.#samplesOf(all), this.#read);
     for (const [key, entries] of lists) {
       const { providerId, providerName, practice, practiceName } = standing(this.#samplesOf(entries)) ?? {};
@@ -52,13 +52,13 @@ export class Attributions {
   }
 
   #samplesOf(entries: IndexEntry[]): ListedEntry[] {
-    return entries.flatMap((entry) => this.#samples.get(providersKey(entry)) ?? []);
+    return entries.flatMap((entry) => this.#samples.get(entry.providers) ?? []);
   }
 }
 
 function keyOf({ entries }: PersonEntries): string {
   let key = '';
-  for (const entry of entries) key += `${providersKey(entry)};`;
+  for (const entry of entries) key += entry.providers;
   return key;
 }
 

@@ -1,5 +1,3 @@
-import { NO_LAST_DAY } from '../members/member-index.ts';
-
 /** Who was a member when. Every day here is a `dayNumber`. */
 
 /** All that these rules need of an entry. */
@@ -13,7 +11,7 @@ export interface EntryDays {
 /** What one snapshot says of one person. */
 export interface Statement<Entry> {
   listed: Entry[];
-  /** The earliest `endDay` of their entries that are not listed. */
+  /** The earliest `endDay` of their entries that are not listed, or else `NO_LAST_DAY`. */
   unlistedEndDay: number;
 }
 
@@ -31,10 +29,6 @@ export interface HistoryRules {
   snapshotDays: number[];
   /** Whether what later snapshots say of a day counts too. */
   isRestated: boolean;
-}
-
-export function emptyStatement<Entry>(): Statement<Entry> {
-  return { listed: [], unlistedEndDay: NO_LAST_DAY };
 }
 
 /** The entries by which someone is a member on their last day in the span. There are none if they have no such day. */
@@ -73,9 +67,12 @@ function entriesOnDay<Entry extends EntryDays>(history: History<Entry>, day: num
   if (!rules.isRestated) return entries;
 
   let isMember = entries.length > 0;
+  let applied: Statement<Entry> | undefined;
   for (let later = holder + 1; later < history.length; later++) {
     const statement = history[later];
-    if (!statement) continue;
+    // The same statement again changes nothing.
+    if (!statement || statement === applied) continue;
+    applied = statement;
     if (putsIn(statement, day)) {
       isMember = true;
       if (entries.length === 0) entries = entriesCovering(statement, day);
@@ -93,10 +90,14 @@ function holderIndex(snapshotDays: number[], day: number): number {
 }
 
 function entriesCovering<Entry extends EntryDays>(statement: Statement<Entry> | undefined, day: number): Entry[] {
-  return statement?.listed.filter((entry) => coversDay(entry, day)) ?? [];
+  if (!statement) return [];
+  const { listed } = statement;
+  const isCovering = (entry: Entry): boolean => coversDay(entry, day);
+  // This runs for each person and month, and most need no list of their own.
+  return listed.every(isCovering) ? listed : listed.filter(isCovering);
 }
 
-export function coversDay({ firstDay, endDay }: EntryDays, day: number): boolean {
+function coversDay({ firstDay, endDay }: EntryDays, day: number): boolean {
   return (firstDay === undefined || firstDay <= day) && day < endDay;
 }
 
