@@ -1,14 +1,12 @@
 import { errorFinding, type Finding, warningFinding } from '../../fhir/finding.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { JobContext } from '../../jobs/job.ts';
-import { type Day, dayOfTime } from '../../rosters/calendar/day.ts';
+import type { Day } from '../../rosters/calendar/day.ts';
 import { latestDay } from '../../rosters/versions/versions.ts';
+import { farAheadError } from '../inputs/file-day.ts';
 import { type DatedLine, type GroupLines, lacksDay } from './group-lines.ts';
 
 /** What can be said of a Group's days only once its row has been read. */
-
-const MAX_DAYS_AHEAD = 100;
-const DAY_MS = 86_400_000;
 
 export interface LineFinding {
   line: DatedLine;
@@ -18,7 +16,8 @@ export interface LineFinding {
 export function dayFindings(context: JobContext, group: GroupLines): LineFinding[] {
   const findings: LineFinding[] = [];
   for (const line of group.lines) {
-    const finding = line.asOf === undefined ? undatedFinding(context, group, line) : aheadFinding(context, line.asOf);
+    const finding =
+      line.asOf === undefined ? undatedFinding(context, group, line) : aheadFinding(context, group.id, line.asOf);
     if (finding) findings.push({ line, finding });
   }
   return findings;
@@ -52,8 +51,8 @@ function whyDay({ job }: JobContext, { id, current }: GroupLines): string {
 }
 
 /** Any other day has been checked with its file. A remembered name's is known only here. */
-function aheadFinding({ job }: JobContext, asOf: Day): Finding | undefined {
-  if (asOf <= dayOfTime(job.admitted + MAX_DAYS_AHEAD * DAY_MS)) return undefined;
-  const detail = `${asOf} is more than ${MAX_DAYS_AHEAD} days ahead, and would turn every later file into a backfill. Give the right day with --as-of.`;
+function aheadFinding({ job }: JobContext, id: string, asOf: Day): Finding | undefined {
+  const detail = farAheadError(job, `The file of ${groupKey(id)}`, asOf);
+  if (detail === undefined) return undefined;
   return errorFinding('roster-day', undefined, "A roster's day is too far ahead", detail);
 }
