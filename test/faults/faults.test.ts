@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { startHook } from '../support/servers.ts';
+import { runMonthsSchedule } from './months/schedule.ts';
 import { runPartnerSchedule } from './partners/schedule.ts';
 import { runPeopleSchedule } from './people/schedule.ts';
 import { runSchedule } from './schedule.ts';
@@ -58,6 +59,19 @@ test(`${SCHEDULES} schedules in which identifiers move give what their jobs give
       'stranger refused',
       'stopped and resumed',
     ]),
+  );
+});
+
+test(`${SCHEDULES} schedules of months in any order leave the calendar of a plain model`, {
+  timeout: SCHEDULES * 2000,
+}, async () => {
+  const faults = {};
+
+  expect(await firstViolation(FROM, SCHEDULES, { faults }, runMonthsSchedule)).toBeUndefined();
+
+  console.info('Faults and events:', faults);
+  expect(Object.keys(faults)).toEqual(
+    expect.arrayContaining(['crash', 'backfill', 'same members', 'stopped and resumed']),
   );
 });
 
@@ -122,4 +136,10 @@ test('if no job sees another in its way, one of the first 100 schedules with mov
   const sabotage = rewriting((data) => data?.kind && { ...data, footprint: { patients: [], groups: [] } });
 
   expect(await firstViolation(1, 100, { sabotage }, runPeopleSchedule)).toMatch(/Guarantee (2|11)/);
+});
+
+test('if no filing keeps its order, one of the first 400 schedules of months fails', async () => {
+  const sabotage = rewriting((data) => data?.filing && { ...data, filing: { ...data.filing, order: 0 } });
+
+  expect(await firstViolation(1, 400, { sabotage }, runMonthsSchedule)).toMatch(/calendar|Guarantee 7/);
 });
