@@ -97,7 +97,7 @@ export function addMemberMonths(program: Command): void {
       let total = 0;
       const shown = await printListing<MonthLine>(backend, flags, {
         path,
-        query: { from, to, by, day, restated, _count: 25_000 },
+        query: { from, to, by, day, restated, _count: 60_000 },
         columns: MONTH_COLUMNS[by ?? 'person'],
         keepsOrder: true,
         onLines(lines) {

@@ -172,15 +172,10 @@ export function spanOfDays({ first, last }: Days): DaySpan {
   return { first: dayNumber(first), last: dayNumber(last) };
 }
 
-/** One person's lines, and about how many bytes they take. */
-export interface PersonLines<Line> {
+interface PersonLines<Line> {
   position: number;
   lines: Line[];
-  bytes?: number;
 }
-
-/** An answer on AWS must stay under 6 MB. */
-const PAGE_BYTES = 4 * 1024 * 1024;
 
 /** The lines of as many of a slab's people as fit, and where the next page starts. One person's are never split. */
 export function fillPage<Line>(
@@ -189,11 +184,9 @@ export function fillPage<Line>(
   size: number,
 ): { lines: Line[]; next?: number } {
   const lines: Line[] = [];
-  let bytes = 0;
   let lastPosition: number | undefined;
   for (const person of people) {
-    bytes += person.bytes ?? 0;
-    const fits = lines.length + person.lines.length <= size && bytes <= PAGE_BYTES;
+    const fits = lines.length + person.lines.length <= size;
     // Two people may have one position, and a cursor cannot tell them apart.
     if (!fits && lines.length > 0 && person.position !== lastPosition) return { lines, next: person.position };
     for (const line of person.lines) lines.push(line);

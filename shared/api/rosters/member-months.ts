@@ -10,23 +10,15 @@ import { describer } from '../../rosters/people/describe.ts';
 import type { Call, Handler } from '../http/http.ts';
 import { isFirstPage, openPager } from '../http/pager.ts';
 import { flagIn, invalid, queryOf, wholeNumberIn } from '../http/query.ts';
-import {
-  fillPage,
-  openWalk,
-  type PersonLines,
-  type PinnedRoster,
-  pinRoster,
-  spanOfDays,
-  type Walk,
-} from './calendar-walk.ts';
-import { formatOf, LISTING, type Listing, listingResponse, readerFor } from './listing.ts';
+import { fillPage, openWalk, type PinnedRoster, pinRoster, spanOfDays, type Walk } from './calendar-walk.ts';
+import { LISTING, type Listing, listingResponse, readerFor } from './listing.ts';
 import { MonthSums, SUM_KINDS, type Sum, type SumKind, type SumLine } from './month-sums.ts';
 
 const MOST_MONTHS = 120;
 /** A slab is to give a little less than a page, so that few of its people are read again for the next. */
 const SHARE_OF_PAGE = 0.9;
-/** What a line takes beside its values. */
-const LINE_BYTES = { parameters: 300, ndjson: 100, csv: 20 };
+/** A page reads the Patient of each of its people, so it has about this many at most. */
+const MOST_PEOPLE = 5000;
 
 interface MemberMonthLine {
   month: Month;
@@ -69,10 +61,10 @@ export const groupMemberMonths: Handler = async (call, id) => {
   const day = dayOfMonthIn(query);
   const isRestated = flagIn(query, 'restated');
 
-  const pager = openPager(call, { defaultSize: 1000, largestSize: 25_000 });
+  const pager = openPager(call, { defaultSize: 1000, largestSize: 60_000 });
   const roster = await pinRoster(call, id, pager);
   const days = { first: daysInMonth(from, day).first, last: daysInMonth(to, day).last };
-  const walk = await openWalk<CarriedSums>(call, roster, { days, isRestated, needsOwnText: false, question: by });
+  const walk = await openWalk<Sum[]>(call, roster, { days, isRestated, needsOwnText: false, question: by });
   const spans = months.map((month) => spanOfDays(daysInMonth(month, day)));
   const question = { months, spans, pageSize: pager.size };
   const { lines, cursor } = by ? await pageOfSums(call, walk, question, by) : await pageOfPeople(call, walk, question);
@@ -166,10 +158,11 @@ function countedMonths({ history }: PersonHistory, { spans }: Question, rules: H
   return months.filter(({ entries }) => entries.length > 0);
 }
 
-async function pageOfPeople(call: Call, walk: Walk<CarriedSums>, question: Question): Promise<Page> {
+async function pageOfPeople(call: Call, walk: Walk<Sum[]>, question: Question): Promise<Page> {
   if (!walk.reader) return { lines: [], cursor: await walk.nextCursor(walk.position) };
   const { months, pageSize } = question;
-  const slab = await walk.reader.readSlab(walk.position, (pageSize * SHARE_OF_PAGE) / months.length);
+  const peopleCount = Math.min((pageSize * SHARE_OF_PAGE) / months.length, MOST_PEOPLE);
+  const slab = await walk.reader.readSlab(walk.position, peopleCount);
   const members = slab.people.map((one) => {
     const counted = countedMonths(one, question, walk.rules);
     // Who they are is read once, from their last month.
@@ -183,31 +176,23 @@ async function pageOfPeople(call: Call, walk: Walk<CarriedSums>, question: Quest
   attributions.addSamples(entries);
   const attributionOf = await attributions.describe(members.flatMap(({ counted }) => counted));
 
-  const lineBytes = LINE_BYTES[formatOf(call)];
-  const people = members.map(({ position, counted, lastEntries }): PersonLines<MonthLine> => {
+  const people = members.map(({ position, counted, lastEntries }) => {
     const { patient, memberId, knownAs } = person(lastEntries.flatMap((row) => entries.get(row) ?? []));
-    let bytes = counted.length * (lineBytes + Buffer.byteLength(`${patient}${memberId}${knownAs}`));
     const lines = counted.map((one) => {
       const { providerId, practice } = attributionOf(one);
-      bytes += (providerId?.length ?? 0) + (practice?.length ?? 0);
       return { month: months[one.monthIndex], patient, memberId, providerId, practice, knownAs };
     });
-    return { position, lines, bytes };
+    return { position, lines };
   });
   const { lines, next } = fillPage(people, slab, pageSize);
   return { lines, cursor: next === undefined ? undefined : await walk.nextCursor(next) };
 }
 
-type CarriedSums = Sum[];
-
-/** A page of sums is of at most this many lines, since they may have long names. */
-const MOST_SUM_LINES = 5000;
-
 /**
  * Only complete sums are given, so pages are empty until everyone has been counted. From then on, a position past
  * `POSITIONS` counts the lines that have been given.
  */
-async function pageOfSums(call: Call, walk: Walk<CarriedSums>, question: Question, by: SumKind): Promise<Page> {
+async function pageOfSums(call: Call, walk: Walk<Sum[]>, question: Question, by: SumKind): Promise<Page> {
   const { reader } = walk;
   if (!reader) return { lines: [], cursor: await walk.nextCursor(walk.position) };
   const sums = new MonthSums(by, question.months, walk.carried);
@@ -226,7 +211,7 @@ async function pageOfSums(call: Call, walk: Walk<CarriedSums>, question: Questio
 
   const all = sums.lines();
   const start = position - POSITIONS;
-  const end = start + Math.min(question.pageSize, MOST_SUM_LINES);
+  const end = start + question.pageSize;
   const lines = all.slice(start, end);
   if (end >= all.length) return { lines };
   const hasCounted = walk.position < POSITIONS;
