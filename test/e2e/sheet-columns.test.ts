@@ -6,7 +6,7 @@ import { onPlatformsBySuite } from '../support/deployments.ts';
 import { makeFolder, removeFolder } from '../support/files.ts';
 import { ROOT } from '../support/synthesize.ts';
 
-const HEADER = 'Subscriber ID,Person Code,Status,Death Date,Phone';
+const TOP = 'Subscriber ID,Person Code,Status,Death Date,Phone\nS2,01,Active,,\nS3,01,Active,,';
 
 onPlatformsBySuite((app) => {
   const run = (...args) => runCli([...args, '--server', app.base], ROOT, DUMMY_AWS);
@@ -15,13 +15,13 @@ onPlatformsBySuite((app) => {
     const folder = makeFolder();
     onTestFinished(() => removeFolder(folder));
     const file = join(folder, 'first.csv');
-    writeFileSync(file, `${HEADER}\nS1,01,Hold,,555-0101\nS1,02,Active,,\nS1,03,Active,,\n`);
+    writeFileSync(file, `${TOP}\nS1,01,Hold,,555-0101\nS1,02,Active,,\nS1,03,Active,,\n`);
     const flags = ['--column', 'member=Subscriber ID+Person Code', '--status', 'Hold=member', '--keep-column', 'Phone'];
 
     const first = await run('import', file, '--roster', 'family', ...flags);
     const next = await app.importUpload(
       'inbox/rosters/family/next',
-      Buffer.from(`${HEADER}\nS1,01,Hold,,555-0102\nS1,02,Termed,,\nS1,03,Active,2025-02-17,\n`),
+      Buffer.from(`${TOP}\nS1,01,Hold,,555-0102\nS1,02,Termed,,\nS1,03,Active,2025-02-17,\n`),
     );
 
     expect(first.code).toBe(0);
