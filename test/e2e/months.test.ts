@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { createValidator } from '../../shared/fhir/validation/validator.ts';
-import { runCli } from '../support/cli.ts';
+import { DUMMY_AWS, runCli } from '../support/cli.ts';
 import { byIdentifier, group, member, person } from '../support/data/resources.ts';
 import { onPlatformsBySuite } from '../support/deployments.ts';
 
@@ -33,10 +33,9 @@ onPlatformsBySuite((app) => {
     await app.load([group('paid', [member('a', { provider: 'one' }), 'b'])], { asOf: '2026-01' });
     const months = 'Group/paid/$member-months?from=2026-01&to=2026-03';
 
-    const command = await runCli([
-      ...['member-months', 'Group/paid', '--from', '2026-01', '--to', '2026-03'],
-      ...['--by', 'month', '--restated', '--csv', '--server', app.base],
-    ]);
+    const range = ['Group/paid', '--from', '2026-01', '--to', '2026-03'];
+    const flags = ['--by', 'month', '--restated', '--csv', '--server', app.base];
+    const command = await runCli(['member-months', ...range, ...flags], undefined, DUMMY_AWS);
 
     expect(await memberIds('Group/paid/$members?on=2026-01-15&_count=1')).toEqual(['M-a', 'M-b']);
     expect(await memberIds('Group/paid/$members?on=2026-01-15&restated=true&_count=1')).toEqual(['M-a', 'M-c', 'M-d']);
@@ -48,7 +47,7 @@ onPlatformsBySuite((app) => {
       { month: '2026-03', providerId: 'Practitioner/two', members: 3 },
     ]);
     expect(validate(await app.json(months))).toEqual([]);
-    expect(command.stdout.trim()).toBe('month,members\r\n2026-01,3\r\n2026-02,3\r\n2026-03,3');
+    expect(command.stdout.trim(), command.stderr).toBe('month,members\r\n2026-01,3\r\n2026-02,3\r\n2026-03,3');
     expect(command.stderr).toContain('has no file for 2026-03');
   });
 
