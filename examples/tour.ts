@@ -41,10 +41,14 @@ console.log(`Subscribing to Group/aco-1 at ${server.base}`);
 await subscribe(backend, receiver.origin, secret, 'Group/aco-1');
 await showNextNotification();
 
-for (const month of ['january.ndjson', 'february.ndjson']) {
-  console.log(`\nImporting examples/${month}`);
-  const inputs = [{ name: month, location: import.meta.resolve(`./${month}`) }];
-  const { report } = await runJob(platform, { inputs, options: DEFAULT_OPTIONS });
+const MONTHS = [
+  { file: 'january.ndjson', asOf: '2026-01' },
+  { file: 'february.ndjson', asOf: '2026-02' },
+];
+for (const { file, asOf } of MONTHS) {
+  console.log(`\nImporting examples/${file} --as-of ${asOf}`);
+  const inputs = [{ name: file, location: import.meta.resolve(`./${file}`) }];
+  const { report } = await runJob(platform, { inputs, options: { ...DEFAULT_OPTIONS, asOf } });
   showIndented(reportText(report));
   await showNextNotification();
 }
