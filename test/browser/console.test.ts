@@ -293,6 +293,30 @@ describe.each(Object.keys(PLATFORMS))('%s', (name) => {
     await check(`${MARKUP} has that id, and joined in version 1.`);
   });
 
+  test("a job's questions about columns are answered over the rows, and the answers last", async () => {
+    const { page } = ui;
+    const month = 'Subscriber ID,Person Code,Status,Closed On\nS1,01,Hold,2025-01-31\n';
+    async function confirm() {
+      await ui.press('Preview');
+      await ui.press('Confirm the import');
+      await ui.see('Rosters that changed');
+    }
+    await ui.go('import?roster=families');
+    await ui.drop({ 'may.csv': month });
+    await check('may be the id of a whole family');
+    await ui.press('Join it with “Person Code”');
+    await ui.press('Leave it out');
+    await page.getByLabel('Other statuses').fill('Hold=member');
+    await confirm();
+
+    await ui.go('import?roster=families');
+    await ui.drop({ 'june.csv': `${month}S1,02,Active,\n` });
+    await confirm();
+    await ui.go('rosters/families');
+
+    await rows('Changes').toEqual([expect.stringMatching(/^Joined .*S1\+02/)]);
+  });
+
   test('a job is cancelled, and one that has stopped is resumed', async () => {
     /** Starts a job that waits for its file. */
     async function held(id) {
