@@ -20,6 +20,9 @@ const BODIES = {
   'confirm-attribution-list': parameters(),
 };
 
+/** Those that are asked by GET and need parameters. */
+const QUERIES = { 'member-months': '?from=2026-01&to=2026-01' };
+
 test('metadata is valid, and everything that it advertises answers', async () => {
   using sim = simulation();
   const { json } = await sim.read('metadata');
@@ -43,7 +46,8 @@ test('metadata is valid, and everything that it advertises answers', async () =>
     if (status >= 300) failures.push(`${method} ${path} ${status}`);
     calls++;
   }
-  const operate = (under, { name }) => call(BODIES[name] ? 'POST' : 'GET', `${under}$${name}`, BODIES[name]);
+  const operate = (under, { name }) =>
+    call(BODIES[name] ? 'POST' : 'GET', `${under}$${name}${QUERIES[name] ?? ''}`, BODIES[name]);
 
   for (const operation of systemOperations) await operate('', operation);
   // Some edits would wait for the import that this has started.
