@@ -6,14 +6,14 @@ import { hrefOf } from '../parts/route.ts';
 
 type Found = TimelineLine & { id: string };
 
-/** The last change of a Patient on this roster, for each Patient that has this identifier. */
+/** The last change of a Patient on this roster, for each Patient that has this identifier. A renewal is none. */
 async function findOnRoster(roster: string, memberId: string, signal: AbortSignal): Promise<Found[]> {
   const identifier = memberId.replace(/[\\,|$]/g, '\\$&');
   const path = withQuery('Patient', { identifier, _count: 5 });
   const patients = await askJson<Bundle<{ id: string }>>(path, { signal });
   async function lastChangeOf(id: string): Promise<Found[]> {
     const { lines } = await readListing<TimelineLine>(`Patient/${id}/$timeline?_count=1000`, signal);
-    const last = lines.findLast(({ group }) => group === `Group/${roster}`);
+    const last = lines.findLast(({ group, change }) => group === `Group/${roster}` && change !== 'extended');
     return last ? [{ id, ...last }] : [];
   }
   const changes = await Promise.all((patients.entry ?? []).map(({ resource }) => lastChangeOf(resource.id)));
@@ -26,9 +26,10 @@ export function FoundById({ roster, search }: { roster: string; search: string }
   if (found.length === 0) return null;
   return (
     <div class="notice good" role="status">
-      {found.map(({ id, name = id, change, version }) => (
+      {found.map(({ id, name = id, change, version, asOf }) => (
         <p key={id}>
-          <a href={hrefOf(`patients/${id}`)}>{name}</a> has that id, and {change} in version {version}.
+          <a href={hrefOf(`patients/${id}`)}>{name}</a> has that id, and {change}{' '}
+          {asOf ? `as of ${asOf}` : `in version ${version}`}.
         </p>
       ))}
     </div>
