@@ -10,7 +10,8 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
   profile: { usage: '--profile <url>', description: 'a profile to check where the type fits; can be repeated' },
   allow: {
     usage: '--allow <rule>',
-    description: 'load lines that break this rule, with a warning; can be repeated; "all" for all but patient-replaced',
+    description:
+      'load lines that break this rule, with a warning; can be repeated; "all" for all but patient-replaced and sheet-count',
   },
   unpackBundles: {
     usage: '--unpack-bundles',
@@ -52,6 +53,15 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
   },
   dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
   sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },
+  headerRow: { usage: '--header-row <n>', description: "the row of a spreadsheet's header, or 0 for none" },
+  skipRow: {
+    usage: '--skip-row <rows>',
+    description: 'rows of a spreadsheet that are no members: 7, 7-9, or 7- for all from there; can be repeated',
+  },
+  memberRow: {
+    usage: '--member-row <rows>',
+    description: 'rows that are members, though unlike the others; can be repeated',
+  },
   idSystem: {
     usage: '--id-system <uri>',
     description: "a spreadsheet's members are the stored Patients with identifiers of this system",
@@ -92,7 +102,7 @@ function jobFlag(name: keyof ChosenOptions): Option {
   const showsDefault = fallback && name !== 'profile';
   const option = new Option(usage, showsDefault ? `${description} (default: ${fallback})` : description);
   if (name === 'profile' || name === 'allow' || name === 'keepColumn') return option.argParser(repeated);
-  if (name === 'sourceBase' || name === 'column' || name === 'status') {
+  if (name === 'sourceBase' || name === 'column' || name === 'skipRow' || name === 'memberRow' || name === 'status') {
     return option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier));
   }
   // Commander calls an option required when it takes a value.

@@ -1,7 +1,17 @@
 import type { Command } from 'commander';
 
 const SIGN_IN_FLAGS = ['client', 'key', 'token'];
-const SHEET_FLAGS = ['column', 'status', 'keepColumn', 'dateOrder', 'sheet', 'idSystem'];
+const SHEET_FLAGS = [
+  'column',
+  'status',
+  'keepColumn',
+  'dateOrder',
+  'sheet',
+  'headerRow',
+  'skipRow',
+  'memberRow',
+  'idSystem',
+];
 
 /** Whether a flag was typed. What the environment sets is there for other commands too. */
 type IsTyped = (name: string) => boolean;

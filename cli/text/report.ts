@@ -7,6 +7,7 @@ import { countsLines } from './roster.ts';
 const KINDS_SHOWN = 15;
 const GROUPS_SHOWN = 20;
 const SKIPPED_FILES_SHOWN = 10;
+const ROWS_SHOWN_AT_EACH_END = 5;
 
 /** Where a job's outcome files are, and its rejected lines. */
 export interface ReportPaths {
@@ -64,7 +65,8 @@ function sameMembersLines(group: DayReport): string[] {
   return [`Group/${group.id}${dayText(group)}: the same members, so no new version.`];
 }
 
-function sheetLines({ file, sheet, rows, columns, unused, dateOrder, idSystem }: SheetReport): string[] {
+function sheetLines(report: SheetReport): string[] {
+  const { file, sheet, rows, columns, unused, dateOrder, idSystem } = report;
   const quoted = (header: string): string => JSON.stringify(header);
   let heading = `Read ${plural(rows, 'row')} of ${file}`;
   if (sheet) heading += `, sheet ${quoted(sheet)}`;
@@ -73,6 +75,26 @@ function sheetLines({ file, sheet, rows, columns, unused, dateOrder, idSystem }:
   const lines = [heading, `  ${used.join(', ')}`];
   if (unused.length > 0) lines.push(`  not used: ${unused.map(quoted).join(', ')}`);
   if (idSystem) lines.push(`  members are the Patients with identifiers of ${idSystem}`);
+  return [...lines, ...leftOutLines(report)];
+}
+
+function leftOutLines({
+  repeated = 0,
+  passedOver = [],
+  passedOverCount = 0,
+  unreadSheets = [],
+}: SheetReport): string[] {
+  const lines: string[] = [];
+  if (repeated > 0) lines.push(`  ${plural(repeated, 'repeated row')}, counted once`);
+  // Titles come first, and totals and footers last.
+  const isShown = (at: number): boolean =>
+    at < ROWS_SHOWN_AT_EACH_END || at >= passedOver.length - ROWS_SHOWN_AT_EACH_END;
+  const shown = passedOver.filter((_, at) => isShown(at));
+  for (const { row, text, reason } of shown)
+    lines.push(`  passed over row ${row} (${reason}): ${JSON.stringify(text)}`);
+  if (passedOverCount > shown.length) lines.push(`  passed over ${plural(passedOverCount - shown.length, 'more row')}`);
+  const sheets = unreadSheets.map(({ name, hidden }) => `${JSON.stringify(name)}${hidden ? ' (hidden)' : ''}`);
+  if (sheets.length > 0) lines.push(`  sheets not read: ${sheets.join(', ')}`);
   return lines;
 }
 

@@ -45,6 +45,7 @@ const ALLOWABLE = {
   'bundle-link': 'value',
   'bundle-search': 'value',
   'bundle-outside': 'value',
+  'sheet-count': 'incomplete',
   'implicit-rules': 'not-supported',
   'file-type': 'value',
   'binary-ndjson': 'not-supported',
@@ -100,14 +101,15 @@ const WARNINGS = {
   'roster-order': 'duplicate',
   'sheet-cell': 'value',
   'sheet-zeros': 'value',
+  'sheet-unread': 'incomplete',
   'sheet-cut': 'incomplete',
   'sheet-day': 'value',
   'sheet-cancelled': 'value',
   'sheet-column': 'incomplete',
 } as const satisfies Record<string, IssueCode>;
 
-/** `--allow all` is for loading untidy data, and must not also turn one person into another. */
-const ALLOWED_ONLY_BY_NAME: readonly string[] = ['patient-replaced'];
+/** `--allow all` is for loading untidy data, and must not also turn one person into another, or lose members. */
+const ALLOWED_ONLY_BY_NAME: readonly string[] = ['sheet-count', 'patient-replaced'];
 
 const CODES = { ...ALLOWABLE, ...FIXED, ...WARNINGS };
 

@@ -13,6 +13,19 @@ export const LONGEST_LINE = 500 * MIB;
 /** One string or several, as a list. */
 const list = z.union([z.string().transform((one) => [one]), z.array(z.string()).max(100)]);
 
+const ROW_RANGE = /^([1-9]\d{0,8})(?:-([1-9]\d{0,8})?)?$/;
+
+function isRowRange(text: string): boolean {
+  const [, first, last = first] = ROW_RANGE.exec(text) ?? [];
+  return first !== undefined && Number(first) <= Number(last);
+}
+
+const rowRange = z
+  .union([z.string(), z.int().transform(String)])
+  .refine(isRowRange, 'Give a row such as 7, rows such as 7-9, or 7- for that row and all below it');
+/** One or several, as a list of strings. */
+const rowRanges = z.union([z.array(rowRange).max(100), rowRange.transform((one) => [one])]);
+
 /** What a spreadsheet's columns can hold. */
 export const SHEET_FIELDS = [
   'member',
@@ -102,6 +115,11 @@ export const senderOptionsSchema = z.strictObject({
     .optional(),
   dateOrder: z.enum(['mdy', 'dmy']).optional(),
   sheet: z.string().max(200).optional(),
+  /** The row of a spreadsheet's header, or 0 for none. */
+  headerRow: z.int().min(0).max(1000).optional(),
+  /** Rows of a spreadsheet that are no members, and rows that are. */
+  skipRow: rowRanges.optional(),
+  memberRow: rowRanges.optional(),
   /** A spreadsheet's members are the stored Patients with identifiers of this system. Empty to undo that. */
   idSystem: z
     .string()

@@ -113,8 +113,19 @@ function absolute(url: string, source: string | undefined): string {
 
 /** Whatever their `value[x]`, these are not strings. */
 const NOT_TEXT =
-  /^(windowSize|batchSize|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
-const LISTS = ['input', 'contentEncoding', 'profile', 'allow', 'sourceBase', 'column', 'status', 'keepColumn'];
+  /^(windowSize|batchSize|headerRow|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
+const LISTS = [
+  'input',
+  'contentEncoding',
+  'profile',
+  'allow',
+  'sourceBase',
+  'column',
+  'skipRow',
+  'memberRow',
+  'status',
+  'keepColumn',
+];
 const SYNONYMS = new Map([
   ['source', 'input'],
   ['resourceType', 'type'],

@@ -86,6 +86,18 @@ export interface OutcomeFile {
   count: number;
 }
 
+export interface PassedOverRow {
+  row: number;
+  text: string;
+  /** `skipped` is by `--skip-row`, now or before. */
+  reason: 'title' | 'header' | 'total' | 'subtotal' | 'trailer' | 'footer' | 'skipped';
+}
+
+export interface UnreadSheet {
+  name: string;
+  hidden?: true;
+}
+
 /** How a spreadsheet was read. */
 export interface SheetReport {
   file: string;
@@ -94,6 +106,15 @@ export interface SheetReport {
   headerRow: number;
   /** How many rows name a member, repeated ones too. */
   rows: number;
+  /** How many of `rows` are the same as an earlier one in every column that is read. The first release gave none of these five. */
+  repeated?: number;
+  /** The first and the last of the rows that are no member's, the header aside. */
+  passedOver?: PassedOverRow[];
+  passedOverCount?: number;
+  /** Empty rows above the last that has anything. */
+  blank?: number;
+  /** The workbook's other sheets that have data. */
+  unreadSheets?: UnreadSheet[];
   /** Headers by field, and the headers that were taken for none. */
   columns: Record<string, string>;
   unused: string[];

@@ -28,6 +28,21 @@ export interface Choices {
   numberedHeaders?: Record<string, string>;
   /** The first release began this roster, and knew fewer headers. */
   isFromFirstRelease?: boolean;
+  rows?: RememberedRows;
+}
+
+/** What a roster remembers of its files' rows. A row is kept as a digest, since it may be about a patient. */
+export interface RememberedRows {
+  /** As `--header-row` gave it. */
+  headerRow?: number;
+  skipped?: string[];
+  /** Rows that were skipped with everything below them. */
+  skippedToEnd?: string[];
+  members?: string[];
+  /** By how many the count in the last file's trailer was over its members' rows. */
+  countedBeside?: number;
+  /** Those that the workbook had. */
+  sheetNames?: string[];
 }
 
 /** What a roster keeps from one month to the next. */
@@ -70,6 +85,7 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     statuses: overrideStatuses(earlier, flagged),
     kept: flagged.kept ?? earlier.kept,
     settled: earlier.settled,
+    rows: earlier.rows,
     numberedHeaders: earlier.numberedHeaders,
     isFromFirstRelease: earlier.isFromFirstRelease,
   };

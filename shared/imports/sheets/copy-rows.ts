@@ -4,67 +4,54 @@ import { LF } from '../../json/bytes.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
-import { type PinnedFile, streamFile } from '../inputs/input.ts';
+import { type PinnedFile, readFile, streamFile } from '../inputs/input.ts';
 import type { Copies } from '../unpack/copies.ts';
 import { fromStart } from '../unpack/stage.ts';
-import type { ColumnIndexes } from './columns.ts';
-import type { MemberRow, RosterSheet, SheetHead } from './member-rows.ts';
+import type { MemberRow, RosterSheet } from './member-rows.ts';
 import type { MonthRows } from './months.ts';
+import type { SheetSummary } from './read-sheet.ts';
 
 const ROWS_PER_LINE = 1000;
 /** So many rows at a time are put in the order of their months. More would make for fewer reads, and take more memory. */
 const ROWS_SORTED_AT_ONCE = 50_000;
 
-/** A head as the copy has it, where `places` are its `columnIndexes`. */
-type StoredHead = Omit<SheetHead, 'columnIndexes'> & { places: ColumnIndexes };
+/** The copy ends with this many digits, which say where its summary starts. */
+const OFFSET_DIGITS = 15;
+
+export interface CopiedSheet {
+  sheet: RosterSheet;
+  summary: SheetSummary;
+}
 
 /**
- * Copies a sheet's rows into the job's working space, since they are gone through four times. The copy has the head on
- * its first line, and a list of rows on each line after it.
+ * Copies a sheet's rows into the job's working space, with a list of them on each line. The summary follows, so that a
+ * later try of the task, which finds the copy made, has that too.
  */
 export async function copyRows(
   context: JobContext,
   copies: Copies,
   file: string,
-  headAndRows: AsyncIterable<SheetHead | MemberRow>,
-): Promise<RosterSheet> {
-  const copy = await copies.stage(file, fromStart(encode(headAndRows)));
-  return { file, head: await readHead(context, copy), rows: () => readRows(context, copy) };
+  rowsAndSummary: AsyncIterable<MemberRow[] | SheetSummary>,
+): Promise<CopiedSheet> {
+  const copy = await copies.stage(file, fromStart(encode(rowsAndSummary)));
+  const end = copy.size - OFFSET_DIGITS;
+  const start = Number(String(await readFile(context, copy, { start: end, end: copy.size })));
+  const summary: SheetSummary = JSON.parse(String(await readFile(context, copy, { start, end })));
+  return { sheet: { file, head: summary.head, rows: () => readRows(context, copy, start) }, summary };
 }
 
-async function* encode(headAndRows: AsyncIterable<SheetHead | MemberRow>): AsyncGenerator<Buffer> {
-  let rows: MemberRow[] = [];
-  for await (const item of headAndRows) {
-    if ('headers' in item) {
-      const { columnIndexes, ...rest } = item;
-      yield lineOf({ ...rest, places: columnIndexes });
-      continue;
-    }
-    rows.push(item);
-    if (rows.length === ROWS_PER_LINE) {
-      yield lineOf(rows);
-      rows = [];
-    }
+async function* encode(rowsAndSummary: AsyncIterable<MemberRow[] | SheetSummary>): AsyncGenerator<Buffer> {
+  let offset = 0;
+  for await (const item of rowsAndSummary) {
+    const line = Buffer.from(`${JSON.stringify(item)}\n`);
+    yield line;
+    if (Array.isArray(item)) offset += line.length;
   }
-  yield lineOf(rows);
+  yield Buffer.from(String(offset).padStart(OFFSET_DIGITS, '0'));
 }
 
-function lineOf(value: StoredHead | MemberRow[]): Buffer {
-  return Buffer.from(`${JSON.stringify(value)}\n`);
-}
-
-async function readHead(context: JobContext, copy: PinnedFile): Promise<SheetHead> {
-  for await (const line of readLines(context, copy)) {
-    const { places, ...rest }: StoredHead = JSON.parse(line);
-    return { ...rest, columnIndexes: places };
-  }
-  throw new Error("The copy of a spreadsheet's cells is empty.");
-}
-
-async function* readRows(context: JobContext, copy: PinnedFile): AsyncGenerator<MemberRow[]> {
-  for await (const line of readLines(context, copy)) {
-    if (line.startsWith('[')) yield JSON.parse(line);
-  }
+async function* readRows(context: JobContext, copy: PinnedFile, end: number): AsyncGenerator<MemberRow[]> {
+  for await (const line of readLines(context, copy, { start: 0, end })) yield JSON.parse(line);
 }
 
 /**

@@ -12,7 +12,9 @@ import { peek, streamOf } from '../unpack/peek.ts';
 import type { Choices } from './choices.ts';
 import { type Columns, candidatesFor } from './columns.ts';
 import { type PreviewDoubts, previewDoubts } from './preview-doubts.ts';
-import { findHeaderRow, pickSheet, readTopRows, type Workbook } from './workbook.ts';
+import { findHeader } from './rows/header.ts';
+import { rowChoicesOf } from './rows/row-choices.ts';
+import { pickSheet, readTopRows, type Workbook } from './workbook.ts';
 
 const ROWS_SHOWN = 5;
 const COLUMNS_SHOWN = 200;
@@ -44,9 +46,9 @@ export async function previewSheet(bytes: Buffer, choices: Choices): Promise<She
   if (!sheet) return { sheets, headers: [], rows: [], candidates: {}, remembered };
 
   const topRows = await readTopRows(sheet);
-  const headerRow = findHeaderRow(topRows, choices.columns) ?? { number: 0, cells: [] };
-  const headers = headerRow.cells.slice(0, COLUMNS_SHOWN);
-  const below = topRows.filter(({ number, cells }) => number > headerRow.number && cells.some(Boolean));
+  const header = findHeader(topRows, choices, rowChoicesOf({}, choices.rows)) ?? { row: 0, headers: [] };
+  const headers = header.headers.slice(0, COLUMNS_SHOWN);
+  const below = topRows.filter(({ number, cells }) => number > header.row && cells.some(Boolean));
   const rows = below
     .slice(0, ROWS_SHOWN)
     .map(({ cells }) => headers.map((_, index) => cells[index]?.slice(0, CHARACTERS_SHOWN) ?? ''));

@@ -17,11 +17,14 @@ import type { DateField, DateOrder, DateRules } from './dates.ts';
 import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
 import { goneKeptNotices, heldBackNotices, withoutNewPractice } from './held-back.ts';
 import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
-import { headerOf, readMemberRows, type SheetHead } from './member-rows.ts';
+import { headerOf, type SheetHead } from './member-rows.ts';
+import { readSheet } from './read-sheet.ts';
+import { accountForRows } from './rows/account.ts';
+import { rowChoicesOf } from './rows/row-choices.ts';
 import { numberedHeaders, settle, usedColumns } from './settle.ts';
 import { findSnapshots, type SheetSnapshot } from './sheet-days.ts';
 import { statusesUnder } from './status.ts';
-import { type DateOrders, survey } from './survey.ts';
+import { type DateOrders, findDateOrders } from './survey.ts';
 import type { Workbook } from './workbook.ts';
 
 const MAX_UNUSED_HEADERS = 100;
@@ -52,15 +55,18 @@ export async function prepareSheet(
   const choices = await choicesOf(context);
   const flagged = flaggedChoices(job.options);
   const toRead = withoutNewPractice(choices, await rememberedChoices(context, rosterIdOf(job)));
-  const sheet = await copyRows(context, copies, file, readMemberRows(file, workbook, toRead, flagged));
+  const rowChoices = rowChoicesOf(job.options, choices.rows);
+  const reading = readSheet(file, workbook, toRead, flagged, rowChoices);
+  const { sheet, summary } = await copyRows(context, copies, file, reading);
   const { head } = sheet;
+  const accounted = accountForRows(file, summary, rowChoices, job.options.allow);
 
-  const dateOrders = await survey(sheet, choices, flagged);
+  const dateOrders = findDateOrders(sheet, summary.tallies.dates, choices, flagged);
   const rules = cellRulesOf(head, dateOrders, yearOfJob(job), choices);
   const settledChoices = settle(choices, flagged, head.headers);
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
   const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
-  const { rows, notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? [], columnCheck);
+  const { notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? [], columnCheck);
   const kept = findKeptColumns(file, head.headers, choices, flagged);
   const columnNotices = [
     ...columnCheck.finish(),
@@ -70,7 +76,7 @@ export async function prepareSheet(
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
   await addRoster(context, copies, label, {
-    groupLine: head.row,
+    groupLine: Math.max(head.row, 1),
     idSystem,
     hasTaxIds: rules.hasTaxIds,
     snapshots: snapshots.map((snapshot) => asAttributions(snapshot, rules)),
@@ -79,14 +85,14 @@ export async function prepareSheet(
   const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
   const dateOrder = commonOrder(dateOrders);
   return {
-    notices: [...dayNotices, ...columnNotices, ...notices],
+    notices: [...accounted.notices, ...dayNotices, ...columnNotices, ...notices],
     days: snapshots.flatMap(({ day }) => day?.asOf ?? []),
     report: {
       file,
       roster: rosterIdOf(job),
       sheet: head.sheet,
       headerRow: head.row,
-      rows,
+      ...accounted.report,
       columns,
       unused: unusedHeaders(head, choices, kept),
       dateOrder,
@@ -99,6 +105,7 @@ export async function prepareSheet(
       columns: { ...choices.columns, ...columns },
       dateOrder: dateOrder ?? choices.dateOrder,
       zeroLed,
+      rows: accounted.remembered,
     },
   };
 }

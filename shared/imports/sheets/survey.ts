@@ -1,8 +1,11 @@
 import { JobFailure } from '../../jobs/job.ts';
+import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
+import { normalisedId } from '../attributions/attribution.ts';
 import type { Choices } from './choices.ts';
 import { DATE_FIELDS, type DateField, type DateOrder, orderShownBy } from './dates.ts';
-import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
+import { cellName, headerOf, type MemberRow, type RosterSheet, type SheetHead } from './member-rows.ts';
+import { DistinctCounter } from './rows/distinct.ts';
 
 export type DateOrders = Partial<Record<DateField, DateOrder>>;
 
@@ -21,19 +24,49 @@ interface DateTally {
   example: string;
 }
 
-/** Goes through a sheet before anything is made of it. It fails on ids that cannot be mended, and finds the date orders. */
-export async function survey(sheet: RosterSheet, choices: Choices, flagged: Choices): Promise<DateOrders> {
-  const tallies = DATE_FIELDS.map((field): DateTally => ({ field, mdy: 0, dmy: 0, either: 0, example: '' }));
-  let hasMembers = false;
-  for await (const rows of sheet.rows()) {
-    for (const row of rows) {
-      hasMembers = true;
-      refuseRoundedIds(sheet, row);
-      for (const tally of tallies) countDate(sheet, row, tally);
-    }
-  }
-  if (!hasMembers) throw new JobFailure(`${sheet.file} has a header and no members.`);
+/** What is counted of the members' rows while they are copied. */
+export interface Tallies {
+  rows: number;
+  repeated: number;
+  /** Distinct ids. */
+  members: number;
+  dates: DateTally[];
+}
 
+type Sheet = Pick<RosterSheet, 'file' | 'head'>;
+
+/** Looks at each row before anything is made of it. It fails on ids that cannot be mended. */
+export class Survey {
+  readonly #sheet: Sheet;
+  readonly #otherFields: SheetField[];
+  readonly #dates = DATE_FIELDS.map((field): DateTally => ({ field, mdy: 0, dmy: 0, either: 0, example: '' }));
+  readonly #members = new DistinctCounter();
+  readonly #distinctRows = new DistinctCounter();
+  #rows = 0;
+
+  constructor(file: string, head: SheetHead) {
+    this.#sheet = { file, head };
+    this.#otherFields = SHEET_FIELDS.filter((field) => field !== 'member' && head.columnIndexes[field] !== undefined);
+  }
+
+  add(row: MemberRow): void {
+    refuseRoundedIds(this.#sheet, row);
+    for (const tally of this.#dates) countDate(this.#sheet, row, tally);
+    this.#rows++;
+    let text = normalisedId(row.member ?? '');
+    this.#members.add(text);
+    for (const field of this.#otherFields) text += `\n${row[field] ?? ''}`;
+    this.#distinctRows.add(text);
+  }
+
+  finish(): Tallies {
+    const rows = this.#rows;
+    if (rows === 0) throw new JobFailure(`${this.#sheet.file} has a header and no members.`);
+    return { rows, repeated: rows - this.#distinctRows.count, members: this.#members.count, dates: this.#dates };
+  }
+}
+
+export function findDateOrders(sheet: Sheet, tallies: DateTally[], choices: Choices, flagged: Choices): DateOrders {
   const fallback = fallbackOrder(tallies, choices.dateOrder);
   const orders: DateOrders = {};
   for (const tally of tallies) {
@@ -43,7 +76,7 @@ export async function survey(sheet: RosterSheet, choices: Choices, flagged: Choi
   return orders;
 }
 
-function refuseRoundedIds({ file, head }: RosterSheet, row: MemberRow): void {
+function refuseRoundedIds({ file, head }: Sheet, row: MemberRow): void {
   for (const field of ID_FIELDS) {
     if (!ROUNDED_NUMBER.test(row[field] ?? '')) continue;
     throw new JobFailure(
@@ -52,7 +85,7 @@ function refuseRoundedIds({ file, head }: RosterSheet, row: MemberRow): void {
   }
 }
 
-function countDate({ head }: RosterSheet, row: MemberRow, tally: DateTally): void {
+function countDate({ head }: Sheet, row: MemberRow, tally: DateTally): void {
   const cell = row[tally.field];
   if (cell === undefined) return;
   const shown = orderShownBy(cell);
@@ -78,7 +111,7 @@ function fallbackOrder(tallies: DateTally[], chosen: DateOrder | undefined): Dat
 }
 
 function orderOfColumn(
-  { file, head }: RosterSheet,
+  { file, head }: Sheet,
   tally: DateTally,
   flagged: DateOrder | undefined,
   fallback: DateOrder | undefined,

@@ -40,10 +40,10 @@ export function cleanCell(text: string): string {
     .toWellFormed();
 }
 
-/** Takes the first `TOP_ROWS`, and leaves the iterator open for the rest. */
-export async function takeTopRows(rows: AsyncIterator<SheetRow>): Promise<SheetRow[]> {
+/** Takes the first rows, and leaves the iterator open for the rest. */
+export async function takeTopRows(rows: AsyncIterator<SheetRow>, count: number = TOP_ROWS): Promise<SheetRow[]> {
   const top: SheetRow[] = [];
-  while (top.length < TOP_ROWS) {
+  while (top.length < count) {
     const next = await rows.next();
     if (next.done) break;
     top.push(next.value);
@@ -57,13 +57,6 @@ export async function readTopRows(sheet: Sheet): Promise<SheetRow[]> {
   const top = await takeTopRows(rows);
   await rows.return?.();
   return top;
-}
-
-/** The first row with the most known headers or, if no row has any, with the most cells. */
-export function findHeaderRow(rows: SheetRow[], chosen: Columns): SheetRow | undefined {
-  let scores = rows.map(({ cells }) => countKnownHeaders(cells, chosen));
-  if (scores.every((score) => score === 0)) scores = rows.map(({ cells }) => cells.filter(Boolean).length);
-  return rows[scores.indexOf(Math.max(...scores))];
 }
 
 /** The roster's sheet, or else why there is none, in words that follow the file's name. */
@@ -90,7 +83,7 @@ export async function pickSheet({ sheets }: Workbook, choices: Choices, flagged?
   return { sheet: found };
 }
 
-function isSameName(one: string, other: string): boolean {
+export function isSameName(one: string, other: string): boolean {
   return one.trim().toLowerCase() === other.trim().toLowerCase();
 }
 

@@ -76,12 +76,14 @@ export function openCsv(file: string, chunks: AsyncIterable<Buffer>, delimiter: 
 
 async function* readRows(file: string, chunks: AsyncIterable<Buffer>, delimiter: string): AsyncGenerator<SheetRow> {
   let number = 0;
+  let width = 0;
   try {
     const input = Readable.from(afterByteOrderMark(chunks));
     const records: AsyncIterable<string[]> = pipeline(input, parse(optionsFor(delimiter)), () => {});
     for await (const cells of records) {
       number++;
-      if (hasSwallowedRow(cells, delimiter)) throw unclosedQuote(file, number);
+      if (hasSwallowedRow(cells, delimiter, width)) throw unclosedQuote(file, number);
+      if (cells.length > 1) width = cells.length;
       yield { number, cells: cells.map(decodeCell) };
     }
   } catch (error) {
@@ -97,10 +99,25 @@ async function* afterByteOrderMark(chunks: AsyncIterable<Buffer>): AsyncGenerato
   }
 }
 
-/** An address may have lines and a few commas. A cell that has swallowed a row has as many commas as a row. */
-function hasSwallowedRow(cells: string[], delimiter: string): boolean {
-  const partsOfRow = Math.max(cells.length, 3);
-  return cells.some((cell) => /[\r\n]/.test(cell) && cell.split(delimiter).length >= partsOfRow);
+/** `width` is that of the rows before. */
+function hasSwallowedRow(cells: string[], delimiter: string, width: number): boolean {
+  return cells.some((cell) => /[\r\n]/.test(cell) && isRows(cell, cells, delimiter, width));
+}
+
+/** An address may have lines and a few commas. A cell that has swallowed a row has a row's commas, or starts like one. */
+function isRows(cell: string, cells: string[], delimiter: string, width: number): boolean {
+  const parts = cell.split(delimiter).length;
+  if (parts >= Math.max(cells.length, 3)) return true;
+  const hasCellsOfTwoRows = parts + cells.length === width * 2;
+  if (hasCellsOfTwoRows && parts > 1 && cells.length !== width) return true;
+
+  const startOf = (line: string): string =>
+    line.split(delimiter, 1)[0]?.trim().replace(/\d/g, '9').replace(/[a-z]/gi, 'A') ?? '';
+  const [firstLine = ''] = cells[0]?.split(/[\r\n]/, 1) ?? [];
+  const start = startOf(firstLine);
+  const laterLines = cell.split(/[\r\n]+/).slice(1);
+  const isWholeLine = (line: string): boolean => line.includes(delimiter) || cell === cells[0];
+  return start.includes('9') && laterLines.some((line) => isWholeLine(line) && startOf(line) === start);
 }
 
 function unclosedQuote(file: string, row: number): JobFailure {

@@ -1,0 +1,159 @@
+import type { SheetField } from '../../../jobs/options.ts';
+import type { ColumnIndexes } from '../columns.ts';
+import { ERROR_CELL, type SheetRow } from '../workbook.ts';
+import { mayBeLabel } from './labels.ts';
+
+/** What people and programs write for a value that is not there. */
+export const NO_VALUE = /^(null|nan|n\/a|-+)$/i;
+
+const NUMBER = /^\d[\d,]*(\.0+)?$/;
+const DATE = /^(\d{1,2}[/.-]\d{1,2}[/.-]\d{2,4}|\d{4}[/-]\d\d[/-]\d\d|\d{1,2}[ -][a-z]{3}[ -]\d{2,4})($|[ T])/i;
+const PROSE = /[:=]|\p{L}{3} | \p{L}{3}/u;
+const DATE_FIELDS: SheetField[] = ['birthDate', 'start', 'end'];
+const NAME_FIELDS: SheetField[] = ['family', 'given', 'name'];
+
+/** A column counts as one that the members fill if this share of them do. */
+const FILLED_SHARE = 0.9;
+/** Ids without digits are usual in a file if this share of its rows have them. */
+const WORD_SHARE = 1 / 3;
+
+/** `code` is A101 or 12-34, `word` has no digit and no space, and `text` is anything else that reads as words. */
+export type CellKind = 'number' | 'code' | 'date' | 'word' | 'text';
+
+/** `near` is a number or a code, though not of the kind or the length that the others have. */
+export type IdFit = 'same' | 'near' | 'foreign' | 'none';
+
+export function kindOf(cell: string): CellKind {
+  if (NUMBER.test(cell)) return 'number';
+  if (!/\d/.test(cell)) return cell.includes(' ') ? 'text' : 'word';
+  if (DATE.test(cell)) return 'date';
+  return PROSE.test(cell) ? 'text' : 'code';
+}
+
+export function isNumberOrCode(cell: string): boolean {
+  const kind = kindOf(cell);
+  return kind === 'number' || kind === 'code';
+}
+
+export function isValue(cell: string): boolean {
+  return cell !== '' && !NO_VALUE.test(cell) && !ERROR_CELL.test(cell);
+}
+
+/** What the members' rows of one sheet look like. It is learnt from the first rows, so any stretch can be judged by it. */
+export class MemberShape {
+  readonly #indexes: ColumnIndexes;
+  readonly #idColumn: number;
+  readonly #members: string[][];
+  readonly #idLengths = new Map<CellKind, Set<number>>();
+  /** Beside the id's. */
+  readonly filledColumns: number[];
+  /** The first cell, where all the members have the same. */
+  readonly constantFirstCell: string | undefined;
+
+  constructor(sample: SheetRow[], indexes: ColumnIndexes) {
+    this.#indexes = indexes;
+    this.#idColumn = indexes.member ?? 0;
+    this.#members = likelyMembers(sample, this.#idColumn);
+    for (const cells of this.#members) {
+      const id = this.idOf(cells);
+      const lengths = this.#idLengths.get(kindOf(id)) ?? new Set();
+      this.#idLengths.set(kindOf(id), lengths.add(id.length));
+    }
+    const [first = []] = this.#members;
+    this.filledColumns = [...first.keys()].filter((column) => column !== this.#idColumn && this.#isFilled(column));
+    const isConstant = this.#idColumn !== 0 && this.#members.every((cells) => cells[0] === first[0]);
+    this.constantFirstCell = isConstant ? first[0] : undefined;
+  }
+
+  idOf(cells: string[]): string {
+    return cells[this.#idColumn] ?? '';
+  }
+
+  /** Whether one of the first members has this id. */
+  hasSeen(id: string): boolean {
+    return this.#members.some((cells) => this.idOf(cells) === id);
+  }
+
+  fitOf(id: string): IdFit {
+    const kind = kindOf(id);
+    const hasDigit = kind === 'number' || kind === 'code';
+    const lengths = this.#idLengths.get(kind);
+    if (hasDigit) return lengths?.has(id.length) ? 'same' : 'near';
+    if (!isValue(id) || !/[\p{L}\p{N}]/u.test(id)) return 'none';
+    return lengths || this.#members.length === 0 ? 'same' : 'foreign';
+  }
+
+  /** Whether it has a value, with digits or without as the members have, in every column that they fill. */
+  isFilledLikeMember(cells: string[]): boolean {
+    return this.filledColumns.every((column) => {
+      const cell = cells[column] ?? '';
+      if (!isValue(cell)) return false;
+      return this.#members.some((member) => /\d/.test(member[column] ?? '') === /\d/.test(cell));
+    });
+  }
+
+  /** For a row that is not under the header. Where members have only an id, it must have nothing else either. */
+  isLikeMember(cells: string[]): boolean {
+    const id = this.idOf(cells);
+    if (!isNumberOrCode(id) || this.fitOf(id) !== 'same' || mayBeLabel(cells.find(isValue) ?? '')) return false;
+    return this.filledColumns.length > 0 ? this.isFilledLikeMember(cells) : cells.filter(isValue).length === 1;
+  }
+
+  hasNameAndBirthDate(cells: string[]): boolean {
+    return this.#hasName(cells) && looksLikeDate(this.#cellOf('birthDate', cells));
+  }
+
+  /** Whether it has a name, a date or an NPI where the members have theirs. */
+  hasPersonData(cells: string[]): boolean {
+    if (this.#hasName(cells) || /^\d{10}$/.test(this.#cellOf('provider', cells))) return true;
+    return DATE_FIELDS.some((field) => looksLikeDate(this.#cellOf(field, cells)));
+  }
+
+  /** Whether a total under this column may be the sum of its numbers, and so no count. */
+  mayBeSummed(column: number): boolean {
+    if (Object.values(this.#indexes).includes(column)) return false;
+    return this.#members.some((cells) => /^[$-]?[\d,.]+$/.test(cells[column] ?? ''));
+  }
+
+  #hasName(cells: string[]): boolean {
+    return NAME_FIELDS.some((field) => /^\p{L}/u.test(this.#cellOf(field, cells)));
+  }
+
+  #cellOf(field: SheetField, cells: string[]): string {
+    const index = this.#indexes[field];
+    return index === undefined ? '' : (cells[index] ?? '');
+  }
+
+  #isFilled(column: number): boolean {
+    const filling = this.#members.filter((cells) => isValue(cells[column] ?? ''));
+    return filling.length >= this.#members.length * FILLED_SHARE;
+  }
+}
+
+/** Also as Excel's number, or with no marks. */
+function looksLikeDate(cell: string): boolean {
+  return kindOf(cell) === 'date' || /^\d{5,8}$|^\d\d[a-z]{3}\d{2,4}$/i.test(cell);
+}
+
+/** Leaves out whatever may be a footer, since a short file's footers would else pass for what is usual. */
+function likelyMembers(sample: SheetRow[], idColumn: number): string[][] {
+  const idOf = (cells: string[]): string => cells[idColumn] ?? '';
+  const withId = sample.map(({ cells }) => cells).filter((cells) => isValue(idOf(cells)));
+  const unlabelled = orAll(withId, (cells) => !mayBeLabel(cells.find(isValue) ?? ''));
+  const withDigits = unlabelled.filter((cells) => isNumberOrCode(idOf(cells)));
+  const last = withDigits.at(-1);
+  const upToLast = last ? unlabelled.slice(0, unlabelled.indexOf(last) + 1) : unlabelled;
+  const others = upToLast.length - withDigits.length;
+  const areWordsUsual = !last || (others > 1 && others >= upToLast.length * WORD_SHARE);
+  const members = areWordsUsual ? upToLast : withDigits;
+
+  const wide = members.filter((cells) => cells.filter(isValue).length > 1);
+  if (wide.length * 2 >= members.length) return wide;
+  // A last row with nothing else may be a bare count or a note, and is judged by those before it.
+  return members.length > 1 ? members.slice(0, -1) : members;
+}
+
+function orAll(rows: string[][], keeps: (cells: string[]) => boolean): string[][] {
+  const kept = rows.filter(keeps);
+  return kept.length > 0 ? kept : rows;
+}
