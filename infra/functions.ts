@@ -3,6 +3,7 @@ import { SHARED_TYPES } from '../shared/fhir/values/subject.ts';
 import { BLOBS, ROWS } from '../shared/platform/keys.ts';
 import { QUEUES, type QueueName } from '../shared/platform/ports.ts';
 import { LONGEST_TASK_MS } from '../shared/platform/time-limits.ts';
+import { MADE_ID_PREFIX } from '../shared/resources/current.ts';
 
 export type FunctionName = QueueName | 'api' | 'sweep';
 
@@ -68,6 +69,9 @@ const INDEXING = [under(ROWS.termIndex), under(ROWS.changeLog)];
 /** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
 const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
 const LOGGED_GROUPS = under(`${BLOBS.changeLog}Group-`);
+/** The people phase reads whom a roster has had, and for one of format 2 its Patients. */
+const KNOWN_ROWS = [under(groupKey('')), `Patient/${under(MADE_ID_PREFIX)}`];
+const KNOWN_BLOBS = [GROUPS, under(`${BLOBS.resources}Patient/`)];
 /** A revert deletes resources of these types. */
 const REVERTED_TYPES = ['Patient', 'Coverage', 'Practitioner', 'Organization'];
 const REVERTED_ROWS = REVERTED_TYPES.map((type) => `${type}/*`);
@@ -83,10 +87,10 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     definitions: 'validation',
     callsUserHosts: true,
     rows: {
-      read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices), ROWS.rosterSettings],
+      read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices), ROWS.rosterSettings, ...KNOWN_ROWS],
       write: [...JOB, ROWS.ledger],
     },
-    blobs: { read: [...UPLOADS, STAGING], write: [STAGING], remove: [STAGING] },
+    blobs: { read: [...UPLOADS, STAGING, ...KNOWN_BLOBS], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
   },
   window: {

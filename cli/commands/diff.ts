@@ -29,6 +29,8 @@ const INCOMPLETE_ROSTER_RULES = [
   'older-version-won',
   'sheet-cell',
   'sheet-zeros',
+  'former-id',
+  'possible-new-id',
   'sheet-cut',
   'sheet-day',
   'sheet-cancelled',

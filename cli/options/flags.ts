@@ -66,6 +66,10 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     usage: '--id-system <uri>',
     description: "a spreadsheet's members are the stored Patients with identifiers of this system",
   },
+  parts: {
+    usage: '--parts',
+    description: 'the spreadsheets are all the parts of one roster, though they may not look it',
+  },
   batchSize: { usage: '--batch-size <n>', description: 'the most resources that one task writes, up to 20000' },
   dryRun: { usage: '--dry-run', description: 'report what would change, and store nothing' },
   maxErrors: {

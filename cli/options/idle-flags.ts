@@ -11,6 +11,7 @@ const SHEET_FLAGS = [
   'skipRow',
   'memberRow',
   'idSystem',
+  'parts',
 ];
 
 /** Whether a flag was typed. What the environment sets is there for other commands too. */

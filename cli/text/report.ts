@@ -18,7 +18,7 @@ export interface ReportPaths {
 /** A report for people. */
 export function reportText(report: Report, { folder, rejected }: ReportPaths = {}): string {
   const lines = [statusLine(report), totalsLine(report)];
-  if (report.spreadsheet) lines.push(...sheetLines(report.spreadsheet));
+  if (report.spreadsheet) lines.push(...(report.spreadsheets ?? [report.spreadsheet]).flatMap(sheetLines));
   const groups = [...(report.sameMembers ?? []).map(sameMembersLines), ...report.groups.map(groupLines)];
   lines.push(...firstOf(groups, GROUPS_SHOWN, 'Group'));
   const skipped = report.skipped.map(({ file, reason }) => [`Skipped ${file}. ${reason}`]);

@@ -11,6 +11,7 @@ import type { Footprint } from './turns/footprint.ts';
  */
 export const PHASE_QUEUES = {
   prepare: 'start',
+  people: 'start',
   window: 'window',
   members: 'window',
   sort: 'plan',

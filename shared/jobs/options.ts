@@ -125,6 +125,8 @@ export const senderOptionsSchema = z.strictObject({
     .string()
     .regex(/^([A-Za-z][\w+.-]*:\S{1,500})?$/, 'Give the URI of an identifier system')
     .optional(),
+  /** The job's spreadsheets for each day are all the parts of its roster, whatever their names and members suggest. */
+  parts: z.boolean().optional(),
   dryRun: z.boolean(),
   maxErrors: z.int().min(0).optional(),
   /** In percent. */

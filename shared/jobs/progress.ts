@@ -19,6 +19,7 @@ interface Step {
 
 const STEPS: Record<PhaseName, Step> = {
   prepare: { doing: 'preparing', from: 0, to: 0.05 },
+  people: { doing: 'preparing', from: 0.05, to: 0.05 },
   window: { doing: 'checking', from: 0.05, to: 0.4 },
   members: { doing: 'checking', from: 0.4, to: 0.45 },
   sort: { doing: 'planning', from: 0.45, to: 0.47 },

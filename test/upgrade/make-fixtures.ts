@@ -2,9 +2,10 @@
  * Makes a release's fixtures with that release's own code: for each scenario, an embedded store and a dump of the
  * emulated table and bucket.
  *
- *   node test/upgrade/make-fixtures.ts CHECKOUT NAME
+ *   node test/upgrade/make-fixtures.ts CHECKOUT NAME [SCENARIO]
  *
  * CHECKOUT is the released commit after `npm ci`. Each fixture also holds what that release answered to some requests.
+ * SCENARIO makes only that one's, for a release whose other fixtures exist.
  */
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -14,6 +15,7 @@ import { ScanCommand } from '@aws-sdk/client-dynamodb';
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { BUCKET, emptyAws, TABLE } from './empty-aws.ts';
 import { fillFamilies } from './scenarios/families.ts';
+import { fillIds } from './scenarios/ids.ts';
 import { type Clock, runScenario, type Scenario } from './scenarios/release.ts';
 import { fillRosters } from './scenarios/rosters.ts';
 import { fillStore } from './scenarios/store.ts';
@@ -30,7 +32,7 @@ const MODULES = [
   'test/support/aws/emulators.ts',
 ];
 
-const [checkout, name] = process.argv.slice(2);
+const [checkout, name, only] = process.argv.slice(2);
 const released = Object.assign({}, ...(await Promise.all(MODULES.map((path) => import(resolve(checkout, path))))));
 const log = { info() {}, error: console.error, measure() {} };
 
@@ -75,8 +77,11 @@ async function aws(scenario: Scenario, clock: Clock): Promise<object> {
 }
 
 const START = Date.UTC(2026, 11, 1);
+const SCENARIOS = { store: fillStore, rosters: fillRosters, families: fillFamilies, ids: fillIds };
 for (const [platform, make] of Object.entries({ embedded, aws })) {
-  save(`${name}-${platform}`, await make(fillStore, { now: START }));
-  save(`${name}-rosters-${platform}`, await make(fillRosters, { now: START }));
-  save(`${name}-families-${platform}`, await make(fillFamilies, { now: START }));
+  for (const [scenario, fill] of Object.entries(SCENARIOS)) {
+    if (only !== undefined && scenario !== only) continue;
+    const stem = scenario === 'store' ? name : `${name}-${scenario}`;
+    save(`${stem}-${platform}`, await make(fill, { now: START }));
+  }
 }

@@ -12,6 +12,8 @@ export interface Attribution {
   offset?: number;
   /** The sender's id for the person. */
   member: string;
+  /** Where that is not just what the file has, as when it has 123.0. */
+  memberAsWritten?: string;
   /** An id that the sender had for them before. */
   formerId?: string;
   name?: PersonName;
@@ -55,7 +57,7 @@ export interface AttributionSource {
 
 export interface SourceSnapshot {
   day: FileDay | undefined;
-  /** Gives the attributions some at a time. It is called more than once, and must give the same each time. */
+  /** Gives the attributions some at a time. Each try of a task reads them once, and must get the same. */
   read(): AsyncIterable<Attribution[]>;
 }
 

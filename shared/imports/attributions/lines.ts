@@ -1,97 +1,106 @@
 import { openProperty } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { originPrefix } from '../../ndjson/origin.ts';
-import {
-  type Attribution,
-  type AttributionSource,
-  digestOf,
-  practiceKey,
-  providerKey,
-  type SourceSnapshot,
-} from './attribution.ts';
-import type { RosterResources } from './resources.ts';
+import { type Attribution, digestOf, practiceKey, providerKey } from './attribution.ts';
+import type { IdentifiedPart } from './people/identify.ts';
+import type { KnownPeople } from './people/known-people.ts';
+import { respelled } from './people/spelling.ts';
+import type { FoundAttribution, RosterResources } from './resources.ts';
 
-/** Makes the lines of a source's snapshots, which it must be given in their order. Each line starts with its origin. */
+export interface FoundPart extends IdentifiedPart {
+  make: RosterResources;
+}
+
+/** Makes the lines of a job's roster. Each line starts with its origin. */
 export class RosterLines {
-  readonly #source: AttributionSource;
-  readonly #make: RosterResources;
+  readonly #known: KnownPeople;
+  /** By person: the ids of the Patients that theirs replaces. */
+  readonly #replaces = new Map<number, string[]>();
+  /** By person: 1 once their Patient is made. */
+  readonly #hasPatient: Uint8Array;
   #seen = new Seen();
-  /** How many snapshots' people are in `#seen`. */
-  #snapshotsSeen = 0;
 
-  constructor(source: AttributionSource, make: RosterResources) {
-    this.#source = source;
-    this.#make = make;
-  }
-
-  /** A line for each Patient, Practitioner, Organization and Coverage that no newer snapshot has, and then the Group. */
-  async *of(snapshot: SourceSnapshot): AsyncGenerator<Buffer> {
-    const { snapshots } = this.#source;
-    const index = snapshots.indexOf(snapshot);
-    // An earlier try of the task may have stored the lines of the newer snapshots, which are then not asked for.
-    for (const newer of snapshots.slice(this.#snapshotsSeen, index)) await this.#passOver(newer);
-    yield* this.#peopleLines(snapshot);
-    this.#snapshotsSeen = index + 1;
-    // The Group needs as much memory again.
-    if (snapshot === snapshots.at(-1)) this.#seen = new Seen();
-    yield* groupLine(snapshot, this.#source.groupLine, this.#make);
-  }
-
-  async #passOver(snapshot: SourceSnapshot): Promise<void> {
-    for await (const attributions of snapshot.read()) {
-      for (const attribution of attributions) newResources(attribution, this.#seen, this.#make);
+  constructor(known: KnownPeople) {
+    this.#known = known;
+    this.#hasPatient = new Uint8Array(known.size);
+    for (const { by, patient } of known.replaced.values()) {
+      this.#replaces.set(by, [...(this.#replaces.get(by) ?? []), patient].sort());
     }
   }
 
-  /** Each resource is made from the first attribution that names it. */
-  async *#peopleLines(snapshot: SourceSnapshot): AsyncGenerator<Buffer> {
-    for await (const attributions of snapshot.read()) {
+  /** A line for each Patient, Practitioner, Organization and Coverage that no part before this one has had. */
+  async *peopleLines(part: FoundPart): AsyncGenerator<Buffer> {
+    for await (const attributions of this.#read(part)) {
       const lines: string[] = [];
       for (const attribution of attributions) {
-        for (const resource of newResources(attribution, this.#seen, this.#make)) {
+        for (const resource of this.#newResources(attribution, part.make)) {
           lines.push(`${originOf(attribution.line, attribution.offset)}${JSON.stringify(resource)}\n`);
         }
       }
       yield Buffer.from(lines.join(''));
     }
   }
-}
 
-function newResources(attribution: Attribution, seen: Seen, make: RosterResources): JsonObject[] {
-  const { member, coverage } = attribution;
-  const provider = providerKey(attribution);
-  const practice = practiceKey(attribution);
-  const resources: JsonObject[] = [];
-  if (seen.addIfNew('member', member)) {
-    const patient = make.patient(attribution);
-    if (patient) resources.push(patient);
+  /** To be called after the last `peopleLines`, since a Group needs as much memory again. */
+  forgetResources(): void {
+    this.#seen = new Seen();
   }
-  if (provider && seen.addIfNew('provider', provider)) resources.push(make.practitioner(attribution));
-  if (practice && seen.addIfNew('practice', practice)) resources.push(make.organization(attribution));
-  if (coverage && seen.addIfNew('coverage', member, coverage)) resources.push(make.coverage(attribution));
-  return resources;
-}
 
-/** The Group, with `line` as its origin. Attributions that say the same give one entry. */
-async function* groupLine(snapshot: SourceSnapshot, line: number, make: RosterResources): AsyncGenerator<Buffer> {
-  const origin = originOf(line);
-  const group = JSON.stringify(make.group());
-  const seen = new Seen();
-  let hasEntries = false;
-  for await (const attributions of snapshot.read()) {
-    const entries: string[] = [];
-    for (const attribution of attributions) {
-      const { member, coverage, end } = attribution;
-      const start = attribution.isCancelled ? 'cancelled' : attribution.start;
-      const isNew = seen.addIfNew(member, providerKey(attribution), practiceKey(attribution), coverage, start, end);
-      if (isNew) entries.push(JSON.stringify(make.entry(attribution)));
+  /** The Group of one snapshot's parts, as a line of the part `holder`. Attributions that say the same give one entry. */
+  async *groupLine(parts: FoundPart[], holder: FoundPart): AsyncGenerator<Buffer> {
+    const origin = originOf(holder.source.groupLine);
+    const group = JSON.stringify(holder.make.group());
+    const seen = new Seen();
+    let hasEntries = false;
+    for (const part of parts) {
+      for await (const attributions of this.#read(part)) {
+        const entries: string[] = [];
+        for (const attribution of attributions) {
+          if (seen.addIfNew(...entryKey(attribution))) entries.push(JSON.stringify(part.make.entry(attribution)));
+        }
+        if (entries.length === 0) continue;
+        const before = hasEntries ? ',' : `${origin}${openProperty(group, 'member')}[`;
+        yield Buffer.from(before + entries.join(','));
+        hasEntries = true;
+      }
     }
-    if (entries.length === 0) continue;
-    const before = hasEntries ? ',' : `${origin}${openProperty(group, 'member')}[`;
-    yield Buffer.from(before + entries.join(','));
-    hasEntries = true;
+    yield Buffer.from(hasEntries ? ']}\n' : `${origin}${group}\n`);
   }
-  yield Buffer.from(hasEntries ? ']}\n' : `${origin}${group}\n`);
+
+  /** Each resource is made from the first attribution that names it. */
+  #newResources(attribution: FoundAttribution, make: RosterResources): JsonObject[] {
+    const { person, firstId, coverage } = attribution;
+    const seen = this.#seen;
+    const provider = providerKey(attribution);
+    const practice = practiceKey(attribution);
+    const resources: JsonObject[] = [];
+    if (!this.#hasPatient[person]) {
+      this.#hasPatient[person] = 1;
+      const patient = make.patient(attribution, this.#replaces.get(person));
+      if (patient) resources.push(patient);
+    }
+    if (provider && seen.addIfNew('provider', provider)) resources.push(make.practitioner(attribution));
+    if (practice && seen.addIfNew('practice', practice)) resources.push(make.organization(attribution));
+    if (coverage && seen.addIfNew('coverage', firstId, coverage)) resources.push(make.coverage(attribution));
+    return resources;
+  }
+
+  async *#read({ read, people, source }: FoundPart): AsyncGenerator<FoundAttribution[]> {
+    let count = 0;
+    const found = (attribution: Attribution): FoundAttribution => {
+      const person = people.get(count++, 'person');
+      const pattern = source.idSystem ? undefined : this.#known.patternOf(person);
+      const firstId = pattern === undefined ? attribution.member : respelled(attribution.member, pattern);
+      return Object.assign(attribution, { person, firstId });
+    };
+    for await (const attributions of read()) yield attributions.map(found);
+  }
+}
+
+function entryKey(attribution: FoundAttribution): (string | undefined)[] {
+  const { firstId, coverage, end } = attribution;
+  const start = attribution.isCancelled ? 'cancelled' : attribution.start;
+  return [firstId, providerKey(attribution), practiceKey(attribution), coverage, start, end];
 }
 
 function originOf(line: number, offset = 0): string {

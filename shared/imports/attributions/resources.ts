@@ -20,6 +20,13 @@ const TAX_ID = 'urn:oid:2.16.840.1.113883.4.4';
 const MEMBER_NUMBER = { coding: [{ system: 'http://terminology.hl7.org/CodeSystem/v2-0203', code: 'MB' }] };
 const ID_HEX_DIGITS = 32;
 
+/** An attribution whose person has been found among those of the roster. */
+export interface FoundAttribution extends Attribution {
+  person: number;
+  /** Their id as it was first spelled, which their Patient's and their Coverages' ids are made from. */
+  firstId: string;
+}
+
 /** Makes the FHIR of one roster's attributions. */
 export class RosterResources {
   readonly #roster: string;
@@ -29,7 +36,7 @@ export class RosterResources {
   readonly #idSystem: string | undefined;
   readonly #practiceSystem: string;
 
-  constructor(roster: string, version: FhirVersion, { idSystem, hasTaxIds }: AttributionSource) {
+  constructor(roster: string, version: FhirVersion, { idSystem, hasTaxIds }: Omit<AttributionSource, 'snapshots'>) {
     this.#roster = roster;
     this.#version = version;
     this.#isR5OrLater = version === 'R5' || version === 'R6';
@@ -48,11 +55,11 @@ export class RosterResources {
   }
 
   /** An item of `Group.member`. */
-  entry(attribution: Attribution): JsonObject {
-    const { member, coverage, providerName, practiceName, start, end, isCancelled } = attribution;
+  entry(attribution: FoundAttribution): JsonObject {
+    const { firstId, coverage, providerName, practiceName, start, end, isCancelled } = attribution;
     const extension: JsonObject[] = [];
     if (coverage) {
-      const reference = `Coverage/${this.#id(member, coverage)}`;
+      const reference = `Coverage/${this.#id(firstId, coverage)}`;
       extension.push({ url: COVERAGE_REFERENCE, valueReference: { reference } });
     }
     const provider = providerKey(attribution);
@@ -75,18 +82,20 @@ export class RosterResources {
     };
   }
 
-  /** Undefined if the members are stored already. */
-  patient({ member, name, gender, birthDate, deathDate, kept }: Attribution): JsonObject | undefined {
+  /** Undefined if the members are stored already. `replaces` has the ids of the Patients of their former ids. */
+  patient(attribution: FoundAttribution, replaces?: string[]): JsonObject | undefined {
+    const { member, firstId, name, gender, birthDate, deathDate, kept } = attribution;
     if (this.#idSystem) return undefined;
     return {
       resourceType: 'Patient',
-      id: this.#id(member),
+      id: patientIdOf(this.#roster, firstId),
       extension: kept && keptExtensions(kept),
       identifier: [{ type: MEMBER_NUMBER, system: this.#system('member'), value: member }],
       name: name ? [name] : undefined,
       gender,
       birthDate,
       deceasedDateTime: deathDate,
+      link: replaces?.map((id) => ({ other: { reference: `Patient/${id}` }, type: 'replaces' })),
     };
   }
 
@@ -110,10 +119,10 @@ export class RosterResources {
     };
   }
 
-  coverage(attribution: Attribution): JsonObject {
+  coverage(attribution: FoundAttribution): JsonObject {
     const coverage: JsonObject = {
       resourceType: 'Coverage',
-      id: this.#id(attribution.member, attribution.coverage ?? ''),
+      id: this.#id(attribution.firstId, attribution.coverage ?? ''),
       status: 'active',
       type: { text: attribution.coverage },
       beneficiary: this.#patientReference(attribution),
@@ -128,8 +137,8 @@ export class RosterResources {
     return { system: this.#system('provider'), value: provider };
   }
 
-  #patientReference({ member, name }: Attribution): JsonObject {
-    if (!this.#idSystem) return { reference: `Patient/${this.#id(member)}` };
+  #patientReference({ member, firstId, name }: FoundAttribution): JsonObject {
+    if (!this.#idSystem) return { reference: `Patient/${patientIdOf(this.#roster, firstId)}` };
     return { identifier: { system: this.#idSystem, value: member }, display: name && displayOf(name) };
   }
 
@@ -146,6 +155,11 @@ export class RosterResources {
   #system(kind: 'member' | 'provider' | 'practice'): string {
     return `${ROSTERLINE}roster/${this.#roster}/${kind}`;
   }
+}
+
+/** It is stored, so its form must not change. */
+export function patientIdOf(roster: string, firstId: string): string {
+  return madeId(`${roster}\n${normalisedId(firstId)}`);
 }
 
 function madeId(text: string): string {

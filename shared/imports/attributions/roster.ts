@@ -1,14 +1,28 @@
 import { hasGroup } from '../../auth/principal.ts';
 import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
+import { LF } from '../../json/bytes.ts';
+import type { Day } from '../../rosters/calendar/day.ts';
+import { compareDays } from '../inputs/file-day.ts';
+import { type PinnedFile, streamFile } from '../inputs/input.ts';
 import { storedId } from '../namespace/ids.ts';
 import type { Label } from '../plan/layout.ts';
 import type { Copies } from '../unpack/copies.ts';
-import type { AttributionSource } from './attribution.ts';
-import { RosterLines } from './lines.ts';
-import { RosterResources } from './resources.ts';
+import { fromStart } from '../unpack/stage.ts';
+import type { Attribution, AttributionSource } from './attribution.ts';
+import type { StagedPart } from './staged-part.ts';
 
 /** The roster of a check that stores nothing, and names none. */
 export const UNNAMED_ROSTER = 'roster';
+
+export interface RosterPart extends Omit<StagedPart, 'copy'> {
+  read(): AsyncIterable<Attribution[]>;
+}
+
+/** All that a job has of its roster for one day. */
+export interface RosterSnapshot {
+  asOf: Day | undefined;
+  parts: RosterPart[];
+}
 
 /** The id that the job's Group is stored under. It fails the job if the sender may not write that Group. */
 export function rosterIdOf({ options, sender }: Job): string {
@@ -17,16 +31,43 @@ export function rosterIdOf({ options, sender }: Job): string {
   return roster;
 }
 
-/** Adds a file of lines to the job for each snapshot: the people whom it is the newest to name, and its Group. */
+/** Copies a file's attributions for the people phase, which makes the roster of all the job's files together. */
 export async function addRoster(
   { job }: JobContext,
   copies: Copies,
   label: Label,
-  source: AttributionSource,
+  { snapshots, ...source }: AttributionSource,
 ): Promise<void> {
-  const lines = new RosterLines(source, new RosterResources(rosterIdOf(job), job.options.fhirVersion, source));
-  for (const snapshot of source.snapshots) {
-    // The people's ids follow from the Group's, which is in the job's namespace already.
-    await copies.add({ ...label, day: snapshot.day, hasOrigins: true, hasStoredIds: true }, () => lines.of(snapshot));
+  // This fails early for a sender who may not write the roster.
+  rosterIdOf(job);
+  for (const { day, read } of snapshots) {
+    const lines = encode(read());
+    const copy = await copies.stage(label.name, fromStart(lines));
+    // An earlier try may have made the copy. The source is read all the same, since it checks its rows as it goes.
+    for await (const _line of lines);
+    copies.rosterParts.push({ label: { ...label, day }, source, copy });
+  }
+}
+
+/** The newest first. Each has its parts in the order of the job's files. */
+export function snapshotsOf(context: JobContext, staged: StagedPart[]): RosterSnapshot[] {
+  const parts = staged.map(({ copy, ...part }) => ({ ...part, read: () => decode(context, copy) }));
+  const byDay = Map.groupBy(parts, ({ label }) => label.day?.asOf);
+  const snapshots = Array.from(byDay, ([asOf, ofDay]) => ({ asOf, parts: ofDay }));
+  return snapshots.sort((a, b) => compareDays(b.asOf, a.asOf));
+}
+
+async function* encode(batches: AsyncIterable<Attribution[]>): AsyncGenerator<Buffer> {
+  for await (const attributions of batches) yield Buffer.from(`${JSON.stringify(attributions)}\n`);
+}
+
+async function* decode(context: JobContext, copy: PinnedFile): AsyncGenerator<Attribution[]> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of streamFile(context, copy, { start: 0, end: copy.size })) {
+    rest = Buffer.concat([rest, chunk]);
+    for (let end = rest.indexOf(LF); end !== -1; end = rest.indexOf(LF)) {
+      yield JSON.parse(rest.toString('utf8', 0, end));
+      rest = rest.subarray(end + 1);
+    }
   }
 }

@@ -1,60 +1,33 @@
-import { crc32 } from 'node:zlib';
-import { type Attribution, digestOf } from './attribution.ts';
+import { areDifferentPeople, differencesOf, haveOneNameAndBirthDate } from './people/marks.ts';
+import { type Sighting, saysTheSame } from './people/sightings.ts';
 
-/** How an attribution differs from the first with its member id. What only one of them gives is no difference. */
-export interface Differences {
-  firstLine: number;
-  isInSameSnapshot: boolean;
-  inBirthDate: boolean;
-  inName: boolean;
+/** Why two attributions that were taken for one person's may not be. */
+export interface Doubt {
+  /** `two`: they are two people. `maybe two`: only the user can tell. `slip`: one has a mistake. */
+  verdict: 'two' | 'maybe two' | 'slip';
+  /** What the later one has, such as "another name and birth date". */
+  difference: string;
 }
 
-interface Person {
-  line: number;
-  snapshot: number;
-  /** Each of these is empty where it is not given. */
-  birthDate: string;
-  nameChecksum: string;
-}
+/** `isStrict` is for ids that mean stored Patients, where each way to write one may be somebody else's. */
+export function doubtAbout(earlier: Sighting, later: Sighting, isStrict: boolean): Doubt | undefined {
+  if (saysTheSame(earlier, later)) return undefined;
+  const { inName, inGivenName, inBirthDate, inSex } = differencesOf(earlier.marks, later.marks);
+  const differing: string[] = [];
+  if (inName) differing.push('name');
+  if (inBirthDate) differing.push('birth date');
+  if (inSex && differing.length < 2) differing.push('sex');
+  const difference = `another ${differing.join(' and ')}`;
 
-/** Finds out whether the attributions that share a member id are about one person. */
-export class SamePersonCheck {
-  /** By a digest of the member id. A million short strings take far less memory than as many objects. */
-  readonly #firsts = new Map<string, string>();
+  if (areDifferentPeople(earlier.marks, later.marks)) return { verdict: 'two', difference };
+  // From one month to another, anything less is a correction.
+  if (earlier.snapshot !== later.snapshot) return undefined;
 
-  /** Undefined for the first attribution with its member id. `snapshot` numbers those of its source. */
-  compare(attribution: Attribution, snapshot: number): Differences | undefined {
-    const person = personOf(attribution, snapshot);
-    const key = digestOf(attribution.member);
-    const encoded = this.#firsts.get(key);
-    if (encoded === undefined) {
-      this.#firsts.set(key, encode(person));
-      return undefined;
-    }
-    const first = decode(encoded);
-    return {
-      firstLine: first.line,
-      isInSameSnapshot: first.snapshot === snapshot,
-      inBirthDate: differ(first.birthDate, person.birthDate),
-      inName: differ(first.nameChecksum, person.nameChecksum),
-    };
+  if (earlier.written !== later.written && !haveOneNameAndBirthDate(earlier.marks, later.marks)) {
+    if (differing.length > 0) return { verdict: 'maybe two', difference: `another spelling, and ${difference}` };
+    if (isStrict) return { verdict: 'maybe two', difference: 'another spelling' };
   }
-}
-
-function personOf({ line, name, birthDate = '' }: Attribution, snapshot: number): Person {
-  const given = name?.given?.[0] ?? name?.text;
-  return { line, snapshot, birthDate, nameChecksum: given ? String(crc32(given.toUpperCase())) : '' };
-}
-
-function differ(one: string, other: string): boolean {
-  return one !== '' && other !== '' && one !== other;
-}
-
-function encode({ line, snapshot, birthDate, nameChecksum }: Person): string {
-  return [line, snapshot, birthDate, nameChecksum].join(' ');
-}
-
-function decode(text: string): Person {
-  const [line, snapshot, birthDate = '', nameChecksum = ''] = text.split(' ');
-  return { line: Number(line), snapshot: Number(snapshot), birthDate, nameChecksum };
+  // Twins differ in nothing but their given names.
+  if (inGivenName || differing.length > 1) return { verdict: 'maybe two', difference };
+  return differing.length > 0 ? { verdict: 'slip', difference } : undefined;
 }

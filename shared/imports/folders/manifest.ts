@@ -67,7 +67,7 @@ export function contentsOf(file: ManifestFile): Contents {
   return contents;
 }
 
-function tryParseJson(bytes: Buffer): unknown {
+export function tryParseJson(bytes: Buffer): unknown {
   const byteOrder = detectUtf16(bytes);
   const encoding = byteOrder ? `utf-16${byteOrder}` : 'utf-8';
   try {

@@ -113,7 +113,7 @@ function absolute(url: string, source: string | undefined): string {
 
 /** Whatever their `value[x]`, these are not strings. */
 const NOT_TEXT =
-  /^(windowSize|batchSize|headerRow|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
+  /^(windowSize|batchSize|headerRow|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|parts|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
 const LISTS = [
   'input',
   'contentEncoding',

@@ -9,6 +9,7 @@ import { parseDay } from '../../rosters/calendar/day.ts';
 import { admitImport, type ImportRequest } from '../admit.ts';
 import { LARGEST_MANIFEST, parseManifest } from '../folders/manifest.ts';
 import { inputsBesideManifest } from '../folders/match.ts';
+import { parseRosterManifest } from '../folders/roster-manifest.ts';
 import { type Input, pinFile, readPinned } from './input.ts';
 
 export const MANIFEST_SUFFIX = '/manifest.json';
@@ -45,13 +46,15 @@ export async function admitUpload(platform: Platform, upload: Upload, options: J
   const folders = FOLDERS.exec(key)?.groups;
   const namespace = folders?.namespace ?? options.namespace;
   const request: ImportRequest = { id, inputs: [], options: { ...options, namespace }, filedUnder: fileableKey(key) };
+  const roster = senderOptionsSchema.shape.roster.safeParse(folders?.roster).data;
+  if (roster) request.options = { ...request.options, roster };
   if (isInboxFile) {
     request.inputs = [{ name: key.slice(BLOBS.inbox.length), location: key, etag }];
-    const roster = senderOptionsSchema.shape.roster.safeParse(folders?.roster).data;
-    if (roster) request.options = { ...request.options, roster };
   } else {
     try {
-      request.inputs = await batchInputs(platform.blobs, upload);
+      const { inputs, parts } = await readBatch(platform.blobs, upload);
+      request.inputs = inputs;
+      if (parts) request.options = { ...request.options, parts };
     } catch (error) {
       if (!(error instanceof JobFailure)) throw error;
       request.error = error.message;
@@ -84,13 +87,18 @@ function takeFolderDay(request: ImportRequest, path: string): void {
   request.options = { ...request.options, asOf: undefined };
 }
 
-async function batchInputs(blobs: Blobs, { key, etag }: Upload): Promise<Input[]> {
+async function readBatch(blobs: Blobs, { key, etag }: Upload): Promise<{ inputs: Input[]; parts?: boolean }> {
   const file = await pinFile(blobs, key, key, etag);
   const bytes = await readPinned(blobs, file, { start: 0, end: Math.min(file.size, LARGEST_MANIFEST) });
-  const manifest = parseManifest(bytes);
-  if (!manifest) throw new JobFailure(`${key} is not a Bulk Data export manifest: JSON with an "output" list of URLs.`);
+  const ofRoster = parseRosterManifest(bytes);
+  const manifest = ofRoster ?? parseManifest(bytes);
+  if (!manifest)
+    throw new JobFailure(
+      `${key} is not a Bulk Data export manifest: JSON with an "output" list of URLs. Nor is it a list of a roster's files, such as {"files":["north.csv","south.csv"]}.`,
+    );
   const folder = key.slice(0, -MANIFEST_SUFFIX.length);
-  return inputsBesideManifest(manifest, blobs, (path) => `${folder}/${path}`);
+  const inputs = await inputsBesideManifest(manifest, blobs, (path) => `${folder}/${path}`);
+  return { inputs, parts: ofRoster?.parts };
 }
 
 /** The key, unless it would not fit in a report's key or could be read as another path. */

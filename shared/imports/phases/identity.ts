@@ -128,7 +128,7 @@ export async function comparedLines(context: JobContext): Promise<(line: PieceLi
 /** Whether the header of the spreadsheet's member column suggests a family's number. */
 async function hasFamilyColumn(context: JobContext): Promise<boolean> {
   const { sheets } = await readPrepared(context);
-  return speaksOfFamily(sheets[0]?.report.columns.member ?? '');
+  return sheets.some(({ report }) => speaksOfFamily(report.columns.member ?? ''));
 }
 
 export async function readReplacements({ scratch, job }: JobContext): Promise<Replacements> {

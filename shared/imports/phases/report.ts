@@ -1,6 +1,8 @@
 import { type Job, type JobContext, type Phase, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { endingOf } from '../../jobs/tasks/transitions.ts';
+import { storeKnownPeople } from '../attributions/people/store.ts';
+import { rosterIdOf } from '../attributions/roster.ts';
 import { type Input, readInputs, removeUploads } from '../inputs/input.ts';
 import { readTallies, type Tally } from '../plan/batch.ts';
 import { type JobFile, labelsOf } from '../plan/layout.ts';
@@ -27,6 +29,7 @@ import {
   reportKey,
 } from '../reports/report.ts';
 import { rememberChoices } from '../sheets/choice-history.ts';
+import { choicesOfNewest } from '../sheets/part-choices.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { type Dispatched, issuesName, readDispatched } from './dispatch.ts';
 import { readVerdicts } from './guard.ts';
@@ -45,8 +48,9 @@ export const report: Phase = {
     await scratch.putJson(name, await buildReport(context));
     const made = await scratch.json(name);
     if (made.rejectedFile) await writeRejected(context);
-    const storedSheet = made.spreadsheet && made.status === 'completed' && !made.dryRun && job.tasks.roster;
-    if (storedSheet && !isOnlyBackfill(made)) await rememberSheetChoices(context, made);
+    const hasStored = made.status === 'completed' && !made.dryRun && job.tasks.roster;
+    if (hasStored && made.spreadsheet && !isOnlyBackfill(made)) await rememberSheetChoices(context, made);
+    if (hasStored && job.tasks.people) await storeKnownPeople(context, rosterIdOf(job));
     await platform.blobs.write(reportKey(job), Buffer.from(`${JSON.stringify(made, undefined, 2)}\n`));
     await removeUploads(context);
     platform.log.measure('Lines', made.counts.lines);
@@ -64,11 +68,12 @@ function isOnlyBackfill({ groups, sameMembers = [], spreadsheet }: Report): bool
 /** The roster's next spreadsheet is then read in the same way. */
 async function rememberSheetChoices(context: JobContext, { groups }: Report): Promise<void> {
   const { sheets } = await readPrepared(context);
-  for (const { report, choices } of sheets) {
-    const made = groups.find(({ id, backfill }) => id === report.roster && !backfill);
-    const version = made && !made.backfill ? Number(made.version) : undefined;
-    await rememberChoices(context, report.roster, choices, version);
-  }
+  const [newest] = sheets;
+  if (!newest) return;
+  const { roster } = newest.report;
+  const made = groups.find(({ id, backfill }) => id === roster && !backfill);
+  const version = made && !made.backfill ? Number(made.version) : undefined;
+  await rememberChoices(context, roster, choicesOfNewest(newest, sheets), version);
 }
 
 async function buildReport(context: JobContext): Promise<Report> {
@@ -105,6 +110,7 @@ async function buildReport(context: JobContext): Promise<Report> {
     groups: tallies.flatMap(({ groups }) => groups),
     sameMembers: sameMembers.length > 0 ? sameMembers : undefined,
     spreadsheet: prepared.sheets[0]?.report,
+    spreadsheets: prepared.sheets.length > 1 ? prepared.sheets.map((sheet) => sheet.report) : undefined,
     summary: digest.kinds.toSorted(worstFirst).slice(0, REPORTED_KINDS),
     remedy: remedyOf(job, summaries),
     unchecked: unchecked || undefined,

@@ -10,7 +10,9 @@ import { type BatchItem, saveTally, type Tally, writerOf } from '../plan/batch.t
 import { type DatedLine, readGroupLines, toChange, toLine } from '../plan/group-lines.ts';
 import { limitsOf } from '../plan/limits.ts';
 import { directoryOf } from '../plan/preview.ts';
+import { namesakeWarnings } from '../reports/namesakes.ts';
 import type { Notice } from '../unpack/notices.ts';
+import { storedPatientNotices } from './people.ts';
 
 type Found = Required<Omit<Tally, 'counts'>>;
 
@@ -34,6 +36,7 @@ export const roster: Phase = {
         const result = results[lineIndex];
         if (result) await addResult(context, found, line, result, limits.has(id));
       }
+      found.notices.push(...(await storedPatientNotices(context, id)));
     }
     await saveTally(context, 'roster', task, outcomes, found);
   },
@@ -59,7 +62,8 @@ async function addResult(
   }
 
   const { position } = item;
-  const findings = [...warnings, ...largeDropWarning(result, isGuarded)];
+  const namesakes = await namesakeWarnings(context, line, result);
+  const findings = [...warnings, ...largeDropWarning(result, isGuarded), ...namesakes];
   if (position) found.notices.push(...findings.map((finding) => ({ ...position, finding })));
   const split = await splitRosterNotice(context, line);
   if (split) found.notices.push(split);

@@ -137,6 +137,8 @@ export interface Report {
   /** The dated rosters that came with the members that they had. Their day is in the calendar, with no new version. */
   sameMembers?: DayReport[];
   spreadsheet?: SheetReport;
+  /** Each of them, if the job has several. The first is `spreadsheet`. */
+  spreadsheets?: SheetReport[];
   summary: IssueKind[];
   /** Its flags include the `--allow` flags that the job had. */
   remedy?: Remedy;

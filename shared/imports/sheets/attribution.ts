@@ -81,17 +81,32 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
 
   const { row: line, kept } = row;
   const member = asId(row.member ?? '');
+  const memberAsWritten = row.member === member ? undefined : row.member;
   const formerCell = text('formerId');
   const formerId = formerCell && asId(formerCell);
   const name = nameOf(text('family'), text('given'), text('name'));
   const genders = rules.hasCmsSexCodes ? CMS_GENDERS : GENDERS;
   const gender = read('gender', 'is not a gender', (cell) => genders.get(cell.toLowerCase()));
   if (isOffByStatus || (start && end && end < start)) {
-    return { line, member, formerId, name, birthDate, deathDate, gender, kept, end, endedBy, isCancelled: true };
+    return {
+      line,
+      member,
+      memberAsWritten,
+      formerId,
+      name,
+      birthDate,
+      deathDate,
+      gender,
+      kept,
+      end,
+      endedBy,
+      isCancelled: true,
+    };
   }
   return {
     line,
     member,
+    memberAsWritten,
     formerId,
     name,
     birthDate,

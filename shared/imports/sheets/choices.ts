@@ -46,10 +46,7 @@ export interface RememberedRows {
 }
 
 /** What a roster keeps from one month to the next. */
-export interface Remembered extends Choices {
-  /** Digests of some of the member ids that start with a zero. See `LeadingZerosCheck`. */
-  zeroLed?: string[];
-}
+export type Remembered = Choices;
 
 export const choicesKey = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 

@@ -1,15 +1,14 @@
 import type { JobContext } from '../../jobs/job.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
-import type { Attribution, SourceSnapshot } from '../attributions/attribution.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
 import { yearOfJob } from '../inputs/file-day.ts';
 import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { Notice } from '../unpack/notices.ts';
-import { attributionOf, type CellRules } from './attribution.ts';
+import type { CellRules } from './attribution.ts';
 import { ColumnCheck } from './check-columns.ts';
-import { checkRows } from './check-rows.ts';
+import { RowChecker } from './check-rows.ts';
 import { type Choices, flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
 import { joinedColumns } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
@@ -22,7 +21,7 @@ import { readSheet } from './read-sheet.ts';
 import { accountForRows } from './rows/account.ts';
 import { rowChoicesOf } from './rows/row-choices.ts';
 import { numberedHeaders, settle, usedColumns } from './settle.ts';
-import { findSnapshots, type SheetSnapshot } from './sheet-days.ts';
+import { findSnapshots } from './sheet-days.ts';
 import { statusesUnder } from './status.ts';
 import { type DateOrders, findDateOrders } from './survey.ts';
 import type { Workbook } from './workbook.ts';
@@ -40,7 +39,7 @@ export interface PreparedSheet {
 /** What is chosen for the job's roster, by its flags or from before. */
 export async function choicesOf(context: JobContext): Promise<Remembered> {
   const earlier = await rememberedChoices(context, rosterIdOf(context.job));
-  return { ...overrideChoices(earlier, flaggedChoices(context.job.options)), zeroLed: earlier.zeroLed };
+  return overrideChoices(earlier, flaggedChoices(context.job.options));
 }
 
 /** Finds the roster in a workbook, checks its rows, and adds them to the job as attributions. */
@@ -66,21 +65,22 @@ export async function prepareSheet(
   const settledChoices = settle(choices, flagged, head.headers);
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
   const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
-  const { notices, zeroLed } = await checkRows(sheet, snapshots, rules, choices.zeroLed ?? [], columnCheck);
+  const checker = new RowChecker(sheet, rules, columnCheck);
   const kept = findKeptColumns(file, head.headers, choices, flagged);
-  const columnNotices = [
-    ...columnCheck.finish(),
-    ...heldBackNotices(sheet, settledChoices),
-    ...goneKeptNotices(sheet, kept),
-  ];
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
   await addRoster(context, copies, label, {
     groupLine: Math.max(head.row, 1),
     idSystem,
     hasTaxIds: rules.hasTaxIds,
-    snapshots: snapshots.map((snapshot) => asAttributions(snapshot, rules)),
+    snapshots: snapshots.map((snapshot) => ({ day: snapshot.day, read: () => checker.read(snapshot) })),
   });
+  const notices = checker.finish();
+  const columnNotices = [
+    ...columnCheck.finish(),
+    ...heldBackNotices(sheet, settledChoices),
+    ...goneKeptNotices(sheet, kept),
+  ];
 
   const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
   const dateOrder = commonOrder(dateOrders);
@@ -104,17 +104,9 @@ export async function prepareSheet(
       numberedHeaders: numberedHeaders(head.headers, columns),
       columns: { ...choices.columns, ...columns },
       dateOrder: dateOrder ?? choices.dateOrder,
-      zeroLed,
       rows: accounted.remembered,
     },
   };
-}
-
-function asAttributions(snapshot: SheetSnapshot, rules: CellRules): SourceSnapshot {
-  async function* read(): AsyncGenerator<Attribution[]> {
-    for await (const rows of snapshot.rows()) yield rows.map((row) => attributionOf(row, rules));
-  }
-  return { day: snapshot.day, read };
 }
 
 function cellRulesOf(head: SheetHead, orders: DateOrders, thisYear: number, choices: Choices): CellRules {

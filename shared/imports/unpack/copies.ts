@@ -1,4 +1,5 @@
 import type { JobContext } from '../../jobs/job.ts';
+import type { StagedPart } from '../attributions/staged-part.ts';
 import type { PinnedFile } from '../inputs/input.ts';
 import type { JobFile, Label } from '../plan/layout.ts';
 import { fromStart, type Opener, stage } from './stage.ts';
@@ -12,16 +13,18 @@ export type MakeLines = (slot: string, part?: number) => AsyncIterable<Buffer>;
 
 /** The files that one task hands to the windows, in order. Small ones that follow each other share one copy. */
 export class Copies {
+  /** The copies that go to the people phase first. */
+  readonly rosterParts: StagedPart[] = [];
   readonly #files: JobFile[] = [];
   readonly #context: JobContext;
-  readonly #task: number;
+  readonly #task: number | 'people';
   #slotsUsed = 0;
   /** The small files that are waiting to share a copy, and their lines. */
   #sharedLabels: Label[] = [];
   #sharedChunks: Buffer[] = [];
   #sharedBytes = 0;
 
-  constructor(context: JobContext, task: number) {
+  constructor(context: JobContext, task: number | 'people') {
     this.#context = context;
     this.#task = task;
   }

@@ -16,9 +16,13 @@ export function speaksOfFamily(text: string): boolean {
   return FAMILY_SYSTEM.test(text.replace(/^https?:\/\/[^/]*/, ''));
 }
 
+export function isPlaceholder(value: string): boolean {
+  return PLACEHOLDER.test(value.replace(/[\s./-]/g, ''));
+}
+
 /** By its system and value alone, whether an identifier is of one person. With no system it may be anybody's. */
 export function isPersonal([system, value]: Coded): boolean {
-  if (system === '' || PLACEHOLDER.test(value.replace(/[\s./-]/g, ''))) return false;
+  if (system === '' || isPlaceholder(value)) return false;
   return !speaksOfFamily(system);
 }
 
@@ -48,11 +52,11 @@ export function birthDatesDiffer(a: unknown, b: unknown): boolean {
 }
 
 /** The same for two ways to write a name: in any order, case, accents and punctuation. */
-function nameForm(...parts: string[]): string {
+export function nameForm(...parts: string[]): string {
   return wordsOf(parts.join(' ')).sort().join(' ');
 }
 
-function wordsOf(name: string): string[] {
+export function wordsOf(name: string): string[] {
   const plain = name.normalize('NFKD').replace(/[\p{M}'’]/gu, '');
   return plain.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
 }

@@ -300,14 +300,14 @@ test('choices are remembered once a month is stored, and a remembered column tha
   expect(renamed.error).toMatch(/no column "CARD NO", which this roster had for member last time/);
 });
 
-test('ids that have lost their zeros are pointed out, and their letter case changes nobody', async () => {
+test('ids that have lost their zeros or changed their letter case change nobody', async () => {
   using sim = simulation();
   await sim.import(csv(CLEAN), ROSTER);
 
   const lower = await sim.import(csv(withCell(2, 0, 'a102')), ROSTER);
   const short = await sim.import(csv(withCell(3, 0, '103')), ROSTER);
 
-  expect([lower.groups, short.issues]).toMatchObject([[], [{ rule: 'sheet-zeros', line: 4 }]]);
+  expect([lower.groups, short.groups, short.issues]).toEqual([[], [], []]);
 });
 
 test('a resource that came as FHIR is never overwritten, even under an id that a spreadsheet made', async () => {

@@ -1,0 +1,177 @@
+import { isAllowed } from '../../../fhir/rules.ts';
+import { type Job, JobFailure } from '../../../jobs/job.ts';
+import { quote } from '../../../json/value.ts';
+import { isPlaceholder } from '../../../rosters/people/evidence.ts';
+import type { Attribution } from '../attribution.ts';
+import { PartOverlap } from '../parts.ts';
+import type { RosterPart, RosterSnapshot } from '../roster.ts';
+import { type Doubt, doubtAbout } from '../same-person.ts';
+import { dropContradicted, type FormerIdClaim, takeFormerIds } from './former-ids.ts';
+import type { KnownPeople } from './known-people.ts';
+import { areDifferentPeople, marksOf } from './marks.ts';
+import { Matcher, type Sought } from './match.ts';
+import { NumberRows } from './number-rows.ts';
+import { type Sighting, Sightings } from './sightings.ts';
+import { spellingOf, strictSpellingOf } from './spelling.ts';
+import { Warnings } from './warnings.ts';
+
+const MAX_STRICT_CLAIMS = 5000;
+
+/** The person of each of a part's attributions, in their order. */
+type PeopleOfPart = NumberRows<'person'>;
+
+export interface IdentifiedPart extends RosterPart {
+  people: PeopleOfPart;
+}
+
+export interface IdentifierSetting {
+  job: Job;
+  /** It gains the job's people. */
+  known: KnownPeople;
+  /** Whether the ids mean stored Patients, and so count just as they are written. */
+  isStrict: boolean;
+  patientId(member: string): string;
+}
+
+/** Finds out who each attribution is. It must be given the job's snapshots with the newest first. */
+export class Identifier {
+  readonly warnings = new Warnings();
+  /** The first former ids of a roster whose members are stored Patients. Only those Patients can bear them out. */
+  readonly strictClaims: FormerIdClaim[] = [];
+  readonly #setting: IdentifierSetting;
+  readonly #sightings = new Sightings();
+  readonly #matcher: Matcher;
+  /** The names of each snapshot's files. */
+  readonly #files: string[][] = [];
+  /** How many people were known before the job. */
+  readonly #knownBefore: number;
+  #failure: string | undefined;
+
+  constructor(setting: IdentifierSetting) {
+    this.#setting = setting;
+    this.#knownBefore = setting.known.size;
+    this.#matcher = new Matcher(setting.known, this.#sightings);
+  }
+
+  /** `isLate` says that the stored roster has a newer day. */
+  async identify({ parts }: RosterSnapshot, isLate: boolean): Promise<IdentifiedPart[]> {
+    const { job, known, isStrict, patientId } = this.#setting;
+    const files = parts.map(({ label }) => label.name);
+    this.#files.push(files);
+    const snapshot = this.#files.length;
+    const overlap = new PartOverlap(job, files);
+    const claims: FormerIdClaim[] = [];
+    const identified: IdentifiedPart[] = [];
+    for (const [part, { label, source, read }] of parts.entries()) {
+      const people = new NumberRows(['person']);
+      for await (const attributions of read()) {
+        for (const attribution of attributions) {
+          const { line, member, formerId } = attribution;
+          const person = this.#take(attribution, { snapshot, part }, isLate, overlap);
+          people.set(people.append(), 'person', person);
+          const hasFormerId = formerId !== undefined && formerId !== member && !isPlaceholder(formerId);
+          if (!hasFormerId) continue;
+          const claim = { file: label.name, line, person, member, formerId };
+          if (!isStrict) claims.push(claim);
+          else if (this.strictClaims.length < MAX_STRICT_CLAIMS) this.strictClaims.push(claim);
+        }
+      }
+      identified.push({ label, source, read, people });
+    }
+    // Two months that were taken for parts would explain any other fault, so that is looked at first.
+    overlap.check();
+    if (this.#failure !== undefined) throw new JobFailure(this.#failure);
+
+    const found = {
+      known,
+      sightings: this.#sightings,
+      matcher: this.#matcher,
+      warnings: this.warnings,
+      number: snapshot,
+      order: job.order,
+      isOlder: isLate || snapshot > 1,
+      keepsRecord: (person: number) => isLate && person < this.#knownBefore,
+      patientId,
+      fileOf: (part: number) => files[part] ?? '',
+    };
+    dropContradicted(found);
+    takeFormerIds(found, claims);
+    return identified;
+  }
+
+  #take(
+    attribution: Attribution,
+    { snapshot, part }: Pick<Sighting, 'snapshot' | 'part'>,
+    isLate: boolean,
+    overlap: PartOverlap,
+  ): number {
+    const { known, isStrict } = this.#setting;
+    const { member, memberAsWritten, line } = attribution;
+    const spelling = isStrict ? strictSpellingOf(member, memberAsWritten) : spellingOf(member, memberAsWritten);
+    const marks = marksOf(attribution);
+    const sought = { id: member, spelling, marks };
+    const sighting = { snapshot, part, line, written: spelling.written, marks };
+
+    const candidates = known.withCore(spelling.digest);
+    const match = isStrict ? candidates[0] : this.#matcher.choose(candidates, sought);
+    if (match === undefined) this.#warnOfLookalikes(candidates, sought, sighting);
+    const person = match ?? this.#matcher.addNew(candidates, sought);
+
+    const earlier = this.#sightings.allOf(person);
+    const [first] = earlier;
+    overlap.count(person, part, first?.snapshot === snapshot ? first.part : undefined);
+    this.#compare(earlier, sighting);
+    this.#sightings.add(person, sighting);
+    if (match === undefined) return person;
+    if (!first && !isLate) known.update(person, spelling, marks);
+    // An old month's spelling must not push out the one that the roster has today.
+    const hasRoomForPattern = known.otherPatternOf(person) === known.patternOf(person);
+    if (hasRoomForPattern || (!isLate && snapshot === 1)) known.addPattern(person, spelling.pattern);
+    return person;
+  }
+
+  #warnOfLookalikes(candidates: number[], { id, marks }: Sought, sighting: Sighting): void {
+    const { known } = this.#setting;
+    const lookalike = candidates.find((person) => !areDifferentPeople(known.marksOf(person), marks));
+    if (lookalike === undefined) return;
+    const other = this.#sightings.firstOf(lookalike);
+    const whose = other ? `that of ${this.#rowName(other, sighting)}` : 'one that this roster has had';
+    const problem = 'A member id differs from another only in dashes, spaces or leading zeros';
+    const detail = `${quote(id)} is so like ${whose}. They count as two people, since they do not have one name and birth date. If they are one, get the file again with its ids as they were, or with names and birth dates.`;
+    this.warnings.add('sheet-zeros', { file: this.#fileOf(sighting), line: sighting.line }, problem, detail);
+  }
+
+  #compare(earlier: Sighting[], sighting: Sighting): void {
+    const { job, isStrict } = this.#setting;
+    let warning: string | undefined;
+    for (const other of earlier) {
+      const doubt = doubtAbout(other, sighting, isStrict);
+      if (!doubt) continue;
+      const found = `row ${sighting.line} has the id of ${this.#rowName(other, sighting)}, with ${doubt.difference}`;
+      const advice = adviceFor(doubt, job);
+      if (advice) this.#failure ??= `In ${this.#fileOf(sighting)}, ${found}. ${advice}`;
+      warning ??= `The first counts: ${found}.`;
+    }
+    if (warning === undefined) return;
+    const place = { file: this.#fileOf(sighting), line: sighting.line };
+    this.warnings.add('sheet-cell', place, 'Two rows of one member disagree on who they are', warning);
+  }
+
+  /** Names its file too, if that is not the one that `from` is in. */
+  #rowName(sighting: Sighting, from: Sighting): string {
+    const file = this.#fileOf(sighting);
+    return file === this.#fileOf(from) ? `row ${sighting.line}` : `row ${sighting.line} of ${file}`;
+  }
+
+  #fileOf({ snapshot, part }: Sighting): string {
+    return this.#files[snapshot - 1]?.[part] ?? '';
+  }
+}
+
+/** Undefined if the job can go on. */
+function adviceFor({ verdict }: Doubt, { options }: Job): string | undefined {
+  const nameColumn = 'a column that tells people apart with --column member=HEADER.';
+  if (verdict === 'two') return `Name ${nameColumn}`;
+  if (verdict === 'slip' || isAllowed('patient-replaced', options.allow)) return undefined;
+  return `If they are two people, name ${nameColumn} If they are one, give --allow patient-replaced.`;
+}
