@@ -51,7 +51,10 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     usage: '--keep-column <header>',
     description: 'carry this column of a spreadsheet into the lists; can be repeated; "" for none',
   },
-  dateOrder: { usage: '--date-order <order>', description: "mdy or dmy, where a spreadsheet's dates do not show it" },
+  dateOrder: {
+    usage: '--date-order <order>',
+    description: "mdy or dmy, where a spreadsheet's dates do not show it; for bare digits also ymd, ym, my or excel",
+  },
   sheet: { usage: '--sheet <name>', description: 'the sheet of a workbook that has the roster' },
   headerRow: { usage: '--header-row <n>', description: "the row of a spreadsheet's header, or 0 for none" },
   skipRow: {

@@ -46,6 +46,7 @@ const ALLOWABLE = {
   'bundle-search': 'value',
   'bundle-outside': 'value',
   'sheet-count': 'incomplete',
+  'sheet-end': 'value',
   'implicit-rules': 'not-supported',
   'file-type': 'value',
   'binary-ndjson': 'not-supported',
@@ -107,6 +108,7 @@ const WARNINGS = {
   'sheet-unread': 'incomplete',
   'sheet-cut': 'incomplete',
   'sheet-day': 'value',
+  'sheet-date': 'value',
   'sheet-cancelled': 'value',
   'sheet-column': 'incomplete',
 } as const satisfies Record<string, IssueCode>;

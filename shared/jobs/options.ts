@@ -113,7 +113,7 @@ export const senderOptionsSchema = z.strictObject({
       'Give at most 20 headers, of up to 200 characters',
     )
     .optional(),
-  dateOrder: z.enum(['mdy', 'dmy']).optional(),
+  dateOrder: z.enum(['mdy', 'dmy', 'ymd', 'ym', 'my', 'excel']).optional(),
   sheet: z.string().max(200).optional(),
   /** The row of a spreadsheet's header, or 0 for none. */
   headerRow: z.int().min(0).max(1000).optional(),

@@ -1,6 +1,7 @@
 import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Attribution, PersonName } from '../attributions/attribution.ts';
+import { isEarlyMark } from './date-ranges.ts';
 import { type DateField, type DateRules, readDate } from './dates.ts';
 import { asId } from './member-key.ts';
 import type { MemberRow } from './member-rows.ts';
@@ -10,6 +11,10 @@ import { ERROR_CELL } from './workbook.ts';
 /** How a sheet's cells are read. */
 export interface CellRules {
   dates: Record<DateField, DateRules>;
+  /** Whether an end that cannot be read is only a warning. */
+  allowsUnreadEnds: boolean;
+  /** Whether an end such as 1900-01-01 is stored where no start shows that it means none. */
+  keepsEarlyMarks: boolean;
   /** Whether the practice column has tax ids. */
   hasTaxIds: boolean;
   /** Whether 1 is male and 2 is female. */
@@ -58,6 +63,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   const birthDate = date('birthDate');
   const start = date('start');
   let end = date('end');
+  if (end && end < EARLIEST_REAL_END && !rules.keepsEarlyMarks && isEarlyMark(end)) end = undefined;
   if (start && end && end < start && end < EARLIEST_REAL_END) {
     onBad?.('end', 'is before the start', quote(row.end));
     end = undefined;

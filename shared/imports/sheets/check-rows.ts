@@ -1,10 +1,13 @@
 import { warningFinding } from '../../fhir/finding.ts';
 import type { NamedRule } from '../../fhir/rules.ts';
+import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { type Attribution, isNpi } from '../attributions/attribution.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { attributionOf, type CellRules } from './attribution.ts';
 import type { ColumnCheck } from './check-columns.ts';
+import { DateCheck } from './check-dates.ts';
+import { HOW_TO_CALCULATE, UNCALCULATED } from './formulas.ts';
 import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 import type { SheetSnapshot } from './sheet-days.ts';
 
@@ -18,6 +21,7 @@ export class RowChecker {
   readonly #rules: CellRules;
   readonly #providersAreNpis: boolean;
   readonly #columnCheck: ColumnCheck;
+  readonly #dateCheck: DateCheck;
   readonly #notices: Notice[] = [];
   #omittedNotices = 0;
   #cancelledRows = 0;
@@ -26,6 +30,7 @@ export class RowChecker {
   constructor(sheet: RosterSheet, rules: CellRules, columnCheck: ColumnCheck) {
     this.#sheet = sheet;
     this.#rules = rules;
+    this.#dateCheck = new DateCheck(sheet, rules.dates, rules.allowsUnreadEnds);
     this.#providersAreNpis = /npi/i.test(headerOf(sheet.head, 'provider') ?? '');
     this.#columnCheck = columnCheck;
   }
@@ -36,13 +41,12 @@ export class RowChecker {
   }
 
   #check(row: MemberRow): Attribution {
-    const { head } = this.#sheet;
     const attribution = attributionOf(row, this.#rules, (field, problem, found) => {
-      const detail = `Found ${found} in ${cellName(head, field, row.row)}. The member stays, without it.`;
-      this.#warnOfCell(row.row, `A cell under ${quote(headerOf(head, field))} ${problem}`, detail);
+      this.#warnOfUnread(row, field, problem, found);
     });
     if (attribution.isCancelled && attribution.endedBy !== 'status') this.#warnOfCancelled(row, attribution);
     this.#checkNpi(attribution);
+    this.#dateCheck.check(row, attribution);
     this.#columnCheck.add(row, attribution);
     if (row.row > (this.#lastRow?.row ?? 0)) this.#lastRow = row;
     return attribution;
@@ -61,7 +65,19 @@ export class RowChecker {
       const detail = `There are ${this.#omittedNotices} beside those listed.`;
       this.#warn('sheet-cell', 1, 'More cells cannot be read', detail);
     }
-    return this.#notices;
+    return [...this.#dateCheck.finish(), ...this.#notices];
+  }
+
+  #warnOfUnread(row: MemberRow, field: SheetField, problem: string, found: string): void {
+    if (this.#dateCheck.settlesUnread(row, field)) return;
+    const { head } = this.#sheet;
+    const cell = `A cell under ${quote(headerOf(head, field))}`;
+    const where = `${cellName(head, field, row.row)}. The member stays, without it.`;
+    if (row[field] === UNCALCULATED) {
+      this.#warnOfCell(row.row, `${cell} is a formula with no saved value`, `It is in ${where} ${HOW_TO_CALCULATE}`);
+      return;
+    }
+    this.#warnOfCell(row.row, `${cell} ${problem}`, `Found ${found} in ${where}`);
   }
 
   #warnOfCancelled(cells: MemberRow, { endedBy }: Attribution): void {

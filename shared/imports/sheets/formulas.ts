@@ -1,6 +1,7 @@
 import { JobFailure } from '../../jobs/job.ts';
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { cellName, type SheetHead } from './member-rows.ts';
+import { isFileTotal, isSubtotal } from './rows/labels.ts';
 import type { SheetRow } from './workbook.ts';
 
 /** Stands for a formula whose value the workbook has not saved. It has the form of an `ERROR_CELL`, and is read as one. */
@@ -22,6 +23,16 @@ const DESCRIBING_FIELDS: readonly SheetField[] = [
   'practiceName',
   'coverage',
 ];
+
+/**
+ * For a row that is not yet sorted. One with no id would seem to be blank or to lack it, so the formula is named first.
+ * A total may count the members in their column.
+ */
+export function refuseUncalculatedId(file: string, head: SheetHead, row: SheetRow): void {
+  if (row.cells[head.columnIndexes.member ?? 0] !== UNCALCULATED) return;
+  if (row.cells.some((cell) => isFileTotal(cell) || isSubtotal(cell))) return;
+  refuseUncalculated(file, head, row);
+}
 
 /** Fails the job if the row lacks a formula's value in a column that decides who is a member. */
 export function refuseUncalculated(file: string, head: SheetHead, { number, cells }: SheetRow): void {

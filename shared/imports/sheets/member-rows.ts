@@ -2,6 +2,7 @@ import { JobFailure } from '../../jobs/job.ts';
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { type ColumnIndexes, columnLetter } from './columns.ts';
+import { isDateField } from './dates.ts';
 import type { OtherCells } from './other-cells.ts';
 import { refuseHeaderBeside } from './rows/around.ts';
 import { NO_VALUE } from './rows/shape.ts';
@@ -68,12 +69,13 @@ export class MemberRowReader {
   }
 
   read(sheetRow: SheetRow): MemberRow {
-    const { number, cells } = sheetRow;
+    const { number, cells, days } = sheetRow;
     if (cells.length > this.#head.headers.length) this.#checkWide(sheetRow);
     const row: MemberRow = { row: number };
     if (this.#isText && cells.length < this.#width) row.isShort = true;
     for (const { field, index } of this.#columns) {
-      const cell = cells[index];
+      const day = days?.[index];
+      const cell = day !== undefined && isDateField(field) ? day : cells[index];
       if (!cell) continue;
       // Null and Nan are names too.
       const isName = field === 'family' || field === 'given';

@@ -3,12 +3,13 @@ import { JobFailure } from '../../jobs/job.ts';
 import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
 import { findColumns } from './columns.ts';
+import { refuseUncalculated, refuseUncalculatedId } from './formulas.ts';
 import { cellName, type MemberRow, MemberRowReader, type SheetHead } from './member-rows.ts';
 import { OtherCells } from './other-cells.ts';
 import { refuseMembersAbove, refuseTableBeside } from './rows/around.ts';
 import { findHeader, requireHeader } from './rows/header.ts';
 import { checkOtherSheets, type OtherSheets } from './rows/other-sheets.ts';
-import type { RowChoices } from './rows/row-choices.ts';
+import { type RowChoices, rangeWith } from './rows/row-choices.ts';
 import { isValue, MemberShape } from './rows/shape.ts';
 import { type RowAccount, RowSorter } from './rows/sorter.ts';
 import { Survey, type Tallies } from './survey.ts';
@@ -62,14 +63,19 @@ export async function* readSheet(
   let batch: MemberRow[] = [];
   function add(members: SheetRow[]): void {
     for (const member of members) {
+      refuseUncalculated(file, head, member);
       const row = reader.read(member);
       survey.add(row);
       batch.push(row);
     }
   }
-  for (const row of sample) add(sorter.take(row));
-  for await (const row of { [Symbol.asyncIterator]: () => rows }) {
+  function take(row: SheetRow): void {
+    if (!rangeWith(rowChoices.skipRows, row.number)) refuseUncalculatedId(file, head, row);
     add(sorter.take(row));
+  }
+  for (const row of sample) take(row);
+  for await (const row of { [Symbol.asyncIterator]: () => rows }) {
+    take(row);
     if (batch.length < ROWS_PER_BATCH) continue;
     yield batch;
     batch = [];

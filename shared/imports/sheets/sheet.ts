@@ -1,3 +1,4 @@
+import { isAllowed } from '../../fhir/rules.ts';
 import type { JobContext } from '../../jobs/job.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
@@ -12,7 +13,7 @@ import { RowChecker } from './check-rows.ts';
 import { type Choices, flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
 import { joinedColumns } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
-import type { DateField, DateOrder, DateRules } from './dates.ts';
+import { findDateRules } from './date-orders.ts';
 import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
 import { goneKeptNotices, heldBackNotices, withoutNewPractice } from './held-back.ts';
 import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
@@ -23,7 +24,6 @@ import { rowChoicesOf } from './rows/row-choices.ts';
 import { numberedHeaders, settle, usedColumns } from './settle.ts';
 import { findSnapshots } from './sheet-days.ts';
 import { statusesUnder } from './status.ts';
-import { type DateOrders, findDateOrders } from './survey.ts';
 import type { Workbook } from './workbook.ts';
 
 const MAX_UNUSED_HEADERS = 100;
@@ -60,8 +60,10 @@ export async function prepareSheet(
   const { head } = sheet;
   const accounted = accountForRows(file, summary, rowChoices, job.options.allow);
 
-  const dateOrders = findDateOrders(sheet, summary.tallies.dates, choices, flagged);
-  const rules = cellRulesOf(head, dateOrders, yearOfJob(job), choices);
+  const isFromFirstRelease = choices.isFromFirstRelease === true;
+  const chosenOrders = { flagged: flagged.dateOrder, chosen: choices.dateOrder, isFromFirstRelease };
+  const dates = findDateRules(sheet, summary.tallies.dates, chosenOrders, yearOfJob(job));
+  const rules = cellRulesOf(head, dates.rules, choices, job.options.allow);
   const settledChoices = settle(choices, flagged, head.headers);
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
   const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
@@ -83,7 +85,7 @@ export async function prepareSheet(
   ];
 
   const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
-  const dateOrder = commonOrder(dateOrders);
+  const dateOrder = dates.commonOrder;
   return {
     notices: [...accounted.notices, ...dayNotices, ...columnNotices, ...notices],
     days: snapshots.flatMap(({ day }) => day?.asOf ?? []),
@@ -109,29 +111,23 @@ export async function prepareSheet(
   };
 }
 
-function cellRulesOf(head: SheetHead, orders: DateOrders, thisYear: number, choices: Choices): CellRules {
+function cellRulesOf(
+  head: SheetHead,
+  dates: CellRules['dates'],
+  choices: Choices,
+  allow: string[] | undefined,
+): CellRules {
   const statusHeader = headerOf(head, 'status');
-  function rulesOf(field: DateField): DateRules {
-    return { order: orders[field], is1904: head.is1904, thisYear, isBirth: field === 'birthDate' };
-  }
+  // A roster that the first release began goes on as it was, so that the scripts around it keep working.
+  const isFromFirstRelease = choices.isFromFirstRelease === true;
   return {
-    dates: {
-      birthDate: rulesOf('birthDate'),
-      deathDate: rulesOf('deathDate'),
-      start: rulesOf('start'),
-      end: rulesOf('end'),
-      month: rulesOf('month'),
-    },
+    dates,
+    allowsUnreadEnds: isFromFirstRelease || isAllowed('sheet-end', allow),
+    keepsEarlyMarks: isFromFirstRelease,
     hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? '', head.headers),
     hasCmsSexCodes: isCmsSexHeader(headerOf(head, 'gender') ?? ''),
     statuses: statusHeader === undefined ? undefined : statusesUnder(statusHeader, choices.statuses),
   };
-}
-
-/** Undefined unless all the columns that need an order have the same. */
-function commonOrder(orders: DateOrders): DateOrder | undefined {
-  const distinct = [...new Set(Object.values(orders))];
-  return distinct.length === 1 ? distinct[0] : undefined;
 }
 
 function unusedHeaders({ headers, columnIndexes }: SheetHead, { columns }: Choices, kept: KeptColumn[]): string[] {

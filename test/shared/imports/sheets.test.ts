@@ -263,7 +263,6 @@ test.each([
   [3, '7/23/20', 'D ("DOB")'],
   [1, '#REF!', 'B ("Last Name")'],
   [4, '2', 'E ("Gender")'],
-  [8, '1900-01-01', 'I ("Term Date")'],
 ])('a bad cell in column %i (%s) is a warning that names it, and the member stays', async (column, cell, name) => {
   const { issues, counts, resources } = await storedBy(csv(withCell(3, column, cell)));
 
