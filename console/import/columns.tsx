@@ -18,6 +18,15 @@ import {
   toColumnOption,
 } from './sheet.ts';
 
+const DATE_ORDERS = [
+  { order: 'mdy', label: 'Month first' },
+  { order: 'dmy', label: 'Day first' },
+  { order: 'ymd', label: 'Year first, as 260314' },
+  { order: 'ym', label: 'Months, as 202603' },
+  { order: 'my', label: 'Months, as 032026' },
+  { order: 'excel', label: "Excel's numbers, as 46095" },
+] as const;
+
 const ID = /^[A-Za-z0-9.-]{1,64}$/;
 const ROSTERS_SUGGESTED = 200;
 
@@ -225,12 +234,15 @@ export function ColumnsStep({ file, options, onDone, onDiscard }: ColumnsProps):
           <select
             value={dateOrder ?? ''}
             onChange={({ currentTarget: { value } }) =>
-              set({ dateOrder: value === 'mdy' || value === 'dmy' ? value : undefined })
+              set({ dateOrder: DATE_ORDERS.find(({ order }) => order === value)?.order })
             }
           >
             <option value="">As the file shows</option>
-            <option value="mdy">Month first</option>
-            <option value="dmy">Day first</option>
+            {DATE_ORDERS.map(({ order, label }) => (
+              <option key={order} value={order}>
+                {label}
+              </option>
+            ))}
           </select>
         </label>
         {(chosen.status || sheetPreview === null) && (
