@@ -22,6 +22,7 @@ export const ROWS = {
   looseBlobs: 'loose-blobs',
   termIndex: 'index/',
   settings: 'store',
+  idKey: 'id-key',
 
   groupTerms: 'group-terms/',
   edits: 'edits/',

@@ -39,7 +39,7 @@ const GENDERS = new Map([
 const CMS_GENDERS = new Map([...GENDERS, ['0', 'unknown'], ['1', 'male'], ['2', 'female']]);
 
 /** An end before this is a database's way to say that there is none, such as 1900-01-01, and cancels nothing. */
-const EARLIEST_REAL_END = '1980-01-01';
+export const EARLIEST_REAL_END = '1980-01-01';
 
 /** What a row says. A cell that cannot be read is left out, and given to `onBad`. */
 export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCell): Attribution {

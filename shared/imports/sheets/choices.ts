@@ -3,6 +3,7 @@ import type { JobOptions, SheetField } from '../../jobs/options.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
+import type { X12Choices } from '../formats/x12/choices.ts';
 import type { DateOrder } from './dates.ts';
 import { normalisedHeader } from './headers.ts';
 import { keyOfPair } from './status.ts';
@@ -29,6 +30,7 @@ export interface Choices {
   /** The first release began this roster, and knew fewer headers. */
   isFromFirstRelease?: boolean;
   rows?: RememberedRows;
+  x12?: X12Choices;
 }
 
 /** What a roster remembers of its files' rows. A row is kept as a digest, since it may be about a patient. */
@@ -83,6 +85,7 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     kept: flagged.kept ?? earlier.kept,
     settled: earlier.settled,
     rows: earlier.rows,
+    x12: earlier.x12,
     numberedHeaders: earlier.numberedHeaders,
     isFromFirstRelease: earlier.isFromFirstRelease,
   };

@@ -1,11 +1,11 @@
 import { DATE_LENGTH } from '../../fhir/values/dates.ts';
 import type { JobContext } from '../../jobs/job.ts';
-import { LF } from '../../json/bytes.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { ByteRange } from '../../platform/ports.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
-import { type PinnedFile, readFile, streamFile } from '../inputs/input.ts';
+import type { PinnedFile } from '../inputs/input.ts';
 import type { Copies } from '../unpack/copies.ts';
+import { copyLists, readLines } from '../unpack/list-copy.ts';
 import { fromStart } from '../unpack/stage.ts';
 import type { MemberRow, RosterSheet } from './member-rows.ts';
 import type { MonthRows } from './months.ts';
@@ -15,43 +15,20 @@ const ROWS_PER_LINE = 1000;
 /** So many rows at a time are put in the order of their months. More would make for fewer reads, and take more memory. */
 const ROWS_SORTED_AT_ONCE = 50_000;
 
-/** The copy ends with this many digits, which say where its summary starts. */
-const OFFSET_DIGITS = 15;
-
 export interface CopiedSheet {
   sheet: RosterSheet;
   summary: SheetSummary;
 }
 
-/**
- * Copies a sheet's rows into the job's working space, with a list of them on each line. The summary follows, so that a
- * later try of the task, which finds the copy made, has that too.
- */
+/** Copies a sheet's rows into the job's working space. */
 export async function copyRows(
   context: JobContext,
   copies: Copies,
   file: string,
   rowsAndSummary: AsyncIterable<MemberRow[] | SheetSummary>,
 ): Promise<CopiedSheet> {
-  const copy = await copies.stage(file, fromStart(encode(rowsAndSummary)));
-  const end = copy.size - OFFSET_DIGITS;
-  const start = Number(String(await readFile(context, copy, { start: end, end: copy.size })));
-  const summary: SheetSummary = JSON.parse(String(await readFile(context, copy, { start, end })));
-  return { sheet: { file, head: summary.head, rows: () => readRows(context, copy, start) }, summary };
-}
-
-async function* encode(rowsAndSummary: AsyncIterable<MemberRow[] | SheetSummary>): AsyncGenerator<Buffer> {
-  let offset = 0;
-  for await (const item of rowsAndSummary) {
-    const line = Buffer.from(`${JSON.stringify(item)}\n`);
-    yield line;
-    if (Array.isArray(item)) offset += line.length;
-  }
-  yield Buffer.from(String(offset).padStart(OFFSET_DIGITS, '0'));
-}
-
-async function* readRows(context: JobContext, copy: PinnedFile, end: number): AsyncGenerator<MemberRow[]> {
-  for await (const line of readLines(context, copy, { start: 0, end })) yield JSON.parse(line);
+  const { summary, read } = await copyLists<MemberRow, SheetSummary>(context, copies, file, rowsAndSummary);
+  return { sheet: { file, head: summary.head, rows: read }, summary };
 }
 
 /**
@@ -106,19 +83,4 @@ async function findRanges(context: JobContext, copy: PinnedFile): Promise<Map<Da
     start = end;
   }
   return rangesByDay;
-}
-
-async function* readLines(
-  context: JobContext,
-  copy: PinnedFile,
-  range: ByteRange = { start: 0, end: copy.size },
-): AsyncGenerator<string> {
-  let rest: Buffer = Buffer.alloc(0);
-  for await (const chunk of streamFile(context, copy, range)) {
-    rest = Buffer.concat([rest, chunk]);
-    for (let end = rest.indexOf(LF); end !== -1; end = rest.indexOf(LF)) {
-      yield rest.toString('utf8', 0, end);
-      rest = rest.subarray(end + 1);
-    }
-  }
 }

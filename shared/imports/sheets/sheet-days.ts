@@ -1,5 +1,5 @@
 import { warningFinding } from '../../fhir/finding.ts';
-import { type JobContext, JobFailure } from '../../jobs/job.ts';
+import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
 import { quote } from '../../json/value.ts';
 import type { Day, FileDay } from '../../rosters/calendar/day.ts';
 import { readCurrentGroup } from '../../rosters/versions/versions.ts';
@@ -35,11 +35,7 @@ export async function findSnapshots(
 ): Promise<SheetDays> {
   const { asOf: option, sideOfDiff } = context.job.options;
   const { file, head, rows } = sheet;
-  if (option === 'name' && given?.asOf === undefined) {
-    throw new JobFailure(
-      `--as-of name finds no day in the name of ${file}, or more than one. Put one in it, such as 2026-03 or 2026-03-15, or give the day with --as-of.`,
-    );
-  }
+  refuseNameWithoutDay(context.job, file, given);
   const header = headerOf(head, 'month');
   if (header === undefined)
     return { snapshots: [{ day: await withRememberedName(context, given), rows }], notices: [] };
@@ -76,6 +72,14 @@ export async function findSnapshots(
     snapshots: snapshots.slice(0, 1),
     notices: [dayNotice(sheet, 'Only the newest month of the file is compared', detail)],
   };
+}
+
+export function refuseNameWithoutDay({ options }: Job, file: string, given: FileDay | undefined): void {
+  if (options.asOf === 'name' && given?.asOf === undefined) {
+    throw new JobFailure(
+      `--as-of name finds no day in the name of ${file}, or more than one. Put one in it, such as 2026-03 or 2026-03-15, or give the day with --as-of.`,
+    );
+  }
 }
 
 /** A roster that remembers `--as-of name` takes several spreadsheets in one job without it, so this is settled here. */

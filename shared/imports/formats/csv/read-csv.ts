@@ -37,7 +37,7 @@ function decodeCell(latin1: string): string {
 }
 
 /** Text in Windows-1252 is hardly ever valid UTF-8. */
-function decodeText(latin1: string): string {
+export function decodeText(latin1: string): string {
   if (!/[\x80-\xff]/.test(latin1)) return latin1;
   const bytes = Buffer.from(latin1, 'latin1');
   return isUtf8(bytes) ? bytes.toString() : fromWindows1252(latin1);
