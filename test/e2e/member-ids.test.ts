@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
-import { MEMBER_IDS } from '../support/data/resources.ts';
+import { DUMMY_AWS, runCli } from '../support/cli.ts';
+import { group, MEMBER_IDS } from '../support/data/resources.ts';
 import { onPlatformsBySuite } from '../support/deployments.ts';
+import { ROOT } from '../support/synthesize.ts';
 
 const HEADER = 'MBI,Previous MBI,Last Name,First Name,DOB\n';
 
@@ -29,6 +31,17 @@ onPlatformsBySuite((app) => {
 
     expect(whole.groups).toMatchObject([{ id: 'split', asOf: '2025-01-01', people: { joined: 2 } }]);
     expect(alone.error).toContain('lacks part 2');
+  });
+
+  test('a roster that has kept no people yet reads its Patients, and --parts goes to the server', async () => {
+    const run = (...flags) =>
+      runCli(['import', '-', '--roster', 'old', '--server', app.base, ...flags], ROOT, DUMMY_AWS, 'Member ID\nE1\n');
+    await run('--id-system', MEMBER_IDS);
+    await app.load([group('old', [`sheet-${'0'.repeat(32)}`])]);
+
+    const { code, stdout } = await run('--id-system', '', '--parts');
+
+    expect({ code, stdout }).toEqual({ code: 0, stdout: expect.stringContaining('1 joined, 1 left') });
   });
 
   test("a roster is told of the stored Patients that have its members' ids", async () => {
