@@ -20,7 +20,7 @@ onPlatformsBySuite((app) => {
   test.each([
     { name: 'page.xls', content: '<table><tr><td>MBI</td></tr></table>', cause: /HTML/ },
     { name: 'fixed.txt', content: 'A1    OAK   IDA\nB22   ELM   MAX\n', cause: /fixed widths/ },
-    { name: 'end.csv', content: 'MBI,Term Date\na,2026-02-30\n', cause: /--allow sheet-end/ },
+    { name: 'end.csv', content: 'MBI,Term Date\na,2026-02-30\nb,soon\nc,soon\n', cause: /--allow sheet-end/ },
   ])('$name in the inbox fails with its cause', async ({ name, content, cause }) => {
     const report = await app.importUpload(`inbox/rosters/refused/${name}`, Buffer.from(content));
 

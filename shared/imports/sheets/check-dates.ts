@@ -13,6 +13,8 @@ const CHECKED_FIELDS = ['birthDate', 'deathDate', 'start', 'end'] as const;
 type CheckedField = (typeof CHECKED_FIELDS)[number];
 
 const MAX_LISTED = 100;
+/** Fewer ends than this that cannot be read are typing errors, even where no other member has an end. */
+const MANY_UNREAD_ENDS = 3;
 const TIME_IN_UTC = /[T :](\d\d?):(\d\d)(?::\d\d(?:\.\d+)?)? ?(?:Z|UTC|GMT|\+00(?::?00)?)$/i;
 /** A date alone is no longer than this. */
 const LONGEST_PLAIN_DATE = 10;
@@ -32,12 +34,24 @@ interface Found {
   notices: Notice[];
 }
 
+/** How the cells of a column of ends, or of deaths, have fared. */
+interface EndTally {
+  read: number;
+  unread: number;
+  /** Says where the first that could not be read is. */
+  example?: string;
+}
+
 /** Finds the dates that were read and may be wrong, and the ends that could not be read. */
 export class DateCheck {
   readonly #sheet: RosterSheet;
   readonly #rules: Record<DateField, DateRules>;
   readonly #allowsUnreadEnds: boolean;
   readonly #found = new Map<string, Found>();
+  readonly #ends: Record<'end' | 'deathDate', EndTally> = {
+    end: { read: 0, unread: 0 },
+    deathDate: { read: 0, unread: 0 },
+  };
   readonly #hasZoneWarning = new Set<CheckedField>();
 
   constructor(sheet: RosterSheet, rules: Record<DateField, DateRules>, allowsUnreadEnds: boolean) {
@@ -53,14 +67,11 @@ export class DateCheck {
     if (saysNoDate(cell) || isEarlyMark(readDate(cell, this.#rules[field]) ?? '')) return true;
     if (field === 'start') return false;
 
-    const { file, head } = this.#sheet;
-    if (!this.#allowsUnreadEnds) {
-      throw new JobFailure(
-        `In ${file}, ${cellName(head, field, row.row)} is ${quote(cell)}, which cannot be read as a date of that kind, so someone who has left might stay on the roster. Correct the cell or, to keep such members with no end, give --allow sheet-end`,
-      );
-    }
+    const tally = this.#ends[field];
+    tally.unread++;
+    tally.example ??= `${cellName(this.#sheet.head, field, row.row)} is ${quote(cell)}`;
     this.#note(
-      'sheet-end',
+      'sheet-cell',
       row,
       field,
       'cannot be read, so someone who has left may still be a member',
@@ -77,6 +88,7 @@ export class DateCheck {
       // A cancelled attribution has no start, and may be cancelled because its start is wrong.
       const isDropped = field === 'start' && attribution.isCancelled;
       const day = isDropped ? readDate(cell, this.#rules.start) : attribution[field];
+      if (day !== undefined && (field === 'end' || field === 'deathDate')) this.#ends[field].read++;
       if (day === undefined) {
         if (isLastDay(field)) this.#checkYear99(row, field, cell);
       } else if (field !== 'end' || attribution.endedBy !== 'deathDate') {
@@ -86,11 +98,22 @@ export class DateCheck {
   }
 
   finish(): Notice[] {
+    if (!this.#allowsUnreadEnds) this.#refuseUnreadColumn();
     return [...this.#found.values()].flatMap(({ rule, problem, count, notices }) => {
       if (count <= MAX_LISTED) return notices;
       const detail = `The file has ${count} such cells, of which ${MAX_LISTED} are listed.`;
       return [...notices, this.#notice(rule, this.#sheet.head.row, problem, detail)];
     });
+  }
+
+  /** A column of ends that is mostly unreadable is as good as unused, and all who have left would stay. */
+  #refuseUnreadColumn(): void {
+    for (const { read, unread, example } of Object.values(this.#ends)) {
+      if (unread < MANY_UNREAD_ENDS || unread <= read) continue;
+      throw new JobFailure(
+        `In ${this.#sheet.file}, ${example}, and ${unread} cells of that column cannot be read as dates, so people who have left might stay on the roster. Correct them or, to keep such members with no end, give --allow sheet-end`,
+      );
+    }
   }
 
   #checkRange(row: MemberRow, field: CheckedField, day: string): void {

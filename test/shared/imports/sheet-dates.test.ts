@@ -80,15 +80,24 @@ test.each([
   expect(issues).toMatchObject([{ rule: 'sheet-date', line: 2, message: expect.stringMatching(says) }]);
 });
 
-test.each(['2026-02-30', 'Termed', '#REF!', '1926-03-31'])('an end of %s fails the job unless allowed', async (end) => {
-  const file = sheetOf([`2026-01-01|${end}`]);
+test.each(['2026-02-30', 'Termed', '#REF!', '1926-03-31'])(
+  'an end of %s gives a warning, and a column of them fails the job',
+  async (end) => {
+    const unread = Array(3).fill(`2026-01-01|${end}`);
+    const readable = Array(3).fill('2026-01-01|2026-03-31');
 
-  const refused = await read(file);
-  const allowed = await read(file, { allow: ['sheet-end'] });
+    const one = await read(sheetOf(unread.slice(0, 1)));
+    const half = await read(sheetOf([...unread, ...readable]));
+    const all = await read(sheetOf(unread));
+    const allowed = await read(sheetOf(unread), { allow: ['sheet-end'] });
 
-  expect(refused).toMatchObject({ error: expect.stringMatching(/row 2, column C.*--allow sheet-end$/), spans: [] });
-  expect(allowed).toMatchObject({ issues: [{ rule: 'sheet-end', line: 2 }], spans: ['2026-01-01|'] });
-});
+    const warning = { rule: 'sheet-cell', message: expect.stringContaining('may still be a member') };
+    expect(one).toMatchObject({ issues: [{ ...warning, line: 2 }], spans: ['2026-01-01|'] });
+    expect(half.issues).toMatchObject([warning, warning, warning]);
+    expect(all).toMatchObject({ error: expect.stringMatching(/row 2, column C.*--allow sheet-end$/), spans: [] });
+    expect(allowed.issues).toMatchObject([warning, warning, warning]);
+  },
+);
 
 test('a death in a year of two digits is in this century', async () => {
   expect(await read('MBI,Date of Death\n1,3/14/25\n')).toMatchObject({ spans: ['|2025-03-14'] });
@@ -100,7 +109,7 @@ test('a roster that the first release began keeps its dates, and is warned of it
 
   const { issues } = await sim.import(sheetOf(['40126|Termed', '|1900-01-01']), ROSTER);
 
-  expect(issues).toMatchObject([{ rule: 'sheet-end' }, { rule: 'sheet-date' }]);
+  expect(issues).toMatchObject([{ rule: 'sheet-cell' }, { rule: 'sheet-date' }]);
   expect(JSON.parse(await sim.get('Group/aco')).member).toMatchObject([
     { period: { start: '2009-11-09' } },
     { period: { end: '1900-01-01' } },
