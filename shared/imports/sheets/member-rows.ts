@@ -8,6 +8,8 @@ import { refuseHeaderBeside } from './rows/around.ts';
 import { NO_VALUE } from './rows/shape.ts';
 import type { SheetRow } from './workbook.ts';
 
+const NAME_FIELDS = new Set<SheetField>(['family', 'given', 'name', 'providerName', 'practiceName']);
+
 /** What is known of a roster's sheet before its first member. */
 export interface SheetHead {
   sheet?: string;
@@ -79,7 +81,7 @@ export class MemberRowReader {
       if (!cell) continue;
       // Null and Nan are names too.
       const isName = field === 'family' || field === 'given';
-      if (isName || !NO_VALUE.test(cell)) row[field] = cell;
+      if (isName || !NO_VALUE.test(cell)) row[field] = NAME_FIELDS.has(field) ? composed(cell) : cell;
     }
     this.#otherCells.read(row, cells);
     return row;
@@ -95,4 +97,9 @@ export class MemberRowReader {
       `In ${this.#file}, row ${row.number} has more cells than the header, so they may be in the wrong columns. Put quotes around a cell that has the separator in it.`,
     );
   }
+}
+
+/** macOS may write an accent as a character of its own. The name is the same, and must not seem to have changed. */
+function composed(name: string): string {
+  return /[^ -~]/.test(name) ? name.normalize('NFC') : name;
 }
