@@ -40,6 +40,24 @@ onPlatformsBySuite((app) => {
     expect(peopleIn(await run('changes', `Group/${ending}`, '--people', '--json'))).toEqual(IN_FHIR);
   });
 
+  test('a second table fails the job, is left out by a flag, and needs none in the next upload', async () => {
+    const month = (members, count) =>
+      Buffer.from(`MBI,Last\n${members}Total members: ${count}\n\nTermed\nMBI,Last\nA109,Dock\n`);
+    const first = month('A101,Ash\nA102,Total\n', 2);
+    const send = (...flags) =>
+      runCli(['import', '-', '--roster', 'rows', '--server', app.base, ...flags], ROOT, DUMMY_AWS, first);
+
+    const asked = await send();
+    const settled = await send('--skip-row', '6-');
+    const next = await app.importUpload('inbox/rosters/rows/2', month('A101,Ash\nA102,Total\nA103,Cedar\n', 3));
+    const short = await app.importUpload('inbox/rosters/rows/3', month('A101,Ash\n', 3));
+
+    expect(asked.stdout).toMatch(/second table.*--skip-row 6-/);
+    expect(settled.stdout).toContain('passed over row 4 (total): "Total members: 2"');
+    expect(next.groups[0].people).toMatchObject({ joined: 1, left: 0 });
+    expect(short.error).toContain('--allow sheet-count');
+  });
+
   test('a move to another provider counts, and the guard holds', async () => {
     const month = (rows) => Buffer.from(`MBI|PCP\n${rows}`);
     await app.importUpload('inbox/rosters/moves/1', month('a|Dr One\nb|Dr One\n'));

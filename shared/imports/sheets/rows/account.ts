@@ -20,7 +20,12 @@ export function accountForRows(
 ): AccountedRows {
   const { rows, repeated, members } = tallies;
   const { passedOver, passedOverCount, blank } = account;
-  const found = { rows, repeated, members, otherRows: passedOverCount + (head.row > 0 ? 1 : 0) };
+  const found = {
+    rows: rows + account.skippedMembers,
+    repeated,
+    members,
+    otherRows: passedOverCount + (head.row > 0 ? 1 : 0),
+  };
   const counts = checkCounts(file, account.statedCounts, found, choices.remembered.countedBeside, allow);
   const unreadSheets = unread.length > 0 ? unread : undefined;
   return {

@@ -9,6 +9,8 @@ import type { MemberShape } from './shape.ts';
 /** Not a part of a date, a time, an amount or a code. */
 const WHOLE_NUMBER = /(?<![\w$/.,-]|\d:)(\d{1,3}(,\d{3})+|\d+)(\.0+)?(?![\w%/:-]|[.,]\d)/g;
 const DATE_WITHOUT_MARKS = /^(19|20)\d\d(0[1-9]|1[0-2])(\d\d){0,4}$/;
+/** A larger number is a sum of ids, as some trailers have for a check. */
+const MOST_ROWS = 100_000_000;
 /** A header, a trailer and a record before the header. */
 const MOST_COUNTED_BESIDE = 3;
 
@@ -50,7 +52,8 @@ export function statedCountOf(
     })
     .flatMap((cell) => cell.match(WHOLE_NUMBER) ?? [])
     .filter((digits) => !DATE_WITHOUT_MARKS.test(digits))
-    .map((digits) => Number(digits.replaceAll(',', '')));
+    .map((digits) => Number(digits.replaceAll(',', '')))
+    .filter((number) => number <= MOST_ROWS);
   if (numbers.length === 0) return undefined;
   if (countsPeople(text)) return { row: row.number, numbers, of: 'people' };
   return { row: row.number, numbers, of: isTrailer ? 'records' : 'rows' };

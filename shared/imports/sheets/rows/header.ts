@@ -82,7 +82,7 @@ function likeliestHeader(rows: SheetRow[], choices: Choices): SheetRow {
   const top = rows.slice(0, TOP_ROWS);
   const first = top.find((row, at) => {
     const below = rows[at + 1]?.cells ?? [];
-    if (!namesMember(row, choices) || countKnownHeaders(below, choices.columns) > 2) return false;
+    if (!namesMember(row, choices)) return false;
     return candidatesFor('member', row.cells, choices).some((column) => isNumberOrCode(below[column] ?? ''));
   });
   if (first) return first;
@@ -91,27 +91,26 @@ function likeliestHeader(rows: SheetRow[], choices: Choices): SheetRow {
   return top[scores.indexOf(Math.max(...scores))] ?? { number: 1, cells: [] };
 }
 
-/** A row is data, and no header, if a number, code or date in it is written like the one above or below it. */
-function doubtOfHeader(header: SheetRow, rows: SheetRow[], choices: Choices): string | undefined {
-  const at = rows.indexOf(header);
-  const beside = [rows[at - 1], rows[at + 1]].flatMap((row) =>
-    row && !isHeaderMark(row.cells[0] ?? '') ? [row.cells] : [],
-  );
-  const dataColumns = [...header.cells.keys()].filter((column) => {
-    const cell = header.cells[column] ?? '';
+/** A row is data, and no header, if a number, code or date in it is written like those in the rows around it. */
+function isData(header: SheetRow, rows: SheetRow[], choices: Choices): boolean {
+  const others = rows.filter((row) => row !== header && !isHeaderMark(row.cells[0] ?? ''));
+  const dataCells = header.cells.filter((cell, column) => {
     if (!/\d/.test(cell) || kindOf(cell) === 'text') return false;
-    return beside.some((cells) => patternOf(cells[column] ?? '') === patternOf(cell));
+    return others.some(({ cells }) => patternOf(cells[column] ?? '') === patternOf(cell));
   });
   const [idColumn] = candidatesFor('member', header.cells, choices);
-  const hasIdsBelow =
-    idColumn !== undefined && rows.slice(at + 1).some(({ cells }) => isNumberOrCode(cells[idColumn] ?? ''));
-  const isIdItself =
-    idColumn !== undefined &&
-    countKnownHeaders([header.cells[idColumn] ?? ''], {}) === 0 &&
-    /^[\d-]+$|\d{3}/.test(header.cells[idColumn] ?? '');
+  if (idColumn === undefined) return dataCells.length > 0;
+  const idHeader = header.cells[idColumn] ?? '';
+  if (dataCells.includes(idHeader) || /^[\d-]+$/.test(idHeader)) return true;
+
   // Beside a column of ids under its header, "2025" may be a header too.
-  const isData = isIdItself || (dataColumns.length > 0 && (!hasIdsBelow || dataColumns.includes(idColumn)));
-  if (!isData) return undefined;
+  const below = others.filter(({ number, cells }) => number > header.number && cells.length >= header.cells.length);
+  const withIds = below.filter(({ cells }) => isNumberOrCode(cells[idColumn] ?? '') && !mayBeLabel(cells[0] ?? ''));
+  return dataCells.length > 0 && withIds.length * 2 <= below.length;
+}
+
+function doubtOfHeader(header: SheetRow, rows: SheetRow[], choices: Choices): string | undefined {
+  if (!isData(header, rows, choices)) return undefined;
   const example =
     rows.find(({ cells }) => !mayBeLabel(cells.find(isValue) ?? '') && cells.length >= header.cells.length) ?? header;
   const member = Math.max(example.cells.findIndex(isNumberOrCode), 0) + 1;

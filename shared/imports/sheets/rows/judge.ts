@@ -99,7 +99,7 @@ export class RowJudge {
     const isMemberLike = fit === 'same' && this.#shape.isFilledLikeMember(cells);
     if (isHeaderMark(first) && row.membersBefore === 0 && first !== this.#shape.constantFirstCell) {
       if (this.#hasRecordTypes) return 'title';
-      if (!isMemberLike && /^(hdr|header)$/i.test(first)) return 'title';
+      if (fit !== 'same' && /^(HDR|HEADER)$/.test(first)) return 'title';
     }
     const isMarked = isTrailerMark(first) || isShortTrailerMark(first);
     if (!isMarked || first === this.#shape.constantFirstCell) return undefined;
@@ -151,7 +151,8 @@ export class RowJudge {
     if (wordsOf(text) !== '' && this.#titles.has(wordsOf(text))) return 'title';
     if (isPageMark(text)) return 'footer';
     if (!isAtEnd) return isLabelled && isAlone ? 'footer' : undefined;
-    if (isLabelled) return this.#shape.hasNameAndBirthDate(cells) ? undefined : 'footer';
+    const mayBePerson = this.#shape.hasNameAndBirthDate(cells) || (!isAlone && first.startsWith('*'));
+    if (isLabelled) return mayBePerson ? undefined : 'footer';
     if (!isAlone) return undefined;
     // As in "A104 (new)".
     if (text.split(' ').some((word) => /\d/.test(word) && this.#shape.fitOf(word) === 'same')) return 'unclear';

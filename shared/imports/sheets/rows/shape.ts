@@ -1,5 +1,6 @@
 import type { SheetField } from '../../../jobs/options.ts';
 import type { ColumnIndexes } from '../columns.ts';
+import { usualField } from '../headers.ts';
 import { ERROR_CELL, type SheetRow } from '../workbook.ts';
 import { mayBeLabel } from './labels.ts';
 
@@ -16,6 +17,8 @@ const NAME_FIELDS: SheetField[] = ['family', 'given', 'name'];
 const FILLED_SHARE = 0.9;
 /** Ids without digits are usual in a file if this share of its rows have them. */
 const WORD_SHARE = 1 / 3;
+/** A shorter number beside a label is more likely a count. */
+const SHORTEST_TELLING_ID = 4;
 
 /** `code` is A101 or 12-34, `word` has no digit and no space, and `text` is anything else that reads as words. */
 export type CellKind = 'number' | 'code' | 'date' | 'word' | 'text';
@@ -112,7 +115,8 @@ export class MemberShape {
   /** Whether a total under this column may be the sum of its numbers, and so no count. */
   mayBeSummed(column: number): boolean {
     if (Object.values(this.#indexes).includes(column)) return false;
-    return this.#members.some((cells) => /^[$-]?[\d,.]+$/.test(cells[column] ?? ''));
+    // Nobody adds up person codes, ZIP codes or phone numbers.
+    return this.#members.some((cells) => /^(?!0\d|\d{5}$|\d{9})[$-]?[\d,.]+$/.test(cells[column] ?? ''));
   }
 
   #hasName(cells: string[]): boolean {
@@ -138,8 +142,11 @@ function looksLikeDate(cell: string): boolean {
 /** Leaves out whatever may be a footer, since a short file's footers would else pass for what is usual. */
 function likelyMembers(sample: SheetRow[], idColumn: number): string[][] {
   const idOf = (cells: string[]): string => cells[idColumn] ?? '';
-  const withId = sample.map(({ cells }) => cells).filter((cells) => isValue(idOf(cells)));
-  const unlabelled = orAll(withId, (cells) => !mayBeLabel(cells.find(isValue) ?? ''));
+  const isMemberHeader = (id: string): boolean => usualField(id) === 'member';
+  const withId = sample
+    .map(({ cells }) => cells)
+    .filter((cells) => isValue(idOf(cells)) && !isMemberHeader(idOf(cells)));
+  const unlabelled = withoutLabelled(withId, idColumn);
   const withDigits = unlabelled.filter((cells) => isNumberOrCode(idOf(cells)));
   const last = withDigits.at(-1);
   const upToLast = last ? unlabelled.slice(0, unlabelled.indexOf(last) + 1) : unlabelled;
@@ -153,7 +160,14 @@ function likelyMembers(sample: SheetRow[], idColumn: number): string[][] {
   return members.length > 1 ? members.slice(0, -1) : members;
 }
 
-function orAll(rows: string[][], keeps: (cells: string[]) => boolean): string[][] {
-  const kept = rows.filter(keeps);
-  return kept.length > 0 ? kept : rows;
+/** Where every member's row starts like a label, as under a plan called Total Care, the ids alone tell. */
+function withoutLabelled(rows: string[][], idColumn: number): string[][] {
+  const unlabelled = rows.filter((cells) => !mayBeLabel(cells.find(isValue) ?? ''));
+  if (unlabelled.some((cells) => isNumberOrCode(cells[idColumn] ?? ''))) return unlabelled;
+  const withLongIds = rows.filter((cells) => {
+    const id = cells[idColumn] ?? '';
+    return idColumn > 0 && isNumberOrCode(id) && id.length >= SHORTEST_TELLING_ID;
+  });
+  if (withLongIds.length > 0) return withLongIds;
+  return unlabelled.length > 0 ? unlabelled : rows;
 }

@@ -20,6 +20,8 @@ export interface RowAccount {
   passedOver: PassedOverRow[];
   passedOverCount: number;
   blank: number;
+  /** Rows that `--skip-row` leaves out, and that the sender would count. */
+  skippedMembers: number;
   statedCounts: StatedCount[];
   learnt: LearntRows;
 }
@@ -44,6 +46,7 @@ export class RowSorter {
     passedOver: [],
     passedOverCount: 0,
     blank: 0,
+    skippedMembers: 0,
     statedCounts: [],
     learnt: { skipped: [], skippedToEnd: [], members: [] },
   };
@@ -116,7 +119,8 @@ export class RowSorter {
     if (!isFlagged && !remembered.skippedToEnd?.includes(digest)) return false;
     // A header or a total may as well stand among next month's members.
     const verdict = this.#judge.judge(cells, { membersBefore: this.#members, isAtEnd: false, isAfterBlank: true });
-    if (isFlagged && isOpenQuestion(verdict)) this.#account.learnt.skippedToEnd.push(digest);
+    const isHeading = verdict === 'other-table' || (isOpenQuestion(verdict) && cells.filter(isValue).length === 1);
+    if (isFlagged && isHeading) this.#account.learnt.skippedToEnd.push(digest);
     return true;
   }
 
@@ -160,6 +164,7 @@ export class RowSorter {
     const { learnt } = this.#account;
     if (number >= this.#skippedFrom) return 'skipped';
     if (rangeWith(skipRows, number)) {
+      if (verdict === 'member' || verdict === 'no-id') this.#account.skippedMembers++;
       if (isOpenQuestion(verdict) && learnt.skipped.length < MAX_LEARNT) learnt.skipped.push(digestOfRow(cells));
       return 'skipped';
     }

@@ -24,7 +24,7 @@ export interface JoinedHeader {
 export function joinHeaderRows(upper: SheetRow | undefined, lower: SheetRow | undefined): JoinedHeader | undefined {
   if (!upper || !lower || lower.number !== upper.number + 1) return undefined;
   const isTitle = new Set(upper.cells.filter(Boolean)).size === 1 && upper.cells[0] !== '';
-  if (isTitle || upper.cells.some((cell) => cell.includes(':')) || lower.cells.some((cell) => /^\d|\d{3}/.test(cell)))
+  if (isTitle || upper.cells.some((cell) => /:|\d{3}/.test(cell)) || lower.cells.some((cell) => /^\d|\d{3}/.test(cell)))
     return undefined;
 
   const headers: string[] = [];
@@ -52,7 +52,8 @@ export function joinHeaderRows(upper: SheetRow | undefined, lower: SheetRow | un
   const namesMember = headers.some((header) => fieldOf(header) === 'member');
   const knownBelow = lower.cells.filter((cell, column) => fieldOf(cell) && cell !== upper.cells[column]).length;
   const isOneHeader = namesMember && (knownColumns > 0 || knownBelow > 1);
-  if (!isOneHeader || headers.every((header, column) => header === (lower.cells[column] ?? ''))) return undefined;
+  if (!isOneHeader || headers.every((header, column) => fieldOf(header) === fieldOf(lower.cells[column] ?? '')))
+    return undefined;
   const doubt = `seems to have a header of two rows, ${quotedRow(upper)} and ${quotedRow(lower)}, and it is not clear how they go together. Name any column that the lower row alone would get wrong with --column FIELD=#N, and give --header-row ${lower.number}`;
   return { rows: [upper, lower], headers, doubt: hasUnknownGroup ? doubt : undefined };
 }

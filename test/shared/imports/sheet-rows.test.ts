@@ -1,0 +1,173 @@
+import { expect, test } from 'vitest';
+import { xlsx } from '../../support/data/sheets.ts';
+import { allPages } from '../../support/requester.ts';
+import { simulation } from '../../support/simulation.ts';
+
+const ROSTER = { roster: 'aco' };
+const HEADER = 'Member ID,Last Name,DOB\n';
+const TWO = `${HEADER}A101,Ash,1951-03-14\nA102,Birch,1948-11-22\n`;
+const THIRD = 'A103,Cedar,1960-07-23\n';
+const rowsOf = (text: string): string[][] => text.split('\n').map((line) => line.split(','));
+
+async function read(content: string | Buffer, options = {}) {
+  using sim = simulation();
+  const report = await sim.import({ 'may.csv': content }, { ...ROSTER, ...options });
+  await sim.pass(10);
+  const { resources } = await allPages(sim.read, 'Patient');
+  const ids = resources.map(({ identifier }) => identifier[0].value).sort();
+  return { ...report, patients: resources, ids: ids.join(' ') };
+}
+
+test('the report counts every row, and quotes those that are passed over', async () => {
+  const { spreadsheet, issues } = await read(`May\n\n${TWO}${HEADER}a101,Ash,1951-03-14\n\nTotal,2\nCONFIDENTIAL\n`);
+
+  expect(issues).toEqual([]);
+  expect(spreadsheet).toMatchObject({
+    rows: 3,
+    repeated: 1,
+    blank: 2,
+    passedOverCount: 4,
+    passedOver: [
+      { row: 1, text: 'May', reason: 'title' },
+      { row: 6, text: 'Member ID, Last Name, DOB', reason: 'header' },
+      { row: 9, text: 'Total, 2', reason: 'total' },
+      { row: 10, text: 'CONFIDENTIAL', reason: 'footer' },
+    ],
+  });
+});
+
+test('of many rows that are passed over, the first and the last are quoted', async () => {
+  const groups = Array.from({ length: 1200 }, (_, at) => `A${1000 + at},Ash,1951-03-14\nSubtotal,1\n`);
+
+  const { spreadsheet } = await read(`${HEADER}${groups.join('')}Total,1200\n`, { dryRun: true });
+
+  expect(spreadsheet).toMatchObject({ rows: 1200, repeated: 0, passedOverCount: 1201, passedOver: { length: 100 } });
+  expect(spreadsheet.passedOver.at(-1).reason).toBe('total');
+});
+
+test.each([
+  ['a plan called Total Care', 'Plan,Member ID\nGold,1001\nTotal Care,1002\n', '1001 1002'],
+  ['a member called Total', 'Last Name,Member ID\nAsh,1001\nTotal,1002\n', '1001 1002'],
+  ['ids that are words', `${TWO}ID,Cedar,1960-07-23\nTOTAL1,Dock,1961-07-23\n`, 'A101 A102 ID TOTAL1'],
+  ['a member with only an id', `${TWO}A103,,\n`, 'A101 A102 A103'],
+  ['one column and a footer', 'MBI\nA101\nA102\n\nCONFIDENTIAL\n', 'A101 A102'],
+  ['one column of small numbers', 'MBI\n8\n9\n10\n', '10 8 9'],
+  ['a row that looks like a header', 'MBI,Tier,State\nA1,Single,WA\nA2,Family,ID\n', 'A1 A2'],
+  ['a total in the id column', 'Last Name,Member ID,Remarks\nAsh,A101,\n,Total,1 checked\n', 'A101'],
+  ['a sum', 'Member ID,Risk\nA101,4\nA102,5\nTotal,9\n', 'A101 A102'],
+  ['a sum of NPIs', 'Member ID,NPI\nA101,9990000011\nA102,9990000011\nTotal,19980000022\n', 'A101 A102'],
+  ['a total for each group', `${TWO}Total,2\n${THIRD}Total,1\nGrand Total,3\n`, 'A101 A102 A103'],
+  ['pages', `May\n${TWO}Page 1 of 2\n\nMay\n${HEADER}${THIRD}Page 2 of 2\n`, 'A101 A102 A103'],
+  ['record types', 'Type,Member ID\nH,20260201\nD,000101\nD,000102\nT,000002\n', '000101 000102'],
+  ['an address of two lines', 'Member ID,Address\nA101,"1 Elm St\nYork, PA"\n', 'A101'],
+  ['no header', 'H,PLAN7\nD,A101\nD,A102\nT,2\n', 'A101 A102', { headerRow: 0, column: ['member=#2'] }],
+])('a file with %s has its members and no others', async (_, content, ids, options = {}) => {
+  const report = await read(content, options);
+
+  expect({ error: report.error, ids: report.ids, issues: report.issues }).toEqual({ ids, issues: [] });
+});
+
+test.each([
+  ['a word that may be an id', 'MBI\nA101\nA102\nSMITH\n', /row 4 \("SMITH"\).*--member-row 4 or --skip-row 4$/],
+  ['a name and no id', `${TWO},Total,1960-07-23\n`, /row 4.*no member id.*--skip-row 4$/],
+  ['a heading among the members', `${TWO}Terminated\n${THIRD}`, /row 4 \("Terminated"\).*--skip-row 4-/],
+  ['a second table', `${TWO}\nTerminated\n${HEADER}${THIRD}`, /row 5.*second table.*--skip-row 5-$/],
+  ['a second table with more columns', `${TWO}\nMBI,First,Last,Sex\nA103,Cy,Cedar,M\n`, /row 5.*second table/],
+  ['a table beside', 'Member ID,,Termed ID,Term Date\nA101,,A103,2026-01-31\n', /second table beside.*column C/],
+  ['a member above the header', `${THIRD}${TWO}`, /row 1.*above the header.*--header-row 2$/],
+  ['no header', 'A1,Single,WA\nA2,Family,ID\nA3,Single,OR\n', /no header.*--header-row 0 --column "member=#1"$/],
+  ['no header, and a numbered column', '7001,a\n7002,b\n', /no header/, { column: ['member=#1'] }],
+  ['a wrong count', `${TWO}Total members: 3\n`, /row 4 says "Total members: 3".*2 rows.*--allow sheet-count$/],
+  ['a wrong trailer', `${TWO}T,000003\n`, /2 rows/, { allow: ['all'] }],
+  ['a quote over two short rows', 'MBI,Last\nA101,"Ash\nA102,Birch"\n', /row 2 has a quote/],
+  ['a quote over rows of one cell', 'MBI\n"A101\nA102"\n', /row 2 has a quote/],
+  ['nothing', '\r\n', /may.csv is empty/],
+  ['an empty sheet', xlsx({ May: [] }), /is empty/],
+  [
+    'more members in a hidden sheet',
+    xlsx({ May: rowsOf(TWO), More: rowsOf(THIRD) }, { hidden: ['More'] }),
+    /"More".*--sheet May$/,
+  ],
+])('a file with %s fails, and nothing is stored', async (_, content, cause, options = {}) => {
+  const { error, ids } = await read(content, options);
+
+  expect({ error, ids }).toEqual({ error: expect.stringMatching(cause), ids: '' });
+});
+
+test('an accent is the same however it is written', async () => {
+  const { patients } = await read('MBI,First Name\nA101,Jose\u0301\n');
+
+  expect(patients[0].name).toEqual([{ given: ['Jos\u00e9'] }]);
+});
+
+test('a header of two rows is read as one', async () => {
+  const { spreadsheet, patients } = await read('Member,,PCP,\nID,DOB,NPI,Name\nA101,1951-03-14,9990000011,Doc One\n');
+
+  expect(spreadsheet.columns).toEqual({ member: 'ID', birthDate: 'DOB', provider: 'NPI', providerName: 'PCP Name' });
+  expect(patients[0].name).toBeUndefined();
+});
+
+test.each([
+  [
+    '--skip-row',
+    `${TWO}Sent on 1 May\n${THIRD}`,
+    { skipRow: ['4'] },
+    `${HEADER}${THIRD}Sent on 2 May\nA101,Ash,1951-03-14\n`,
+    2,
+  ],
+  [
+    'an open range',
+    `${TWO}Termed\n${HEADER}${THIRD}`,
+    { skipRow: ['4-'] },
+    `${TWO}${THIRD}Termed\n${HEADER}A104,Dock,\n`,
+    3,
+  ],
+  ['--member-row', 'MBI\nA101\nA102\nSMITH\n', { memberRow: ['4'] }, 'MBI\nA101\nSMITH\n', 2],
+  ['--header-row', 'A101\nA102\n', { headerRow: 0, column: ['member=#1'] }, 'A101\nA102\nA103\n', 3],
+  ['a way of counting', `${TWO}Record count: 3\n`, { allow: ['sheet-count'] }, `${TWO}${THIRD}Record count: 4\n`, 3],
+])('%s is remembered for the next file', async (_, first, flags, next, rows) => {
+  using sim = simulation();
+
+  const flagged = await sim.import(first, { ...ROSTER, ...flags });
+  const unflagged = await sim.import(next, ROSTER);
+
+  expect([flagged.error, unflagged.error]).toEqual([undefined, undefined]);
+  expect(unflagged).toMatchObject({ spreadsheet: { rows }, issues: [] });
+});
+
+test("a member's row that was skipped once is a member in the next file", async () => {
+  using sim = simulation();
+
+  const skipped = await sim.import(TWO + THIRD, { ...ROSTER, skipRow: ['3-'] });
+  const next = await sim.import(TWO + THIRD, ROSTER);
+
+  expect([skipped.spreadsheet.rows, next.spreadsheet.rows]).toEqual([1, 3]);
+});
+
+test('a trailer may count the header and itself, unless the last one did not', async () => {
+  using sim = simulation();
+
+  const first = await sim.import(`${TWO}TRL,4\n`, ROSTER);
+  await sim.import(`${TWO}TRL,2\n`, ROSTER);
+  const later = await sim.import(`${TWO}TRL,4\n`, ROSTER);
+
+  expect(first).toMatchObject({ status: 'completed', issues: [{ rule: 'sheet-count', severity: 'warning' }] });
+  expect(later.error).toContain('Rows may be lost');
+});
+
+test('sheets that are not read are named, and one that is new since --sheet is asked about', async () => {
+  using sim = simulation();
+  const sheets = { Jan: rowsOf(TWO), Termed: rowsOf(HEADER + THIRD), Blank: [] };
+
+  const hidden = await sim.import(xlsx(sheets, { hidden: ['Termed'] }), ROSTER);
+  await sim.import(xlsx(sheets), { ...ROSTER, sheet: 'Jan' });
+  const same = await sim.import(xlsx(sheets), ROSTER);
+  const grown = await sim.import(xlsx({ ...sheets, Feb: rowsOf(TWO) }), ROSTER);
+
+  expect(hidden).toMatchObject({
+    issues: [{ rule: 'sheet-unread' }],
+    spreadsheet: { unreadSheets: [{ name: 'Termed', hidden: true }] },
+  });
+  expect(same).toMatchObject({ status: 'completed', issues: [] });
+  expect(grown.error).toMatch(/"Feb" that is new.*--sheet Feb or --sheet Jan$/);
+});
