@@ -69,8 +69,9 @@ const INDEXING = [under(ROWS.termIndex), under(ROWS.changeLog)];
 /** The sweeper gives these to their patients, where formats 1 and 2 took them to be about nobody. */
 const LINKED_LATE = ['Coverage', ...SHARED_TYPES].map((type) => `${type}/*`);
 const LOGGED_GROUPS = under(`${BLOBS.changeLog}Group-`);
-/** The people phase reads whom a roster has had, and for one of format 2 its Patients. */
-const KNOWN_ROWS = [under(groupKey('')), `Patient/${under(MADE_ID_PREFIX)}`];
+/** The people phase reads whom a roster has had, and what its files have made, which a file of changes builds on. */
+const MADE_TYPES = ['Patient', 'Coverage', 'Practitioner', 'Organization'];
+const KNOWN_ROWS = [under(groupKey('')), ...MADE_TYPES.map((type) => `${type}/${under(MADE_ID_PREFIX)}`)];
 const KNOWN_BLOBS = [GROUPS, under(`${BLOBS.resources}Patient/`)];
 /** A revert deletes resources of these types. */
 const REVERTED_TYPES = ['Patient', 'Coverage', 'Practitioner', 'Organization'];

@@ -73,6 +73,16 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     usage: '--parts',
     description: 'the spreadsheets are all the parts of one roster, though they may not look it',
   },
+  contents: {
+    usage: '--contents <kind>',
+    description: 'full or changes: whether the file is the whole roster, or only what has changed',
+  },
+  action: {
+    usage: '--action <value=meaning>',
+    description:
+      "what a value of a spreadsheet's action column means: add, change, end, cancel or reinstate; can be repeated",
+  },
+  applyAgain: { usage: '--apply-again', description: 'apply a file of changes although the roster has had it' },
   batchSize: { usage: '--batch-size <n>', description: 'the most resources that one task writes, up to 20000' },
   dryRun: { usage: '--dry-run', description: 'report what would change, and store nothing' },
   maxErrors: {
@@ -109,7 +119,14 @@ function jobFlag(name: keyof ChosenOptions): Option {
   const showsDefault = fallback && name !== 'profile';
   const option = new Option(usage, showsDefault ? `${description} (default: ${fallback})` : description);
   if (name === 'profile' || name === 'allow' || name === 'keepColumn') return option.argParser(repeated);
-  if (name === 'sourceBase' || name === 'column' || name === 'skipRow' || name === 'memberRow' || name === 'status') {
+  if (
+    name === 'sourceBase' ||
+    name === 'column' ||
+    name === 'skipRow' ||
+    name === 'memberRow' ||
+    name === 'status' ||
+    name === 'action'
+  ) {
     return option.argParser((text, earlier?: string[]) => repeated(`${parseJobFlag(name, text)}`, earlier));
   }
   // Commander calls an option required when it takes a value.

@@ -12,6 +12,9 @@ const SHEET_FLAGS = [
   'memberRow',
   'idSystem',
   'parts',
+  'contents',
+  'action',
+  'applyAgain',
 ];
 
 /** Whether a flag was typed. What the environment sets is there for other commands too. */

@@ -2,6 +2,7 @@ import { MAX_NOTES } from '../../shared/fhir/validation/trail.ts';
 import type { DayReport, GroupReport, IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
 import type { DaySource } from '../../shared/rosters/calendar/day.ts';
 import { number, plural, textLine } from './output.ts';
+import { reconciliationLines } from './reconciliation.ts';
 import { countsLines } from './roster.ts';
 
 const KINDS_SHOWN = 15;
@@ -21,6 +22,7 @@ export function reportText(report: Report, { folder, rejected }: ReportPaths = {
   if (report.spreadsheet) lines.push(...(report.spreadsheets ?? [report.spreadsheet]).flatMap(sheetLines));
   const groups = [...(report.sameMembers ?? []).map(sameMembersLines), ...report.groups.map(groupLines)];
   lines.push(...firstOf(groups, GROUPS_SHOWN, 'Group'));
+  if (report.reconciliation) lines.push(...reconciliationLines(report.reconciliation, report.dryRun));
   const skipped = report.skipped.map(({ file, reason }) => [`Skipped ${file}. ${reason}`]);
   lines.push(...firstOf(skipped, SKIPPED_FILES_SHOWN, 'skipped file'));
   lines.push(...issueLines(report, folder));
@@ -69,6 +71,7 @@ function sheetLines(report: SheetReport): string[] {
   const { file, sheet, rows, columns, unused, dateOrder, idSystem } = report;
   const quoted = (header: string): string => JSON.stringify(header);
   let heading = `Read ${plural(rows, 'row')} of ${file}`;
+  if (report.contents) heading += ' as changes';
   if (sheet) heading += `, sheet ${quoted(sheet)}`;
   if (dateOrder) heading += `, with dates as ${dateOrder}`;
   const used = Object.entries(columns).map(([field, header]) => `${field}: ${quoted(header)}`);

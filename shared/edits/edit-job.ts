@@ -7,7 +7,7 @@ import { scratchOf } from '../jobs/scratch.ts';
 import { bytesName, jsonName } from '../jobs/scratch-names.ts';
 import { announce } from '../jobs/tasks/transitions.ts';
 import { ANYTHING, type Footprint, footprintOf } from '../jobs/turns/footprint.ts';
-import { editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
+import { changesRule, editRule, jobsAhead, type WaitRule } from '../jobs/turns/turn.ts';
 import { awaitTurn, hasTurn } from '../jobs/turns/wait.ts';
 import { type StoredEdit, upgradeEdit } from '../migrations/format-2/edits.ts';
 import { BLOBS } from '../platform/keys.ts';
@@ -51,7 +51,7 @@ export async function submitEdit(
   const deadline = platform.now() + LONGEST_WAIT_MS;
   // This is read before it joins the queue, so that it never waits for an import that waits for an edit behind it.
   const after = await lastOrder(platform.table);
-  const footprint = footprintOfEdit(given);
+  const footprint = await footprintOfEdit(platform, given, after);
   const turn = given.operation === 'filter' ? undefined : await joinQueue(platform, group, id);
   const request: AcceptedEdit = { ...given, turn, after, isAwaited };
 
@@ -79,10 +79,13 @@ export async function submitEdit(
 }
 
 /** Undefined for an edit that takes no turns with imports. */
-function footprintOfEdit({ group, readsStore, revert }: Edit): Footprint | undefined {
+async function footprintOfEdit({ table }: Platform, edit: Edit, after: number): Promise<Footprint | undefined> {
+  const { group, operation, readsStore, revert } = edit;
   // Whom a revert deletes depends on every other roster.
   if (revert) return ANYTHING;
-  return readsStore ? footprintOf([groupKey(group)]) : undefined;
+  if (readsStore) return footprintOf([groupKey(group)]);
+  const followsChanges = operation !== 'filter' && (await jobsAhead(table, changesRule(after, group))) > 0;
+  return followsChanges ? footprintOf([groupKey(group)]) : undefined;
 }
 
 /** False at once if it has an import to wait for. It must then be a job, so that later imports wait for it in turn. */

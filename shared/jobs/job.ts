@@ -71,6 +71,8 @@ export interface Job extends ScratchOwner {
   group?: string;
   /** The edit is a revert, which may change how the roster's next spreadsheet is read. */
   isRevert?: true;
+  /** The roster, once an import is known to have files of changes. They keep their order with that Group's edits. */
+  changesTo?: string;
   /** Where the sender says that the data comes from. */
   source?: string;
   /** The job only checks, against an empty store, so every valid line counts as created without being looked up. */
@@ -147,7 +149,10 @@ export interface JobContext {
 }
 
 export type JobChange = Partial<
-  Pick<Job, 'tasks' | 'bases' | 'stamp' | 'footprint' | 'repeatsPatients' | 'lateFiles' | 'error' | 'stoppedIn'>
+  Pick<
+    Job,
+    'tasks' | 'bases' | 'stamp' | 'footprint' | 'repeatsPatients' | 'lateFiles' | 'changesTo' | 'error' | 'stoppedIn'
+  >
 >;
 
 /** Both steps must give the same result however often they run, also at the same time. */

@@ -53,6 +53,11 @@ export type SheetField = (typeof SHEET_FIELDS)[number];
 export const STATUS_MEANINGS = ['member', 'ended', 'cancelled'] as const;
 export type StatusMeaning = (typeof STATUS_MEANINGS)[number];
 
+/** What a row in a file of changes can do. See `Action`. */
+export const ACTIONS = ['add', 'change', 'end', 'cancel', 'reinstate'] as const;
+export const CONTENTS = ['full', 'changes'] as const;
+
+const ACTION = new RegExp(`^.{0,200}=(${ACTIONS.join('|')})$`);
 const STATUS = new RegExp(`^.{0,200}=(${STATUS_MEANINGS.join('|')})$`);
 const COLUMN = new RegExp(`^(${SHEET_FIELDS.join('|')})=.{0,200}$`);
 
@@ -127,6 +132,16 @@ export const senderOptionsSchema = z.strictObject({
     .optional(),
   /** The job's spreadsheets for each day are all the parts of its roster, whatever their names and members suggest. */
   parts: z.boolean().optional(),
+  /** Whether the job's spreadsheets or 834s are the whole roster, or only what has changed. */
+  contents: z.enum(CONTENTS).optional(),
+  action: list
+    .refine(
+      (pairs) => pairs.every((pair) => ACTION.test(pair)),
+      `Give VALUE=MEANING, where MEANING is one of ${ACTIONS.join(', ')}`,
+    )
+    .optional(),
+  /** Apply a file of changes although the roster has had it. */
+  applyAgain: z.boolean().optional(),
   dryRun: z.boolean(),
   maxErrors: z.int().min(0).optional(),
   /** In percent. */

@@ -27,6 +27,13 @@ export function parseExact(text: string | Buffer, plain: unknown = JSON.parse(te
   );
 }
 
+/** Like `JSON.stringify`, for what `parseExact` gives. */
+export function stringifyExact(value: unknown): string {
+  // The types of Node do not have it yet.
+  const { rawJSON } = JSON as unknown as { rawJSON(text: string): unknown };
+  return JSON.stringify(value, (_key, item: unknown) => (item instanceof WrittenNumber ? rawJSON(item.text) : item));
+}
+
 /**
  * The same text for any two values that differ only in whitespace, key order and string escapes. It is not JSON: giving
  * each string its length is much quicker than escaping it. Digests of it are stored, so its form must not change.

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { FileDay } from '../../rosters/calendar/day.ts';
+import type { Action, Contents } from '../changes/action.ts';
 
 /**
  * What a roster's source says of one person: who they are, and whose patient under which coverage, from when to when.
@@ -35,6 +36,10 @@ export interface Attribution {
   isCancelled?: boolean;
   /** What ended or cancelled it, if not its own end. */
   endedBy?: 'status' | 'deathDate';
+  /** Read only in a file of changes. There `isCancelled` counts as `cancel`, and keeps its `coverage` and `start`. */
+  action?: Action;
+  /** In a file of changes: it says that there is no end, where an absent `end` would keep the one that is stored. */
+  hasNoEnd?: true;
 }
 
 export interface PersonName {
@@ -43,8 +48,10 @@ export interface PersonName {
   text?: string;
 }
 
-/** A whole roster, in whatever format it was sent. */
+/** A whole roster or changes to one, in whatever format it was sent. */
 export interface AttributionSource {
+  /** Default: `full`. */
+  contents?: Contents;
   /** The line that issues about the Group point at, from 1. */
   groupLine: number;
   /** With one, the members are Patients that are stored already, and their ids are identifiers of this system. */

@@ -90,7 +90,7 @@ export class RosterResources {
       resourceType: 'Patient',
       id: patientIdOf(this.#roster, firstId),
       extension: kept && keptExtensions(kept),
-      identifier: [{ type: MEMBER_NUMBER, system: this.#system('member'), value: member }],
+      identifier: [{ type: MEMBER_NUMBER, system: memberSystemOf(this.#roster), value: member }],
       name: name ? [name] : undefined,
       gender,
       birthDate,
@@ -152,9 +152,14 @@ export class RosterResources {
     return madeId(`${this.#roster}\npractice\n${normalisedId(practice)}`);
   }
 
-  #system(kind: 'member' | 'provider' | 'practice'): string {
+  #system(kind: 'provider' | 'practice'): string {
     return `${ROSTERLINE}roster/${this.#roster}/${kind}`;
   }
+}
+
+/** The system of the member ids in a roster's own Patients. */
+export function memberSystemOf(roster: string): string {
+  return `${ROSTERLINE}roster/${roster}/member`;
 }
 
 /** It is stored, so its form must not change. */

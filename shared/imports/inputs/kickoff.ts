@@ -113,7 +113,7 @@ function absolute(url: string, source: string | undefined): string {
 
 /** Whatever their `value[x]`, these are not strings. */
 const NOT_TEXT =
-  /^(windowSize|batchSize|headerRow|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|parts|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
+  /^(windowSize|batchSize|headerRow|max[A-Z].*|count|dryRun|unpackBundles|preferNewest|parts|applyAgain|keep|keepRejected|force|eventualConsistency|allowNegativeVersions|processingUnitBytesToRead)$/;
 const LISTS = [
   'input',
   'contentEncoding',
@@ -124,6 +124,7 @@ const LISTS = [
   'skipRow',
   'memberRow',
   'status',
+  'action',
   'keepColumn',
 ];
 const SYNONYMS = new Map([

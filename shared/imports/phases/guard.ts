@@ -3,7 +3,9 @@ import { type Job, type JobContext, type LateFiles, type Phase, roundOf, taskCou
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { type StoredVerdict, upgradeVerdict } from '../../migrations/format-2/guards.ts';
 import { dropBeyond, dropText } from '../../rosters/diff/guard.ts';
+import type { GroupResult } from '../../rosters/versions/attempt.ts';
 import { importGroups } from '../../rosters/versions/import-groups.ts';
+import { checkChanges, commitChanges } from '../changes/commit.ts';
 import { writerOf } from '../plan/batch.ts';
 import { dayFindings } from '../plan/day-checks.ts';
 import { type GroupLines, readGroupLines, toChange } from '../plan/group-lines.ts';
@@ -32,6 +34,8 @@ export const guard: Phase = {
     const { job, scratch } = context;
     const groups = task < taskCount(job, 'roster') ? await readGroupLines(context, task) : [];
     const ofDays = judgeDays(context, groups);
+    const changed = groups.find(({ id }) => id === job.changesTo);
+    if (changed && ofDays.reasons.length === 0) await checkChanges(context, changed, directoryOf(context, true));
     const ofDrops = ofDays.reasons.length === 0 ? await judgeDrops(context, groups) : undefined;
     await scratch.putJson(verdictName(job, task), {
       reasons: [...ofDays.reasons, ...(ofDrops?.reasons ?? [])],
@@ -71,20 +75,29 @@ async function judgeDrops(context: JobContext, allGroups: GroupLines[]): Promise
   const limits = await limitsOf(context, allGroups);
   const groups = allGroups.filter(({ id }) => limits.has(id));
   if (groups.length === 0) return verdict;
-  const preview = { ...writerOf(context.job), dryRun: true };
-  const changes = groups.map((group) => toChange(context, { ...group, lines: group.lines.slice(0, 1) }));
-  const resultsOfEach = await importGroups(context.platform, preview, changes, directoryOf(context, true));
-  for (const [index, [result]] of resultsOfEach.entries()) {
-    const limit = result && limits.get(result.id);
+  for (const result of await previewGroups(context, groups)) {
+    const limit = limits.get(result.id);
     const drop = limit && dropBeyond(limit.percent, result);
     if (!drop) continue;
     const reason = dropText(drop, limit, '--max-drop');
     verdict.reasons.push(reason);
-    const position = groups[index]?.lines[0]?.item.position;
+    const position = groups.find(({ id }) => id === result.id)?.lines[0]?.item.position;
     const finding = errorFinding('max-drop', undefined, 'A roster would lose too many people', reason);
     if (position) verdict.notices.push({ ...position, finding });
   }
   return verdict;
+}
+
+async function previewGroups(context: JobContext, groups: GroupLines[]): Promise<GroupResult[]> {
+  const { platform, job } = context;
+  const preview = { ...writerOf(job), dryRun: true };
+  const directory = directoryOf(context, true);
+  const whole = groups.filter(({ id }) => id !== job.changesTo);
+  const changes = whole.map((group) => toChange(context, { ...group, lines: group.lines.slice(0, 1) }));
+  const ofWhole = await importGroups(platform, preview, changes, directory);
+  const changed = groups.find(({ id }) => id === job.changesTo);
+  const ofChanges = changed ? await commitChanges(context, changed, preview, directory) : [];
+  return [...ofWhole.flat(), ...ofChanges.map(({ result }) => result)];
 }
 
 /** A job that was resumed may have stored a part before it stopped. */

@@ -10,6 +10,8 @@ import { damageWarnings, readKnownPeople, stageKnownPeople } from '../attributio
 import { patientIdOf, RosterResources } from '../attributions/resources.ts';
 import { type RosterSnapshot, rosterIdOf, snapshotsOf } from '../attributions/roster.ts';
 import { unlinkedFormerIdNotices, unusedPatientNotices } from '../attributions/stored-patients.ts';
+import { overtakenWarnings } from '../changes/earlier-jobs.ts';
+import { prepareChanges } from '../changes/prepare.ts';
 import { Copies } from '../unpack/copies.ts';
 import { type Notice, noticeOf } from '../unpack/notices.ts';
 import { layOutPrepared, MADE_ROSTER, type Prepared, readPrepared } from './prepare.ts';
@@ -45,38 +47,55 @@ export async function storedPatientNotices(context: JobContext, group: string): 
 }
 
 async function makeRoster(context: JobContext): Promise<Prepared> {
+  const copies = new Copies(context, 'people');
+  const { found, known, notices } = await identifyAll(context, copies);
+  if (found) await addLines(copies, new RosterLines(known), found);
+  return { files: await copies.finish(), skipped: [], notices };
+}
+
+interface Identified {
+  /** Undefined for files of changes, whose lines are in the copies already. */
+  found: FoundPart[][] | undefined;
+  known: KnownPeople;
+  notices: Notice[];
+}
+
+/** What it takes to tell people apart is let go of when this returns, since the lines need as much memory again. */
+async function identifyAll(context: JobContext, copies: Copies): Promise<Identified> {
   const { job } = context;
   const { rosterParts } = await readPrepared(context);
   const snapshots = snapshotsOf(context, rosterParts);
+  const roster = rosterIdOf(job);
+  const isStrict = rosterParts.some(({ source }) => source.idSystem !== undefined);
+  const keepsPeople = !isStrict && !job.storeless;
+  const known = keepsPeople ? await readKnownPeople(context, roster) : new KnownPeople();
+  const identifier = new Identifier({ job, known, isStrict, patientId: (member) => patientIdOf(roster, member) });
+
+  const isFull = job.changesTo === undefined;
+  const parts = snapshots.flatMap((snapshot) => snapshot.parts);
+  const found = isFull ? await findPeople(context, snapshots, identifier) : undefined;
+  const ofChanges = isFull ? [] : await prepareChanges(context, copies, parts, { known, identifier });
+  if (isStrict) await context.scratch.putJson(STRICT_CLAIMS, identifier.strictClaims);
+  if (keepsPeople && !job.options.dryRun) await stageKnownPeople(context, known);
+
+  const damage = keepsPeople ? await damageWarnings(context) : [];
+  const overtaken = isFull && !job.storeless ? await overtakenWarnings(context, roster) : [];
+  const ofFile = [...damage, ...overtaken].map((finding) => noticeOf(rosterParts[0]?.label.name ?? '', finding));
+  return { found, known, notices: [...identifier.warnings.toNotices(), ...ofChanges, ...ofFile] };
+}
+
+/** Gives the parts of each snapshot. */
+async function findPeople(
+  { platform, job }: JobContext,
+  snapshots: RosterSnapshot[],
+  identifier: Identifier,
+): Promise<FoundPart[][]> {
   for (const { parts } of snapshots) {
     const labels = parts.map(({ label }) => label);
     checkPartNames(job, labels);
   }
-
-  const isStrict = rosterParts.some(({ source }) => source.idSystem !== undefined);
-  const keepsPeople = !isStrict && !job.storeless;
-  const known = keepsPeople ? await readKnownPeople(context, rosterIdOf(job)) : new KnownPeople();
-  const { found, notices } = await findPeople(context, snapshots, known, isStrict);
-  const damage = keepsPeople ? await damageWarnings(context) : [];
-  notices.push(...damage.map((finding) => noticeOf(rosterParts[0]?.label.name ?? '', finding)));
-  if (keepsPeople && !job.options.dryRun) await stageKnownPeople(context, known);
-
-  const copies = new Copies(context, 'people');
-  await addLines(copies, new RosterLines(known), found);
-  return { files: await copies.finish(), skipped: [], notices };
-}
-
-/** `found` has the parts of each snapshot. */
-async function findPeople(
-  context: JobContext,
-  snapshots: RosterSnapshot[],
-  known: KnownPeople,
-  isStrict: boolean,
-): Promise<{ found: FoundPart[][]; notices: Notice[] }> {
-  const { platform, job } = context;
   const roster = rosterIdOf(job);
   const latest = job.storeless ? undefined : latestDay(await readCurrentGroup(platform.table, roster));
-  const identifier = new Identifier({ job, known, isStrict, patientId: (member) => patientIdOf(roster, member) });
   const found: FoundPart[][] = [];
   for (const snapshot of snapshots) {
     const isLate = latest !== undefined && snapshot.asOf !== undefined && snapshot.asOf < latest;
@@ -85,8 +104,7 @@ async function findPeople(
       parts.map((part) => ({ ...part, make: new RosterResources(roster, job.options.fhirVersion, part.source) })),
     );
   }
-  if (isStrict) await context.scratch.putJson(STRICT_CLAIMS, identifier.strictClaims);
-  return { found, notices: identifier.warnings.toNotices() };
+  return found;
 }
 
 /** Each part becomes a file of the people whom it is the newest to name. A snapshot's last part has its Group too. */

@@ -1,6 +1,7 @@
 import { type Job, type JobChange, type JobContext, JobFailure, type Phase, taskCount } from '../../jobs/job.ts';
 import { firstNames, type JsonName, jsonName } from '../../jobs/scratch-names.ts';
 import { upgradePreparedFile } from '../../migrations/format-1/imports.ts';
+import { rosterIdOf } from '../attributions/roster.ts';
 import type { StagedPart } from '../attributions/staged-part.ts';
 import { compareDays, farAheadError } from '../inputs/file-day.ts';
 import { readTaskInputs } from '../inputs/input.ts';
@@ -43,7 +44,10 @@ export const prepare: Phase = {
     const labels = [...labelsOf(files), ...rosterParts.map(({ label }) => label)];
     const fault = rivalSheetsError(sheets, files) ?? farAheadErrorOf(context.job, labels);
     if (fault !== undefined) return { error: fault };
-    if (rosterParts.length > 0) return { tasks: { people: 1 } };
+    if (rosterParts.length > 0) {
+      const hasChanges = rosterParts.some(({ source }) => source.contents === 'changes');
+      return { tasks: { people: 1 }, changesTo: hasChanges ? rosterIdOf(context.job) : undefined };
+    }
     if (files.length === 0) return { error: 'None of the files holds FHIR data, so there is nothing to import.' };
     return layOutPrepared(context, files);
   },

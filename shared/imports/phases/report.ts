@@ -109,6 +109,7 @@ async function buildReport(context: JobContext): Promise<Report> {
     issues: [...digest.first.error, ...warnings].slice(0, REPORTED_ISSUES),
     groups: tallies.flatMap(({ groups }) => groups),
     sameMembers: sameMembers.length > 0 ? sameMembers : undefined,
+    reconciliation: tallies.flatMap((tally) => tally.reconciliations ?? [])[0],
     spreadsheet: prepared.sheets[0]?.report,
     spreadsheets: prepared.sheets.length > 1 ? prepared.sheets.map((sheet) => sheet.report) : undefined,
     summary: digest.kinds.toSorted(worstFirst).slice(0, REPORTED_KINDS),

@@ -6,6 +6,8 @@ import { countChanges } from '../../rosters/diff/member-diff.ts';
 import { readRoster } from '../../rosters/reading/roster.ts';
 import type { GroupResult } from '../../rosters/versions/attempt.ts';
 import { importGroups } from '../../rosters/versions/import-groups.ts';
+import { commitChanges } from '../changes/commit.ts';
+import { versionsToReconcile } from '../changes/reconciling.ts';
 import { type BatchItem, saveTally, type Tally, writerOf } from '../plan/batch.ts';
 import { type DatedLine, readGroupLines, toChange, toLine } from '../plan/group-lines.ts';
 import { limitsOf } from '../plan/limits.ts';
@@ -22,22 +24,39 @@ export const roster: Phase = {
     // An edit that was accepted earlier may still be waiting, and must find that this job has been here.
     const writer = { ...writerOf(context.job), stamp: true };
     const groups = await readGroupLines(context, task);
-    const changes = groups.map((group) => toChange(context, group));
-    const resultsOfEach = await importGroups(context.platform, writer, changes, directoryOf(context, writer.dryRun));
+    const directory = directoryOf(context, writer.dryRun);
+    const whole = groups.filter(({ id }) => id !== context.job.changesTo);
+    const reconciled = await versionsToReconcile(context, task, whole);
+    const changes = whole.map((group) => ({ ...toChange(context, group), reconciles: reconciled.get(group.id) }));
+    const resultsOfEach = whole.length > 0 ? await importGroups(context.platform, writer, changes, directory) : [];
 
     const limits = await limitsOf(context, groups);
-    const found: Found = { groups: [], sameMembers: [], notices: [] };
+    const found: Found = { groups: [], sameMembers: [], reconciliations: [], notices: [] };
     const outcomes: Outcome[] = [];
-    for (const [groupIndex, { id, lines }] of groups.entries()) {
+    for (const [groupIndex, { id, lines }] of whole.entries()) {
       const results = resultsOfEach[groupIndex] ?? [];
       // The job has counted all but one of a Group's lines as superseded.
       outcomes.push(results[0]?.outcome ?? 'superseded');
       for (const [lineIndex, line] of lines.entries()) {
         const result = results[lineIndex];
-        if (result) await addResult(context, found, line, result, limits.has(id));
+        if (!result) continue;
+        await addResult(context, found, line, result, limits.has(id));
+        const { reconciliation, made } = result;
+        const versions = { since: String(reconciled.get(id)), until: made && String(made.version) };
+        if (reconciliation) found.reconciliations.push({ id, asOf: line.asOf, ...versions, ...reconciliation });
       }
-      found.notices.push(...(await storedPatientNotices(context, id)));
     }
+    const changed = groups.find(({ id }) => id === context.job.changesTo);
+    if (changed) {
+      const days = await commitChanges(context, changed, writer, directory);
+      // One line stands for all the days.
+      outcomes.push(days.findLast(({ result }) => result.made)?.result.outcome ?? 'unchanged');
+      for (const { result, notices, ...day } of days) {
+        found.notices.push(...notices);
+        await addResult(context, found, { ...day, item: changed.winner, rivals: [] }, result, limits.has(changed.id));
+      }
+    }
+    for (const { id } of groups) found.notices.push(...(await storedPatientNotices(context, id)));
     await saveTally(context, 'roster', task, outcomes, found);
   },
 };

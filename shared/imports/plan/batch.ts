@@ -11,7 +11,7 @@ import type { FileDay } from '../../rosters/calendar/day.ts';
 import type { Action } from '../check/checked-line.ts';
 import { type Counts, sumCounts } from '../reports/counts.ts';
 import type { Position } from '../reports/issue-log.ts';
-import type { DayReport, GroupReport } from '../reports/report.ts';
+import type { DayReport, GroupReport, ReconciliationReport } from '../reports/report.ts';
 import type { Notice } from '../unpack/notices.ts';
 import { contentName } from './piece.ts';
 
@@ -107,6 +107,7 @@ export interface Tally {
   counts: Partial<Counts>;
   groups: GroupReport[];
   sameMembers?: DayReport[];
+  reconciliations?: ReconciliationReport[];
   notices?: Notice[];
 }
 

@@ -2,6 +2,7 @@ import { groupIdOf } from '../../fhir/values/identity.ts';
 import type { JobContext } from '../../jobs/job.ts';
 import { currentKey } from '../../resources/current.ts';
 import type { Day, DaySource, FileDay } from '../../rosters/calendar/day.ts';
+import type { GroupText } from '../../rosters/reading/group-scanner.ts';
 import type { GroupChange, GroupLine } from '../../rosters/versions/import-groups.ts';
 import { type CurrentGroup, latestDay, type Naming } from '../../rosters/versions/versions.ts';
 import { type BatchItem, readBatch, readRivals } from './batch.ts';
@@ -15,6 +16,8 @@ export interface DatedLine {
   source?: DaySource;
   /** The job's other lines for that Group and day, which count for nothing. */
   rivals: BatchItem[];
+  /** For files of changes, whose line has no members: the Group as they leave it. */
+  text?: GroupText;
 }
 
 /** All that a job has for one Group. */

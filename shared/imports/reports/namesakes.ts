@@ -72,13 +72,13 @@ async function compareWithLine(
   context: JobContext,
   directory: Directory,
   id: string,
-  { item, asOf }: DatedLine,
+  { item, asOf, text: ofChanges }: DatedLine,
 ): Promise<Comparison> {
   const { platform, job } = context;
   const { namespace, bases } = writerOf(job);
   const current = await readCurrentGroup(platform.table, id);
   const lookup = { finder: new Finder(directory, await namespaceOfGroup(platform.table, id, namespace)), bases };
-  const { text = () => [] } = toLine(context, item);
+  const text = ofChanges ?? toLine(context, item).text ?? (() => []);
   const roster = await readRoster(text, lookup);
   const offset = roster.members?.start ?? 0;
   const after: RosterView = {

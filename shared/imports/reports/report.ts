@@ -5,6 +5,7 @@ import { BlobMissingError } from '../../platform/errors.ts';
 import type { Blobs } from '../../platform/ports.ts';
 import type { Day, DaySource } from '../../rosters/calendar/day.ts';
 import type { ChangeCounts } from '../../rosters/diff/member-diff.ts';
+import type { Reconciliation } from '../../rosters/diff/reconcile.ts';
 import { type Counts, sumCounts, total } from './counts.ts';
 
 export const REPORTED_ISSUES = 1000;
@@ -73,6 +74,15 @@ export function isVersion(group: GroupReport): group is VersionReport {
   return !group.backfill;
 }
 
+/** Where a full file disagrees with the files of changes before it. */
+export interface ReconciliationReport extends Reconciliation {
+  id: string;
+  asOf?: Day;
+  /** The version that the changes had led to, and the one that the full file has made, if any. */
+  since: string;
+  until?: string;
+}
+
 export interface Skipped {
   file: string;
   reason: string;
@@ -120,6 +130,8 @@ export interface SheetReport {
   unused: string[];
   dateOrder?: string;
   idSystem?: string;
+  /** Set if it has only changes. */
+  contents?: 'changes';
 }
 
 /** The job report, as docs/reports.md describes it. */
@@ -136,6 +148,8 @@ export interface Report {
   groups: GroupReport[];
   /** The dated rosters that came with the members that they had. Their day is in the calendar, with no new version. */
   sameMembers?: DayReport[];
+  /** Set where a full file has followed files of changes. With several such rosters, it is that of the first. */
+  reconciliation?: ReconciliationReport;
   spreadsheet?: SheetReport;
   /** Each of them, if the job has several. The first is `spreadsheet`. */
   spreadsheets?: SheetReport[];

@@ -64,7 +64,8 @@ async function lastStanding(table: Table, roster: string, history: PastChoices[]
   const filings = await readFilings(table, roster, current);
   const versions = standingVersions(filings, current?.version ?? 0);
   const ordersOf = (some: Filing[]): Set<number> => new Set(some.filter(({ edit }) => !edit).map(({ order }) => order));
-  const undoneJobs = ordersOf(filings).difference(ordersOf(standingFilings(filings)));
+  const dated = filings.filter(({ day }) => day !== undefined);
+  const undoneJobs = ordersOf(dated).difference(ordersOf(standingFilings(filings)));
   const standing = history.filter(({ version, order }) => versions.has(version) && !undoneJobs.has(order));
   return standing.sort((a, b) => a.version - b.version || a.order - b.order).at(-1);
 }

@@ -37,8 +37,16 @@ export function addToFootprint(footprint: Footprint, key: string): void {
 
 function withKey(keys: Keys, key: string): Keys {
   if (keys === 'many') return keys;
-  const digest = hash('sha256', key, 'base64').slice(0, DIGEST_LENGTH);
-  return joinKeys(keys, [digest]);
+  return joinKeys(keys, [digestOf(key)]);
+}
+
+function digestOf(key: string): string {
+  return hash('sha256', key, 'base64').slice(0, DIGEST_LENGTH);
+}
+
+/** False where it has too many Groups to tell. */
+export function namesGroup({ groups }: Footprint, key: string): boolean {
+  return groups !== 'many' && groups.includes(digestOf(key));
 }
 
 function joinKeys(a: Keys, b: Keys): Keys {

@@ -41,6 +41,9 @@ export function storeRule(waiter: Job, footprint: Footprint): WaitRule {
   return ({ order, job }) => {
     if (job.id === waiter.id) return false;
     if (waiter.options.dryRun && job.options.dryRun) return false;
+    // Changes build on every earlier edit, also on one that takes no turns with other imports.
+    const isEditOfRoster = job.kind === 'edit' && waiter.changesTo !== undefined && job.group === waiter.changesTo;
+    if (isEditOfRoster && order < waiter.order) return true;
     // A later job has its turn first only if it went ahead while this one was stopped.
     const goesFirst = order < waiter.order || hasItsTurn(job);
     return goesFirst && isInTheWay(job, footprint);
@@ -62,6 +65,16 @@ export function editRule(acceptedAfter: number, footprint: Footprint): WaitRule 
     if (job.kind !== 'import') return false;
     const goesFirst = order <= acceptedAfter || hasItsTurn(job);
     return goesFirst && isInTheWay(job, footprint);
+  };
+}
+
+/** For an edit that would not otherwise wait: the imports that have changes to its Group, or may turn out to. */
+export function changesRule(acceptedAfter: number, group: string): WaitRule {
+  return ({ order, job }) => {
+    const { roster, namespace, contents, dryRun } = job.options;
+    if (job.kind !== 'import' || order > acceptedAfter || dryRun || job.phase === 'report') return false;
+    if (job.phase !== 'prepare') return job.changesTo === group;
+    return contents !== 'full' && (namespace === undefined ? roster === group : roster !== undefined);
   };
 }
 

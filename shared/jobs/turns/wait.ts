@@ -17,6 +17,7 @@ export class NotItsTurn extends OutOfTime {
 function ruleOf(job: Job): WaitRule | undefined {
   if (job.phase === 'turn') return storeRule(job, job.footprint ?? ANYTHING);
   if (job.phase === 'prepare' && job.options.roster !== undefined && !job.storeless) return sheetRule(job);
+  if (job.phase === 'people' && job.changesTo !== undefined && !job.storeless) return sheetRule(job);
   if (job.phase === 'edit' && job.footprint) return editRule(job.acceptedAfter ?? job.order, job.footprint);
   return undefined;
 }

@@ -27,6 +27,8 @@ export interface Filing {
   /** The numbers of the filings that it takes out of the calendar, and of those that it puts back in. */
   out?: number[];
   back?: number[];
+  /** The digests of the files of changes that filed it. Those file one for an undated roster too. */
+  changes?: string[];
   /** Set if a revert filed it. A revert files one for an undated roster too. */
   revert?: FiledRevert;
 }

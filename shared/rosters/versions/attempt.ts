@@ -5,6 +5,7 @@ import { currentKey, type Outcome, type Writer } from '../../resources/current.t
 import type { Day } from '../calendar/day.ts';
 import type { Filing } from '../calendar/filing.ts';
 import type { ChangeCounts } from '../diff/member-diff.ts';
+import type { Reconciliation } from '../diff/reconcile.ts';
 import type { Lookup } from '../reading/lookup.ts';
 import type { Roster } from '../reading/roster.ts';
 import type { Session } from './outbox.ts';
@@ -28,6 +29,8 @@ export interface Attempt {
   asOf?: Day;
   /** What the roster is to remember of its files' names. By default, what it does already. */
   naming?: Naming;
+  /** The digests of the files of changes that the roster has come from. */
+  changes?: string[];
   /** Set by a revert. It always makes a version, which has just the `asOf` and the `naming` that are given. */
   undoing?: Undoing;
 }
@@ -50,6 +53,8 @@ export interface GroupResult {
   /** Set if the roster has entered the calendar and made no version, because it is older than the current one. */
   backfill?: Pick<MadeVersion, 'size' | 'unresolved'>;
   warnings?: Finding[];
+  /** Set for a full file that follows files of changes. */
+  reconciliation?: Reconciliation;
   /** Set if an earlier try of the same job has done this already. */
   isDone?: true;
 }

@@ -55,12 +55,12 @@ async function tryRepeat(
   const { id, lookup, session, asOf } = attempt;
   if (!session) return tryUnchanged(platform, attempt);
   const { revised, warnings } = await relink(platform, { id, current, roster, lookup, session });
-  if (!revised && asOf === undefined) return tryUnchanged(platform, attempt, warnings);
+  const isFiled = asOf !== undefined || attempt.changes !== undefined;
+  if (!revised && !isFiled) return tryUnchanged(platform, attempt, warnings);
 
   let next = stampedGroup(revised?.version ?? current, attempt);
-  if (asOf !== undefined) {
-    next = { ...confirmed(next, roster, asOf), filing: await nextFiling(platform, attempt, current.version, asOf) };
-  }
+  if (asOf !== undefined) next = confirmed(next, roster, asOf);
+  if (isFiled) next = { ...next, filing: await nextFiling(platform, attempt, current.version, asOf) };
   session.checkLease();
   const isWritten = await replaceRow(platform, attempt, next);
   await revised?.settle();
@@ -161,9 +161,9 @@ async function filingOfVersion(
     // It has no day, since the snapshot that it copies is in the calendar already.
     return { ...(await nextFiling(platform, attempt, version, undefined)), ...attempt.undoing, madeVersion: true };
   }
-  if (asOf === undefined && latestDay(current) === undefined) return current?.filing;
+  if (asOf === undefined && latestDay(current) === undefined && !attempt.changes) return current?.filing;
   const filing: Filing = { ...(await nextFiling(platform, attempt, version, asOf)), madeVersion: true };
-  if (asOf !== undefined) return filing;
+  if (asOf !== undefined || attempt.changes) return filing;
   const standing = standingFilings(await readFilings(platform.table, attempt.id, current));
   return { ...filing, out: standing.map(({ number }) => number) };
 }
@@ -171,10 +171,10 @@ async function filingOfVersion(
 /** The filing to put in the Group's row, in place of the one that this gives a row of its own. */
 async function nextFiling(
   { table }: Platform,
-  { id, row, writer, edit }: Attempt,
+  { id, row, writer, edit, changes }: Attempt,
   version: number,
   day: Day | undefined,
 ): Promise<Filing> {
   await copyFiling(table, id, row?.data);
-  return { number: nextFilingNumber(row?.data), version, order: writer.order, edit, day };
+  return { number: nextFilingNumber(row?.data), version, order: writer.order, edit, day, changes };
 }

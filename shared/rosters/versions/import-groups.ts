@@ -7,6 +7,7 @@ import { resultOfBackfill, tryBackfill } from '../calendar/backfill.ts';
 import { calendarOf } from '../calendar/calendar.ts';
 import type { Day } from '../calendar/day.ts';
 import { type Filing, readFilings } from '../calendar/filing.ts';
+import { reconcile } from '../diff/reconcile.ts';
 import type { Directory } from '../people/directory.ts';
 import { Finder } from '../people/finder.ts';
 import { relativesOfGroup } from '../people/follow.ts';
@@ -37,6 +38,8 @@ export interface GroupChange {
   /** One for each day, the newest first. Only the first can become a version. */
   lines: GroupLine[];
   naming?: Naming;
+  /** The version that files of changes have led to, which the newest line is to be held against. */
+  reconciles?: number;
 }
 
 /** An attempt of an import. */
@@ -57,7 +60,10 @@ export function importGroups(
 ): Promise<GroupResult[][]> {
   const merges = new MergeFinder(directory);
 
-  async function importGroup({ id, lines, naming }: GroupChange, session?: Session): Promise<GroupResult[]> {
+  async function importGroup(
+    { id, lines, naming, reconciles }: GroupChange,
+    session?: Session,
+  ): Promise<GroupResult[]> {
     const namespace = await namespaceOfGroup(platform.table, id, writer.namespace);
     const lookup: Lookup = {
       finder: new Finder(directory, namespace, merges),
@@ -71,6 +77,10 @@ export function importGroups(
       const attempt = { id, roster, lookup, writer, session, asOf, naming, isOlder: index > 0 };
       const result = await importLine(platform, attempt);
       if (roster) result.warnings ??= rosterWarnings(id, roster);
+      if (roster && index === 0 && reconciles !== undefined && result.outcome !== 'superseded') {
+        const ofChanges = await readVersion(platform.table, id, reconciles);
+        result.reconciliation = await reconcile(platform, directory, ofChanges, { roster, lookup, asOf });
+      }
       results.push(result);
     }
     return results;
@@ -130,7 +140,7 @@ async function tryByDay(platform: Platform, attempt: LineAttempt, day: Day): Pro
 }
 
 /** What an earlier try of this job answered. */
-async function resultOfFiling(platform: Platform, attempt: Attempt, filing: Filing): Promise<GroupResult> {
+export async function resultOfFiling(platform: Platform, attempt: Attempt, filing: Filing): Promise<GroupResult> {
   const { id, row, writer } = attempt;
   if (!writer.dryRun) await copyRevision(platform, id, row?.data);
   if (filing.snapshot) return { ...resultOfBackfill(id, filing.snapshot), isDone: true };
