@@ -35,6 +35,9 @@ const INCOMPLETE_ROSTER_RULES = [
   'sheet-day',
   'sheet-cancelled',
   'sheet-column',
+  'x12-count',
+  'x12-control',
+  'x12-value',
 ];
 
 /** Both files go into a store that lasts as long as the command, so any form and size will do. */

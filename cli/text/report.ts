@@ -4,6 +4,7 @@ import type { DaySource } from '../../shared/rosters/calendar/day.ts';
 import { number, plural, textLine } from './output.ts';
 import { reconciliationLines } from './reconciliation.ts';
 import { countsLines } from './roster.ts';
+import { x12Lines } from './x12.ts';
 
 const KINDS_SHOWN = 15;
 const GROUPS_SHOWN = 20;
@@ -52,7 +53,7 @@ const DAY_SOURCES: Record<DaySource, string> = {
   name: "the file's name",
 };
 
-function dayText({ asOf, asOfSource }: DayReport): string {
+function dayText({ asOf, asOfSource }: Omit<DayReport, 'id'>): string {
   if (asOf === undefined) return '';
   return asOfSource ? `, as of ${asOf} (from ${DAY_SOURCES[asOfSource]})` : `, as of ${asOf}`;
 }
@@ -68,6 +69,7 @@ function sameMembersLines(group: DayReport): string[] {
 }
 
 function sheetLines(report: SheetReport): string[] {
+  if (report.x12) return x12Lines(report, report.x12, dayText(report.x12));
   const { file, sheet, rows, columns, unused, dateOrder, idSystem } = report;
   const quoted = (header: string): string => JSON.stringify(header);
   let heading = `Read ${plural(rows, 'row')} of ${file}`;

@@ -46,6 +46,8 @@ const ALLOWABLE = {
   'bundle-search': 'value',
   'bundle-outside': 'value',
   'sheet-count': 'incomplete',
+  'x12-count': 'incomplete',
+  'x12-control': 'incomplete',
   'sheet-end': 'value',
   'implicit-rules': 'not-supported',
   'file-type': 'value',
@@ -114,10 +116,12 @@ const WARNINGS = {
   'sheet-date': 'value',
   'sheet-cancelled': 'value',
   'sheet-column': 'incomplete',
+  'x12-test': 'informational',
+  'x12-value': 'value',
 } as const satisfies Record<string, IssueCode>;
 
 /** `--allow all` is for loading untidy data, and must not also turn one person into another, or lose members. */
-const ALLOWED_ONLY_BY_NAME: readonly string[] = ['sheet-count', 'patient-replaced'];
+const ALLOWED_ONLY_BY_NAME: readonly string[] = ['sheet-count', 'x12-count', 'x12-control', 'patient-replaced'];
 
 const CODES = { ...ALLOWABLE, ...FIXED, ...WARNINGS };
 

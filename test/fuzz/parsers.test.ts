@@ -8,12 +8,17 @@ import { Model } from '../../shared/fhir/model/model.ts';
 import { readTgz } from '../../shared/fhir/model/tar.ts';
 import { compileInvariant } from '../../shared/fhir/validation/base/invariants.ts';
 import { unpackBundles } from '../../shared/imports/bundles/stream.ts';
+import { idRuleOf } from '../../shared/imports/formats/x12/places.ts';
+import { read834 } from '../../shared/imports/formats/x12/read-file.ts';
+import { splitSegments } from '../../shared/imports/formats/x12/splitter.ts';
+import { JobFailure } from '../../shared/jobs/job.ts';
 import { DEFAULT_OPTIONS } from '../../shared/jobs/options.ts';
 import { readOrigin } from '../../shared/ndjson/origin.ts';
 import { ValueCopier } from '../../shared/ndjson/value-copier.ts';
 import { GroupScanner, gapsIn } from '../../shared/rosters/reading/group-scanner.ts';
 import { tar } from '../support/data/forms.ts';
 import { patient, times } from '../support/data/resources.ts';
+import { randomLayout, segmentsOf834, writeSegments } from '../support/data/x12.ts';
 import { generator } from './generate.ts';
 
 /** `npm run test:fuzz` runs many more. FUZZ_FROM gives the first seed, to run one again. A hang is a timeout. */
@@ -241,3 +246,41 @@ test.each(["repeat($this + 'a').exists()", '1.repeat($this + 1).exists()'])('%s 
 
   expect(typeof verdict).toBe('symbol');
 });
+
+const ENROLLED = [
+  { id: 'A1', family: 'Núñez', given: 'Ann Marie', birthDate: '1951-03-14', coverages: [{ provider: '9990000011' }] },
+  { ssn: '900112221', action: 'end', end: '2026-01-31', more: ['NM1*70*1*Roe', 'COB*U', 'LS*2700', 'LE*2700'] },
+  { id: 'C3', isDependant: true, deathDate: '2026-01-09', coverages: [{ start: '2026-01-01' }, { line: 'DEN' }] },
+];
+
+/** A failure of the job gives its message. */
+const orFailure = (items) =>
+  Array.fromAsync(items).catch((error) => {
+    if (error instanceof JobFailure) return error.message;
+    throw error;
+  });
+
+fuzz(
+  'the X12 splitter gives the segments that were written, and the reader takes no file that is cut off',
+  async (make) => {
+    const layout = randomLayout(() => make.below(1000) / 1000);
+    const members = make.some(4, () => make.pick(ENROLLED));
+    const file = { day: '2026-01-01', membersPerSet: 1 + make.below(3), hasEnvelope: make.below(4) > 0 };
+    const segments = segmentsOf834(members, file);
+    const whole = Buffer.from(writeSegments(segments, layout));
+    const damaged = make.damage(whole);
+    const reading = { file: 'a', rule: idRuleOf('a', {}), earlier: {}, loadKey: async () => Buffer.from('key') };
+    const read = (chunks) => orFailure(read834(chunks, reading));
+    const withoutComponent = (text) => text.replace(/^(ISA.*).$/, '$1');
+
+    const split = (await Array.fromAsync(splitSegments('a', make.cut(whole)))).flat();
+
+    const texts = split.map((segment) => Buffer.from(segment.join('*'), 'latin1').toString());
+    expect(texts.map(withoutComponent)).toEqual(segments.map(withoutComponent));
+    expect((await read([whole])).at(-1).members).toBe(members.length);
+    expect(await read(make.cut(damaged))).toEqual(await read([damaged]));
+    if (!file.hasEnvelope) return;
+    const lastDigit = whole.lastIndexOf('1');
+    expect(await read([whole.subarray(0, make.below(lastDigit + 1))])).toBeTypeOf('string');
+  },
+);

@@ -17,6 +17,8 @@ export interface Attribution {
   memberAsWritten?: string;
   /** An id that the sender had for them before. */
   formerId?: string;
+  /** What the sender had wrongly said of them. What it leaves out was right. */
+  correctedFrom?: Pick<Attribution, 'name' | 'birthDate' | 'gender'>;
   name?: PersonName;
   birthDate?: string;
   deathDate?: string;

@@ -9,6 +9,7 @@ import { errorJson, errorText, excelXml, htmlTable, webPage } from './refused/no
 import * as refused from './refused/refused.ts';
 import { tar } from './tar/tar.ts';
 import { sampleText } from './text-sample.ts';
+import { x12 } from './x12/x12.ts';
 import { xlsx } from './xlsx/xlsx.ts';
 import { zip } from './zip/zip.ts';
 import { zstd } from './zstd/zstd.ts';
@@ -34,6 +35,7 @@ const FORMATS: readonly Format[] = [
   folder,
 
   // By their text.
+  x12,
   binary,
   refused.exportLog,
   refused.exportManifest,

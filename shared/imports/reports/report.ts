@@ -6,6 +6,7 @@ import type { Blobs } from '../../platform/ports.ts';
 import type { Day, DaySource } from '../../rosters/calendar/day.ts';
 import type { ChangeCounts } from '../../rosters/diff/member-diff.ts';
 import type { Reconciliation } from '../../rosters/diff/reconcile.ts';
+import type { X12Report } from '../formats/x12/report.ts';
 import { type Counts, sumCounts, total } from './counts.ts';
 
 export const REPORTED_ISSUES = 1000;
@@ -130,6 +131,8 @@ export interface SheetReport {
   unused: string[];
   dateOrder?: string;
   idSystem?: string;
+  /** Set for an 834, whose rows are its INS loops, and whose one column is where the id is. */
+  x12?: X12Report;
   /** Set if it has only changes. */
   contents?: 'changes';
 }

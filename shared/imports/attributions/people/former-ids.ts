@@ -1,6 +1,6 @@
 import { quote } from '../../../json/value.ts';
 import type { KnownPeople } from './known-people.ts';
-import { areDifferentPeople, haveOneNameAndBirthDate } from './marks.ts';
+import { areDifferentPeople, haveOneNameAndBirthDate, type Marks } from './marks.ts';
 import type { Matcher } from './match.ts';
 import type { Sightings } from './sightings.ts';
 import { respelled, spellingOf } from './spelling.ts';
@@ -13,6 +13,8 @@ export interface FormerIdClaim extends Place {
   person: number;
   member: string;
   formerId: string;
+  /** Who the sender had wrongly said that they were. */
+  incorrectMarks?: Marks;
 }
 
 /** One snapshot, once all its people have been found. */
@@ -67,8 +69,9 @@ export function dropContradicted(snapshot: FoundSnapshot): void {
 }
 
 /** An id that no file has had yet is added, since an older month may still bring it. */
-function personWithFormerId({ known, matcher }: FoundSnapshot, { person, formerId }: FormerIdClaim): number {
-  const sought = { id: formerId, spelling: spellingOf(formerId), marks: known.marksOf(person) };
+function personWithFormerId({ known, matcher }: FoundSnapshot, claim: FormerIdClaim): number {
+  const { person, formerId, incorrectMarks } = claim;
+  const sought = { id: formerId, spelling: spellingOf(formerId), marks: incorrectMarks ?? known.marksOf(person) };
   const candidates = known.withCore(sought.spelling.digest);
   const holder = matcher.choose(candidates, sought);
   return (
@@ -80,7 +83,7 @@ function personWithFormerId({ known, matcher }: FoundSnapshot, { person, formerI
 
 function objectionTo(
   snapshot: FoundSnapshot,
-  { person }: FormerIdClaim,
+  { person, incorrectMarks }: FormerIdClaim,
   former: number,
   rivals: FormerIdClaim[],
 ): string | undefined {
@@ -93,7 +96,8 @@ function objectionTo(
     if (sighting?.snapshot === snapshot.number && !haveOneNameAndBirthDate(sighting.marks, marks)) {
       return `belongs to the member in row ${sighting.line} of ${snapshot.fileOf(sighting.part)}`;
     }
-    if (areDifferentPeople(known.marksOf(holder), marks)) return 'belongs to a different person';
+    const isCorrected = incorrectMarks !== undefined && !areDifferentPeople(known.marksOf(holder), incorrectMarks);
+    if (!isCorrected && areDifferentPeople(known.marksOf(holder), marks)) return 'belongs to a different person';
   }
   return undefined;
 }

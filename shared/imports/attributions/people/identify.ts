@@ -8,7 +8,7 @@ import type { RosterPart, RosterSnapshot } from '../roster.ts';
 import { type Doubt, doubtAbout } from '../same-person.ts';
 import { dropContradicted, type FormerIdClaim, takeFormerIds } from './former-ids.ts';
 import type { KnownPeople } from './known-people.ts';
-import { areDifferentPeople, marksOf } from './marks.ts';
+import { areDifferentPeople, areEqual, incorrectMarksOf, marksOf } from './marks.ts';
 import { Matcher, type Sought } from './match.ts';
 import { NumberRows } from './number-rows.ts';
 import { type Sighting, Sightings } from './sightings.ts';
@@ -71,7 +71,14 @@ export class Identifier {
           people.set(people.append(), 'person', person);
           const hasFormerId = formerId !== undefined && formerId !== member && !isPlaceholder(formerId);
           if (!hasFormerId) continue;
-          const claim = { file: label.name, line, person, member, formerId };
+          const claim = {
+            file: label.name,
+            line,
+            person,
+            member,
+            formerId,
+            incorrectMarks: incorrectMarksOf(attribution),
+          };
           if (!isStrict) claims.push(claim);
           else if (this.strictClaims.length < MAX_STRICT_CLAIMS) this.strictClaims.push(claim);
         }
@@ -120,7 +127,9 @@ export class Identifier {
     const earlier = this.#sightings.allOf(person);
     const [first] = earlier;
     overlap.count(person, part, first?.snapshot === snapshot ? first.part : undefined);
-    this.#compare(earlier, sighting);
+    const incorrect = incorrectMarksOf(attribution);
+    const uncorrected = incorrect ? earlier.filter((other) => !areEqual(other.marks, incorrect)) : earlier;
+    this.#compare(uncorrected, sighting);
     this.#sightings.add(person, sighting);
     if (match === undefined) return person;
     if (!first && !isLate) known.update(person, spelling, marks);

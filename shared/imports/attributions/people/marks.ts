@@ -28,6 +28,12 @@ export function marksOf({ name, birthDate, gender }: Pick<Attribution, 'name' | 
   };
 }
 
+/** The marks that someone had before the sender corrected them, if it says that it has. */
+export function incorrectMarksOf({ correctedFrom: wrong, name, birthDate, gender }: Attribution): Marks | undefined {
+  if (!wrong) return undefined;
+  return marksOf({ name: wrong.name ?? name, birthDate: wrong.birthDate ?? birthDate, gender: wrong.gender ?? gender });
+}
+
 export function readMarks(rows: Pick<NumberRows<MarkField>, 'get'>, row: number): Marks {
   return {
     family: rows.get(row, 'family'),
