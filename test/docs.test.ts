@@ -52,7 +52,7 @@ async function terminal(env = {}) {
     exported: '',
   });
   for (const name of ['npx', 'aws']) chmodSync(join(cwd, 'bin', name), 0o755);
-  for (const path of globSync('examples/*.{ndjson,csv,xlsx}', { cwd: ROOT }))
+  for (const path of globSync('examples/*.{ndjson,csv,xlsx,834}', { cwd: ROOT }))
     symlinkSync(join(ROOT, path), join(cwd, path));
   symlinkSync(ROOT, join(cwd, 'node_modules/rosterline'));
   const PATH = [join(cwd, 'bin'), dirname(process.execPath), process.env.PATH].join(delimiter);
@@ -94,7 +94,7 @@ const guide = (name) => stepsOf(read(`docs/guides/${name}.md`));
 test("the first guide works as shown, and so does each reference page's first example on its store", async () => {
   const follow = await terminal();
   const pages =
-    'cli input reports validation profiles rosters months spreadsheets security package runbook console api subscriptions';
+    'cli input reports validation profiles rosters months spreadsheets x12 security package runbook console api subscriptions';
   const firsts = pages.split(' ').map((page) => stepsOf(read(`docs/${page}.md`))[0]);
 
   await follow(guide('first-export'));
