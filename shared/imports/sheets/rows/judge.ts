@@ -11,7 +11,7 @@ import {
   isSubtotal,
   isTrailerMark,
   mayBeLabel,
-  wordsOf,
+  withoutPageMark,
 } from './labels.ts';
 import { type IdFit, isValue, kindOf, type MemberShape } from './shape.ts';
 
@@ -26,6 +26,8 @@ export interface Place {
   /** Whether no member comes after it. */
   isAtEnd: boolean;
   isAfterBlank: boolean;
+  /** Whether the header comes again right after it, with members below. */
+  isAboveHeader?: boolean;
 }
 
 /** A text of so many words is nobody's name. */
@@ -44,16 +46,16 @@ interface Candidate extends Place {
 /** Says what a row under the header is, by how it fits the members' rows and where it stands. */
 export class RowJudge {
   readonly #shape: MemberShape;
-  readonly #headers: string[];
+  readonly #headerRows: string[][];
   readonly #memberHeader: string;
   readonly #titles: Set<string>;
   readonly #hasRecordTypes: boolean;
 
   constructor(shape: MemberShape, headerRows: SheetRow[], titles: SheetRow[]) {
     this.#shape = shape;
-    this.#headers = headerRows.flatMap(({ cells }) => cells.map(normalisedHeader));
+    this.#headerRows = headerRows.map(({ cells }) => cells.map(normalisedHeader));
     this.#memberHeader = normalisedHeader(shape.idOf(headerRows.at(-1)?.cells ?? []));
-    this.#titles = new Set(titles.map(({ cells }) => wordsOf(cells.join(' '))));
+    this.#titles = new Set(titles.map(({ cells }) => withoutPageMark(cells.join(' '))));
     this.#hasRecordTypes = isDetailMark(shape.constantFirstCell ?? '');
   }
 
@@ -74,13 +76,23 @@ export class RowJudge {
     if (this.#isHeaderAgain(row)) return 'header';
     if (row.fit !== 'none' && this.#shape.hasNameAndBirthDate(cells) && !this.#isOtherRecord(row)) return 'member';
     if (!/\d/.test(id) && this.#isOtherHeader(row)) return 'other-table';
-    return this.#asRecord(row) ?? this.#asTotal(row) ?? this.#asText(row) ?? this.#asMember(row);
+    const verdict = this.#asRecord(row) ?? this.#asTotal(row) ?? this.#asText(row) ?? this.#asMember(row);
+    return this.#mayHeadTable(row, verdict) ? 'unclear' : verdict;
   }
 
-  #isHeaderAgain({ values, id, fit }: Candidate): boolean {
+  /** "* Terminated *" reads like a note, and "Total terminated: 1" like a subtotal. */
+  #mayHeadTable({ isAboveHeader, isAfterBlank, values }: Candidate, verdict: Verdict): boolean {
+    if (!isAboveHeader) return false;
+    if (verdict === 'footer') return withoutPageMark(values.join(' ')) !== '';
+    return isAfterBlank && (verdict === 'total' || verdict === 'subtotal');
+  }
+
+  #isHeaderAgain({ cells, values, id, fit }: Candidate): boolean {
     // One word, in a file whose ids are words, may be somebody's id.
     if (values.length === 1 && (fit === 'same' || normalisedHeader(id) !== this.#memberHeader)) return false;
-    return values.every((value) => this.#headers.includes(normalisedHeader(value)));
+    return this.#headerRows.some((headers) =>
+      cells.every((cell, column) => !isValue(cell) || normalisedHeader(cell) === headers[column]),
+    );
   }
 
   #isOtherHeader({ values, fit }: Candidate): boolean {
@@ -127,6 +139,8 @@ export class RowJudge {
     const besideLabel = cells.map((cell) => (cell === label || isFileTotal(cell) ? '' : cell));
     if (this.#shape.hasPersonData(besideLabel)) return undefined;
     if (fit !== 'same') {
+      const hasOnlyWords = values.length > 1 && !/\d/.test(values.join(''));
+      if (id === label && hasOnlyWords && this.#shape.isFilledLikeMember(cells)) return 'unclear';
       // "Total" alone under the names may be somebody who lacks an id.
       const mayBeName = values.length === 1 && !row.isAtEnd && this.#shape.hasPersonData(cells) && !/\d/.test(first);
       return mayBeName ? 'no-id' : total;
@@ -148,9 +162,12 @@ export class RowJudge {
       return isLabelled && (isAlone || / |:/.test(first)) && !this.#isFullRow(row) ? 'unclear' : undefined;
     }
     if (this.#isFullRow(row)) return undefined;
-    if (wordsOf(text) !== '' && this.#titles.has(wordsOf(text))) return 'title';
-    if (isPageMark(text)) return 'footer';
-    if (!isAtEnd) return isLabelled && isAlone ? 'footer' : undefined;
+    const besidePage = withoutPageMark(text);
+    if (besidePage === '') return 'footer';
+    if (this.#titles.has(besidePage)) return 'title';
+    // Among the members, "* Terminated *" may head the rows below it.
+    if (!isAtEnd)
+      return hasFooterWords(first.replace(/^\*+/, '')) && (isAlone || isPageMark(text)) ? 'footer' : undefined;
     const mayBePerson = this.#shape.hasNameAndBirthDate(cells) || (!isAlone && first.startsWith('*'));
     if (isLabelled) return mayBePerson ? undefined : 'footer';
     if (!isAlone) return undefined;

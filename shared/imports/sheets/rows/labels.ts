@@ -9,6 +9,7 @@ const COUNT = `(${TOTAL} )?((number|no|count) of )?${NOUN}( (count|total|listed|
 /** These are tested on `wordsOf` a row. */
 const FILE_TOTAL = new RegExp(`^(${TOTAL}|(${TOTAL} )?count|${COUNT}|end of (file|report) ${COUNT})$`);
 const SUBTOTAL = /^sub ?totals?\b|^totals? (for|of|by)\b|. (sub ?)?totals?$/;
+const AS_OF = /\bas of\b[^:]*/i;
 const COUNTS_PEOPLE = new RegExp(`\\b${PEOPLE}\\b`);
 const NAMES_A_COUNT = new RegExp(`\\b(count|${PEOPLE}|${RECORDS})\\b`);
 
@@ -48,7 +49,7 @@ export function wordsOf(text: string): string {
 
 /** "Total", "Record count: 3" or "3 members", but not "Total Care". */
 export function isFileTotal(text: string): boolean {
-  return FILE_TOTAL.test(wordsOf(text));
+  return FILE_TOTAL.test(wordsOf(text.replace(AS_OF, '')));
 }
 
 /** "Subtotal", "Dr Ash Total" or "Total providers: 2". */
@@ -84,6 +85,14 @@ export function isDetailMark(value: string): boolean {
 
 export function isPageMark(text: string): boolean {
   return PAGE.test(text);
+}
+
+/** What stays the same in a title from one page to the next. */
+export function withoutPageMark(text: string): string {
+  return text
+    .replace(PAGE, '')
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]+/gu, '');
 }
 
 export function hasFooterWords(text: string): boolean {

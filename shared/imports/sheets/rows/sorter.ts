@@ -118,7 +118,12 @@ export class RowSorter {
     const digest = digestOfRow(cells);
     if (!isFlagged && !remembered.skippedToEnd?.includes(digest)) return false;
     // A header or a total may as well stand among next month's members.
-    const verdict = this.#judge.judge(cells, { membersBefore: this.#members, isAtEnd: false, isAfterBlank: true });
+    const verdict = this.#judge.judge(cells, {
+      membersBefore: this.#members,
+      isAtEnd: false,
+      isAfterBlank: true,
+      isAboveHeader: true,
+    });
     const isHeading = verdict === 'other-table' || (isOpenQuestion(verdict) && cells.filter(isValue).length === 1);
     if (isFlagged && isHeading) this.#account.learnt.skippedToEnd.push(digest);
     return true;
@@ -151,7 +156,9 @@ export class RowSorter {
     for (const row of this.#waiting.toReversed()) {
       if (mayBeMember(row)) membersBefore--;
       const { cells, isAfterBlank } = row;
-      const verdict = this.#withChoices(row, this.#judge.judge(cells, { membersBefore, isAtEnd, isAfterBlank }));
+      const isAboveHeader = !isAtEnd && judged.at(-1)?.verdict === 'header';
+      const place = { membersBefore, isAtEnd, isAfterBlank, isAboveHeader };
+      const verdict = this.#withChoices(row, this.#judge.judge(cells, place));
       judged.push({ ...row, verdict, isAtEnd });
       if (verdict === 'member') isAtEnd = false;
     }
