@@ -1,6 +1,7 @@
 import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Attribution, PersonName } from '../attributions/attribution.ts';
+import { type Actions, actionOfRow, statusOfAction } from './actions.ts';
 import { isEarlyMark } from './date-ranges.ts';
 import { type DateField, type DateRules, readDate } from './dates.ts';
 import { asId } from './member-key.ts';
@@ -21,6 +22,9 @@ export interface CellRules {
   hasCmsSexCodes: boolean;
   /** Undefined if there is no status column. */
   statuses: Statuses | undefined;
+  /** Undefined if nothing says whether the file is the whole roster. */
+  actions: Actions | undefined;
+  hasChanges: boolean;
 }
 
 export type OnBadCell = (field: SheetField, problem: string, found: string) => void;
@@ -69,7 +73,8 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     end = undefined;
   }
   // Senders write the year 9999 for a period with no end.
-  if (end?.startsWith('9999')) end = undefined;
+  const hasNoEnd = end?.startsWith('9999') ? true : undefined;
+  if (hasNoEnd) end = undefined;
   let deathDate = date('deathDate');
   if (deathDate?.startsWith('9999')) deathDate = undefined;
   if (deathDate && deathDate < EARLIEST_REAL_END) {
@@ -81,8 +86,9 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     end = deathDate;
     endedBy = 'deathDate';
   }
-  const status = rules.statuses?.get(statusKey(row.status));
-  const isOffByStatus = status === 'cancelled' || (status === 'ended' && !end);
+  const action = row.action === undefined ? undefined : rules.actions?.get(statusKey(row.action));
+  const status = statusOfAction(action) ?? rules.statuses?.get(statusKey(row.status));
+  const isOffByStatus = !rules.hasChanges && (status === 'cancelled' || (status === 'ended' && !end));
   if (isOffByStatus) endedBy = 'status';
 
   const { row: line, kept } = row;
@@ -93,7 +99,8 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   const name = nameOf(text('family'), text('given'), text('name'));
   const genders = rules.hasCmsSexCodes ? CMS_GENDERS : GENDERS;
   const gender = read('gender', 'is not a gender', (cell) => genders.get(cell.toLowerCase()));
-  if (isOffByStatus || (start && end && end < start)) {
+  const endsBeforeStart = start !== undefined && end !== undefined && end < start;
+  if (isOffByStatus || (endsBeforeStart && !rules.hasChanges)) {
     return {
       line,
       member,
@@ -109,7 +116,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
       isCancelled: true,
     };
   }
-  return {
+  const attribution: Attribution = {
     line,
     member,
     memberAsWritten,
@@ -128,6 +135,8 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     end,
     endedBy,
   };
+  if (!rules.hasChanges) return attribution;
+  return { ...attribution, action: actionOfRow(action, status), hasNoEnd, isCancelled: endsBeforeStart || undefined };
 }
 
 /** A tax id has nine digits. It may be written 04-1000001, or have lost its zeros in Excel. */

@@ -7,7 +7,7 @@ import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
 import { columnFlag, flagText, isSettled } from './columns.ts';
 import { plainHeader, usualField } from './headers.ts';
-import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
+import { headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 import { type Statuses, statusKey } from './status.ts';
 
 const MAX_STATUSES = 30;
@@ -39,8 +39,9 @@ export class ColumnCheck {
   }
 
   add(row: MemberRow, { endedBy, end }: Attribution): void {
-    if (row.action !== undefined) throw this.#mayBeChanges(row);
-    if (this.#statuses) this.#countStatus(row.status ?? '');
+    // In a file of changes, an empty cell says that nothing has changed.
+    const isUnsaid = row.status === undefined && this.#choices.contents === 'changes';
+    if (this.#statuses && !isUnsaid) this.#countStatus(row.status ?? '');
     if (endedBy) this.#rowsEndedBy[endedBy]++;
     else if (end) this.#rowsEndedBy.end++;
     this.#rowNumbers?.add(row.member ?? '');
@@ -55,13 +56,6 @@ export class ColumnCheck {
       ...this.#newlyRead('deathDate'),
       ...this.#newlyRead('end'),
     ];
-  }
-
-  #mayBeChanges({ row, action }: MemberRow): JobFailure {
-    const { file, head } = this.#sheet;
-    return new JobFailure(
-      `In ${file}, ${cellName(head, 'action', row)} is ${quote(action)}, so the file may hold only changes. Taken for the whole roster, it would have everyone else leave. If every row is a member and nobody is missing, give --column action=`,
-    );
   }
 
   #countStatus(cell: string): void {

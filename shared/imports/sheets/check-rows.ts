@@ -4,6 +4,7 @@ import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { type Attribution, isNpi } from '../attributions/attribution.ts';
 import type { Notice } from '../unpack/notices.ts';
+import { ActionCheck } from './actions.ts';
 import { attributionOf, type CellRules } from './attribution.ts';
 import type { ColumnCheck } from './check-columns.ts';
 import { DateCheck } from './check-dates.ts';
@@ -23,6 +24,7 @@ export class RowChecker {
   readonly #columnCheck: ColumnCheck;
   readonly #dateCheck: DateCheck;
   readonly #notices: Notice[] = [];
+  readonly #actionCheck: ActionCheck;
   #omittedNotices = 0;
   #cancelledRows = 0;
   #lastRow: MemberRow | undefined;
@@ -33,6 +35,7 @@ export class RowChecker {
     this.#dateCheck = new DateCheck(sheet, rules.dates, rules.allowsUnreadEnds);
     this.#providersAreNpis = /npi/i.test(headerOf(sheet.head, 'provider') ?? '');
     this.#columnCheck = columnCheck;
+    this.#actionCheck = new ActionCheck(sheet, rules.actions);
   }
 
   /** Gives a snapshot's attributions, and checks them on the way. */
@@ -47,12 +50,14 @@ export class RowChecker {
     if (attribution.isCancelled && attribution.endedBy !== 'status') this.#warnOfCancelled(row, attribution);
     this.#checkNpi(attribution);
     this.#dateCheck.check(row, attribution);
+    this.#actionCheck.add(row, attribution);
     this.#columnCheck.add(row, attribution);
     if (row.row > (this.#lastRow?.row ?? 0)) this.#lastRow = row;
     return attribution;
   }
 
   finish(): Notice[] {
+    this.#actionCheck.finish();
     if (this.#lastRow?.isShort) {
       const problem = 'The last row has fewer cells than the header';
       this.#warn('sheet-cut', this.#lastRow.row, problem, 'The file may be cut off.');

@@ -3,6 +3,7 @@ import type { JobOptions, SheetField } from '../../jobs/options.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
+import type { Contents } from '../changes/action.ts';
 import type { X12Choices } from '../formats/x12/choices.ts';
 import type { DateOrder } from './dates.ts';
 import { normalisedHeader } from './headers.ts';
@@ -31,6 +32,23 @@ export interface Choices {
   isFromFirstRelease?: boolean;
   rows?: RememberedRows;
   x12?: X12Choices;
+  /** What the user has said of the action column's values, as VALUE=MEANING. */
+  actions?: string[];
+  /** What the file that is being read holds, if anything says. It is remembered in `layouts`. */
+  contents?: Contents;
+  /** The newest first. See layouts.ts. */
+  layouts?: Layout[];
+  /** The digest of the last full file's headers. */
+  fullHeaders?: string;
+}
+
+/** What a roster has been told of the files with one set of headers. */
+export interface Layout {
+  /** A digest of them. */
+  headers: string;
+  contents: Contents;
+  /** Only for changes. */
+  choices?: Choices;
 }
 
 /** What a roster remembers of its files' rows. A row is kept as a digest, since it may be about a patient. */
@@ -53,13 +71,14 @@ export type Remembered = Choices;
 export const choicesKey = (roster: string): RowKey => ({ pk: ROWS.sheetChoices + roster, sk: 'choices' });
 
 /** What a job chooses by its own flags. */
-export function flaggedChoices({ column = [], status, keepColumn, dateOrder, sheet, idSystem }: JobOptions): Choices {
+export function flaggedChoices(options: JobOptions): Choices {
+  const { column = [], status, action, keepColumn, dateOrder, sheet, idSystem } = options;
   const columns: Record<string, string> = {};
   for (const pair of column) {
     const equals = pair.indexOf('=');
     columns[pair.slice(0, equals)] = pair.slice(equals + 1);
   }
-  return { columns, statuses: status, kept: keepColumn?.filter(Boolean), dateOrder, sheet, idSystem };
+  return { columns, statuses: status, actions: action, kept: keepColumn?.filter(Boolean), dateOrder, sheet, idSystem };
 }
 
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
@@ -81,7 +100,11 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     dateOrder: flagged.dateOrder ?? earlier.dateOrder,
     sheet: flagged.sheet ?? earlier.sheet,
     idSystem: flagged.idSystem ?? earlier.idSystem,
-    statuses: overrideStatuses(earlier, flagged),
+    statuses: overrideMeanings(earlier, flagged, 'status', 'statuses'),
+    actions: overrideMeanings(earlier, flagged, 'action', 'actions'),
+    contents: earlier.contents,
+    layouts: earlier.layouts,
+    fullHeaders: earlier.fullHeaders,
     kept: flagged.kept ?? earlier.kept,
     settled: earlier.settled,
     rows: earlier.rows,
@@ -92,10 +115,15 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
 }
 
 /** What was said of one column's values does not hold for another's. */
-function overrideStatuses(earlier: Choices, flagged: Choices): string[] {
-  const before = earlier.columns.status ?? '';
-  const isSameColumn = normalisedHeader(flagged.columns.status ?? before) === normalisedHeader(before);
-  const kept = isSameColumn ? earlier.statuses : undefined;
-  const pairs = [...(kept ?? []), ...(flagged.statuses ?? [])];
+function overrideMeanings(
+  earlier: Choices,
+  flagged: Choices,
+  field: SheetField,
+  meanings: 'statuses' | 'actions',
+): string[] {
+  const before = earlier.columns[field] ?? '';
+  const isSameColumn = normalisedHeader(flagged.columns[field] ?? before) === normalisedHeader(before);
+  const kept = isSameColumn ? earlier[meanings] : undefined;
+  const pairs = [...(kept ?? []), ...(flagged[meanings] ?? [])];
   return [...new Map(pairs.map((pair) => [keyOfPair(pair), pair])).values()];
 }

@@ -84,7 +84,13 @@ export async function* readSheet(
   otherCells.finish();
   yield batch;
   const notices = [...otherSheets.notices, ...wideRowNotices(file, reader.firstWideRow)];
-  yield { ...otherSheets, notices, head, account: sorter.account, tallies: survey.finish() };
+  yield {
+    ...otherSheets,
+    notices,
+    head,
+    account: sorter.account,
+    tallies: survey.finish(choices.contents === 'changes'),
+  };
 }
 
 function wideRowNotices(file: string, row: number | undefined): Notice[] {

@@ -8,8 +8,8 @@ import { inOrderOfDiff } from '../inputs/file-day.ts';
 import { dayFor } from '../plan/group-lines.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { Notice } from '../unpack/notices.ts';
+import type { CellRules } from './attribution.ts';
 import { copyByMonth } from './copy-rows.ts';
-import type { DateRules } from './dates.ts';
 import { headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 import { checkWholeMonths, MonthColumn } from './months.ts';
 
@@ -31,7 +31,7 @@ export async function findSnapshots(
   copies: Copies,
   sheet: RosterSheet,
   given: FileDay | undefined,
-  rules: DateRules,
+  { dates, hasChanges }: CellRules,
 ): Promise<SheetDays> {
   const { asOf: option, sideOfDiff } = context.job.options;
   const { file, head, rows } = sheet;
@@ -40,9 +40,12 @@ export async function findSnapshots(
   if (header === undefined)
     return { snapshots: [{ day: await withRememberedName(context, given), rows }], notices: [] };
 
-  const column = new MonthColumn(sheet, rules);
+  const column = new MonthColumn(sheet, dates.month);
   const days = await column.findDays();
-  const [newest = ''] = days;
+  const [newest] = days;
+  // Only a file of changes can have no rows.
+  if (newest === undefined)
+    return { snapshots: [{ day: await withRememberedName(context, given), rows }], notices: [] };
   if (option !== undefined) {
     if (days.length > 1) {
       throw new JobFailure(
@@ -64,9 +67,9 @@ export async function findSnapshots(
   if (days.length === 1) return { snapshots: [{ day: inFile(newest), rows }], notices };
 
   const months = await copyByMonth(context, copies, sheet, (row) => column.dayOf(row));
-  await checkWholeMonths(sheet, months);
+  if (!hasChanges) await checkWholeMonths(sheet, months);
   const snapshots = months.map((month) => ({ day: inFile(month.day), rows: month.rows }));
-  if (!sideOfDiff) return { snapshots, notices };
+  if (!sideOfDiff || hasChanges) return { snapshots, notices };
   const detail = `Of its ${days.length} days under ${quote(header)}, that is ${newest}.`;
   return {
     snapshots: snapshots.slice(0, 1),

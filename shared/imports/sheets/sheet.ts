@@ -7,6 +7,7 @@ import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
 import type { Copies } from '../unpack/copies.ts';
 import type { Notice } from '../unpack/notices.ts';
+import { actionsWith } from './actions.ts';
 import type { CellRules } from './attribution.ts';
 import { ColumnCheck } from './check-columns.ts';
 import { RowChecker } from './check-rows.ts';
@@ -17,6 +18,7 @@ import { findDateRules } from './date-orders.ts';
 import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
 import { goneKeptNotices, heldBackNotices, withoutNewPractice } from './held-back.ts';
 import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
+import { findLayout, withLayout } from './layouts.ts';
 import { headerOf, type SheetHead } from './member-rows.ts';
 import { readSheet } from './read-sheet.ts';
 import { accountForRows } from './rows/account.ts';
@@ -47,13 +49,16 @@ export async function prepareSheet(
   context: JobContext,
   copies: Copies,
   label: Label,
-  workbook: Workbook,
+  opened: Workbook,
 ): Promise<PreparedSheet & { notices: Notice[] }> {
   const { job } = context;
   const file = label.name;
-  const choices = await choicesOf(context);
+  const stored = await rememberedChoices(context, rosterIdOf(job));
+  const { workbook, earlier, notices: layoutNotices } = await findLayout(file, opened, stored, job.options);
   const flagged = flaggedChoices(job.options);
-  const toRead = withoutNewPractice(choices, await rememberedChoices(context, rosterIdOf(job)));
+  const choices = overrideChoices(earlier, flagged);
+  const contents = choices.contents === 'changes' ? 'changes' : undefined;
+  const toRead = contents && stored.columns.practice ? choices : withoutNewPractice(choices, stored);
   const rowChoices = rowChoicesOf(job.options, choices.rows);
   const reading = readSheet(file, workbook, toRead, flagged, rowChoices);
   const { sheet, summary } = await copyRows(context, copies, file, reading);
@@ -66,12 +71,13 @@ export async function prepareSheet(
   const rules = cellRulesOf(head, dates.rules, choices, job.options.allow);
   const settledChoices = settle(choices, flagged, head.headers);
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
-  const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules.dates.month);
+  const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules);
   const checker = new RowChecker(sheet, rules, columnCheck);
   const kept = findKeptColumns(file, head.headers, choices, flagged);
   // An empty one takes back the system that the roster had.
   const idSystem = choices.idSystem || undefined;
   await addRoster(context, copies, label, {
+    contents,
     groupLine: Math.max(head.row, 1),
     idSystem,
     hasTaxIds: rules.hasTaxIds,
@@ -86,8 +92,16 @@ export async function prepareSheet(
 
   const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
   const dateOrder = dates.commonOrder;
+  const used: Choices = {
+    ...settledChoices,
+    kept: kept.map(({ header }) => header),
+    numberedHeaders: numberedHeaders(head.headers, columns),
+    columns: { ...choices.columns, ...columns },
+    dateOrder: dateOrder ?? choices.dateOrder,
+    rows: accounted.remembered,
+  };
   return {
-    notices: [...accounted.notices, ...dayNotices, ...columnNotices, ...notices],
+    notices: [...layoutNotices, ...accounted.notices, ...dayNotices, ...columnNotices, ...notices],
     days: snapshots.flatMap(({ day }) => day?.asOf ?? []),
     report: {
       file,
@@ -99,15 +113,9 @@ export async function prepareSheet(
       unused: unusedHeaders(head, choices, kept),
       dateOrder,
       idSystem,
+      contents,
     },
-    choices: {
-      ...settledChoices,
-      kept: kept.map(({ header }) => header),
-      numberedHeaders: numberedHeaders(head.headers, columns),
-      columns: { ...choices.columns, ...columns },
-      dateOrder: dateOrder ?? choices.dateOrder,
-      rows: accounted.remembered,
-    },
+    choices: withLayout(stored, used, head.headers),
   };
 }
 
@@ -126,6 +134,8 @@ function cellRulesOf(
     keepsEarlyMarks: isFromFirstRelease,
     hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? '', head.headers),
     hasCmsSexCodes: isCmsSexHeader(headerOf(head, 'gender') ?? ''),
+    actions: choices.contents && actionsWith(choices.actions),
+    hasChanges: choices.contents === 'changes',
     statuses: statusHeader === undefined ? undefined : statusesUnder(statusHeader, choices.statuses),
   };
 }

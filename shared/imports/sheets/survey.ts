@@ -44,9 +44,10 @@ export class Survey {
     this.#distinctRows.add(text);
   }
 
-  finish(): Tallies {
+  /** A file of changes may be empty. */
+  finish(mayBeEmpty: boolean): Tallies {
     const rows = this.#rows;
-    if (rows === 0) throw new JobFailure(`${this.#sheet.file} has a header and no members.`);
+    if (rows === 0 && !mayBeEmpty) throw new JobFailure(`${this.#sheet.file} has a header and no members.`);
     return { rows, repeated: rows - this.#distinctRows.count, members: this.#members.count, dates: this.#dates };
   }
 }
