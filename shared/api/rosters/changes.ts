@@ -65,8 +65,13 @@ export const groupChanges: Handler = async (call, id) => {
   });
 };
 
-async function compare(platform: Platform, id: string, { before, after, versions }: ChangeSides): Promise<Comparison> {
+async function compare(
+  platform: Platform,
+  id: string,
+  { before, after, versions, head }: ChangeSides,
+): Promise<Comparison> {
   const lookup = { finder: finderOfRequest(platform, after?.namespace), bases: after?.people?.bases };
-  if (versions) return compareVersions(platform, id, versions, lookup);
+  // Two days must agree with member-months, and two versions with what subscribers were told.
+  if (versions) return compareVersions(platform, id, versions, lookup, { looksAgain: head.to !== undefined });
   return compareRosters({ before: await openView(platform, before), after: await openView(platform, after) }, lookup);
 }

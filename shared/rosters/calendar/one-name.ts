@@ -9,15 +9,17 @@ import { peopleIn, personAt, ROW_BYTES } from '../members/member-index.ts';
 import { listsCancelled, type Snapshot, textOfSnapshot } from '../members/snapshot.ts';
 import { openView, type RosterView, readIndex, startingAt, withRows } from '../members/view.ts';
 import type { Finder } from '../people/finder.ts';
-import { findRenames } from '../people/follow.ts';
+import { findNewcomersInStore, findRenames } from '../people/follow.ts';
 import { renamesOf } from '../people/merges.ts';
 import { type Renames, renamesFromBytes, renamesToBytes } from '../people/renames.ts';
 import { readRoster } from '../reading/roster.ts';
+import { followAbsentees } from './absentees.ts';
 
 /**
  * Someone may go by one name in a snapshot and by another in the next: they were merged, or their Patient arrived. To count
- * them once, each snapshot is compared with the next, and then each is saved with everyone under one name. That takes
- * whole indexes, so it is done a step at a time, and may be spread over several requests.
+ * them once, each snapshot is compared with the next, and every open link that only one of the two has is looked up.
+ * Then each is saved with everyone under one name. That takes whole indexes, so it is done a step at a time, and may be
+ * spread over several requests.
  */
 
 const SNAPSHOTS_AT_ONCE = 16;
@@ -28,6 +30,8 @@ export interface NamingProgress {
   compared: number;
   /** What those comparisons have found, in base64. It is dropped after the last step. */
   renames: string;
+  /** The blob of those whom the last comparison left absent. See absentees.ts. */
+  absentees?: string;
   /** One for each snapshot that is done. */
   indexes: NamedIndex[];
 }
@@ -60,10 +64,12 @@ function mayHaveLinks({ people }: Snapshot): boolean {
   return people?.linkBytes !== 0;
 }
 
-/** The first snapshot restates nothing, so its ends are not needed. */
+/** The first snapshot restates nothing, so its ends are not needed. Ends have no links by which to look anyone up later. */
 function lacksEnds({ snapshots, needsEnds }: NamingTask, index: number): boolean {
   const snapshot = snapshots[index];
-  return needsEnds && index > 0 && snapshot !== undefined && listsCancelled(snapshot);
+  if (!needsEnds || index === 0 || !snapshot) return false;
+  const mayHaveOpenEnds = Boolean(snapshot.people?.endBytes && snapshot.people.unresolved);
+  return mayHaveOpenEnds || listsCancelled(snapshot);
 }
 
 export function isNamingDone({ snapshots }: NamingTask, { indexes }: NamingProgress): boolean {
@@ -74,24 +80,37 @@ export async function nextNamingStep(task: NamingTask, progress: NamingProgress)
   const { compared, indexes } = progress;
   const renames = renamesFromBytes(Buffer.from(progress.renames, 'base64'));
   if (compared < task.snapshots.length - 1) {
-    await addRenames(task, compared, renames);
-    return { compared: compared + 1, renames: renamesToBytes(renames).toString('base64'), indexes };
+    const absentees = await compareWithNext(task, progress, renames);
+    return { compared: compared + 1, renames: renamesToBytes(renames).toString('base64'), absentees, indexes };
   }
   const next = { ...progress, indexes: [...indexes, await saveNamedIndex(task, indexes.length, renames)] };
   return isNamingDone(task, next) ? { ...next, renames: '' } : next;
 }
 
-/** Adds the renames from one snapshot to the next. */
-async function addRenames({ platform, snapshots, finder }: NamingTask, index: number, renames: Renames): Promise<void> {
-  const before = await openView(platform, snapshots[index]);
-  // Someone who is given as `Type/id` can get another name only by a merge.
-  if (before.linkBytes === 0) return;
-  const later = snapshots[index + 1];
-  const found = await findRenames(
-    await readIndex(await asWritten(before)),
-    await readIndex(await asWritten(await openView(platform, later))),
-    { finder, bases: later?.people?.bases },
-  );
+/** Adds the renames from one snapshot to the next, and gives the blob of those who are absent after it. */
+async function compareWithNext(
+  { platform, snapshots, finder }: NamingTask,
+  { compared, absentees }: NamingProgress,
+  renames: Renames,
+): Promise<string | undefined> {
+  const later = snapshots[compared + 1];
+  const earlierView = await openView(platform, snapshots[compared]);
+  const laterView = await openView(platform, later);
+  // Someone who is given as `Type/id` in both can get another name only by a merge.
+  if (earlierView.linkBytes + laterView.linkBytes === 0) return absentees;
+
+  const before = await readIndex(await asWritten(earlierView));
+  const after = await readIndex(await asWritten(laterView));
+  const lookup = { finder, bases: later?.people?.bases };
+  addRenames(renames, await findNewcomersInStore(before, after, lookup));
+  const found = await findRenames(before, after, lookup);
+  addRenames(renames, found);
+  const { returned, key } = await followAbsentees(platform, absentees, { before, after, renames: found });
+  addRenames(renames, returned);
+  return key;
+}
+
+function addRenames(renames: Renames, found: Renames): void {
   for (const [from, to] of found) {
     const closesCircle = lastName(renames, to) === from;
     if (!renames.has(from) && !closesCircle) renames.set(from, to);

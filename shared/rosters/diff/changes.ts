@@ -14,7 +14,7 @@ import {
   readRenames,
   withRows,
 } from '../members/view.ts';
-import { findRenames, followed } from '../people/follow.ts';
+import { findStoredRenames, followed } from '../people/follow.ts';
 import { diffPeople, type PersonChange } from '../people/people-diff.ts';
 import { digestsIn, joinRenames, type Renames } from '../people/renames.ts';
 import { withShownRows } from '../people/shown-rows.ts';
@@ -78,17 +78,19 @@ export async function pickVersions({ table }: Platform, id: string, from?: numbe
   return { since, until, before, after };
 }
 
+/** With `looksAgain`, even neighbours are compared by what the store knows today, and not only by what they stored. */
 export async function compareVersions(
   platform: Platform,
   id: string,
   versions: Versions,
   lookup: Lookup,
+  { looksAgain = false } = {},
 ): Promise<Comparison> {
   const [before, after] = await Promise.all([openView(platform, versions.before), openView(platform, versions.after)]);
   // An empty roster has nobody to rename.
   const renames: Renames = before.listed > 0 ? await renamesBetween(platform, id, versions) : new Map();
   const areConsecutive = versions.until <= versions.since + 1;
-  if (areConsecutive) return withRenames({ before, after }, renames);
+  if (areConsecutive && !looksAgain) return withRenames({ before, after }, renames);
   const renamed = await withRenames({ before, after }, await stillHolding(renames, after));
   // Someone may have left under one name and come back under another.
   return withFoundRenames(renamed, lookup);
@@ -118,8 +120,9 @@ export async function compareRosters(rosters: Comparison, lookup: Lookup): Promi
 /** Looks people up, to find the renames that no version has stored. */
 async function withFoundRenames(rosters: Comparison, lookup: Lookup): Promise<Comparison> {
   const { before, after } = rosters;
-  if (before.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
-  const renames = await findRenames(await readIndex(before), await readIndex(after), lookup);
+  if (before.listed === 0) return rosters;
+  if (before.linkBytes + after.linkBytes === 0 && !(await lookup.finder?.merges.mayHaveAny())) return rosters;
+  const renames = await findStoredRenames(await readIndex(before), await readIndex(after), lookup);
   return renames.size > 0 ? withRenames(rosters, renames) : rosters;
 }
 

@@ -8,7 +8,7 @@ import { readCurrentGroup } from '../versions/versions.ts';
 import { allLinks, type Link, linkOf, mayBeRelative, openName } from './link.ts';
 import { type Merges, renamesOf } from './merges.ts';
 import { Relatives } from './relatives.ts';
-import { goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames, renamed } from './renames.ts';
+import { digestsIn, goneLinks, joinRenames, matchOpenLinks, presenceIn, type Renames, renamed } from './renames.ts';
 
 const LINKS_PER_LOOKUP = 1000;
 
@@ -27,6 +27,28 @@ export async function findRenames(before: MemberIndex, after: MemberIndex, looku
     if (!isStillListed) gone.set(former, survivor);
   }
   return joinRenames(renames, renamesOf(gone));
+}
+
+/** As `findRenames`, where the later index is a stored one too, so that its open links may have been found since. */
+export async function findStoredRenames(before: MemberIndex, after: MemberIndex, lookup: Lookup): Promise<Renames> {
+  const renames = await findRenames(before, after, lookup);
+  const found = await findNewcomersInStore(before, after, lookup);
+  if (found.size === 0) return renames;
+
+  const survivors = renamesOf((await lookup.finder?.merges.amongDigests(found.values())) ?? new Map());
+  const isListed = digestsIn(after.rows);
+  const toOpenNames: Renames = new Map();
+  for (const [open, record] of found) {
+    for (const name of [record, survivors.get(record) ?? record]) {
+      if (!isListed(name)) toOpenNames.set(name, open);
+    }
+  }
+  return joinRenames(renames, toOpenNames);
+}
+
+/** Looks again for the open links that only the later index has. Gives the renames of those found. */
+export function findNewcomersInStore(before: MemberIndex, after: MemberIndex, lookup: Lookup): Promise<Renames> {
+  return findGoneInStore(after, before, lookup);
 }
 
 /** Looks again for the open links that are gone, since their resources may have arrived. Gives the renames of those found. */

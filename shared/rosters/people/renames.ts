@@ -44,12 +44,20 @@ type Matches = Map<string, string | undefined>;
  */
 export function matchOpenLinks(before: MemberIndex, after: MemberIndex, found: Renames = new Map()): Renames {
   if (before.links.length === 0 || after.links.length === 0) return found;
-  const newcomers = new Newcomers(before, after);
+  return matchNewcomers(() => goneLinks(before, after), before, after, found);
+}
+
+/** Gives the same links each time that it is called. */
+export type GoneLinks = () => Iterable<Link>;
+
+/** As `matchOpenLinks`, for links that may have gone earlier than `before`. */
+export function matchNewcomers(gone: GoneLinks, before: MemberIndex, after: MemberIndex, found: Renames): Renames {
+  const newcomers = new Newcomers(before, after, hasAnyByName(gone()));
   if (newcomers.size === 0) return found;
 
   const matches: Matches = new Map();
   const matchesWithCorrection: Matches = new Map();
-  for (const link of goneLinks(before, after)) {
+  for (const link of gone()) {
     const from = nameDigest(nameOf(link));
     if (found.has(from)) continue;
     const newcomer = newcomers.matching(link);
@@ -97,9 +105,9 @@ class Newcomers {
   /** Whether someone is gone who had only a name to be known by. If not, most newcomers need no mark for their name. */
   readonly #isNameSought: boolean;
 
-  constructor(before: MemberIndex, after: MemberIndex) {
+  constructor(before: MemberIndex, after: MemberIndex, isNameSought: boolean) {
     this.#index = after;
-    this.#isNameSought = hasGoneByName(before, after);
+    this.#isNameSought = isNameSought;
     const wasThere = presenceIn(before.rows);
     for (const row of diffMembers(before.rows, after.rows)) {
       if (row.change !== 'added') continue;
@@ -177,8 +185,8 @@ function nameAndBirthDate(link: Link): string | undefined {
   return link.birthDate ? aliasByName(link) : undefined;
 }
 
-function hasGoneByName(before: MemberIndex, after: MemberIndex): boolean {
-  for (const link of goneLinks(before, after)) {
+function hasAnyByName(links: Iterable<Link>): boolean {
+  for (const link of links) {
     if (isKnownByName(link)) return true;
   }
   return false;

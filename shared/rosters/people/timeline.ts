@@ -10,7 +10,7 @@ import { rowsOf } from '../members/membership.ts';
 import { type ListedEntry, openView, type RosterView, readEntries, readRenames } from '../members/view.ts';
 import { type CurrentGroup, readVersions } from '../versions/versions.ts';
 import { type Finder, finderOfRequest } from './finder.ts';
-import { findRenames } from './follow.ts';
+import { findStoredRenames } from './follow.ts';
 import { historyOf, type Step } from './history.ts';
 import { containedLink, type Link, openName, writtenName } from './link.ts';
 import { changeOf, type PersonChange } from './people-diff.ts';
@@ -111,7 +111,7 @@ async function changeBetween(
   // A backfill has stored no renames.
   const { namespace, people } = after.step.snapshot;
   const lookup = { finder: finderOfRequest(platform, namespace), bases: people?.bases };
-  const found = await findRenames(indexOf(before.entries), indexOf(after.entries), lookup);
+  const found = await findStoredRenames(indexOf(before.entries), indexOf(after.entries), lookup);
   return changeOf(renamed(before.rows, found), after.rows, days);
 }
 

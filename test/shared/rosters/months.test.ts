@@ -344,3 +344,61 @@ async function storeAsFormat2({ platform: { table, blobs } }, change) {
     await updateRow(table, key, (data) => ({ ...data, fingerprint, people: oldPeople }));
   }
 }
+
+describe('someone who goes by several names counts once', () => {
+  const period = { start: '2026-01-01' };
+  async function expectOnePerson(sim, to, sizes) {
+    expect(await sim.sizes(`from=2026-01&to=${to}&restated=true`)).toEqual(sizes);
+    expect(await sim.lines('$members?on=2026-01-15&restated=true')).toHaveLength(sizes[0]);
+    expect(await sim.lines(`$changes?people=true&from=2026-01&to=${to}`)).toEqual([]);
+  }
+
+  test('where the later snapshot came before their Patient', async () => {
+    using sim = roster();
+    await sim.file('2026-02', [byIdentifier('a', { period })]);
+    await sim.file('2026-01', ['a'], [person('a')]);
+
+    await expectOnePerson(sim, '2026-02', [1, 1]);
+  });
+
+  test('where both snapshots came before their Patient', async () => {
+    using sim = roster();
+    await sim.file('2026-01', ['a']);
+    await sim.file('2026-02', [byIdentifier('a', { period })]);
+    await sim.load([person('a')]);
+
+    await expectOnePerson(sim, '2026-02', [1, 1]);
+  });
+
+  test('across a month that lacks them', async () => {
+    using sim = roster();
+    await sim.file('2026-03', [byIdentifier('a', { period }), 'b']);
+    await sim.file('2026-01', [byIdentifier('a', { period }), 'b'], [person('a')]);
+    await sim.file('2026-02', ['b']);
+
+    await expectOnePerson(sim, '2026-03', [2, 2, 2]);
+  });
+
+  test('where they are contained, and come back with another identifier', async () => {
+    using sim = roster();
+    const identifier = [...person('a').identifier, { system: 'urn:other', value: '1' }];
+    const withStart = (one) => ({ ...containing('g', [one]), member: [{ entity: { reference: '#1' }, period }] });
+    await sim.file('2026-01', withStart(person('a')));
+    await sim.file('2026-02', ['b']);
+    await sim.file('2026-03', ['c']);
+    await sim.file('2026-04', withStart(person('a', { identifier })));
+
+    await expectOnePerson(sim, '2026-04', [1, 2, 2, 1]);
+  });
+
+  test('where an entry that takes them back came before their Patient', async () => {
+    using sim = roster();
+    await sim.file('2026-02', [
+      byIdentifier('a', { inactive: true, period: { end: '2026-01-10' } }),
+      byIdentifier('b'),
+    ]);
+    await sim.file('2026-01', ['a', 'b'], [person('a'), person('b')]);
+
+    expect(await sim.ids('on=2026-01-15&restated=true')).toBe('b');
+  });
+});
