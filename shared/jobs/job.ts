@@ -94,7 +94,7 @@ export interface Job extends ScratchOwner {
   acceptedAfter?: number;
   /** Whether an import has several lines for some Patient. */
   repeatsPatients?: boolean;
-  /** Set by the guard phase, if the job has a backfill. */
+  /** Set by the guard phase, if the job has a dated roster. */
   lateFiles?: LateFiles;
   /** How often it has gone back to wait for its turn, which it gave up when it stopped. */
   rechecks?: number;
@@ -120,8 +120,8 @@ export interface Job extends ScratchOwner {
 
 /** Which of a job's files are older than what is stored. Days are `YYYY-MM-DD`. */
 export interface LateFiles {
-  /** Those whose day is before this one. */
-  before: string;
+  /** Those whose day is before this one. Absent if the job has no backfill. */
+  before?: string;
   /** The day of a file that has none of its own. */
   dayOfJob: string;
   /** Whether the day in a file's name counts as its own. */

@@ -19,6 +19,8 @@ export interface Current extends ServerMeta {
   entryBefore?: number;
   /** The time of the version before. Absent if there is none, or its time is not known. */
   updatedBefore?: number;
+  /** The day of the file that wrote this version, if its job had a dated roster. A Group has `asOf` instead. */
+  fileDay?: string;
   /** Version 0 marks the deletion of something that never existed. */
   deleted?: true;
   /** A revert has deleted it, and no sender has, so even a backfill may bring it back. */

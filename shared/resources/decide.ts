@@ -58,7 +58,7 @@ export async function decide(platform: Platform, writer: Writer, allChanges: Cha
       }
       const stored = row?.data.blob ? await readBlob(platform, row.data.blob.key, row.data.blobDigest) : row?.body;
       const outcome = compare(row?.data, stored, change);
-      if (outcome !== 'unchanged' && yieldsToStored(writer, change, row?.data)) {
+      if (change.yields && outcome !== 'unchanged' && row && (await change.yields(change, row.data, stored))) {
         decisions.settled.push('superseded');
         continue;
       }
@@ -76,12 +76,6 @@ function outcomeWhateverTheText(writer: Writer, change: Change, current: Current
   // What is made from a spreadsheet never replaces a resource that came as FHIR.
   if (isMade(change.key, writer) && isLive(current) && !current.made) return 'superseded';
   return undefined;
-}
-
-/** A late change only adds what is missing. A spreadsheet deletes nobody, so what it makes is missing if it is deleted. */
-function yieldsToStored(writer: Writer, { key, isLate }: Change, current: Current | undefined): boolean {
-  if (!isLate || !current || current.undone) return false;
-  return isLive(current) || !isMade(key, writer);
 }
 
 /**

@@ -15,9 +15,14 @@ export interface Change {
   patient?: string;
   /** For a made Coverage that names its beneficiary by an identifier: the one Patient who has it, if there is one. */
   beneficiary?: { patient?: string };
-  /** It is from a backfill, and so older than any version that is stored. */
-  isLate?: true;
+  /** See `Current`. */
+  fileDay?: string;
+  /** Set if it is from a backfill. It is asked only where the change differs from what is stored. */
+  yields?: LateRule;
 }
+
+/** Whether a change leaves a row as it is. `stored` is the row's text, unless that is deleted or damaged. */
+export type LateRule = (change: Change, current: Current, stored: Buffer | undefined) => Promise<boolean>;
 
 /** A change, with its job's bases and with what is stored under its key. */
 export interface ChangeInContext extends Change {

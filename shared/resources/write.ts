@@ -133,6 +133,7 @@ function nextVersionWrite(writer: Writer, decision: Decision, position: LogPosit
   const data = nextVersion(row?.data, position, writer, outcome);
   if (indexUpdate?.patients) keepPatients(data, indexUpdate.patients);
   if (isMade(change.key, writer)) data.made = true;
+  if (change.fileDay) data.fileDay = change.fileDay;
   if (!change.body) data.deleted = true;
   if (writer.undoes) data.undone = true;
   return rowWrite(decision, data, change.body);

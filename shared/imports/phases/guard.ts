@@ -7,7 +7,7 @@ import type { GroupResult } from '../../rosters/versions/attempt.ts';
 import { importGroups } from '../../rosters/versions/import-groups.ts';
 import { checkChanges, commitChanges } from '../changes/commit.ts';
 import { writerOf } from '../plan/batch.ts';
-import { dayFindings } from '../plan/day-checks.ts';
+import { dayFindings, type LineFinding } from '../plan/day-checks.ts';
 import { type GroupLines, readGroupLines, toChange } from '../plan/group-lines.ts';
 import { joinLateFiles, lateFilesOf, lateFilesOfRoster } from '../plan/late-files.ts';
 import { limitsOf } from '../plan/limits.ts';
@@ -33,7 +33,7 @@ export const guard: Phase = {
   async run(context, task) {
     const { job, scratch } = context;
     const groups = task < taskCount(job, 'roster') ? await readGroupLines(context, task) : [];
-    const ofDays = judgeDays(context, groups);
+    const ofDays = await judgeDays(context, groups);
     const changed = groups.find(({ id }) => id === job.changesTo);
     if (changed && ofDays.reasons.length === 0) await checkChanges(context, changed, directoryOf(context, true));
     const ofDrops = ofDays.reasons.length === 0 ? await judgeDrops(context, groups) : undefined;
@@ -60,9 +60,11 @@ export async function readVerdicts({ scratch, job }: JobContext): Promise<Verdic
   return stored.map((verdict) => upgradeVerdict(verdict, job.options.maxDrop));
 }
 
-function judgeDays(context: JobContext, groups: GroupLines[]): Verdict {
+async function judgeDays(context: JobContext, groups: GroupLines[]): Promise<Verdict> {
   const verdict: Verdict = { reasons: [], notices: [] };
-  for (const { line, finding } of groups.flatMap((group) => dayFindings(context, group))) {
+  const findings: LineFinding[] = [];
+  for (const group of groups) findings.push(...(await dayFindings(context, group)));
+  for (const { line, finding } of findings) {
     if (isError(finding)) verdict.reasons.push(finding.detail);
     if (line.item.position) verdict.notices.push({ ...line.item.position, finding });
   }

@@ -12,7 +12,8 @@ import { Finder } from '../../rosters/people/finder.ts';
 import { linkOf } from '../../rosters/people/link.ts';
 import { namespaceOfGroup } from '../../rosters/versions/versions.ts';
 import { type BatchItem, PIECES_READ_AT_ONCE, readBatch, saveTally, writerOf } from '../plan/batch.ts';
-import { markLate } from '../plan/late-files.ts';
+import { dateChanges } from '../plan/late-files.ts';
+import { LateLines } from '../plan/late-lines.ts';
 import { contentName } from '../plan/piece.ts';
 import { directoryOf } from '../plan/preview.ts';
 
@@ -40,12 +41,16 @@ export const coverages: Phase = {
 async function loadBatch(context: JobContext, kind: 'load' | 'coverages', task: number): Promise<void> {
   const { platform, job } = context;
   const byPiece = Map.groupBy(await readBatch(context, kind, task), ({ piece }) => piece);
-  const ofPieces = await concurrently([...byPiece], PIECES_READ_AT_ONCE, async ([piece, items]) =>
-    markLate(context, piece, await readChanges(context, piece, items)),
-  );
+  const lateLines = new LateLines(context);
+  const ofPieces = await concurrently([...byPiece], PIECES_READ_AT_ONCE, async ([piece, items]) => {
+    const ofPiece = await readChanges(context, piece, items);
+    await dateChanges(context, piece, ofPiece, lateLines);
+    return ofPiece;
+  });
   let changes = ofPieces.flat();
   if (kind === 'coverages') changes = await withBeneficiaries(context, changes);
   const outcomes = await writeResources(platform, writerOf(job), changes);
+  await lateLines.save(kind, task);
   await saveTally(context, kind, task, outcomes);
 }
 

@@ -5,6 +5,7 @@ import { storeKnownPeople } from '../attributions/people/store.ts';
 import { rosterIdOf } from '../attributions/roster.ts';
 import { type Input, readInputs, removeUploads } from '../inputs/input.ts';
 import { readTallies, type Tally } from '../plan/batch.ts';
+import { lateNotices } from '../plan/late-lines.ts';
 import { type JobFile, labelsOf } from '../plan/layout.ts';
 import { shortfalls } from '../reports/completeness.ts';
 import { type Counts, sumCounts, total } from '../reports/counts.ts';
@@ -91,7 +92,8 @@ async function buildReport(context: JobContext): Promise<Report> {
   const ofGroups = tallies.flatMap((tally) => tally.notices ?? []);
   const ofGuard = (await readVerdicts(context)).flatMap((verdict) => verdict.notices);
   const sameMembers = tallies.flatMap((tally) => tally.sameMembers ?? []);
-  const notices = [...prepared.notices, ...lacking, ...replacements.notices, ...ofGuard, ...ofGroups];
+  const ofLateLines = await lateNotices(context, prepared.files);
+  const notices = [...prepared.notices, ...lacking, ...replacements.notices, ...ofGuard, ...ofLateLines, ...ofGroups];
   const ofNotices = await writeNotices(context, notices);
   const digest = joinDigests(ofNotices.digest, ofLines);
   const warnings = inLineOrder(prepared.files, [...ofNotices.digest.first.warning, ...ofLines.first.warning]);
