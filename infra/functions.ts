@@ -144,7 +144,16 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     sendsTo: ['finalize', 'deliver'],
     definitions: 'validation',
     rows: {
-      read: [...JOB, ...LEDGER, ...ROSTERS, ...RESOURCES, ...INDEXING, under(ROWS.sheetChoices), ROWS.rosterSettings],
+      read: [
+        ...JOB,
+        ...LEDGER,
+        ...ROSTERS,
+        ...RESOURCES,
+        ...INDEXING,
+        ROWS.types,
+        under(ROWS.sheetChoices),
+        ROWS.rosterSettings,
+      ],
       write: [
         ...REVERTED_ROWS,
         ...JOB,

@@ -31,7 +31,11 @@ export function addRevert(program: Command): void {
     .command('revert')
     .description('undo a wrong file: its members, its days, its remembered columns and the Patients that only it made')
     .argument('<Group/id>')
-    .option('--to <version>', 'make this version current again, as a new one', wholeNumber(999_999_999_999))
+    .option(
+      '--to <version>',
+      'make this version current again, as a new one; 0 undoes every file',
+      wholeNumber(999_999_999_999),
+    )
     .addOption(new Option('--day <day>', 'take back the file for this day or month').conflicts('to'))
     .option('--dry-run', 'say what would be undone, and change nothing')
     .action(async (key: string) => {
@@ -78,7 +82,9 @@ function answerLines(key: string, { parameter }: Answer): string[] {
   const lines: string[] = [];
   if (all('dryRun').length > 0) lines.push('Dry run: nothing was changed. This is what the revert would do.');
   const size = integer('size');
-  if (size === undefined) {
+  if (all('groupDeleted').length > 0) {
+    lines.push(`${key} has no file left, so version ${integer('version')} deletes it.`);
+  } else if (size === undefined) {
     lines.push(`${key} stays at version ${integer('version')}.`);
   } else {
     const asOf = days('asOf') ? ` as of ${days('asOf')}` : '';
@@ -91,8 +97,11 @@ function answerLines(key: string, { parameter }: Answer): string[] {
   if (undone.length > 0) lines.push(`Versions undone: ${undone.join(', ')}.`);
   if (days('dayOut')) lines.push(`Files taken out of the calendar: ${days('dayOut')}. Import any good one again.`);
   if (days('dayBack')) lines.push(`Days that have an earlier file again: ${days('dayBack')}.`);
+  if (days('dayKept')) {
+    lines.push(`Files that stay in the calendar: ${days('dayKept')}. Take back any wrong one with --day.`);
+  }
   const deleted = all('deleted')[0]?.part?.map(({ name, valueInteger = 0 }) => plural(valueInteger, name));
-  if (deleted) lines.push(`Deleted, since only the undone files had them: ${deleted.join(', ')}.`);
+  if (deleted) lines.push(`Deleted, since the undone files made them: ${deleted.join(', ')}.`);
   for (const { valueString = '' } of all('note')) lines.push(valueString);
   return lines;
 }

@@ -48,6 +48,8 @@ export type Revert = RevertTarget & {
   dryRun: boolean;
   /** Whether it may delete the resources that only the undone files made. */
   mayDelete: boolean;
+  /** Whether it may delete the Group, if no file is left. */
+  mayDeleteGroup: boolean;
 };
 
 export interface RevertEdit extends AcceptedEdit {

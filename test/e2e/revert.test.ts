@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DUMMY_AWS, runCli } from '../support/cli.ts';
-import { group, patient } from '../support/data/resources.ts';
+import { group, observation, patient } from '../support/data/resources.ts';
 import { onPlatformsBySuite } from '../support/deployments.ts';
 import { ROOT } from '../support/synthesize.ts';
 
@@ -51,6 +51,36 @@ onPlatformsBySuite((app) => {
 
     await run('revert', 'Group/theirs', '--to', '1');
     expect(await statusOf('Patient/stray')).toBe(410);
+  });
+
+  test('a first file is undone by whoever may delete its Group, and a Patient in use stays', async () => {
+    await app.load([patient('unused'), patient('used'), group('first', ['unused', 'used'])]);
+    await app.load([observation('of-used', 'used')]);
+    const client = await app.client('updater', { groups: ['first'], scopes: ['system/Group.ru'] });
+    const body = { resourceType: 'Parameters', parameter: [{ name: 'to', valueInteger: 0 }] };
+
+    const refused = await client.fetch('Group/first/$revert', { body });
+    const { stdout } = await run('revert', 'Group/first', '--to', '0');
+
+    expect(refused.status).toBe(403);
+    expect(stdout).toContain('Group/first has no file left, so version 2 deletes it.');
+    expect(await statusOf('Patient/unused')).toBe(410);
+    expect(await statusOf('Patient/used')).toBe(200);
+  });
+
+  test('after a day is taken back, its right file mends whom no later month lists, and warns of the rest', async () => {
+    const february = (name) => [patient('gone', name), patient('stays', name), group('mended', ['gone', 'stays'])];
+    await app.load(february('Wrong'), { asOf: '2025-02' });
+    await app.load([group('mended', ['gone', 'stays'])], { asOf: '2025-01' });
+    await app.load([group('mended', ['stays'])], { asOf: '2025-03' });
+    await run('revert', 'Group/mended', '--day', '2025-02');
+
+    const report = await app.load(february('Right'), { asOf: '2025-02' });
+
+    expect(report.counts.updated).toBe(1);
+    expect(report.issues).toMatchObject([
+      { message: expect.stringContaining('1 left as stored, such as Patient/stays') },
+    ]);
   });
 
   test("a roster's guard is set before its first file, and holds for uploads and PUT until it is taken back", async () => {

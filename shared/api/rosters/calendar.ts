@@ -1,6 +1,7 @@
 import { concurrently } from '../../platform/concurrently.ts';
-import { readCalendar, readSnapshot } from '../../rosters/calendar/calendar.ts';
+import { calendarOf, readSnapshot, versionsOfBackfills } from '../../rosters/calendar/calendar.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
+import { readFilings } from '../../rosters/calendar/filing.ts';
 import { requireGroup } from '../../rosters/versions/versions.ts';
 import { cursorFormat } from '../http/cursor.ts';
 import type { Handler } from '../http/http.ts';
@@ -18,7 +19,9 @@ const DAY_CURSOR = cursorFormat<{ firstDay: Day }>({ fields: ['firstDay'], endsW
 export const groupCalendar: Handler = async (call, id) => {
   const { table } = call.platform;
   queryOf(call, LISTING);
-  const calendar = await readCalendar(table, id, await requireGroup(table, id));
+  const filings = await readFilings(table, id, await requireGroup(table, id));
+  const calendar = calendarOf(filings);
+  const madeCurrent = versionsOfBackfills(filings);
   const pager = openPager(call);
   const firstDay = pager.cursor(DAY_CURSOR)?.firstDay ?? '';
   const remaining = calendar.filter(({ day }) => day >= firstDay);
@@ -27,7 +30,8 @@ export const groupCalendar: Handler = async (call, id) => {
   const lines = await concurrently(page, SNAPSHOTS_AT_ONCE, async (holder): Promise<CalendarLine> => {
     const { people, listed = 0 } = await readSnapshot(table, id, holder);
     const line = { asOf: holder.day, size: people?.count, entries: listed };
-    return holder.snapshot ? { ...line, backfill: true } : { ...line, version: String(holder.version) };
+    const version = holder.snapshot ? madeCurrent.get(holder.number) : holder.version;
+    return version === undefined ? { ...line, backfill: true } : { ...line, version: String(version) };
   });
 
   const following = remaining[pager.size];

@@ -1,3 +1,4 @@
+import { can } from '../../auth/principal.ts';
 import type { RevertTarget } from '../../edits/request.ts';
 import { quote } from '../../json/value.ts';
 import { parseDay } from '../../rosters/calendar/day.ts';
@@ -10,7 +11,8 @@ export const groupRevert: Handler = async (call, id) => {
   const input = operationInput(call, ['to', 'day', 'dryRun']);
   // A client's grant does not show whose a Patient is, so only an operator's revert deletes any.
   const mayDelete = call.principal.client === undefined;
-  const revert = { ...targetIn(input), dryRun: flagIn(input, 'dryRun'), mayDelete };
+  const mayDeleteGroup = can(call.principal, 'Group', 'd');
+  const revert = { ...targetIn(input), dryRun: flagIn(input, 'dryRun'), mayDelete, mayDeleteGroup };
   return runEdit(call, id, { operation: 'revert', revert });
 };
 

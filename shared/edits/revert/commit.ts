@@ -1,3 +1,4 @@
+import { RequestError } from '../../fhir/operation-outcome.ts';
 import { groupKey } from '../../fhir/values/identity.ts';
 import type { Platform } from '../../platform/ports.ts';
 import { copyFiling, type Filing, nextFilingNumber, readFilings } from '../../rosters/calendar/filing.ts';
@@ -22,6 +23,8 @@ export interface Committed {
   earlier: Filing[];
   /** Absent if only an earlier day has changed. */
   made?: MadeVersion;
+  /** Set if that version is the Group's deletion. */
+  deletesGroup?: boolean;
 }
 
 /** Changes the members and the calendar, in one write. With no session it is a dry run. */
@@ -41,6 +44,7 @@ export async function commitRevert(platform: Platform, edit: RevertEdit, session
 
     const history: History = { table, id, current, filings };
     const plan = 'to' in revert ? await planToVersion(history, revert.to) : await planWithoutDay(history, revert.day);
+    if (plan.deletesGroup && !revert.mayDeleteGroup) throw mayNotDelete(id);
     const writer = { order: current.order, stamp: false, dryRun: !session };
     const attempt: Attempt = { id, row, writer, session, edit: edit.id, roster: undefined, lookup: {} };
     const committed = await tryPlan(platform, attempt, history, plan);
@@ -48,10 +52,15 @@ export async function commitRevert(platform: Platform, edit: RevertEdit, session
   }
 }
 
+function mayNotDelete(id: string): RequestError {
+  const message = `This would leave ${groupKey(id)} with no file, and so delete it. The token lacks the scope system/Group.d.`;
+  return new RequestError(403, 'forbidden', message);
+}
+
 async function committedBefore({ table }: Platform, id: string, filing: Filing, filings: Filing[]): Promise<Committed> {
   const earlier = filings.filter(({ number }) => number < filing.number);
   const version = filing.madeVersion ? await readVersion(table, id, filing.version) : undefined;
-  return { filing, earlier, made: version && resultOfVersion(id, version).made };
+  return { filing, earlier, made: version && resultOfVersion(id, version).made, deletesGroup: version?.deleted };
 }
 
 /** Undefined when the Group's row must be read again. */
@@ -59,16 +68,17 @@ async function tryPlan(
   platform: Platform,
   attempt: Attempt,
   { id, current, filings: earlier }: History,
-  { undoing, restored }: RevertPlan,
+  { undoing, restored, deletesGroup }: RevertPlan,
 ): Promise<Committed | undefined> {
   const { session, edit } = attempt;
   const { version, order } = current;
   const filing: Filing = { ...undoing, number: nextFilingNumber(current), version, order, edit };
-  if (restored) {
-    const { snapshot, asOf, naming } = restored;
-    const read = await readAsItWas(platform, snapshot);
-    const result = await tryCommit(platform, { ...attempt, ...read, asOf, naming, undoing });
-    return result && { filing: { ...filing, version: version + 1, madeVersion: true }, earlier, made: result.made };
+  if (restored || deletesGroup) {
+    const read = restored && (await readAsItWas(platform, restored.snapshot));
+    const dating = { asOf: restored?.asOf, naming: restored?.naming };
+    const result = await tryCommit(platform, { ...attempt, ...read, ...dating, undoing });
+    if (!result) return undefined;
+    return { filing: { ...filing, version: version + 1, madeVersion: true }, earlier, made: result.made, deletesGroup };
   }
   if (!session) return { filing, earlier };
   await copyFiling(platform.table, id, current);

@@ -32,8 +32,10 @@ export interface Restored {
 
 export interface RevertPlan {
   undoing: Undoing;
-  /** Absent if only an earlier day changes. */
+  /** Absent if only an earlier day changes, or if no file is left. */
   restored?: Restored;
+  /** Set if no file is left, and the Group is not deleted yet. */
+  deletesGroup?: boolean;
 }
 
 function refusal(message: string): RequestError {
@@ -50,7 +52,9 @@ function versionsOf(filings: Filing[]): Set<number> {
 }
 
 /** Back to how the roster was when version `to` was last current. */
-export async function planToVersion({ table, id, current, filings }: History, to: number): Promise<RevertPlan> {
+export async function planToVersion(history: History, to: number): Promise<RevertPlan> {
+  if (to === 0) return planToNothing(history);
+  const { table, id, current, filings } = history;
   const key = groupKey(id);
   const target = await readVersion(table, id, to);
   if (!target) throw refusal(`${key} has no version ${to}. Its versions are 1 to ${current.version}.`);
@@ -66,8 +70,10 @@ export async function planToVersion({ table, id, current, filings }: History, to
   const wantedVersions = standingVersions(upToThen, to);
   // What has been done since for earlier days stays: backfills, and files that were taken back by their day.
   const isEarlier = (day: Day | undefined): boolean => day !== undefined && asOf !== undefined && day < asOf;
-  for (const { number, day, snapshot, out = [], revert } of since) {
-    if (snapshot && isEarlier(day)) wanted.add(number);
+  // But a job that is undone takes its own backfills with it.
+  const undoneJobs = new Set(since.filter(({ snapshot, edit }) => !snapshot && !edit).map(({ order }) => order));
+  for (const { number, order, day, snapshot, out = [], revert } of since) {
+    if (snapshot && isEarlier(day) && !undoneJobs.has(order)) wanted.add(number);
     if (!revert || !isEarlier(revert.day)) continue;
     for (const takenOut of out) wanted.delete(takenOut);
     for (const version of revert.versionsOut) wantedVersions.delete(version);
@@ -90,6 +96,13 @@ export async function planToVersion({ table, id, current, filings }: History, to
   };
 }
 
+/** Back to before the first file. */
+function planToNothing({ current, filings }: History): RevertPlan {
+  const out = [...numbersOf(standingFilings(filings))];
+  const versionsOut = [...standingVersions(filings, current.version)];
+  return { undoing: { out, revert: { to: 0, versionsOut, versionsBack: [] } }, deletesGroup: !current.deleted };
+}
+
 /** As if the file that has this day had not come. */
 export async function planWithoutDay(history: History, day: Day): Promise<RevertPlan> {
   const { table, id, current, filings } = history;
@@ -105,10 +118,15 @@ export async function planWithoutDay(history: History, day: Day): Promise<Revert
   const undoing: Undoing = { out: [...out], revert: { day, versionsOut, versionsBack: [] } };
   if (day !== latestDay(current)) return { undoing };
 
-  const madeByFile = first.madeVersion ? await readVersion(table, id, first.version) : undefined;
-  const naming = madeByFile ? madeByFile.namingBefore : { givesDays: current.naming?.givesDays };
   const holder = calendarOf(remaining).at(-1);
-  if (!holder) return { undoing, restored: { snapshot: await lastUndated(history, versionsOut) } };
+  if (!holder) {
+    const snapshot = await lastUndated(history, versionsOut);
+    return snapshot ? { undoing, restored: { snapshot } } : { undoing, deletesGroup: true };
+  }
+  // While another file of the same job stands, so does that job's `--as-of name`.
+  const isWholeJob = !remaining.some(({ order, edit }) => order === first.order && !edit);
+  const madeByJob = first.madeVersion && isWholeJob ? await readVersion(table, id, first.version) : undefined;
+  const naming = madeByJob ? madeByJob.namingBefore : { givesDays: current.naming?.givesDays };
   return { undoing, restored: { snapshot: await readSnapshot(table, id, holder), asOf: holder.day, naming } };
 }
 
@@ -133,7 +151,10 @@ function noSuchDay({ id, filings }: History, day: Day): string {
 }
 
 /** The version from before the roster was dated, for when its only day is taken back. */
-async function lastUndated({ table, id, current, filings }: History, versionsOut: number[]): Promise<Snapshot> {
+async function lastUndated(
+  { table, id, current, filings }: History,
+  versionsOut: number[],
+): Promise<Snapshot | undefined> {
   const remaining = standingVersions(filings, current.version).difference(new Set(versionsOut));
   for (const number of [...remaining].sort((a, b) => b - a)) {
     const version = await readVersion(table, id, number);
@@ -141,5 +162,5 @@ async function lastUndated({ table, id, current, filings }: History, versionsOut
     if (version?.blob && version.asOf === undefined) return version;
     break;
   }
-  throw refusal(`That is the only file of ${groupKey(id)}, so there is none to go back to. Delete the Group instead.`);
+  return undefined;
 }

@@ -8,6 +8,7 @@ import { standingFilings } from '../../rosters/calendar/calendar.ts';
 import { type Filing, readFilings, standingVersions } from '../../rosters/calendar/filing.ts';
 import type { Snapshot } from '../../rosters/members/snapshot.ts';
 import { readCurrentGroup, readVersions } from '../../rosters/versions/versions.ts';
+import { patientsInUse } from './in-use.ts';
 import { allGroupIds, keysIn, strikeListedBy } from './listed.ts';
 import { type CountsByType, Progress } from './progress.ts';
 
@@ -117,13 +118,17 @@ async function deleteCandidatesIn(
 }
 
 async function deleteBatch(
-  { platform, job }: JobContext,
+  context: JobContext,
   keys: string[],
   orders: Set<number>,
   deleted: CountsByType,
 ): Promise<void> {
+  const { platform, job } = context;
   const rows = await readCurrentRows(platform.table, keys);
-  const toDelete = keys.filter((_, index) => isToDelete(rows[index]?.data, orders, job.order));
+  const ofUndoneJobs = keys.filter((_, index) => isToDelete(rows[index]?.data, orders, job.order));
+  const patients = ofUndoneJobs.filter((key) => key.startsWith('Patient/'));
+  const inUse = await patientsInUse(context, patients, orders);
+  const toDelete = ofUndoneJobs.filter((key) => !inUse.has(key));
   const changes = toDelete.map((key) => ({ key }));
   await writeResources(platform, { order: job.order, stamp: false, dryRun: false, undoes: true }, changes);
   for (const key of toDelete) {

@@ -1,4 +1,4 @@
-import { restoreChoices } from '../../imports/sheets/choice-history.ts';
+import { forgetChoices, restoreChoices } from '../../imports/sheets/choice-history.ts';
 import type { JobContext } from '../../jobs/job.ts';
 import { withOutbox } from '../../rosters/versions/outbox.ts';
 import type { EditResult, RevertEdit } from '../request.ts';
@@ -17,8 +17,13 @@ export async function applyRevert(context: JobContext, edit: RevertEdit): Promis
 
   const committed = await withOutbox(platform, [group], (session) => commitRevert(platform, edit, session));
   const { filing, made } = committed;
-  // An earlier day's file has no part in how the next one is read.
-  const hasLostChoices = made !== undefined && !(await restoreChoices(platform.table, group, edit.after));
+  let hasLostChoices = false;
+  if (filing.revert?.to === 0) {
+    await forgetChoices(platform.table, group, edit.after);
+  } else if (made) {
+    // An earlier day's file has no part in how the next one is read.
+    hasLostChoices = !(await restoreChoices(platform.table, group, edit.after));
+  }
   const deleted = revert.mayDelete ? await deleteUndoneRecords(context, group, filing) : undefined;
   return { version: filing.version, parameters: revertParameters(revert, { ...committed, hasLostChoices, deleted }) };
 }

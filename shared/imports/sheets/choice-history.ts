@@ -59,6 +59,12 @@ export async function restoreChoices(table: Table, roster: string, order: number
   return standing !== undefined || oldest === undefined;
 }
 
+/** The roster's next file is read as its first. No job up to `order` can bring the choices back. */
+export async function forgetChoices(table: Table, roster: string, order: number): Promise<void> {
+  await startHistory(table, roster);
+  await replaceChoices(table, roster, { columns: {}, order }, (stored) => stored.order <= order);
+}
+
 async function lastStanding(table: Table, roster: string, history: PastChoices[]): Promise<PastChoices | undefined> {
   const current = await readCurrentGroup(table, roster);
   const filings = await readFilings(table, roster, current);

@@ -48,3 +48,14 @@ export async function readSnapshot(table: Table, id: string, { snapshot, version
   if (!found) throw new Error(`The calendar of ${groupKey(id)} names version ${version}, which is not stored.`);
   return found;
 }
+
+/** The version that a revert has made of each backfill which it made current, by the number of the backfill's filing. */
+export function versionsOfBackfills(filings: Filing[]): Map<number, number> {
+  const versions = new Map<number, number>();
+  for (const [index, { revert, madeVersion, version }] of filings.entries()) {
+    if (!revert || !madeVersion) continue;
+    const latest = calendarOf(filings.slice(0, index + 1)).at(-1);
+    if (latest?.snapshot) versions.set(latest.number, version);
+  }
+  return versions;
+}

@@ -3,7 +3,7 @@ import { choicesKey, storedChoices } from '../../../shared/imports/sheets/choice
 import { resumeJob } from '../../../shared/jobs/resume.ts';
 import { readCalendar } from '../../../shared/rosters/calendar/calendar.ts';
 import { readCurrentGroup } from '../../../shared/rosters/versions/versions.ts';
-import { group, ndjson, patient } from '../../support/data/resources.ts';
+import { group, ndjson, observation, patient } from '../../support/data/resources.ts';
 import { dyingAt } from '../../support/dying.ts';
 import { simulation } from '../../support/simulation.ts';
 import { deliver, runUntil, stop, take } from '../jobs/steps.ts';
@@ -190,7 +190,6 @@ test('the same members under a wrong month are taken back, and a day with no fil
 
   expect((await revert(sim, 'day=2025-05')).refusal).toContain('is for 2025-02-01');
   expect(await revert(sim, 'day=2025-11')).toMatchObject({ asOf: ['2025-02-01'], left: [0] });
-  expect((await revert(sim, 'day=2025-02')).refusal).toContain('only file');
   expect(await statusOf(sim, 'Patient/a')).toBe(200);
 });
 
@@ -279,4 +278,73 @@ test('a revert that dies at any point does the same once it is tried again', asy
     expect(await sim.events()).toHaveLength(version);
     expect((await storedChoices(sim.platform.table, 'r')).columns.gender).toBeUndefined();
   }
+});
+
+const months = (numbers, id) =>
+  `Month,Member ID,Last Name\n${numbers.map((n) => `2025-0${n},${id},Name ${id}\n`).join('')}`;
+
+test('the backfills of an undone job go with it, and later ones stay and are named', async () => {
+  using sim = simulation();
+  await sheet(sim, months([2, 3], 'A1'));
+  await sheet(sim, months([2, 3, 4], 'Z9'));
+  await sheet(sim, months([1], 'A1'));
+
+  const answer = await revert(sim, 'to=1');
+
+  expect(answer).toMatchObject({ dayBack: ['2025-02-01', '2025-03-01'], dayKept: ['2025-01-01'] });
+  expect(answer.deleted).toEqual({ Patient: 1 });
+});
+
+test('without the newest of its files, a job keeps its other days and its --as-of name', async () => {
+  using sim = simulation();
+  const file = (id) => ndjson([group('r', [id])]);
+  await sim.import({ '2025-01.ndjson': file('a'), '2025-02.ndjson': file('z') }, { asOf: 'name' });
+
+  const { dayKept } = await revert(sim, 'day=2025-02');
+  await sim.import({ '2025-03.ndjson': file('b') });
+
+  const { text } = await sim.read('Group/r/$calendar?_format=ndjson');
+  const versions = text
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).version);
+  expect({ dayKept, days: await days(sim), versions }).toEqual({
+    dayKept: ['2025-01-01'],
+    days: '01 03',
+    versions: ['2', '3'],
+  });
+});
+
+test('a Patient stays whom a resource of another job is about', async () => {
+  using sim = simulation();
+  await roster(sim, ['a']);
+  await sim.load([patient('x'), patient('y'), observation('wrong', 'y'), group('r', ['x', 'y'])]);
+  await sim.load([patient('x'), observation('good', 'x')]);
+
+  await revert(sim, 'to=1');
+
+  expect({ x: await statusOf(sim, 'Patient/x'), y: await statusOf(sim, 'Patient/y') }).toEqual({ x: 200, y: 410 });
+});
+
+test.each(['to=0', 'day=2025-01'])(
+  'a wrong first file is undone by %s, and the right one needs no flags',
+  async (query) => {
+    using sim = simulation();
+    await sheet(sim, 'No,Last Name\nZ9,Zed\n', { asOf: '2025-01', column: ['member=No'] });
+
+    const answer = await revert(sim, query);
+
+    expect(answer).toMatchObject({ version: [2], groupDeleted: [true], left: [1], deleted: { Patient: 1 } });
+    expect(await statusOf(sim, 'Group/r')).toBe(410);
+    expect((await sheet(sim, RIGHT)).groups).toMatchObject([{ version: '3', added: 1 }]);
+  },
+);
+
+test('the columns and records of a Group that is deleted already can be undone', async () => {
+  using sim = simulation();
+  await sheet(sim, 'No,Last Name\nZ9,Zed\n', { column: ['member=No'] });
+  await sim.request('DELETE', 'Group/r');
+
+  expect(await revert(sim, 'to=0')).toMatchObject({ version: [2], deleted: { Patient: 1 } });
+  expect((await sheet(sim, RIGHT)).status).toBe('completed');
 });
