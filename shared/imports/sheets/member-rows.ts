@@ -1,6 +1,7 @@
 import { JobFailure } from '../../jobs/job.ts';
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
+import type { Choices } from './choices.ts';
 import { type ColumnIndexes, columnLetter } from './columns.ts';
 import { isDateField } from './dates.ts';
 import type { OtherCells } from './other-cells.ts';
@@ -51,6 +52,8 @@ export class MemberRowReader {
   readonly #file: string;
   readonly #head: SheetHead;
   readonly #isText: boolean;
+  /** The first release stored them as they were written, and the same file again must change nobody. */
+  readonly #keepsAccents: boolean;
   readonly #otherCells: OtherCells;
   readonly #columns: { field: SheetField; index: number }[] = [];
   /** How many cells a row needs to reach the last column that is used. */
@@ -58,7 +61,8 @@ export class MemberRowReader {
   /** The first row of a workbook that has cells past the header's end. */
   firstWideRow: number | undefined;
 
-  constructor(file: string, head: SheetHead, isText: boolean, otherCells: OtherCells) {
+  constructor(file: string, head: SheetHead, isText: boolean, otherCells: OtherCells, choices: Choices) {
+    this.#keepsAccents = choices.isFromFirstRelease === true;
     this.#otherCells = otherCells;
     this.#file = file;
     this.#head = head;
@@ -81,7 +85,8 @@ export class MemberRowReader {
       if (!cell) continue;
       // Null and Nan are names too.
       const isName = field === 'family' || field === 'given';
-      if (isName || !NO_VALUE.test(cell)) row[field] = NAME_FIELDS.has(field) ? composed(cell) : cell;
+      if (isName || !NO_VALUE.test(cell))
+        row[field] = NAME_FIELDS.has(field) && !this.#keepsAccents ? composed(cell) : cell;
     }
     this.#otherCells.read(row, cells);
     return row;

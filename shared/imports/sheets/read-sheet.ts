@@ -58,7 +58,7 @@ export async function* readSheet(
 
   const sorter = new RowSorter(file, header, shape, rowChoices, (row) => cellName(head, 'member', row));
   const otherCells = new OtherCells(file, head, choices, flagged);
-  const reader = new MemberRowReader(file, head, workbook.isText === true, otherCells);
+  const reader = new MemberRowReader(file, head, workbook.isText === true, otherCells, choices);
   const survey = new Survey(file, head);
   let batch: MemberRow[] = [];
   function add(members: SheetRow[]): void {

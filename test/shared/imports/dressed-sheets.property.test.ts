@@ -16,10 +16,11 @@ interface Member {
   cells: Record<string, string>;
 }
 
+/** None is a small number: beside the name Total in a last row, that could be the count, and the job would ask. */
 const ID_STYLES: Record<string, (number: number) => string> = {
   letter: (number) => `A${101 + number}`,
   digits: (number) => String(700_101 + number),
-  zeros: (number) => String(101 + number).padStart(8, '0'),
+  zeros: (number) => String(5101 + number).padStart(8, '0'),
   mbi: (number) => `1EG4-TE5-MK${10 + number}`,
 };
 const COLUMNS = ['Last Name', 'First Name', 'DOB', 'Plan', 'PCP NPI', 'Tier', 'State'];
