@@ -88,8 +88,16 @@ export const FUNCTIONS: Record<FunctionName, FunctionSpec> = {
     definitions: 'validation',
     callsUserHosts: true,
     rows: {
-      read: [...JOB, ROWS.ledger, ROWS.ledgerMarks, under(ROWS.sheetChoices), ROWS.rosterSettings, ...KNOWN_ROWS],
-      write: [...JOB, ROWS.ledger],
+      read: [
+        ...JOB,
+        ROWS.ledger,
+        ROWS.ledgerMarks,
+        under(ROWS.sheetChoices),
+        ROWS.rosterSettings,
+        ROWS.idKey,
+        ...KNOWN_ROWS,
+      ],
+      write: [...JOB, ROWS.ledger, ROWS.idKey],
     },
     blobs: { read: [...UPLOADS, STAGING, ...KNOWN_BLOBS], write: [STAGING], remove: [STAGING] },
     readsInputs: true,
