@@ -118,6 +118,7 @@ const WARNINGS = {
   'sheet-column': 'incomplete',
   'x12-test': 'informational',
   'x12-value': 'value',
+  'x12-dependants': 'incomplete',
 } as const satisfies Record<string, IssueCode>;
 
 /** `--allow all` is for loading untidy data, and must not also turn one person into another, or lose members. */

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { times } from '../../support/data/resources.ts';
 import { ADA, BEN, CY, changes, FEBRUARY, full, JANUARY, rosterStore } from './x12-roster.ts';
 
 const LAST_OF_JANUARY = '2026-01-31';
@@ -115,4 +116,16 @@ test('a member may be added and corrected in one file', async () => {
 
   expect(error).toBeUndefined();
   expect(await roster.members(FEBRUARY)).toMatchObject([{ name: 'Ida Alder' }, { memberId: 'B2' }]);
+});
+
+test('a terminated subscriber gives a warning about dependants, until the sender is seen to list those too', async () => {
+  using roster = rosterStore();
+  const child = { ...CY, refs: { '0F': 'B2' }, isDependant: true };
+  const ended = (member, end) => ({ ...member, action: 'end', end, coverages: [] });
+  const rulesOf = async (...members) => (await roster.send(changes(members))).issues.map(({ rule }) => rule);
+  await roster.send(full([ADA, BEN, child, ...times(30, (n) => ({ id: `M${n}` }))]));
+
+  expect(await rulesOf(ended(ADA, '2026-06-30'))).toEqual(['x12-dependants']);
+  expect(await rulesOf(ended(BEN, '2026-06-30'), ended(child, '2026-06-30'))).toEqual([]);
+  expect(await rulesOf(ended(ADA, '2026-05-31'))).toEqual([]);
 });

@@ -48,6 +48,17 @@ test("a family's number is never taken alone", async () => {
   expect(await roster.ids(JANUARY)).toBe('S1+01 S1+02');
 });
 
+test("a dependant with the subscriber's id in NM109, or with an SSN of nines, is told apart by name", async () => {
+  using roster = rosterStore();
+  const child = { ...CY, id: 'A1', isDependant: true };
+  const answer = /with --column "member=REF\*0F\+NM104\+DMG02"$/;
+
+  expect((await roster.send(full([ADA, child]))).error).toMatch(answer);
+  expect((await roster.send(full([ADA, { ...child, ssn: '999999999' }]))).error).toMatch(answer);
+  await roster.send(full([ADA, child]), place('REF*0F+NM104+DMG02'));
+  expect(await roster.ids(JANUARY)).toBe('A1+Ada+19510314 A1+Cy+20150723');
+});
+
 test("a dependant's termination under the subscriber's number does not end the subscriber", async () => {
   using roster = rosterStore();
   await roster.send(full([ADA]));

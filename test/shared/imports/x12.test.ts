@@ -1,5 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { idRuleOf } from '../../../shared/imports/formats/x12/places.ts';
+import { read834 } from '../../../shared/imports/formats/x12/read-file.ts';
 import { utf16, zip } from '../../support/data/forms.ts';
 import { times } from '../../support/data/resources.ts';
 import { memberSegments, segmentsOf834, writeSegments, x12 } from '../../support/data/x12.ts';
@@ -201,4 +203,24 @@ test('a file of many lists is read whole, also when its tasks come twice', async
   const report = await roster.send(full(members, { membersPerSet: 500 }), { windowSize: 16_384 });
 
   expect(report.groups).toMatchObject([{ added: 1200 }]);
+});
+
+test('a long file gives the same lists whatever chunks it comes in, so that a task can be tried again', async () => {
+  const bytes = Buffer.from(full(times(10_000, (n) => ({ ...ADA, id: `M${n}` }))));
+  const reading = { file: 'a', rule: idRuleOf('a', {}), earlier: {} };
+  async function lengthsOfLists(size) {
+    const chunks = times(Math.ceil(bytes.length / size), (n) => bytes.subarray(n * size, (n + 1) * size));
+    return Array.fromAsync(read834(chunks, reading), (list) => list.length);
+  }
+
+  const lengths = await lengthsOfLists(bytes.length);
+
+  expect(lengths.length).toBeGreaterThan(3);
+  expect(await lengthsOfLists(7001)).toEqual(lengths);
+});
+
+test('a file that drops its terminator fails before it fills the memory', async () => {
+  using roster = rosterStore();
+
+  expect((await roster.send(PLAIN.slice(0, 200) + 'A'.repeat(10_000))).error).toContain('segment 4 is longer than');
 });

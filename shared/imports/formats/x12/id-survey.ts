@@ -15,6 +15,8 @@ export interface PlaceTally {
   ssns: number;
   /** The first that is no SSN, with A for a letter and 9 for a digit. */
   shape?: string;
+  /** Whether it has just the REF*0F for some dependant. */
+  hasSubscriberNumber?: true;
 }
 
 /** What a file shows of where its ids are. Each line is the first INS of its kind. */
@@ -23,7 +25,7 @@ export interface IdTallies {
   lineWithoutId?: number;
   /** Its places have different ids. */
   lineOfDisagreement?: number;
-  /** A dependant whose id would be REF*0F alone. */
+  /** A dependant whose id would be just what their REF*0F is. */
   lineOfDependant?: number;
   /** Somebody else has its REF*0F. */
   lineOfSharedNumber?: number;
@@ -45,7 +47,7 @@ export class IdSurvey {
     const { kind, places } = this.#rule;
     const { ids, line } = member;
     const used = kind === 'chosen' ? places : ownPlaces(member, places);
-    for (const place in ids) this.#count(place, ids[place] ?? '', used.includes(place));
+    for (const place in ids) this.#count(member, place, used.includes(place));
     this.#checkShared(member);
 
     const id = idOf(member, this.#rule);
@@ -54,14 +56,16 @@ export class IdSurvey {
       return;
     }
     if (kind !== 'chosen' && used.some((place) => ids[place] !== id)) tallies.lineOfDisagreement ??= line;
-    if (member.isDependant && used.length === 1 && used[0] === SUBSCRIBER_NUMBER) tallies.lineOfDependant ??= line;
+    if (member.isDependant && id === ids[SUBSCRIBER_NUMBER]) tallies.lineOfDependant ??= line;
   }
 
-  #count(place: string, value: string, isUsed: boolean): void {
+  #count({ ids, isDependant }: MemberLoop, place: string, isUsed: boolean): void {
+    const value = ids[place] ?? '';
     this.tallies.byPlace[place] ??= { members: 0, own: 0, ssns: 0 };
     const tally = this.tallies.byPlace[place];
     tally.members++;
     if (isUsed) tally.own++;
+    if (isDependant && value === ids[SUBSCRIBER_NUMBER]) tally.hasSubscriberNumber = true;
     if (!isStandIn(value)) {
       tally.shape ??= shapeOf(value);
       return;

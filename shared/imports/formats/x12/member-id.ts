@@ -22,7 +22,7 @@ export interface IdQuestion {
 
 export interface SettledId {
   rule: IdRule;
-  remembered: Omit<X12Choices, 'contents'>;
+  remembered: X12Choices;
 }
 
 /** Says where the members' ids are, or fails and asks. */
@@ -97,11 +97,11 @@ function looksOf({ members, ssns, shape }: PlaceTally): string {
 function advice({ summary, earlier }: IdQuestion): string {
   const { byPlace, lineOfSharedNumber } = summary.ids;
   const inAll = USUAL_PLACES.filter((place) => byPlace[place]?.members === summary.members);
-  const answers = inAll.filter((place) => place !== SUBSCRIBER_NUMBER || lineOfSharedNumber === undefined);
+  const answers = inAll.filter((place) => lineOfSharedNumber === undefined || !byPlace[place]?.hasSubscriberNumber);
   if (inAll.includes(SUBSCRIBER_NUMBER) && summary.dependants > 0) {
-    const codes = inAll.filter((place) => place.startsWith('REF') && place !== SUBSCRIBER_NUMBER);
+    const codes = inAll.filter((place) => place.startsWith('REF') && !byPlace[place]?.hasSubscriberNumber);
     answers.push(...codes.map((code) => `${SUBSCRIBER_NUMBER}+${code}`));
-    if (!inAll.includes('NM109') && codes.length === 0) answers.push(BY_NAME_AND_BIRTH);
+    if (!answers.includes('NM109') && codes.length === 0) answers.push(BY_NAME_AND_BIRTH);
   }
   if (answers.length === 0)
     return 'Get the file again with an id for each, or name another REF with --column "member=REF*XX"';

@@ -73,6 +73,8 @@ export interface ReadLoop {
 }
 
 export const SSN_QUALIFIER = '34';
+/** What senders write for someone who has no SSN, such as a newborn. */
+const NO_SSN = /^(?:0{9}|9{9}|000-00-0000|999-99-9999)$/;
 const MAX_SEGMENTS = 5000;
 
 const GENDERS = new Map([
@@ -89,6 +91,11 @@ const DATE_FIELDS = new Map<string | undefined, 'start' | 'end' | 'effective'>([
   ['349', 'end'],
   ['303', 'effective'],
 ]);
+
+function idAt(segment: Segment, position: number): string | undefined {
+  const id = textAt(segment, position);
+  return id === undefined || NO_SSN.test(id) ? undefined : id;
+}
 
 /** Reads the segments of one member. */
 export class MemberReader implements ReadLoop {
@@ -142,7 +149,7 @@ export class MemberReader implements ReadLoop {
   }
 
   #readReference(segment: Segment): void {
-    const value = textAt(segment, 2);
+    const value = idAt(segment, 2);
     if (value === undefined || this.member.coverages.length > 0) return;
     const qualifier = textAt(segment, 1);
     if (qualifier === 'SY') this.ssns.push(value);
@@ -184,7 +191,7 @@ export class MemberReader implements ReadLoop {
 
   #readName(segment: Segment, line: number): void {
     const role = textAt(segment, 1);
-    const id = textAt(segment, 9);
+    const id = idAt(segment, 9);
     if (id !== undefined && textAt(segment, 8) === SSN_QUALIFIER) this.ssns.push(id);
     this.#named = undefined;
     if (role === 'P3') this.#readProvider(segment, line);

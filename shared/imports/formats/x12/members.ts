@@ -3,6 +3,8 @@ import type { Attribution } from '../../attributions/attribution.ts';
 import type { Contents } from '../../changes/action.ts';
 import { DistinctCounter } from '../../sheets/rows/distinct.ts';
 import { MemberAttributions } from './attributions.ts';
+import { isEnding } from './codes.ts';
+import type { FamilyEnds } from './families.ts';
 import type { MemberLoop } from './member-loop.ts';
 import type { IdRule } from './places.ts';
 import { PlanSwitches } from './plan-switches.ts';
@@ -14,6 +16,7 @@ export interface MembersSetting {
   rule: IdRule;
   contents: Contents;
   warnings: FileWarnings;
+  families: FamilyEnds;
   read(): AsyncIterable<MemberLoop[]>;
 }
 
@@ -50,9 +53,10 @@ export class Members {
   }
 
   #take(loop: MemberLoop): MemberAttributions {
-    const { file, rule, contents, warnings } = this.#setting;
+    const { file, rule, contents, warnings, families } = this.#setting;
     const member = new MemberAttributions(file, loop, rule, contents, warnings);
     this.actions[member.action] = (this.actions[member.action] ?? 0) + 1;
+    families.add(loop.line, loop.isDependant ?? false, isEnding(member.action));
     this.#distinct.add(JSON.stringify({ ...loop, line: 0, faults: undefined }));
     return member;
   }

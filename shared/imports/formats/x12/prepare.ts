@@ -8,6 +8,7 @@ import { copyLists } from '../../unpack/list-copy.ts';
 import type { Notice } from '../../unpack/notices.ts';
 import { settleContents } from './contents.ts';
 import { findDays } from './days.ts';
+import { FamilyEnds } from './families.ts';
 import { idKeyOf } from './id-key.ts';
 import { settleId } from './member-id.ts';
 import type { MemberLoop } from './member-loop.ts';
@@ -48,7 +49,8 @@ export async function prepare834(
   }
   const days = findDays(context, label, summary, contents, warnings);
 
-  const members = new Members({ file, rule: id.rule, contents, warnings, read: copy.read });
+  const families = new FamilyEnds(earlier);
+  const members = new Members({ file, rule: id.rule, contents, warnings, families, read: copy.read });
   await addRoster(context, copies, label, {
     groupLine: 1,
     // An empty one takes back the system that the roster had.
@@ -57,6 +59,7 @@ export async function prepare834(
     snapshots: days.map((day) => ({ day, read: () => members.of(days.length > 1 ? day?.asOf : undefined) })),
   });
 
+  const ofFamilies = families.finish(contents, warnings);
   const [newest] = days;
   const { sets, dependants, isTest } = summary;
   return {
@@ -84,7 +87,7 @@ export async function prepare834(
         isTest,
       },
     },
-    choices: { ...stored, idSystem, x12: { ...id.remembered, contents: remembered } },
+    choices: { ...stored, idSystem, x12: { ...id.remembered, ...ofFamilies, contents: remembered } },
   };
 }
 

@@ -1,5 +1,4 @@
 import { JobFailure } from '../../../jobs/job.ts';
-import { inBatches } from '../../../platform/concurrently.ts';
 import type { Day } from '../../../rosters/calendar/day.ts';
 import type { Notice } from '../../unpack/notices.ts';
 import type { X12Choices } from './choices.ts';
@@ -13,12 +12,14 @@ import { placesOfSsns, SsnHider } from './ssns.ts';
 import { dayOf, shown, textAt } from './values.ts';
 import { FileWarnings } from './warnings.ts';
 
-/** Nothing is given out before this many members have shown which places have SSNs, or this many segments. */
-const MEMBERS_LOOKED_AT = 10_000;
-const SEGMENTS_LOOKED_AT = 200_000;
+/**
+ * A list has the members of so many segments. The first is longer, since it shows which places have SSNs. Neither may
+ * depend on the chunks that the file comes in, or another try of the task would make another copy.
+ */
+const SEGMENTS_OF_FIRST_LIST = 50_000;
+const SEGMENTS_PER_LIST = 10_000;
 /** The members are gone through once for each day. */
 const MAX_DAYS = 100;
-const MEMBERS_PER_LIST = 1000;
 
 /** What the decisions about a whole file are made from. */
 export interface FileSummary {
@@ -55,7 +56,7 @@ export async function* read834(
   let hider: SsnHider | undefined;
   let ssnPlaces: string[] = [];
 
-  async function* takeMembers(): AsyncGenerator<MemberLoop[]> {
+  async function takeMembers(): Promise<MemberLoop[]> {
     const loops = reader.loops.splice(0);
     if (!hider) {
       ssnPlaces = [...new Set([...(reading.earlier.ssnPlaces ?? []), ...placesOfSsns(loops)])];
@@ -64,16 +65,17 @@ export async function* read834(
     }
     const members = await hider.hide(loops);
     for (const member of members) survey.add(member);
-    for (const some of inBatches(members, MEMBERS_PER_LIST)) yield some;
+    return members;
   }
 
   for await (const segments of splitSegments(reading.file, chunks)) {
-    for (const segment of segments) reader.take(segment);
-    const hasSeenEnough = reader.loops.length >= MEMBERS_LOOKED_AT || reader.line >= SEGMENTS_LOOKED_AT;
-    if (hider || hasSeenEnough) yield* takeMembers();
+    for (const segment of segments) {
+      reader.take(segment);
+      if (reader.line >= SEGMENTS_OF_FIRST_LIST && reader.line % SEGMENTS_PER_LIST === 0) yield await takeMembers();
+    }
   }
   const summary = reader.finish();
-  yield* takeMembers();
+  yield await takeMembers();
   yield { ...summary, ids: survey.tallies, ssnPlaces };
 }
 

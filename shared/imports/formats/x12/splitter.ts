@@ -5,7 +5,7 @@ import { findSeparators, LONGEST_HEAD, type Separators, startsLikeX12 } from './
 export type Segment = string[];
 
 /** No segment of an 834 comes near this. */
-const LONGEST_SEGMENT = 16 * 1024;
+const LONGEST_SEGMENT = 4096;
 /** A chunk of any size is split this much at a time. */
 const PIECE_BYTES = 256 * 1024;
 
@@ -22,12 +22,20 @@ export async function* splitSegments(
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
 ): AsyncGenerator<Segment[]> {
   const splitter = new Splitter(file);
-  for await (const chunk of chunks) {
-    for (let start = 0; start < chunk.length; start += PIECE_BYTES) {
-      yield splitter.take(chunk.toString('latin1', start, start + PIECE_BYTES));
+  try {
+    for await (const chunk of chunks) {
+      for (let start = 0; start < chunk.length; start += PIECE_BYTES) {
+        splitter.take(chunk.toString('latin1', start, start + PIECE_BYTES));
+        yield splitter.segments.splice(0);
+      }
     }
+    splitter.finish();
+  } catch (error) {
+    // These may have an earlier fault, and a job names the first.
+    yield splitter.segments;
+    throw error;
   }
-  yield splitter.finish();
+  yield splitter.segments;
 }
 
 export function cutOff(file: string, where: string): JobFailure {
@@ -35,6 +43,8 @@ export function cutOff(file: string, where: string): JobFailure {
 }
 
 class Splitter {
+  /** Those that are split, for the caller to take. */
+  readonly segments: Segment[] = [];
   readonly #file: string;
   /** Undefined before each interchange. */
   #separators: Separators | undefined;
@@ -46,29 +56,28 @@ class Splitter {
     this.#file = file;
   }
 
-  take(text: string): Segment[] {
+  take(text: string): void {
     this.#rest += text;
-    return this.#split(false);
+    this.#split(false);
   }
 
-  finish(): Segment[] {
-    const segments = this.#split(true);
-    if (!this.#separators) return segments;
+  finish(): void {
+    this.#split(true);
+    if (!this.#separators) return;
     const last = segmentOf(this.#rest.replace(/\p{Cc}+$/u, ''), this.#separators);
-    if (!last) return segments;
+    if (!last) return;
     // A closer needs no terminator, since its own count and number show whether it is whole.
     const isCloser = CLOSERS.includes(last[0] ?? '') && last.length > 2;
     if (!isCloser) throw cutOff(this.#file, `it ends within segment ${this.#count + 1}`);
-    return [...segments, last];
+    this.segments.push(last);
   }
 
-  #split(hasEnded: boolean): Segment[] {
-    const segments: Segment[] = [];
+  #split(hasEnded: boolean): void {
     for (;;) {
       this.#separators ??= this.#nextSeparators(hasEnded);
-      if (!this.#separators) return segments;
-      const isClosed = this.#splitInterchange(this.#separators, segments);
-      if (!isClosed) return segments;
+      if (!this.#separators) return;
+      const isClosed = this.#splitInterchange(this.#separators);
+      if (!isClosed) return;
       this.#separators = undefined;
     }
   }
@@ -89,7 +98,7 @@ class Splitter {
   }
 
   /** Adds the whole segments up to the next IEA, and says whether it has come to one. */
-  #splitInterchange(separators: Separators, segments: Segment[]): boolean {
+  #splitInterchange(separators: Separators): boolean {
     const { terminator } = separators;
     const text = terminator === '\n' ? this.#rest.replaceAll('\r', '\n') : this.#rest;
     let start = 0;
@@ -101,7 +110,7 @@ class Splitter {
       const segment = segmentOf(text.slice(start, end), separators);
       start = end + terminator.length;
       if (!segment) continue;
-      segments.push(segment);
+      this.segments.push(segment);
       this.#count++;
       isClosed = segment[0] === 'IEA';
     }
