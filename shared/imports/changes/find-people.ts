@@ -4,7 +4,8 @@ import type { Directory } from '../../rosters/people/directory.ts';
 import type { Attribution } from '../attributions/attribution.ts';
 import type { Identifier } from '../attributions/people/identify.ts';
 import type { KnownPeople, Replacement } from '../attributions/people/known-people.ts';
-import { respelled } from '../attributions/people/spelling.ts';
+import { marksOf } from '../attributions/people/marks.ts';
+import { respelled, spellingOf } from '../attributions/people/spelling.ts';
 import { patientIdOf } from '../attributions/resources.ts';
 import { rosterIdOf } from '../attributions/roster.ts';
 import { isEnding } from './apply.ts';
@@ -101,6 +102,8 @@ export async function changedPatients(
       facts = withFacts(facts, row);
     }
     if (!facts || (!before && own.every(isEnding))) continue;
+    // The rows alone may have only a part of the name by which the next file's are found.
+    if (named) known.update(person, spellingOf(named.member, named.memberAsWritten), marksOf(facts));
     const replaces = direct.length > 0 ? direct.map(({ patient }) => patient).sort() : undefined;
     patients.set(person, { facts, replaces });
   }
