@@ -33,7 +33,7 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
     usage: '--keep-rejected',
     description: 'write the rejected lines to rejected.ndjson, to be mended and imported',
   },
-  roster: { usage: '--roster <id>', description: 'the spreadsheet is the next version of Group/id' },
+  roster: { usage: '--roster <id>', description: 'the spreadsheet or 834 is the next version of Group/id' },
   asOf: {
     usage: '--as-of <day>',
     description:
@@ -41,7 +41,8 @@ const JOB_FLAGS: Record<keyof ChosenOptions, { usage: string; description: strin
   },
   column: {
     usage: '--column <field=header>',
-    description: "a spreadsheet's column for member, name, provider, status, month and so on; can be repeated",
+    description:
+      "a spreadsheet's column for member, name, provider, status, month and so on, or where an 834 has the id; can be repeated",
   },
   status: {
     usage: '--status <value=meaning>',

@@ -26,7 +26,7 @@ export function DropZone({ onFiles }: { onFiles(files: File[]): void }): VNode {
         onDrop={drop}
       >
         <b class="large">Drop files here</b>
-        <span class="quiet">FHIR NDJSON or Bundles, a zip of an export, or a roster as CSV or Excel</span>
+        <span class="quiet">FHIR NDJSON or Bundles, a zip of an export, or a roster as CSV, Excel or X12 834</span>
         <span class="button primary">Choose files</span>
         <input class="unseen" type="file" multiple onChange={({ currentTarget }) => take(currentTarget.files)} />
       </label>

@@ -37,7 +37,8 @@ function detailOf(message: string, headline: string): string {
 
 function Issues({ kind, report, onAllow }: ReportProps & { kind: IssueKind }): VNode {
   const { severity, message, lines, first } = kind;
-  const unit = report.spreadsheet ? 'row' : 'line';
+  const unitOfRoster = report.spreadsheet?.x12 ? 'segment' : 'row';
+  const unit = report.spreadsheet ? unitOfRoster : 'line';
   const isOnlyInput = (file: string): boolean => report.inputs.length === 1 && file === report.inputs[0]?.name;
   const examples = examplesOf(kind, report).map((issue, at) => (
     <li key={at}>
@@ -119,7 +120,14 @@ export function ReportView({ report, onAllow }: ReportProps): VNode {
     <>
       <section class="card padded">
         <Figures of={figuresOf(report)} />
-        {spreadsheet && (
+        {spreadsheet?.x12 && (
+          <p class="quiet">
+            From {plural(spreadsheet.rows, 'member')} of{' '}
+            {spreadsheet.x12.contents === 'full' ? 'a full 834' : 'an 834 of changes'}, with ids from{' '}
+            {spreadsheet.columns.member}.
+          </p>
+        )}
+        {spreadsheet && !spreadsheet.x12 && (
           <p class="quiet">
             From {plural(spreadsheet.rows, 'row')} of the columns {Object.values(spreadsheet.columns).join(', ')}.
             {spreadsheet.unused.length > 0 && ` Not used: ${spreadsheet.unused.join(', ')}.`}

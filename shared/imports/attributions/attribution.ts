@@ -56,6 +56,8 @@ export interface AttributionSource {
   contents?: Contents;
   /** The line that issues about the Group point at, from 1. */
   groupLine: number;
+  /** Whether its lines are the segments of an 834, and not rows. */
+  hasSegments?: boolean;
   /** With one, the members are Patients that are stored already, and their ids are identifiers of this system. */
   idSystem?: string;
   /** Whether the ids of its practices are tax ids. */

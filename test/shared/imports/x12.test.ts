@@ -175,6 +175,9 @@ test('a member who cannot be told apart, or whose fate is unclear, fails the job
   expect(await errorOf(full([ADA, memberSegments(BEN).slice(1)]))).toContain('has no INS of its own');
   expect(await errorOf(PLAIN.replace('*030*XN', '*099*XN'))).toContain('member "A1" in segment 8 has "099"');
   expect(await errorOf(changes([{ id: 'A1', action: 'end', end: '2026-13-01' }]))).toContain('cannot be read');
+  expect(await errorOf(full([ADA, { ...BEN, id: 'A1' }]))).toContain(
+    'segment 16 (member "A1") has the id of segment 8',
+  );
   expect(await errorOf(full([]))).toContain('no members');
 });
 

@@ -32,6 +32,8 @@ export interface FoundSnapshot {
   keepsRecord(person: number): boolean;
   patientId(member: string): string;
   fileOf(part: number): string;
+  /** Such as "row 7 of may.csv". */
+  placeName(file: string, line: number): string;
 }
 
 /** Makes one person of each claim's two ids, unless something speaks against that. */
@@ -62,7 +64,7 @@ export function dropContradicted(snapshot: FoundSnapshot): void {
     if (haveOneNameAndBirthDate(ofFormer.marks, ofLater.marks)) continue;
     if (!snapshot.isOlder) known.replaced.delete(former);
     const outcome = snapshot.isOlder ? 'They count as one, as a newer file says.' : 'They count as two from now on.';
-    const detail = `Another file gave this id as a former id of the member in row ${ofLater.line} of ${snapshot.fileOf(ofLater.part)}. Here both are listed, and not with one name and birth date. ${outcome}`;
+    const detail = `Another file gave this id as a former id of the member in ${snapshot.placeName(snapshot.fileOf(ofLater.part), ofLater.line)}. Here both are listed, and not with one name and birth date. ${outcome}`;
     const place = { file: snapshot.fileOf(ofFormer.part), line: ofFormer.line };
     warnings.add('former-id', place, 'A former id is listed as a member', detail);
   }
@@ -90,11 +92,11 @@ function objectionTo(
   const { known } = snapshot;
   const marks = known.marksOf(person);
   const rival = rivals.find((other) => other.person !== person);
-  if (rival) return `is also the former id in row ${rival.line} of ${rival.file}`;
+  if (rival) return `is also the former id in ${snapshot.placeName(rival.file, rival.line)}`;
   for (const holder of new Set([former, known.survivorOf(former)])) {
     const sighting = snapshot.sightings.firstOf(holder);
     if (sighting?.snapshot === snapshot.number && !haveOneNameAndBirthDate(sighting.marks, marks)) {
-      return `belongs to the member in row ${sighting.line} of ${snapshot.fileOf(sighting.part)}`;
+      return `belongs to the member in ${snapshot.placeName(snapshot.fileOf(sighting.part), sighting.line)}`;
     }
     const isCorrected = incorrectMarks !== undefined && !areDifferentPeople(known.marksOf(holder), incorrectMarks);
     if (!isCorrected && areDifferentPeople(known.marksOf(holder), marks)) return 'belongs to a different person';

@@ -43,6 +43,7 @@ export class Identifier {
   readonly #matcher: Matcher;
   /** The names of each snapshot's files. */
   readonly #files: string[][] = [];
+  readonly #filesOfSegments = new Set<string>();
   /** How many people were known before the job. */
   readonly #knownBefore: number;
   #failure: string | undefined;
@@ -63,6 +64,7 @@ export class Identifier {
     const claims: FormerIdClaim[] = [];
     const identified: IdentifiedPart[] = [];
     for (const [part, { label, source, read }] of parts.entries()) {
+      if (source.hasSegments) this.#filesOfSegments.add(label.name);
       const people = new NumberRows(['person']);
       for await (const attributions of read()) {
         for (const attribution of attributions) {
@@ -100,6 +102,7 @@ export class Identifier {
       keepsRecord: (person: number) => isLate && person < this.#knownBefore,
       patientId,
       fileOf: (part: number) => files[part] ?? '',
+      placeName: (file: string, line: number) => `${this.#lineName(file, line)} of ${file}`,
     };
     dropContradicted(found);
     takeFormerIds(found, claims);
@@ -129,7 +132,7 @@ export class Identifier {
     overlap.count(person, part, first?.snapshot === snapshot ? first.part : undefined);
     const incorrect = incorrectMarksOf(attribution);
     const uncorrected = incorrect ? earlier.filter((other) => !areEqual(other.marks, incorrect)) : earlier;
-    this.#compare(uncorrected, sighting);
+    this.#compare(uncorrected, sighting, member);
     this.#sightings.add(person, sighting);
     if (match === undefined) return person;
     if (!first && !isLate) known.update(person, spelling, marks);
@@ -150,13 +153,15 @@ export class Identifier {
     this.warnings.add('sheet-zeros', { file: this.#fileOf(sighting), line: sighting.line }, problem, detail);
   }
 
-  #compare(earlier: Sighting[], sighting: Sighting): void {
+  #compare(earlier: Sighting[], sighting: Sighting, member: string): void {
     const { job, isStrict } = this.#setting;
     let warning: string | undefined;
     for (const other of earlier) {
       const doubt = doubtAbout(other, sighting, isStrict);
       if (!doubt) continue;
-      const found = `row ${sighting.line} has the id of ${this.#rowName(other, sighting)}, with ${doubt.difference}`;
+      // A segment's number is harder to look up than a row's.
+      const whose = this.#filesOfSegments.has(this.#fileOf(sighting)) ? ` (member ${quote(member)})` : '';
+      const found = `${this.#rowName(sighting, sighting)}${whose} has the id of ${this.#rowName(other, sighting)}, with ${doubt.difference}`;
       const advice = adviceFor(doubt, job);
       if (advice) this.#failure ??= `In ${this.#fileOf(sighting)}, ${found}. ${advice}`;
       warning ??= `The first counts: ${found}.`;
@@ -169,7 +174,12 @@ export class Identifier {
   /** Names its file too, if that is not the one that `from` is in. */
   #rowName(sighting: Sighting, from: Sighting): string {
     const file = this.#fileOf(sighting);
-    return file === this.#fileOf(from) ? `row ${sighting.line}` : `row ${sighting.line} of ${file}`;
+    const line = this.#lineName(file, sighting.line);
+    return file === this.#fileOf(from) ? line : `${line} of ${file}`;
+  }
+
+  #lineName(file: string, line: number): string {
+    return this.#filesOfSegments.has(file) ? `segment ${line}` : `row ${line}`;
   }
 
   #fileOf({ snapshot, part }: Sighting): string {

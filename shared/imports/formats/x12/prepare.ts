@@ -53,6 +53,7 @@ export async function prepare834(
   const members = new Members({ file, rule: id.rule, contents, warnings, families, read: copy.read });
   await addRoster(context, copies, label, {
     groupLine: 1,
+    hasSegments: true,
     // An empty one takes back the system that the roster had.
     idSystem: idSystem || undefined,
     contents,
