@@ -124,7 +124,8 @@ async function commitFiles(setting: Setting, files: ChangeFile[], session?: Sess
     const result = await tryCommit(platform, { ...bare, roster, lookup, changes });
     if (!result) continue;
     result.warnings ??= rosterWarnings(id, roster);
-    return { asOf, source, result, notices, text };
+    // A check that stores nothing has no roster to say who is on it.
+    return { asOf, source, result, notices: job.storeless ? [] : notices, text };
   }
 }
 
