@@ -94,7 +94,7 @@ const guide = (name) => stepsOf(read(`docs/guides/${name}.md`));
 test("the first guide works as shown, and so does each reference page's first example on its store", async () => {
   const follow = await terminal();
   const pages =
-    'cli input reports validation profiles rosters months spreadsheets x12 security package runbook console api subscriptions';
+    'cli input reports validation profiles rosters months spreadsheets changes x12 security package runbook console api subscriptions';
   const firsts = pages.split(' ').map((page) => stepsOf(read(`docs/${page}.md`))[0]);
 
   await follow(guide('first-export'));
