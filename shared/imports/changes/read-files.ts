@@ -13,8 +13,8 @@ import type { Notice } from '../unpack/notices.ts';
 import { standingChanges } from './applied.ts';
 import type { ChangeFile } from './change-file.ts';
 
-/** A job's changes are in memory together. */
-export const MAX_CHANGES = 200_000;
+/** A job's changes are in memory together, and twice as many take over 1 GiB. */
+const MAX_CHANGES = 100_000;
 /** 128 bits, in base64. */
 const DIGEST_LENGTH = 22;
 
