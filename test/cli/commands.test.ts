@@ -109,7 +109,7 @@ test('a server is closed unless it is open, and an open one refuses foreign Host
 test('the tour ends by itself, with both notifications', async () => {
   const { stdout } = await promisify(execFile)(process.execPath, [join(ROOT, 'examples/tour.ts')]);
 
-  expect(stdout).toContain('Group/aco-1 version 2: 2 added, 1 removed, 1 changed');
+  expect(stdout).toContain('event 2: Group/aco-1 version 2, as of 2026-02-01: 2 added, 1 removed, 1 changed');
   expect(stdout.match(/handshake|event \d/g)).toEqual(['handshake', 'event 1', 'event 2']);
 });
 

@@ -36,9 +36,11 @@ test('every route behind a token refuses a parameter that it does not know, and 
   const ignoring = [];
 
   for (const { method, path } of ROUTES.filter(({ access }) => access !== 'public')) {
-    const url = `${path.replace(':type', 'Patient').replace(/:\w+/g, 'g')}?dryRun=true`;
+    // Only $revert has a dry run, and an edit that ignored one would do harm.
+    const unknown = path.endsWith('$revert') ? 'preview' : 'dryRun';
+    const url = `${path.replace(':type', 'Patient').replace(/:\w+/g, 'g')}?${unknown}=true`;
     const { status, text } = await sim.request(method, url, /\$(add|remove)/.test(url) ? group('x', ['p0']) : '');
-    if (status !== 400 || !text.includes('dryRun')) ignoring.push(`${method} ${url} ${status}`);
+    if (status !== 400 || !text.includes(unknown)) ignoring.push(`${method} ${url} ${status}`);
   }
 
   expect(ignoring).toEqual([]);
