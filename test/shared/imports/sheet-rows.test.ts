@@ -49,6 +49,13 @@ test.each([
   ['a plan called Total Care', 'Plan,Member ID\nGold,1001\nTotal Care,1002\n', '1001 1002'],
   ['a member called Total', 'Last Name,Member ID\nAsh,1001\nTotal,1002\n', '1001 1002'],
   ['ids that are words', `${TWO}ID,Cedar,1960-07-23\nTOTAL1,Dock,1961-07-23\n`, 'A101 A102 ID TOTAL1'],
+  ['ids of two shapes', 'Member ID,Name,Plan\nA,Ash,Gold\n25-03,Birch,Gold 80\n', '25-03 A'],
+  ['ids of two shapes and one more column', 'Member ID,Name\nA101,Ash\nXY,Birch\nA103,Cedar\n', 'A101 A103 XY'],
+  [
+    'ids of two shapes and an end for one',
+    'Member ID,Name,Start,End\nA,Ash,2025-01-01,\nB2,Birch,2025-01-01,2025-06-30\n',
+    'A B2',
+  ],
   ['a member with only an id', `${TWO}A103,,\n`, 'A101 A102 A103'],
   ['one column and a footer', 'MBI\nA101\nA102\n\nCONFIDENTIAL\n', 'A101 A102'],
   ['one column of small numbers', 'MBI\n8\n9\n10\n', '10 8 9'],

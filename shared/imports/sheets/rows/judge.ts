@@ -182,7 +182,7 @@ export class RowJudge {
   #asMember(row: Candidate): Verdict {
     const { id, fit, values, membersBefore, isAtEnd, isAfterBlank } = row;
     if (fit === 'none') return 'no-id';
-    if (fit === 'foreign') return this.#isFullRow(row) ? 'member' : 'unclear';
+    if (fit === 'foreign') return this.#isMemberByCells(row) ? 'member' : 'unclear';
     if (values.length > 1) return fit === 'same' || this.#fillsSome(row) ? 'member' : 'unclear';
 
     const areOthersFuller = this.#shape.filledColumns.length > 0;
@@ -194,6 +194,15 @@ export class RowJudge {
     const digits = id.replace(/^[TZ](?=0)/i, '');
     const isNextId = this.#shape.fitOf(id.slice(1)) === 'same';
     return isAtEnd && !isNextId && mayBeCount(digits, membersBefore) ? 'unclear' : 'member';
+  }
+
+  /** For a row whose id is unlike the others. A short file's few rows are a poor guide to what ids look like. */
+  #isMemberByCells(row: Candidate): boolean {
+    const { cells, id, first, isAtEnd, isAfterBlank } = row;
+    if (this.#isFullRow(row)) return true;
+    if (mayBeLabel(first) || /[ :]/.test(id) || (isAtEnd && isAfterBlank)) return false;
+    if (this.#shape.hasNameAndMore(cells)) return true;
+    return this.#shape.filledColumns.length > 0 && this.#shape.isFilledLikeMember(cells);
   }
 
   /** One cell beside the id is too little to go by: "Printed, 02/01/2026" has as much. */

@@ -86,12 +86,12 @@ export class MemberShape {
     return lengths || this.#members.length === 0 ? 'same' : 'foreign';
   }
 
-  /** Whether it has a value, with digits or without as the members have, in every column that they fill. */
+  /** Whether it has a value, written as the members' are, in every column that they fill. */
   isFilledLikeMember(cells: string[]): boolean {
     return this.filledColumns.every((column) => {
       const cell = cells[column] ?? '';
       if (!isValue(cell)) return false;
-      return this.#members.some((member) => /\d/.test(member[column] ?? '') === /\d/.test(cell));
+      return this.#members.some((member) => isWrittenAlike(member[column] ?? '', cell));
     });
   }
 
@@ -108,8 +108,11 @@ export class MemberShape {
 
   /** Whether it has a name, a date or an NPI where the members have theirs. */
   hasPersonData(cells: string[]): boolean {
-    if (this.#hasName(cells) || /^\d{10}$/.test(this.#cellOf('provider', cells))) return true;
-    return DATE_FIELDS.some((field) => looksLikeDate(this.#cellOf(field, cells)));
+    return this.#hasName(cells) || this.#hasDateOrNpi(cells);
+  }
+
+  hasNameAndMore(cells: string[]): boolean {
+    return this.#hasName(cells) && this.#hasDateOrNpi(cells);
   }
 
   /** Whether a total under this column may be the sum of its numbers, and so no count. */
@@ -123,6 +126,11 @@ export class MemberShape {
     return NAME_FIELDS.some((field) => /^\p{L}/u.test(this.#cellOf(field, cells)));
   }
 
+  #hasDateOrNpi(cells: string[]): boolean {
+    if (/^\d{10}$/.test(this.#cellOf('provider', cells))) return true;
+    return DATE_FIELDS.some((field) => looksLikeDate(this.#cellOf(field, cells)));
+  }
+
   #cellOf(field: SheetField, cells: string[]): string {
     const index = this.#indexes[field];
     return index === undefined ? '' : (cells[index] ?? '');
@@ -132,6 +140,12 @@ export class MemberShape {
     const filling = this.#members.filter((cells) => isValue(cells[column] ?? ''));
     return filling.length >= this.#members.length * FILLED_SHARE;
   }
+}
+
+/** Words may have a number among them, as in the plan "Gold 80". */
+function isWrittenAlike(usual: string, cell: string): boolean {
+  if (/\d/.test(usual) === /\d/.test(cell)) return true;
+  return [usual, cell].every((text) => /^\p{L}{3}/u.test(text) && !mayBeLabel(text));
 }
 
 /** Also as Excel's number, or with no marks. */
