@@ -20,6 +20,8 @@ export interface Attribution {
   /** What the sender had wrongly said of them. What it leaves out was right. */
   correctedFrom?: Pick<Attribution, 'name' | 'birthDate' | 'gender'>;
   name?: PersonName;
+  /** It only tells twins apart, and is not stored. */
+  middleName?: string;
   birthDate?: string;
   deathDate?: string;
   gender?: string;

@@ -2,6 +2,7 @@ import { openProperty } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { originPrefix } from '../../ndjson/origin.ts';
 import { type Attribution, digestOf, practiceKey, providerKey } from './attribution.ts';
+import { withDeath } from './people/deaths.ts';
 import type { IdentifiedPart } from './people/identify.ts';
 import type { KnownPeople } from './people/known-people.ts';
 import { respelled } from './people/spelling.ts';
@@ -85,13 +86,14 @@ export class RosterLines {
     return resources;
   }
 
-  async *#read({ read, people, source }: FoundPart): AsyncGenerator<FoundAttribution[]> {
+  async *#read({ read, people, deaths, source }: FoundPart): AsyncGenerator<FoundAttribution[]> {
     let count = 0;
     const found = (attribution: Attribution): FoundAttribution => {
       const person = people.get(count++, 'person');
       const pattern = source.idSystem ? undefined : this.#known.patternOf(person);
       const firstId = pattern === undefined ? attribution.member : respelled(attribution.member, pattern);
-      return Object.assign(attribution, { person, firstId });
+      const deathDate = deaths.get(person);
+      return Object.assign(deathDate ? withDeath(attribution, deathDate) : attribution, { person, firstId });
     };
     for await (const attributions of read()) yield attributions.map(found);
   }

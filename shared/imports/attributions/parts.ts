@@ -7,7 +7,7 @@ import { MONTH_NAME, monthNumber } from '../sheets/dates.ts';
 /** Parts that are cut by practice share a few members. Two months share most. */
 const MAX_SHARED = 0.2;
 
-const ASK = 'If they are the parts of one roster, give --parts.';
+export const ASK = 'If they are the parts of one roster, give --parts.';
 const NUMBER_OF_TOTAL = /(?<!\d)(?<number>\d{1,3})[-_. ]?of[-_. ]?(?<total>\d{1,3})(?!\d)/gi;
 const PART_NUMBER = /(?<![a-z])(?:part|pt)[-_. ]?(?<number>\d{1,3})(?!\d)/gi;
 const MONTH_IN_NAME = new RegExp(`(?<![a-z])(?:${MONTH_NAME})(?![a-z])`);
@@ -46,7 +46,7 @@ function monthInName({ name }: Label): string | undefined {
   return month && monthNumber(month);
 }
 
-function wordsApart(name: string): string {
+export function wordsApart(name: string): string {
   return name.replace(/([a-z])([A-Z])/g, '$1 $2');
 }
 

@@ -28,7 +28,8 @@ export async function identifyFiles(
       const firstId = part.source.idSystem
         ? attribution.member
         : respelled(attribution.member, known.patternOf(person));
-      return Object.assign(attribution, meaningOf(attribution), { person, firstId });
+      const deathDate = identified?.deaths.get(person);
+      return Object.assign(attribution, meaningOf(attribution), { person, firstId, deathDate });
     });
     found.unshift({ ...file, label: part.label, origin: part.source, rows });
   }

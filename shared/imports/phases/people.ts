@@ -2,6 +2,7 @@ import { type JobContext, JobFailure, type Phase } from '../../jobs/job.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
 import { latestDay, readCurrentGroup } from '../../rosters/versions/versions.ts';
 import { type FoundPart, RosterLines } from '../attributions/lines.ts';
+import { checkPartTables } from '../attributions/part-tables.ts';
 import { checkPartNames } from '../attributions/parts.ts';
 import type { FormerIdClaim } from '../attributions/people/former-ids.ts';
 import { Identifier } from '../attributions/people/identify.ts';
@@ -12,6 +13,7 @@ import { type RosterSnapshot, rosterIdOf, snapshotsOf } from '../attributions/ro
 import { unlinkedFormerIdNotices, unusedPatientNotices } from '../attributions/stored-patients.ts';
 import { overtakenWarnings } from '../changes/earlier-jobs.ts';
 import { prepareChanges } from '../changes/prepare.ts';
+import type { PreparedSheet } from '../sheets/sheet.ts';
 import { Copies } from '../unpack/copies.ts';
 import { type Notice, noticeOf } from '../unpack/notices.ts';
 import { layOutPrepared, MADE_ROSTER, type Prepared, readPrepared } from './prepare.ts';
@@ -63,17 +65,24 @@ interface Identified {
 /** What it takes to tell people apart is let go of when this returns, since the lines need as much memory again. */
 async function identifyAll(context: JobContext, copies: Copies): Promise<Identified> {
   const { job } = context;
-  const { rosterParts } = await readPrepared(context);
+  const { rosterParts, sheets } = await readPrepared(context);
   const snapshots = snapshotsOf(context, rosterParts);
   const roster = rosterIdOf(job);
   const isStrict = rosterParts.some(({ source }) => source.idSystem !== undefined);
   const keepsPeople = !isStrict && !job.storeless;
   const known = keepsPeople ? await readKnownPeople(context, roster) : new KnownPeople();
-  const identifier = new Identifier({ job, known, isStrict, patientId: (member) => patientIdOf(roster, member) });
+  const memberHeaders = new Map(sheets.map(({ report }) => [report.file, report.columns.member ?? '']));
+  const identifier = new Identifier({
+    job,
+    known,
+    isStrict,
+    memberHeaders,
+    patientId: (member) => patientIdOf(roster, member),
+  });
 
   const isFull = job.changesTo === undefined;
   const parts = snapshots.flatMap((snapshot) => snapshot.parts);
-  const found = isFull ? await findPeople(context, snapshots, identifier) : undefined;
+  const found = isFull ? await findPeople(context, snapshots, sheets, identifier) : undefined;
   const ofChanges = isFull ? [] : await prepareChanges(context, copies, parts, { known, identifier });
   if (isStrict) await context.scratch.putJson(STRICT_CLAIMS, identifier.strictClaims);
   if (keepsPeople && !job.options.dryRun) await stageKnownPeople(context, known);
@@ -88,11 +97,13 @@ async function identifyAll(context: JobContext, copies: Copies): Promise<Identif
 async function findPeople(
   { platform, job }: JobContext,
   snapshots: RosterSnapshot[],
+  sheets: PreparedSheet[],
   identifier: Identifier,
 ): Promise<FoundPart[][]> {
   for (const { parts } of snapshots) {
     const labels = parts.map(({ label }) => label);
     checkPartNames(job, labels);
+    checkPartTables(job, parts, sheets);
   }
   const roster = rosterIdOf(job);
   const latest = job.storeless ? undefined : latestDay(await readCurrentGroup(platform.table, roster));

@@ -91,7 +91,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   const isOffByStatus = !rules.hasChanges && (status === 'cancelled' || (status === 'ended' && !end));
   if (isOffByStatus) endedBy = 'status';
 
-  const { row: line, kept } = row;
+  const { row: line, middleName, kept } = row;
   const member = asId(row.member ?? '');
   const memberAsWritten = row.member === member ? undefined : row.member;
   const formerCell = text('formerId');
@@ -107,6 +107,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
       memberAsWritten,
       formerId,
       name,
+      middleName,
       birthDate,
       deathDate,
       gender,
@@ -122,6 +123,7 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     memberAsWritten,
     formerId,
     name,
+    middleName,
     birthDate,
     deathDate,
     gender,

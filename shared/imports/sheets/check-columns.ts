@@ -3,6 +3,7 @@ import { JobFailure } from '../../jobs/job.ts';
 import type { SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Attribution } from '../attributions/attribution.ts';
+import { mayNumberRows } from '../attributions/people/id-kind.ts';
 import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
 import { columnFlag, flagText, isSettled } from './columns.ts';
@@ -12,6 +13,8 @@ import { type Statuses, statusKey } from './status.ts';
 
 const MAX_STATUSES = 30;
 const MAX_HEADERS_NAMED = 40;
+const ENDS_LIKE_ID = /(id|identifier|number|num|nbr|no|key|mbi|mrn|hicn)$/;
+const NOT_OF_PERSON = /phone|fax|group|plan|provider|pcp|practice|tax|npi|claim|street|apt|medicaid$/;
 
 interface StatusTally {
   /** As it was first written. */
@@ -26,7 +29,7 @@ export class ColumnCheck {
   readonly #statuses: Statuses | undefined;
   readonly #statusTallies = new Map<string, StatusTally>();
   readonly #rowsEndedBy = { status: 0, deathDate: 0, end: 0 };
-  /** Undefined unless the member's column is a bare "ID" that nobody has vouched for. */
+  /** Undefined unless the member's column has a header such as "ID", and nobody has vouched for it. */
   readonly #rowNumbers: RowNumbers | undefined;
 
   /** `choices` are those by which the sheet is read, before its own columns are added to them. */
@@ -35,7 +38,7 @@ export class ColumnCheck {
     this.#choices = choices;
     this.#statuses = statuses;
     const header = headerOf(sheet.head, 'member') ?? '';
-    if (plainHeader(header) === 'id' && !isSettled('member', header, choices)) this.#rowNumbers = new RowNumbers();
+    if (mayNumberRows(header) && !isSettled('member', header, choices)) this.#rowNumbers = new RowNumbers();
   }
 
   add(row: MemberRow, { endedBy, end }: Attribution): void {
@@ -89,9 +92,21 @@ export class ColumnCheck {
     );
   }
 
+  /** Small numbers with gaps, or under "Member #", may well be real ids. They are doubted only beside another id. */
+  #hasRowNumbers(): boolean {
+    const { head } = this.#sheet;
+    if (!this.#rowNumbers) return false;
+    const isBare = plainHeader(headerOf(head, 'member') ?? '') === 'id';
+    if (isBare && this.#rowNumbers.countFrom(head.row + 1)) return true;
+    const used = Object.values(head.columnIndexes);
+    const others = head.headers.filter((_, index) => !used.includes(index)).map(plainHeader);
+    const hasOtherId = others.some((name) => ENDS_LIKE_ID.test(name) && !NOT_OF_PERSON.test(name));
+    return hasOtherId && this.#rowNumbers.areNear(head.row + 1);
+  }
+
   #checkRowNumbers(): Notice[] {
     const { file, head } = this.#sheet;
-    if (!this.#rowNumbers?.countFrom(head.row + 1)) return [];
+    if (!this.#hasRowNumbers()) return [];
     const header = quote(headerOf(head, 'member'));
     const toKeep = `If these are the members' own ids, give ${columnFlag('member', [head.columnIndexes.member ?? 0], head.headers)}.`;
     if (this.#choices.isFromFirstRelease) {
@@ -141,6 +156,11 @@ class RowNumbers {
     this.#sum += number;
     this.#least = Math.min(this.#least, number);
     this.#most = Math.max(this.#most, number);
+  }
+
+  /** Whether they would number the rows if up to half of those had been taken out. */
+  areNear(firstRow: number): boolean {
+    return this.#count > 0 && this.#most <= firstRow + 2 * this.#count;
   }
 
   /** They may start at 0, at 1, or at the number of the first row. */

@@ -25,6 +25,7 @@ export interface SheetHead {
 export type MemberRow = Partial<Record<SheetField, string>> & {
   row: number;
   isShort?: boolean;
+  middleName?: string;
   kept?: Record<string, string>;
 };
 

@@ -1,4 +1,5 @@
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
+import { mayNumberRows } from '../attributions/people/id-kind.ts';
 import type { Choices } from './choices.ts';
 import { type ColumnIndexes, type Columns, chosenIndexes, joinedColumns, nameOfColumn } from './columns.ts';
 import { doubtOfHeader } from './doubts.ts';
@@ -27,7 +28,7 @@ export function settle(choices: Choices, flagged: Choices, headers: string[]): C
 function couldBeAsked(field: SheetField, header: string, headers: string[]): boolean {
   // These are also found by their values, under any header.
   if (field === 'status' || field === 'action') return true;
-  if (field === 'member') return isPersonCodeHeader(header) || plainHeader(header) === 'id';
+  if (field === 'member') return isPersonCodeHeader(header) || mayNumberRows(header);
   return (usualField(header) ?? rarerField(header, headers) ?? doubtOfHeader(header, headers)) === field;
 }
 

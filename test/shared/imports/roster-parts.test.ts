@@ -10,7 +10,7 @@ const idsOf = async (sim, query = '') =>
   (await allLines(sim.read, `Group/r/$members${query}`)).map(({ memberId }) => memberId).sort();
 
 const NORTH = 'Member ID,PCP,DOB\nA1,Dr One,1951-03-14\n';
-const SOUTH = 'DOB,MBI,PCP\n1948-11-22,B2,Dr One\nsoon,C3,Dr One\n';
+const SOUTH = 'DOB,MEMBER_ID,PCP\n1948-11-22,B2,Dr One\nsoon,C3,Dr One\n';
 
 test.each([
   ['files', { 'north.csv': NORTH, 'south.csv': SOUTH }, ''],
@@ -26,7 +26,7 @@ test.each([
     issues: [{ file: `${folder}south.csv`, line: 3, rule: 'sheet-cell' }],
     spreadsheets: [
       { file: `${folder}north.csv`, rows: 1, columns: { member: 'Member ID' } },
-      { file: `${folder}south.csv`, rows: 2, columns: { member: 'MBI' } },
+      { file: `${folder}south.csv`, rows: 2, columns: { member: 'MEMBER_ID' } },
     ],
   });
   expect(nextMonth.counts).toEqual(counts({ unchanged: 5 }));
@@ -52,6 +52,9 @@ test.each([
   ['share many members', { 'a.csv': list('A1', 'B2'), 'b.csv': list('A1', 'C3') }, /too many members in common/],
   ['are named for two days', { 'a-2025-01.csv': list('A1'), 'a-2025-02.csv': list('B2') }, /different days/],
   ['are named for two months', { 'january.csv': list('A1'), 'ListFeb.csv': list('B2') }, /different days/],
+  ['have other headers', { 'a.csv': list('A1'), 'b.csv': 'ID,Name,NPI\nP771,Dr Who,1234567893\n' }, /column "ID"/],
+  ['include the termed', { 'all.zip': zip({ 'active.csv': list('A1'), 'TermedMembers.csv': list('B2') }) }, /"termed"/],
+  ['include providers', { 'members.csv': list('A1'), 'providers.csv': list('B2') }, /"providers"/],
   ['are one part alone', { 'list part 2 of 3.csv': list('A1') }, /lacks part 1, 3\./],
   ['are a first part alone', { 'list_Part1.csv': list('A1') }, /lacks part 2\./],
   ['lack a part', { 'a_1of3.csv': list('A1'), 'a_3of3.csv': list('B2') }, /lacks part 2\./],
@@ -69,6 +72,7 @@ test.each([
 
 test.each([
   ['a whole set', { 'a_1of2.csv': list('A1'), 'a_2of2.csv': list('B2') }],
+  ['a roster cut by provider', { 'provider_a.csv': list('A1'), 'provider_b_long_term.csv': list('B2') }],
   ['one of one', { 'a 1 of 1.csv': list('A1') }],
   ['names that only look like parts', { 'Part D as of 2025 dept 4.csv': list('A1') }],
   [

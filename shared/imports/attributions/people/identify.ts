@@ -1,16 +1,18 @@
 import { isAllowed } from '../../../fhir/rules.ts';
 import { type Job, JobFailure } from '../../../jobs/job.ts';
 import { quote } from '../../../json/value.ts';
-import { isPlaceholder } from '../../../rosters/people/evidence.ts';
+import { isPlaceholder, speaksOfFamily } from '../../../rosters/people/evidence.ts';
 import type { Attribution } from '../attribution.ts';
 import { PartOverlap } from '../parts.ts';
 import type { RosterPart, RosterSnapshot } from '../roster.ts';
-import { type Doubt, doubtAbout } from '../same-person.ts';
+import { type Doubt, digestOfPair, doubtAbout } from '../same-person.ts';
 import { dropContradicted, type FormerIdClaim, takeFormerIds } from './former-ids.ts';
+import { mayBeFamilyId, standsForNoId } from './id-kind.ts';
 import type { KnownPeople } from './known-people.ts';
-import { areDifferentPeople, areEqual, incorrectMarksOf, marksOf } from './marks.ts';
+import { areDifferentPeople, areEqual, differencesOf, incorrectMarksOf, type Marks, marksOf } from './marks.ts';
 import { Matcher, type Sought } from './match.ts';
 import { NumberRows } from './number-rows.ts';
+import { ReusedIds } from './reused-ids.ts';
 import { type Sighting, Sightings } from './sightings.ts';
 import { spellingOf, strictSpellingOf } from './spelling.ts';
 import { Warnings } from './warnings.ts';
@@ -22,6 +24,8 @@ type PeopleOfPart = NumberRows<'person'>;
 
 export interface IdentifiedPart extends RosterPart {
   people: PeopleOfPart;
+  /** By person: the earliest death date that any row of the snapshot gives them. */
+  deaths: Map<number, string>;
 }
 
 export interface IdentifierSetting {
@@ -30,7 +34,19 @@ export interface IdentifierSetting {
   known: KnownPeople;
   /** Whether the ids mean stored Patients, and so count just as they are written. */
   isStrict: boolean;
+  /** By file: the header of the member's column. */
+  memberHeaders: Map<string, string>;
   patientId(member: string): string;
+}
+
+/** The part that is being read, and what its snapshot has shown so far. */
+interface Reading extends Pick<Sighting, 'snapshot' | 'part'> {
+  isLate: boolean;
+  header: string;
+  mayBeOfFamily: boolean;
+  overlap: PartOverlap;
+  reused: ReusedIds;
+  deaths: Map<number, string>;
 }
 
 /** Finds out who each attribution is. It must be given the job's snapshots with the newest first. */
@@ -56,22 +72,27 @@ export class Identifier {
 
   /** `isLate` says that the stored roster has a newer day. */
   async identify({ parts }: RosterSnapshot, isLate: boolean): Promise<IdentifiedPart[]> {
-    const { job, known, isStrict, patientId } = this.#setting;
+    const { job, known, isStrict, memberHeaders, patientId } = this.#setting;
     const files = parts.map(({ label }) => label.name);
     this.#files.push(files);
     const snapshot = this.#files.length;
     const overlap = new PartOverlap(job, files);
+    const reused = new ReusedIds();
+    const deaths = new Map<number, string>();
     const claims: FormerIdClaim[] = [];
     const identified: IdentifiedPart[] = [];
     for (const [part, { label, source, read }] of parts.entries()) {
       if (source.hasSegments) this.#filesOfSegments.add(label.name);
+      const header = memberHeaders.get(label.name) ?? '';
+      const reading = { snapshot, part, isLate, header, mayBeOfFamily: mayBeFamilyId(header), overlap, reused, deaths };
       const people = new NumberRows(['person']);
       for await (const attributions of read()) {
         for (const attribution of attributions) {
           const { line, member, formerId } = attribution;
-          const person = this.#take(attribution, { snapshot, part }, isLate, overlap);
+          const person = this.#take(attribution, reading);
           people.set(people.append(), 'person', person);
-          const hasFormerId = formerId !== undefined && formerId !== member && !isPlaceholder(formerId);
+          const hasFormerId =
+            formerId !== undefined && formerId !== member && !isPlaceholder(formerId) && !standsForNoId(formerId);
           if (!hasFormerId) continue;
           const claim = {
             file: label.name,
@@ -85,11 +106,13 @@ export class Identifier {
           else if (this.strictClaims.length < MAX_STRICT_CLAIMS) this.strictClaims.push(claim);
         }
       }
-      identified.push({ label, source, read, people });
+      identified.push({ label, source, read, people, deaths });
     }
     // Two months that were taken for parts would explain any other fault, so that is looked at first.
     overlap.check();
     if (this.#failure !== undefined) throw new JobFailure(this.#failure);
+    const objection = reused.objection(this.#sightings, (file, line) => this.#lineName(file, line));
+    if (objection && !isAllowed('patient-replaced', job.options.allow)) throw new JobFailure(objection);
 
     const found = {
       known,
@@ -109,18 +132,15 @@ export class Identifier {
     return identified;
   }
 
-  #take(
-    attribution: Attribution,
-    { snapshot, part }: Pick<Sighting, 'snapshot' | 'part'>,
-    isLate: boolean,
-    overlap: PartOverlap,
-  ): number {
+  #take(attribution: Attribution, reading: Reading): number {
+    const { snapshot, part, isLate, overlap } = reading;
     const { known, isStrict } = this.#setting;
-    const { member, memberAsWritten, line } = attribution;
+    const { member, memberAsWritten, line, birthDate = '', deathDate } = attribution;
     const spelling = isStrict ? strictSpellingOf(member, memberAsWritten) : spellingOf(member, memberAsWritten);
     const marks = marksOf(attribution);
     const sought = { id: member, spelling, marks };
-    const sighting = { snapshot, part, line, written: spelling.written, marks };
+    const givenNames = givenNamesOf(attribution);
+    const sighting = { snapshot, part, line, written: spelling.written, marks, givenNames, birthDate };
 
     const candidates = known.withCore(spelling.digest);
     const match = isStrict ? candidates[0] : this.#matcher.choose(candidates, sought);
@@ -132,14 +152,44 @@ export class Identifier {
     overlap.count(person, part, first?.snapshot === snapshot ? first.part : undefined);
     const incorrect = incorrectMarksOf(attribution);
     const uncorrected = incorrect ? earlier.filter((other) => !areEqual(other.marks, incorrect)) : earlier;
-    this.#compare(uncorrected, sighting, member);
+    this.#compare(uncorrected, sighting, member, reading);
     this.#sightings.add(person, sighting);
+    if (deathDate) this.#noteDeath(person, deathDate, sighting, reading);
     if (match === undefined) return person;
+    if (!first) this.#checkHolder(known.marksOf(person), incorrect, sighting, member, reading);
     if (!first && !isLate) known.update(person, spelling, marks);
     // An old month's spelling must not push out the one that the roster has today.
     const hasRoomForPattern = known.otherPatternOf(person) === known.patternOf(person);
     if (hasRoomForPattern || (!isLate && snapshot === 1)) known.addPattern(person, spelling.pattern);
     return person;
+  }
+
+  #noteDeath(person: number, deathDate: string, sighting: Sighting, { deaths }: Reading): void {
+    const other = deaths.get(person) ?? deathDate;
+    deaths.set(person, other < deathDate ? other : deathDate);
+    if (other === deathDate) return;
+    const place = { file: this.#fileOf(sighting), line: sighting.line };
+    this.warnings.add('sheet-cell', place, 'Two rows of one member have different death dates', 'The earliest counts.');
+  }
+
+  /** `holder` is whom the roster knows under the row's id, and `incorrect` whom the row says that it corrects. */
+  #checkHolder(
+    holder: Marks,
+    incorrect: Marks | undefined,
+    sighting: Sighting,
+    member: string,
+    reading: Reading,
+  ): void {
+    const { inName, inBirthDate } = differencesOf(holder, sighting.marks);
+    if (!inName || !inBirthDate) return;
+    if (incorrect && !areDifferentPeople(holder, incorrect)) return;
+    const { header, isLate, reused } = reading;
+    // The identity phase compares these with the stored Patients that they would replace.
+    if (speaksOfFamily(header) && !isLate) return;
+    const place = { file: this.#fileOf(sighting), line: sighting.line };
+    reused.add({ ...place, member, header, displaced: holder });
+    const detail = `${quote(member)} counts as one person in every month. If it has passed to somebody else, get the file again with an id of their own.`;
+    this.warnings.add('patient-replaced', place, 'A known member id has come with another name and birth date', detail);
   }
 
   #warnOfLookalikes(candidates: number[], { id, marks }: Sought, sighting: Sighting): void {
@@ -153,22 +203,34 @@ export class Identifier {
     this.warnings.add('sheet-zeros', { file: this.#fileOf(sighting), line: sighting.line }, problem, detail);
   }
 
-  #compare(earlier: Sighting[], sighting: Sighting, member: string): void {
-    const { job, isStrict } = this.#setting;
+  #compare(earlier: Sighting[], sighting: Sighting, member: string, { mayBeOfFamily }: Reading): void {
+    const { isStrict } = this.#setting;
     let warning: string | undefined;
     for (const other of earlier) {
-      const doubt = doubtAbout(other, sighting, isStrict);
+      const doubt = doubtAbout(other, sighting, { isStrict, mayBeOfFamily });
       if (!doubt) continue;
       // A segment's number is harder to look up than a row's.
       const whose = this.#filesOfSegments.has(this.#fileOf(sighting)) ? ` (member ${quote(member)})` : '';
       const found = `${this.#rowName(sighting, sighting)}${whose} has the id of ${this.#rowName(other, sighting)}, with ${doubt.difference}`;
-      const advice = adviceFor(doubt, job);
+      const advice = this.#adviceFor(doubt, other, sighting);
       if (advice) this.#failure ??= `In ${this.#fileOf(sighting)}, ${found}. ${advice}`;
       warning ??= `The first counts: ${found}.`;
     }
     if (warning === undefined) return;
     const place = { file: this.#fileOf(sighting), line: sighting.line };
     this.warnings.add('sheet-cell', place, 'Two rows of one member disagree on who they are', warning);
+  }
+
+  /** Undefined if the job can go on. The user's answer is remembered for just these two rows. */
+  #adviceFor({ verdict }: Doubt, earlier: Sighting, later: Sighting): string | undefined {
+    const { job, known } = this.#setting;
+    const nameColumn = 'a column that tells people apart with --column member=HEADER.';
+    if (verdict === 'two') return `Name ${nameColumn}`;
+    if (verdict === 'slip') return undefined;
+    const pair = digestOfPair(earlier, later);
+    if (isAllowed('patient-replaced', job.options.allow)) known.confirmed.add(pair);
+    if (known.confirmed.has(pair)) return undefined;
+    return `If they are two people, name ${nameColumn} If they are one, give --allow patient-replaced.`;
   }
 
   /** Names its file too, if that is not the one that `from` is in. */
@@ -187,10 +249,7 @@ export class Identifier {
   }
 }
 
-/** Undefined if the job can go on. */
-function adviceFor({ verdict }: Doubt, { options }: Job): string | undefined {
-  const nameColumn = 'a column that tells people apart with --column member=HEADER.';
-  if (verdict === 'two') return `Name ${nameColumn}`;
-  if (verdict === 'slip' || isAllowed('patient-replaced', options.allow)) return undefined;
-  return `If they are two people, name ${nameColumn} If they are one, give --allow patient-replaced.`;
+function givenNamesOf({ name, middleName }: Attribution): string {
+  const first = name?.text ?? name?.given?.[0] ?? '';
+  return first && middleName ? `${first} ${middleName}` : first;
 }

@@ -24,6 +24,7 @@ export interface Replacement {
 interface Head {
   patterns: string[];
   replaced: (Replacement & { person: number })[];
+  confirmed?: string[];
 }
 
 /**
@@ -33,6 +34,8 @@ interface Head {
 export class KnownPeople {
   /** By the person who is replaced. */
   readonly replaced = new Map<number, Replacement>();
+  /** The pairs of differing rows of which the user has said that they are one person. See `digestOfPair`. */
+  readonly confirmed: Set<string>;
   readonly #rows: NumberRows<(typeof FIELDS)[number]>;
   readonly #patterns: string[];
   readonly #patternNumbers: Map<string, number>;
@@ -45,6 +48,7 @@ export class KnownPeople {
     const headEnd = bytes?.indexOf(LF) ?? 0;
     const head: Head = bytes ? JSON.parse(bytes.toString('utf8', 0, headEnd)) : { patterns: [PLAIN], replaced: [] };
     this.#rows = new NumberRows(FIELDS, bytes?.subarray(headEnd + 1));
+    this.confirmed = new Set(head.confirmed);
     this.#patterns = head.patterns;
     this.#patternNumbers = new Map(head.patterns.map((pattern, number) => [pattern, number]));
     for (const { person, ...replacement } of head.replaced) this.replaced.set(person, replacement);
@@ -57,7 +61,7 @@ export class KnownPeople {
 
   toBytes(): Buffer {
     const replaced = Array.from(this.replaced, ([person, replacement]) => ({ person, ...replacement }));
-    const head: Head = { patterns: this.#patterns, replaced };
+    const head: Head = { patterns: this.#patterns, replaced, confirmed: [...this.confirmed] };
     return Buffer.concat([Buffer.from(`${JSON.stringify(head)}\n`), this.#rows.toBytes()]);
   }
 
@@ -123,8 +127,9 @@ export class KnownPeople {
     return readMarks(this.#rows, person);
   }
 
-  /** Adds the people and the replacements that only the other has. */
+  /** Adds the people, the replacements and the answers that only the other has. */
   addMissing(other: KnownPeople): void {
+    for (const pair of other.confirmed) this.confirmed.add(pair);
     const ours = new Uint32Array(other.size);
     for (let person = 0; person < other.size; person++) {
       const pattern = other.patternOf(person);

@@ -123,6 +123,7 @@ export class MemberAttributions {
       member: this.#id,
       formerId: this.#formerId,
       name: nameOf(this.#loop),
+      middleName: this.#loop.middleName,
       birthDate,
       deathDate: this.#deathDate,
       gender,

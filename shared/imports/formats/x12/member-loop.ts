@@ -7,6 +7,7 @@ import { dayOf, shown, textAt } from './values.ts';
 export interface Identity {
   family?: string;
   given?: string;
+  middleName?: string;
   birthDate?: Day;
   gender?: string;
 }
@@ -205,6 +206,7 @@ export class MemberReader implements ReadLoop {
     this.#named = this.member;
     this.member.family = textAt(segment, 3);
     this.member.given = textAt(segment, 4);
+    this.member.middleName = textAt(segment, 5);
     this.#keep('NM109', id);
     this.#keep('NM104', this.member.given);
   }

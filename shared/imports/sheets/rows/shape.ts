@@ -1,4 +1,5 @@
 import type { SheetField } from '../../../jobs/options.ts';
+import { standsForNoId } from '../../attributions/people/id-kind.ts';
 import type { ColumnIndexes } from '../columns.ts';
 import { usualField } from '../headers.ts';
 import { ERROR_CELL, type SheetRow } from '../workbook.ts';
@@ -78,6 +79,7 @@ export class MemberShape {
   }
 
   fitOf(id: string): IdFit {
+    if (standsForNoId(id)) return 'none';
     const kind = kindOf(id);
     const hasDigit = kind === 'number' || kind === 'code';
     const lengths = this.#idLengths.get(kind);
