@@ -1,8 +1,8 @@
-import type { SheetField } from '../../jobs/options.ts';
+import type { SheetField, StatusMeaning } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Attribution, PersonName } from '../attributions/attribution.ts';
 import { type Actions, actionOfRow, statusOfAction } from './actions.ts';
-import { isEarlyMark } from './date-ranges.ts';
+import { isEarlyMark, isFarMark } from './date-ranges.ts';
 import { type DateField, type DateRules, readDate } from './dates.ts';
 import { asId } from './member-key.ts';
 import type { MemberRow } from './member-rows.ts';
@@ -72,11 +72,14 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     onBad?.('end', 'is before the start', quote(row.end));
     end = undefined;
   }
-  // Senders write the year 9999 for a period with no end.
-  const hasNoEnd = end?.startsWith('9999') ? true : undefined;
+  const action = row.action === undefined ? undefined : rules.actions?.get(statusKey(row.action));
+  const status = statusOfAction(action) ?? statusOf(row, rules);
+  // Senders write the year 9999 for a period with no end. A day such as 2099-12-31 is kept, but ends no terminated row.
+  const isMarkOnEnded = status === 'ended' && end !== undefined && isFarMark(end);
+  const hasNoEnd = end?.startsWith('9999') || isMarkOnEnded ? true : undefined;
   if (hasNoEnd) end = undefined;
   let deathDate = date('deathDate');
-  if (deathDate?.startsWith('9999')) deathDate = undefined;
+  if (deathDate && isFarMark(deathDate)) deathDate = undefined;
   if (deathDate && deathDate < EARLIEST_REAL_END) {
     onBad?.('deathDate', 'is too long ago', quote(row.deathDate));
     deathDate = undefined;
@@ -86,8 +89,6 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
     end = deathDate;
     endedBy = 'deathDate';
   }
-  const action = row.action === undefined ? undefined : rules.actions?.get(statusKey(row.action));
-  const status = statusOfAction(action) ?? rules.statuses?.get(statusKey(row.status));
   const isOffByStatus = !rules.hasChanges && (status === 'cancelled' || (status === 'ended' && !end));
   if (isOffByStatus) endedBy = 'status';
 
@@ -139,6 +140,12 @@ export function attributionOf(row: MemberRow, rules: CellRules, onBad?: OnBadCel
   };
   if (!rules.hasChanges) return attribution;
   return { ...attribution, action: actionOfRow(action, status), hasNoEnd, isCancelled: endsBeforeStart || undefined };
+}
+
+/** Of several status columns, the one that takes away the most counts. */
+function statusOf(row: MemberRow, { statuses }: CellRules): StatusMeaning | undefined {
+  const first = statuses?.get(statusKey(row.status));
+  return first === 'cancelled' ? first : (row.furtherStatus ?? first);
 }
 
 /** A tax id has nine digits. It may be written 04-1000001, or have lost its zeros in Excel. */

@@ -7,9 +7,10 @@ import { mayNumberRows } from '../attributions/people/id-kind.ts';
 import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
 import { columnFlag, flagText, isSettled } from './columns.ts';
+import { furtherStatusColumns } from './further-statuses.ts';
 import { plainHeader, usualField } from './headers.ts';
 import { headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
-import { type Statuses, statusKey } from './status.ts';
+import { keyOfPair, type Statuses, statusKey } from './status.ts';
 
 const MAX_STATUSES = 30;
 const MAX_HEADERS_NAMED = 40;
@@ -53,6 +54,7 @@ export class ColumnCheck {
   /** Fails if a question is open. */
   finish(): Notice[] {
     this.#refuseUnknownStatuses();
+    this.#refuseOnlyNewAndEnded();
     return [
       ...this.#checkRowNumbers(),
       ...this.#newlyRead('status'),
@@ -92,6 +94,19 @@ export class ColumnCheck {
     );
   }
 
+  /** Where nobody simply goes on, the file may list only who came and went. */
+  #refuseOnlyNewAndEnded(): void {
+    const { contents, statuses: said = [] } = this.#choices;
+    const keys = [...this.#statusTallies.keys()];
+    const members = keys.filter((key) => this.#statuses?.get(key) === 'member');
+    if (contents || members.length === 0 || members.length === keys.length) return;
+    if (!members.every((key) => key.startsWith('new') && !said.map(keyOfPair).includes(key))) return;
+    const { file, head } = this.#sheet;
+    throw new JobFailure(
+      `In ${file}, everyone under ${quote(headerOf(head, 'status'))} is new or has ended, so the file may hold only changes. If it does, give --contents changes. If it is the whole roster, give --contents full`,
+    );
+  }
+
   /** Small numbers with gaps, or under "Member #", may well be real ids. They are doubted only beside another id. */
   #hasRowNumbers(): boolean {
     const { head } = this.#sheet;
@@ -109,7 +124,7 @@ export class ColumnCheck {
     if (!this.#hasRowNumbers()) return [];
     const header = quote(headerOf(head, 'member'));
     const toKeep = `If these are the members' own ids, give ${columnFlag('member', [head.columnIndexes.member ?? 0], head.headers)}.`;
-    if (this.#choices.isFromFirstRelease) {
+    if (this.#choices.isFromFormat2) {
       const detail = `It stays the member id, since the roster's ids rest on it. Somebody may be taken for another when the rows shift, so start a new roster with --column member=HEADER. ${toKeep}`;
       return [columnNotice(this.#sheet, `The column ${header} only numbers the rows`, detail)];
     }
@@ -119,15 +134,21 @@ export class ColumnCheck {
     );
   }
 
-  /** Warns if a column that the first release passed over takes people off a roster which that release began. */
+  /** Warns if a column that format 2 passed over takes people off a roster from that format. */
   #newlyRead(field: 'status' | 'deathDate' | 'end'): Notice[] {
-    const { isFromFirstRelease, columns } = this.#choices;
+    const { isFromFormat2, columns } = this.#choices;
     const header = headerOf(this.#sheet.head, field);
     const rows = this.#rowsEndedBy[field];
-    if (!isFromFirstRelease || columns[field] || header === undefined || rows === 0) return [];
+    if (!isFromFormat2 || columns[field] || header === undefined || rows === 0) return [];
     if (wasAlwaysRead(field, header)) return [];
-    const detail = `${quote(header)} ends the membership in ${countOfRows(rows)}. To leave it out, import the file again with --column ${field}=`;
+    const detail = `${quote(header)}${this.#besideStatus(field)} ends the membership in ${countOfRows(rows)}. To leave it out, import the file again with --column ${field}=`;
     return [columnNotice(this.#sheet, 'A column that decides who is a member is read from now on', detail)];
+  }
+
+  #besideStatus(field: SheetField): string {
+    const { headers, columnIndexes } = this.#sheet.head;
+    const further = field === 'status' ? furtherStatusColumns(headers, columnIndexes, this.#choices) : [];
+    return further.map((index) => ` or ${quote(headers[index])}`).join('');
   }
 }
 
@@ -139,7 +160,11 @@ function countOfRows(rows: number): string {
   return rows === 1 ? '1 row' : `${rows} rows`;
 }
 
-export function columnNotice({ file, head }: RosterSheet, problem: string, detail: string): Notice {
+export function columnNotice(
+  { file, head }: Pick<RosterSheet, 'file' | 'head'>,
+  problem: string,
+  detail: string,
+): Notice {
   return { file, line: head.row, offset: 0, finding: warningFinding('sheet-column', undefined, problem, detail) };
 }
 

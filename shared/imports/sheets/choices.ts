@@ -1,6 +1,7 @@
 import type { JobContext } from '../../jobs/job.ts';
 import type { JobOptions, SheetField } from '../../jobs/options.ts';
 import { jsonName } from '../../jobs/scratch-names.ts';
+import { upgradeChoices } from '../../migrations/format-2/sheet-choices.ts';
 import { ROWS } from '../../platform/keys.ts';
 import type { RowKey, Table } from '../../platform/ports.ts';
 import type { Contents } from '../changes/action.ts';
@@ -24,12 +25,12 @@ export interface Choices {
   statuses?: string[];
   /** The headers of the columns that are carried into the lists. */
   kept?: string[];
-  /** By field, the plain headers of the file for which the user chose its column, or none. The first release kept none. */
+  /** By field, the plain headers of the file for which the user chose its column, or none. Format 2 kept none. */
   settled?: Partial<Record<SheetField, string[]>>;
   /** The plain header of each column that can be named only by its number, such as `#3`. */
   numberedHeaders?: Record<string, string>;
-  /** The first release began this roster, and knew fewer headers. */
-  isFromFirstRelease?: boolean;
+  /** The roster is from format 2, which knew fewer headers. */
+  isFromFormat2?: boolean;
   rows?: RememberedRows;
   x12?: X12Choices;
   /** What the user has said of the action column's values, as VALUE=MEANING. */
@@ -84,8 +85,7 @@ export function flaggedChoices(options: JobOptions): Choices {
 export async function storedChoices(table: Table, roster: string): Promise<Remembered> {
   const row = await table.get<Remembered>(choicesKey(roster));
   if (!row) return { columns: {} };
-  const { columns, settled } = row.data;
-  return columns.member !== undefined && !settled ? { ...row.data, isFromFirstRelease: true } : row.data;
+  return upgradeChoices(row.data);
 }
 
 /** The stored choices as they were when this job first asked, so that each try reads its file the same way. */
@@ -110,7 +110,7 @@ export function overrideChoices(earlier: Choices, flagged: Choices): Choices {
     rows: earlier.rows,
     x12: earlier.x12,
     numberedHeaders: earlier.numberedHeaders,
-    isFromFirstRelease: earlier.isFromFirstRelease,
+    isFromFormat2: earlier.isFromFormat2,
   };
 }
 

@@ -3,11 +3,20 @@ import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { printable, quote } from '../../json/value.ts';
 import type { Choices, Columns } from './choices.ts';
 import { DECIDING_FIELDS } from './doubts.ts';
-import { isFamilyIdHeader, isTaxIdHeader, normalisedHeader, plainHeader, rarerField, usualField } from './headers.ts';
+import {
+  isDeathFlagHeader,
+  isFamilyIdHeader,
+  isProgrammeIdHeader,
+  isTaxIdHeader,
+  normalisedHeader,
+  plainHeader,
+  rarerField,
+  usualField,
+} from './headers.ts';
 
 export { type Columns, normalisedHeader };
 
-/** Which column each field is in, from 0. Of a member id that joins several, it is the first. */
+/** Which column each field is in, from 0. Of a member id or a status that joins several, it is the first. */
 export type ColumnIndexes = Partial<Record<SheetField, number>>;
 
 /** A title or a sheet of totals has these as often as a roster does, so they do not show where the roster is. */
@@ -96,7 +105,7 @@ export function isSettled(field: SheetField, header: string, { columns, settled 
 /** All the columns that a field's choice names. */
 export function chosenIndexes(field: SheetField, name: string, headers: string[]): number[] {
   if (name === '') return [];
-  const joined = field === 'member' ? joinedColumns(name, headers) : undefined;
+  const joined = field === 'member' || field === 'status' ? joinedColumns(name, headers) : undefined;
   return joined ?? columnsNamed(name, headers);
 }
 
@@ -105,8 +114,8 @@ export function candidatesFor(field: SheetField, headers: string[], choices: Cho
   const { columns } = choices;
   const wanted = columns[field];
   if (wanted) {
-    const joined = field === 'member' ? joinedColumns(wanted, headers) : undefined;
-    return joined?.slice(0, 1) ?? columnsNamed(wanted, headers);
+    const chosen = chosenIndexes(field, wanted, headers);
+    return joinedColumns(wanted, headers) ? chosen.slice(0, 1) : chosen;
   }
   const taken = SHEET_FIELDS.flatMap((other) => chosenIndexes(other, columns[other] ?? '', headers));
   function free(fits: (header: string) => boolean): number[] {
@@ -118,20 +127,41 @@ export function candidatesFor(field: SheetField, headers: string[], choices: Cho
   const rarer = free((header) => rarerField(header, headers) === field);
   if (field === 'member') return likeliestKeys(usual, rarer, headers);
   // To start reading these would change the people or the entries of a file that has not changed.
-  if (choices.isFromFirstRelease && field === 'formerId') return [];
-  if (choices.isFromFirstRelease && (field === 'provider' || field === 'start')) return usual;
-  if (usual.length === 0) return rarer;
-
-  // Rosters often have two columns that tell their practices apart.
-  const preferred = usual.filter((index) => {
-    const header = headers[index] ?? '';
-    if (field === 'practice') return isTaxIdHeader(header, headers);
-    return field === 'practiceName' && plainHeader(header).endsWith('practicename');
-  });
-  return preferred.length > 0 ? preferred : usual;
+  if (choices.isFromFormat2 && field === 'formerId') return [];
+  if (choices.isFromFormat2 && field === 'month' && usual.length > 1) return [];
+  const isUsualOnly = choices.isFromFormat2 && (field === 'provider' || field === 'start');
+  const found = usual.length > 0 || isUsualOnly ? usual : rarer;
+  const preferred = found.filter((index) => isPreferred(field, headers[index] ?? '', headers));
+  const best = preferred.length > 0 ? preferred : found;
+  // Another status is asked about only if it takes off somebody whom the first does not.
+  return field === 'status' ? best.slice(0, 1) : best;
 }
 
-/** A person's own id goes before a subscriber's and before a bare "ID". An MBI goes before the HICN that it replaced. */
+/** Whether a column goes before others of its field, in the pairs that rosters often have. */
+function isPreferred(field: SheetField, header: string, headers: string[]): boolean {
+  const name = plainHeader(header);
+  switch (field) {
+    case 'practice':
+      return isTaxIdHeader(header, headers);
+    case 'practiceName':
+      return name.endsWith('practicename');
+    case 'provider':
+      return name.includes('npi');
+    case 'coverage':
+      return !/(name|coverage|policy|plan|product)$/.test(name);
+    case 'start':
+      return !name.startsWith('pcp');
+    case 'status':
+      return !isDeathFlagHeader(header);
+    default:
+      return false;
+  }
+}
+
+/**
+ * A person's own id goes before a bare "ID" and, unless it is a programme's, before a subscriber's. An MBI goes before the
+ * HICN that it replaced.
+ */
 function likeliestKeys(usual: number[], rarer: number[], headers: string[]): number[] {
   const nameOf = (index: number): string => plainHeader(headers[index] ?? '');
   const hasMbi = usual.some((index) => nameOf(index).includes('mbi'));
@@ -139,8 +169,9 @@ function likeliestKeys(usual: number[], rarer: number[], headers: string[]): num
     const name = nameOf(index);
     return name !== 'id' && !isFamilyIdHeader(name) && !(hasMbi && name === 'hicn');
   });
-  if (own.length > 0) return own;
-  return rarer.length > 0 ? rarer : usual;
+  const subscribers = usual.filter((index) => isFamilyIdHeader(nameOf(index)));
+  if (own.length === 0) return rarer.length > 0 && subscribers.length === 0 ? rarer : usual;
+  return own.every((index) => isProgrammeIdHeader(nameOf(index))) ? [...subscribers, ...own] : own;
 }
 
 /** Finds each field's one column. `flagged` were chosen by this job. */

@@ -21,8 +21,8 @@ const DIGIT_FORMS: Record<DateOrder, string> = {
 interface ChosenOrders {
   flagged: DateOrder | undefined;
   chosen: DateOrder | undefined;
-  /** The first release began this roster, and took every number for Excel's. */
-  isFromFirstRelease: boolean;
+  /** The roster is from format 2, which took every number for Excel's. */
+  isFromFormat2: boolean;
 }
 
 /** What can settle a column whose own dates do not. */
@@ -128,7 +128,7 @@ function settleDigitOrder(orders: DateOrder[], evidence: Evidence): DateOrder | 
   if (areAllDays && fallback && orders.includes(fallback)) return fallback;
   const mayBeForOtherDates = isDayOrder(chosen) && hasOtherDates;
   if (chosen && orders.includes(chosen) && !mayBeForOtherDates) return chosen;
-  return evidence.isFromFirstRelease && orders.includes('excel') ? 'excel' : undefined;
+  return evidence.isFromFormat2 && orders.includes('excel') ? 'excel' : undefined;
 }
 
 function hasDayAndMonth({ mdy, dmy, either }: DateTally): boolean {

@@ -7,6 +7,7 @@ const EARLIEST_START_YEAR = 1960;
 const EARLIEST_END_YEAR = 1980;
 const YEARS_AHEAD_OF_START = 5;
 const YEARS_AHEAD_OF_END = 20;
+const FIRST_FAR_YEAR = '2049';
 
 /** The first days of Excel, SQL Server, SAS and Unix, and 2078-12-31 with a year of two digits. */
 const EARLY_MARK = /^(1753-01-01|1800-01-01|1899-12-3[01]|190[01]-01-01|19[67]0-01-01|1969-12-31|1978-12-31)$/;
@@ -39,6 +40,11 @@ export function isEarlyMark(day: string): boolean {
 
 export function isLateMark(day: string): boolean {
   return LATE_MARK.test(day);
+}
+
+/** A late mark that no membership or life could truly end on, as one could on 2000-12-31. */
+export function isFarMark(day: string): boolean {
+  return day >= FIRST_FAR_YEAR && isLateMark(day);
 }
 
 /** Whether a cell that is no date is a usual way to say that there is none. */

@@ -38,7 +38,7 @@ const USUAL_HEADERS: Record<SheetField, string> = {
     '(report|reporting|roster|eligibility|elig|membership)?(month|yearmonth|monthyear|yrmo|yyyymm)|(report|roster)?asof(date|dt|month)?|roster(date|dt)',
 };
 
-/** These are taken only where no column has a usual header. The first release knew none of them. */
+/** These are taken only where no column has a usual header. Format 2 knew none of them. */
 const RARER_HEADERS: Partial<Record<SheetField, string>> = {
   member: `(medicaid)?recipient${NUMBER}`,
   provider: 'npiused',
@@ -119,6 +119,16 @@ export function meaningOfYes(header: string): 'member' | 'ended' | undefined {
   const name = plainHeader(header);
   if (YES_IS_ENDED.test(name)) return 'ended';
   return YES_IS_MEMBER.test(name) ? 'member' : undefined;
+}
+
+/** A header such as "Deceased", whose cells are yes or no. */
+export function isDeathFlagHeader(header: string): boolean {
+  return meaningOfYes(header) === 'ended' && /deceased|death/.test(plainHeader(header));
+}
+
+/** A number from Medicare or Medicaid, which only some of a plan's members may have. */
+export function isProgrammeIdHeader(header: string): boolean {
+  return /medicare|medicaid|mbi|hicn|recipient/.test(plainHeader(header));
 }
 
 /** An id that a whole family may share. */

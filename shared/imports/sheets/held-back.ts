@@ -46,6 +46,17 @@ export function heldBackNotices(sheet: RosterSheet, choices: Choices): Notice[] 
   return [...unreadNotices(sheet, choices), ...personCodeNotices(sheet, choices), ...monthFlagNotices(sheet, choices)];
 }
 
+/** A roster from format 2 is told of a month column that it cannot use, where another would be asked. */
+export function unusedMonthNotice(sheet: Pick<RosterSheet, 'file' | 'head'>, index: number): Notice {
+  const { headers } = sheet.head;
+  const detail = `All the rows are taken for one roster. If ${quote(headers[index])} says which month each is for, give ${columnFlag('month', [index], headers)}. Give --column month= to leave it out for good.`;
+  return columnNotice(
+    sheet,
+    "A month column is not read, since the roster's earlier files were read without it",
+    detail,
+  );
+}
+
 function unreadNotices(sheet: RosterSheet, choices: Choices): Notice[] {
   const { headers, columnIndexes } = sheet.head;
   const notices = new Map<string, Notice>();
@@ -60,11 +71,11 @@ function unreadNotices(sheet: RosterSheet, choices: Choices): Notice[] {
   return [...notices.values()];
 }
 
-/** A roster that the first release began keeps its ids, where another would be asked about them. */
+/** A roster from format 2 keeps its ids, where another would be asked about them. */
 function personCodeNotices(sheet: RosterSheet, choices: Choices): Notice[] {
   const { headers, columnIndexes } = sheet.head;
   const { member = 0 } = columnIndexes;
-  if (!choices.isFromFirstRelease || !isFamilyIdHeader(headerOf(sheet.head, 'member') ?? '')) return [];
+  if (!choices.isFromFormat2 || !isFamilyIdHeader(headerOf(sheet.head, 'member') ?? '')) return [];
   const code = findPersonCode(headers, member, choices);
   if (code === undefined) return [];
   const detail = `${quote(headers[code])} is not read, since the roster's ids rest on ${quote(headers[member])} alone. Give ${columnFlag('member', [member, code], headers)} to join them. Everybody then leaves and joins, once. Give ${columnFlag('member', [member], headers)} to go on as before.`;

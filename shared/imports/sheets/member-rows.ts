@@ -1,10 +1,9 @@
 import { JobFailure } from '../../jobs/job.ts';
-import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
+import { SHEET_FIELDS, type SheetField, type StatusMeaning } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import type { Choices } from './choices.ts';
 import { type ColumnIndexes, columnLetter } from './columns.ts';
 import { isDateField } from './dates.ts';
-import type { OtherCells } from './other-cells.ts';
 import { refuseHeaderBeside } from './rows/around.ts';
 import { NO_VALUE } from './rows/shape.ts';
 import type { SheetRow } from './workbook.ts';
@@ -27,6 +26,8 @@ export type MemberRow = Partial<Record<SheetField, string>> & {
   isShort?: boolean;
   middleName?: string;
   kept?: Record<string, string>;
+  /** Set if a further status column takes the row off the roster. */
+  furtherStatus?: StatusMeaning;
 };
 
 /** A roster's sheet, whose rows can be read as often as needed, some at a time. */
@@ -48,12 +49,17 @@ export function cellName({ headers, columnIndexes }: SheetHead, field: SheetFiel
   return `row ${row}, column ${columnLetter(index)} (${quote(headers[index])})`;
 }
 
+/** Completes a member's row from the cells that are not a field's own. */
+interface OtherCells {
+  read(row: MemberRow, cells: string[]): void;
+}
+
 /** Takes the cells of members' rows by field. */
 export class MemberRowReader {
   readonly #file: string;
   readonly #head: SheetHead;
   readonly #isText: boolean;
-  /** The first release stored them as they were written, and the same file again must change nobody. */
+  /** Format 2 stored them as they were written, and the same file again must change nobody. */
   readonly #keepsAccents: boolean;
   readonly #otherCells: OtherCells;
   readonly #columns: { field: SheetField; index: number }[] = [];
@@ -63,7 +69,7 @@ export class MemberRowReader {
   firstWideRow: number | undefined;
 
   constructor(file: string, head: SheetHead, isText: boolean, otherCells: OtherCells, choices: Choices) {
-    this.#keepsAccents = choices.isFromFirstRelease === true;
+    this.#keepsAccents = choices.isFromFormat2 === true;
     this.#otherCells = otherCells;
     this.#file = file;
     this.#head = head;

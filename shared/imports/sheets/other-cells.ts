@@ -1,10 +1,16 @@
+import { warningFinding } from '../../fhir/finding.ts';
 import { JobFailure } from '../../jobs/job.ts';
 import { quote } from '../../json/value.ts';
+import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
-import { type ColumnIndexes, columnLetter, joinedColumns } from './columns.ts';
+import { columnLetter, joinedColumns } from './columns.ts';
+import { HOW_TO_CALCULATE, UNCALCULATED } from './formulas.ts';
+import { FurtherStatuses, furtherStatusColumns } from './further-statuses.ts';
 import { plainHeader } from './headers.ts';
+import { unusedMonthNotice } from './held-back.ts';
 import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
 import { isDamagedPart, joinedId } from './member-key.ts';
+import type { MemberRow, SheetHead } from './member-rows.ts';
 import { findPersonCode, PersonCodes } from './person-codes.ts';
 import { isValue } from './rows/shape.ts';
 import { settle } from './settle.ts';
@@ -14,30 +20,24 @@ import { ERROR_CELL } from './workbook.ts';
 const MIDDLE_NAME =
   /^(member|mbr|mem|patient|pat|pt|beneficiary|bene|enrollee)?(mi|mname|(middle|mid|mdl|midl)(name|nm|initial|init)?)$/;
 
-interface Head {
-  headers: string[];
-  columnIndexes: ColumnIndexes;
-}
-
-interface Row {
-  row: number;
-  member?: string;
-  middleName?: string;
-  kept?: Record<string, string>;
-}
-
-/** Reads those cells of members' rows that are not a field's own: the rest of a joined id, a middle name, and the kept and unused columns. */
+/** Reads those cells of members' rows that are not a field's own: the rest of a joined id or status, a middle name, and the kept and unused columns. */
 export class OtherCells {
   readonly #file: string;
   readonly #joined: number[] | undefined;
   readonly #kept: KeptColumn[];
-  readonly #head: Head;
+  readonly #head: SheetHead;
+  readonly #settled: Choices;
+  readonly #furtherStatuses: FurtherStatuses | undefined;
   /** -1 if there is no such column. */
   readonly #middleName: number;
   readonly #unused: UnusedColumns;
   readonly #personCodes: PersonCodes | undefined;
+  /** The kept columns in which a formula with no value has been found. */
+  readonly #uncalculated = new Set<string>();
+  /** All are here after `finish`. */
+  readonly notices: Notice[] = [];
 
-  constructor(file: string, head: Head, choices: Choices, flagged: Choices) {
+  constructor(file: string, head: SheetHead, choices: Choices, flagged: Choices) {
     this.#file = file;
     this.#joined = joinedColumns(choices.columns.member, head.headers);
     this.#head = head;
@@ -46,15 +46,19 @@ export class OtherCells {
     this.#kept = findKeptColumns(file, headers, choices, flagged);
     const settled = settle(choices, flagged, headers);
     this.#unused = new UnusedColumns(headers, columnIndexes, settled);
+    this.#settled = settled;
+    const further = furtherStatusColumns(headers, columnIndexes, settled);
+    if (further.length > 0) this.#furtherStatuses = new FurtherStatuses(headers, further, choices.statuses);
     const { member = 0 } = columnIndexes;
-    const code = choices.isFromFirstRelease ? undefined : findPersonCode(headers, member, settled);
+    const code = choices.isFromFormat2 ? undefined : findPersonCode(headers, member, settled);
     if (code !== undefined) this.#personCodes = new PersonCodes(headers, member, code);
   }
 
   /** Completes a member's row from all its cells. */
-  read(row: Row, cells: string[]): void {
+  read(row: MemberRow, cells: string[]): void {
     if (this.#joined) row.member = joinedId(this.#joined.map((index) => this.#partOfId(cells, index, row.row)));
-    if (this.#kept.length > 0) row.kept = this.#keptCells(cells);
+    if (this.#kept.length > 0) row.kept = this.#keptCells(cells, row.row);
+    if (this.#furtherStatuses) row.furtherStatus = this.#furtherStatuses.read(cells);
     if (this.#middleName !== -1) row.middleName = middleNameIn(cells[this.#middleName] ?? '');
     this.#unused.add(cells);
     this.#personCodes?.add(cells);
@@ -63,17 +67,33 @@ export class OtherCells {
   /** Call it after the last row. It fails if the columns leave a question open. */
   finish(): void {
     if (this.#personCodes?.isNeeded) throw this.#personCodes.question(this.#file);
+    const file = this.#file;
+    const head = this.#head;
+    this.#furtherStatuses?.finish(file, head.columnIndexes.status ?? 0);
     const doubts = this.#unused.doubts();
-    if (doubts.length > 0) throw askAbout(doubts, this.#file, this.#head.headers, this.#head.columnIndexes);
+    const months = this.#settled.isFromFormat2 ? doubts.filter(({ field }) => field === 'month') : [];
+    const questions = doubts.filter((doubt) => !months.includes(doubt));
+    if (questions.length > 0) throw askAbout(questions, file, head, this.#settled);
+    if (months[0]) this.notices.push(unusedMonthNotice({ file, head }, months[0].index));
   }
 
-  #keptCells(cells: string[]): Record<string, string> | undefined {
+  #keptCells(cells: string[], row: number): Record<string, string> | undefined {
     const kept = new Map<string, string>();
     for (const { header, index } of this.#kept) {
       const cell = index === undefined ? undefined : cells[index];
       if (cell && !ERROR_CELL.test(cell)) kept.set(header, cell);
+      if (cell === UNCALCULATED) this.#warnOfUncalculated(header, row);
     }
     return kept.size > 0 ? Object.fromEntries(kept) : undefined;
+  }
+
+  #warnOfUncalculated(header: string, row: number): void {
+    if (this.#uncalculated.has(header)) return;
+    this.#uncalculated.add(header);
+    const problem = `A cell under ${quote(header)} is a formula with no saved value`;
+    const detail = `The first is in row ${row}. The lists have nothing there. ${HOW_TO_CALCULATE}`;
+    const finding = warningFinding('sheet-cell', undefined, problem, detail);
+    this.notices.push({ file: this.#file, line: row, offset: 0, finding });
   }
 
   #partOfId(cells: string[], index: number, row: number): string {

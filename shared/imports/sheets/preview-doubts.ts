@@ -41,7 +41,7 @@ function neededPersonCode(
   member: number | undefined,
   choices: Choices,
 ): number | undefined {
-  if (member === undefined || choices.isFromFirstRelease) return undefined;
+  if (member === undefined || choices.isFromFormat2) return undefined;
   const code = findPersonCode(headers, member, choices);
   if (code === undefined) return undefined;
   const codes = new PersonCodes(headers, member, code);

@@ -83,7 +83,7 @@ export async function* readSheet(
   add(sorter.finish());
   otherCells.finish();
   yield batch;
-  const notices = [...otherSheets.notices, ...wideRowNotices(file, reader.firstWideRow)];
+  const notices = [...otherSheets.notices, ...otherCells.notices, ...wideRowNotices(file, reader.firstWideRow)];
   yield {
     ...otherSheets,
     notices,

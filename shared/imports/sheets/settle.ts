@@ -1,8 +1,10 @@
 import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
+import { endsSettledByFormat2 } from '../../migrations/format-2/sheet-choices.ts';
 import { mayNumberRows } from '../attributions/people/id-kind.ts';
 import type { Choices } from './choices.ts';
 import { type ColumnIndexes, type Columns, chosenIndexes, joinedColumns, nameOfColumn } from './columns.ts';
 import { doubtOfHeader } from './doubts.ts';
+import { furtherStatusColumns } from './further-statuses.ts';
 import { isPersonCodeHeader, plainHeader, rarerField, usualField } from './headers.ts';
 
 /** It keeps what a roster remembers small. */
@@ -18,10 +20,8 @@ export function settle(choices: Choices, flagged: Choices, headers: string[]): C
     const asked = headers.filter((header) => couldBeAsked(field, header, headers));
     settled[field] = asked.slice(0, MAX_SETTLED).map(plainHeader);
   }
-  // The first release asked too where it found two ends, and did not keep the other's header.
-  if (choices.isFromFirstRelease && !choices.settled && choices.columns.end) {
-    settled.end ??= headers.filter((header) => usualField(header) === 'end').map(plainHeader);
-  }
+  const ends = endsSettledByFormat2(choices, headers);
+  if (ends) settled.end ??= ends;
   return { ...choices, settled };
 }
 
@@ -29,17 +29,18 @@ function couldBeAsked(field: SheetField, header: string, headers: string[]): boo
   // These are also found by their values, under any header.
   if (field === 'status' || field === 'action') return true;
   if (field === 'member') return isPersonCodeHeader(header) || mayNumberRows(header);
-  return (usualField(header) ?? rarerField(header, headers) ?? doubtOfHeader(header, headers)) === field;
+  return (usualField(header) ?? rarerField(header, headers) ?? doubtOfHeader(header, headers)?.field) === field;
 }
 
 /** The columns that a file was read by, named so that the next file's are found wherever they stand. */
-export function usedColumns(headers: string[], indexes: ColumnIndexes, chosen: Columns): Columns {
+export function usedColumns(headers: string[], indexes: ColumnIndexes, choices: Choices): Columns {
   const columns: Columns = {};
   for (const field of SHEET_FIELDS) {
     const index = indexes[field];
     if (index === undefined) continue;
-    const joined = field === 'member' ? joinedColumns(chosen.member, headers) : undefined;
-    columns[field] = (joined ?? [index]).map((one) => nameOfColumn(one, headers)).join('+');
+    const joined = field === 'member' ? joinedColumns(choices.columns.member, headers) : undefined;
+    const further = field === 'status' ? furtherStatusColumns(headers, indexes, choices) : [];
+    columns[field] = (joined ?? [index, ...further]).map((one) => nameOfColumn(one, headers)).join('+');
   }
   return columns;
 }

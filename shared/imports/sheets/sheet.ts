@@ -1,5 +1,5 @@
 import { isAllowed } from '../../fhir/rules.ts';
-import type { JobContext } from '../../jobs/job.ts';
+import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
 import { yearOfJob } from '../inputs/file-day.ts';
@@ -11,20 +11,27 @@ import { actionsWith } from './actions.ts';
 import type { CellRules } from './attribution.ts';
 import { ColumnCheck } from './check-columns.ts';
 import { RowChecker } from './check-rows.ts';
-import { type Choices, flaggedChoices, overrideChoices, type Remembered, rememberedChoices } from './choices.ts';
+import {
+  type Choices,
+  type Columns,
+  flaggedChoices,
+  overrideChoices,
+  type Remembered,
+  rememberedChoices,
+} from './choices.ts';
 import { joinedColumns } from './columns.ts';
 import { copyRows } from './copy-rows.ts';
-import { findDateRules } from './date-orders.ts';
+import { findDateRules, type SheetDates } from './date-orders.ts';
 import { isCmsSexHeader, isTaxIdHeader } from './headers.ts';
-import { goneKeptNotices, heldBackNotices, withoutNewPractice } from './held-back.ts';
+import { goneKeptNotices, heldBackNotices, unusedMonthNotice, withoutNewPractice } from './held-back.ts';
 import { findKeptColumns, type KeptColumn } from './kept-columns.ts';
 import { findLayout, withLayout } from './layouts.ts';
-import { headerOf, type SheetHead } from './member-rows.ts';
+import { headerOf, type RosterSheet, type SheetHead } from './member-rows.ts';
 import { readSheet } from './read-sheet.ts';
 import { accountForRows } from './rows/account.ts';
 import { rowChoicesOf } from './rows/row-choices.ts';
 import { numberedHeaders, settle, usedColumns } from './settle.ts';
-import { findSnapshots } from './sheet-days.ts';
+import { findSnapshots, type SheetDays } from './sheet-days.ts';
 import { statusesUnder } from './status.ts';
 import type { Workbook } from './workbook.ts';
 
@@ -36,6 +43,13 @@ export interface PreparedSheet {
   choices: Remembered;
   /** The days that it speaks for, the newest first. Empty or absent if nothing says. */
   days?: Day[];
+}
+
+/** A sheet whose dates and days have been found. */
+interface DatedSheet extends SheetDays {
+  sheet: RosterSheet;
+  dates: SheetDates;
+  rules: CellRules;
 }
 
 /** What is chosen for the job's roster, by its flags or from before. */
@@ -61,17 +75,21 @@ export async function prepareSheet(
   const toRead = contents && stored.columns.practice ? choices : withoutNewPractice(choices, stored);
   const rowChoices = rowChoicesOf(job.options, choices.rows);
   const reading = readSheet(file, workbook, toRead, flagged, rowChoices);
-  const { sheet, summary } = await copyRows(context, copies, file, reading);
-  const { head } = sheet;
+  const { sheet: copied, summary } = await copyRows(context, copies, file, reading);
   const accounted = accountForRows(file, summary, rowChoices, job.options.allow);
 
-  const isFromFirstRelease = choices.isFromFirstRelease === true;
-  const chosenOrders = { flagged: flagged.dateOrder, chosen: choices.dateOrder, isFromFirstRelease };
-  const dates = findDateRules(sheet, summary.tallies.dates, chosenOrders, yearOfJob(job));
-  const rules = cellRulesOf(head, dates.rules, choices, job.options.allow);
+  async function readDays(sheet: RosterSheet): Promise<DatedSheet> {
+    const isFromFormat2 = choices.isFromFormat2 === true;
+    const chosenOrders = { flagged: flagged.dateOrder, chosen: choices.dateOrder, isFromFormat2 };
+    const tallies = summary.tallies.dates.filter(({ field }) => headerOf(sheet.head, field) !== undefined);
+    const dates = findDateRules(sheet, tallies, chosenOrders, yearOfJob(job));
+    const rules = cellRulesOf(sheet.head, dates.rules, choices, job.options.allow);
+    return { sheet, dates, rules, ...(await findSnapshots(context, copies, sheet, label.day, rules)) };
+  }
+  const { sheet, dates, rules, snapshots, notices: dayNotices } = await withUsableMonth(copied, choices, readDays);
+  const { head } = sheet;
   const settledChoices = settle(choices, flagged, head.headers);
   const columnCheck = new ColumnCheck(sheet, settledChoices, rules.statuses);
-  const { snapshots, notices: dayNotices } = await findSnapshots(context, copies, sheet, label.day, rules);
   const checker = new RowChecker(sheet, rules, columnCheck);
   const kept = findKeptColumns(file, head.headers, choices, flagged);
   // An empty one takes back the system that the roster had.
@@ -90,7 +108,7 @@ export async function prepareSheet(
     ...goneKeptNotices(sheet, kept),
   ];
 
-  const columns = usedColumns(head.headers, head.columnIndexes, choices.columns);
+  const columns = usedColumns(head.headers, head.columnIndexes, settledChoices);
   const dateOrder = dates.commonOrder;
   const used: Choices = {
     ...settledChoices,
@@ -110,13 +128,31 @@ export async function prepareSheet(
       headerRow: head.row,
       ...accounted.report,
       columns,
-      unused: unusedHeaders(head, choices, kept),
+      unused: unusedHeaders(head, columns, kept),
       dateOrder,
       idSystem,
       contents,
     },
     choices: withLayout(stored, used, head.headers),
   };
+}
+
+/** Format 2 read no month column, so its rosters do without one that nobody chose and that would fail the job. */
+async function withUsableMonth(
+  sheet: RosterSheet,
+  choices: Choices,
+  readDays: (sheet: RosterSheet) => Promise<DatedSheet>,
+): Promise<DatedSheet> {
+  const { month, ...columnIndexes } = sheet.head.columnIndexes;
+  if (month === undefined || !choices.isFromFormat2 || choices.columns.month) return readDays(sheet);
+  try {
+    return await readDays(sheet);
+  } catch (error) {
+    if (!(error instanceof JobFailure)) throw error;
+    // A failure that has another cause comes again.
+    const dated = await readDays({ ...sheet, head: { ...sheet.head, columnIndexes } });
+    return { ...dated, notices: [...dated.notices, unusedMonthNotice(sheet, month)] };
+  }
 }
 
 function cellRulesOf(
@@ -126,12 +162,12 @@ function cellRulesOf(
   allow: string[] | undefined,
 ): CellRules {
   const statusHeader = headerOf(head, 'status');
-  // A roster that the first release began goes on as it was, so that the scripts around it keep working.
-  const isFromFirstRelease = choices.isFromFirstRelease === true;
+  // A roster from format 2 goes on as it was, so that the scripts around it keep working.
+  const isFromFormat2 = choices.isFromFormat2 === true;
   return {
     dates,
-    allowsUnreadEnds: isFromFirstRelease || isAllowed('sheet-end', allow),
-    keepsEarlyMarks: isFromFirstRelease,
+    allowsUnreadEnds: isFromFormat2 || isAllowed('sheet-end', allow),
+    keepsEarlyMarks: isFromFormat2,
     hasTaxIds: isTaxIdHeader(headerOf(head, 'practice') ?? '', head.headers),
     hasCmsSexCodes: isCmsSexHeader(headerOf(head, 'gender') ?? ''),
     actions: choices.contents && actionsWith(choices.actions),
@@ -140,8 +176,8 @@ function cellRulesOf(
   };
 }
 
-function unusedHeaders({ headers, columnIndexes }: SheetHead, { columns }: Choices, kept: KeptColumn[]): string[] {
-  const joined = joinedColumns(columns.member, headers) ?? [];
+function unusedHeaders({ headers, columnIndexes }: SheetHead, columns: Columns, kept: KeptColumn[]): string[] {
+  const joined = [columns.member, columns.status].flatMap((name) => joinedColumns(name, headers) ?? []);
   const used = [...Object.values(columnIndexes), ...joined, ...kept.map(({ index }) => index)];
   return headers.filter((header, index) => header && !used.includes(index)).slice(0, MAX_UNUSED_HEADERS);
 }

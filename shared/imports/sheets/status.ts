@@ -6,7 +6,7 @@ export type Statuses = Map<string, StatusMeaning>;
 
 const WORDS: Record<StatusMeaning, string> = {
   member:
-    'active,act,enrolled,eligible,covered,cobra,active cobra,cobra active,reinstated,re-enrolled,reenrolled,current,attributed,assigned,aligned,in force',
+    'active,act,enrolled,eligible,covered,cobra,active cobra,cobra active,reinstated,re-enrolled,reenrolled,current,attributed,assigned,aligned,in force,new,new member,newly attributed,newly assigned,newly enrolled,continuing,continued,continuous,existing,established,retained,returning,renewed,ongoing',
   ended:
     'terminated,termed,term,termination,inactive,not active,disenrolled,unenrolled,not enrolled,ineligible,not eligible,deceased,dead,expired,ended,lapsed,dropped',
   cancelled: 'cancelled,canceled,cancel,void,voided,rescinded,never effective',
@@ -14,8 +14,8 @@ const WORDS: Record<StatusMeaning, string> = {
 const MEANING_OF_WORD: Statuses = new Map(
   STATUS_MEANINGS.flatMap((meaning) => WORDS[meaning].split(',').map((word) => [word, meaning])),
 );
-const YES = ['y', 'yes', 'true'];
-const NO = ['n', 'no', 'false'];
+export const YES = ['y', 'yes', 'true'];
+export const NO = ['n', 'no', 'false'];
 
 /** A cell as it is looked up. */
 export function statusKey(cell = ''): string {

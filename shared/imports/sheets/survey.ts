@@ -3,11 +3,11 @@ import { SHEET_FIELDS, type SheetField } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { normalisedId } from '../attributions/attribution.ts';
 import { countDate, type DateTally, emptyDateTallies } from './date-tally.ts';
+import { isRoundedNumber } from './member-key.ts';
 import { cellName, type MemberRow, type RosterSheet, type SheetHead } from './member-rows.ts';
 import { DistinctCounter } from './rows/distinct.ts';
 
 const ID_FIELDS = ['member', 'provider', 'practice', 'coverage'] as const;
-const ROUNDED_NUMBER = /^\d([.,]\d+)?E\+\d+$/i;
 
 /** What is counted of the members' rows while they are copied. */
 export interface Tallies {
@@ -41,6 +41,7 @@ export class Survey {
     let text = normalisedId(row.member ?? '');
     this.#members.add(text);
     for (const field of this.#otherFields) text += `\n${row[field] ?? ''}`;
+    if (row.furtherStatus) text += `\n${row.furtherStatus}`;
     this.#distinctRows.add(text);
   }
 
@@ -54,7 +55,7 @@ export class Survey {
 
 function refuseRoundedIds({ file, head }: Sheet, row: MemberRow): void {
   for (const field of ID_FIELDS) {
-    if (!ROUNDED_NUMBER.test(row[field] ?? '')) continue;
+    if (!isRoundedNumber(row[field] ?? '')) continue;
     throw new JobFailure(
       `In ${file}, ${cellName(head, field, row.row)} is ${quote(row[field])}: Excel took the id for a number, and its digits are lost. Get the file again, and keep that column as text.`,
     );

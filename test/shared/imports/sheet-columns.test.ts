@@ -59,6 +59,43 @@ describe('a status', () => {
     expect(result).toMatchObject({ listed: ['A1 to 2026-03-31', 'D4 to 2025-06-30'], issues: [] });
   });
 
+  test.each(['12/31/2099', '12/31/2078', '12/31/9999'])('that has ended is not put off until %s', async (mark) => {
+    const result = await importOnce(`Member ID,Status,Term Date,DOD\nA1,Active,,${mark}\nB2,Deceased,${mark},\n`);
+
+    expect(result.listed).toEqual(['A1']);
+  });
+
+  test('counts together with a flag of death', async () => {
+    using sim = simulation();
+    const file = 'Member ID,Deceased,Status\nA1,N,Active\nB2,Y,Active\nC3,N,Termed\nD4,,Active\n';
+
+    const first = await sim.import(file, ROSTER);
+    const again = await sim.import(file, ROSTER);
+    const unknown = await sim.import(`${file}E5,Maybe,Active\n`, ROSTER);
+
+    expect(first.spreadsheet).toMatchObject({ columns: { status: 'Status+Deceased' }, unused: [] });
+    expect(again).toMatchObject({ status: 'completed', groups: [] });
+    expect(unknown.error).toContain('"Maybe" under "Deceased"');
+    expect(await listed(sim)).toEqual(['A1', 'D4']);
+  });
+
+  test('beside another is asked about only if they disagree, and can be joined to it', async () => {
+    const agreeing = 'Member ID,Plan Status,Coverage Status\nA1,Active,A\nB2,Termed,T\n';
+    const file = `${agreeing}C3,Active,T\n`;
+
+    expect(await importOnce(agreeing)).toMatchObject({ listed: ['A1'], issues: [] });
+    expect((await importOnce(file)).error).toContain('--column "status=Plan Status+Coverage Status"');
+    expect((await importOnce(file, { column: ['status=Plan Status+Coverage Status'] })).listed).toEqual(['A1']);
+  });
+
+  test('may be New, but a file in which nobody goes on may hold only changes', async () => {
+    const file = 'Member ID,Attribution Status\nA1,New\nB2,Dropped\n';
+
+    expect((await importOnce(`${file}C3,Continuing\n`)).listed).toEqual(['A1', 'C3']);
+    expect((await importOnce(file)).error).toMatch(/--contents full$/);
+    expect((await importOnce(file, { contents: 'full' })).listed).toEqual(['A1']);
+  });
+
   test('that is empty throughout says nothing', async () => {
     expect((await importOnce('Member ID,Status\nA1,\n')).listed).toEqual(['A1']);
   });
@@ -151,6 +188,12 @@ describe('a column that is not read', () => {
     ['Closed On', '2026-03-31', 'end'],
     ['Effective Month', '202603', 'month'],
     ['Jan-26', '1', 'month'],
+    ['Panel Term Date', '05/31/2026', 'end'],
+    ['Dual Plan Term Date', '05/31/2026', 'end'],
+    ['Risk Contract Term Date', '053126', 'end'],
+    ['Hospice/Death Date', '05/15/2026', 'deathDate'],
+    ['Panel Status', 'Terminated', 'status'],
+    ['HMO Active', 'N', 'status'],
     ['Verified Death', '2025-03-31', 'deathDate'],
   ])('%s with %s fails the job, unless it is empty or declined', async (header, value, field) => {
     using sim = simulation();
@@ -171,6 +214,79 @@ describe('a column that is not read', () => {
       'Member ID,Status,Term Reason,State,Long Term Care,Last Visit Date,Member Months,Relationship,Suffix';
 
     expect(await importOnce(`${header}\nA1,A,Moved,MA,Y,2025-03-14,12,Self,Jr\n`)).toMatchObject({ issues: [] });
+  });
+
+  test('raises no question among the columns that ordinary rosters have', async () => {
+    const columns = [
+      'Months Enrolled,12,1',
+      'ED Visits 12 Month,1,0',
+      'Last 12 Month Cost,45123.50,100',
+      'SNP Eligible,N,Y',
+      'MyChart Status,Active,Inactive',
+      'Redetermination Date,03/15/2026,04/15/2026',
+      'Medicaid Eligible,Y,N',
+      'Chronic Care Eligible,N,Y',
+      'Attribution Period,2026,2026',
+      'Eligible Months,0,12',
+      'Days Enrolled,365,30',
+      'Continuously Enrolled,Y,N',
+      'IP Admits 6 Month,0,2',
+      'Prior Month PMPM,$412.10,$0.00',
+      'Active Medications,7,0',
+      'Active Conditions,3,1',
+      'Recertification Date,06/30/2026,07/31/2026',
+      'Renewal Month,202606,202607',
+      'Medicare Status Code,10,20',
+      'Medicare Entitlement Start Date,01/01/2016,02/01/2017',
+      'Aid Category,TANF,SSI',
+      'County Code,01,60',
+      'Other Insurance End Date,12/31/2025,',
+      'TPL Status,Active,Inactive',
+      'Health Home Enrolled,N,Y',
+      'Waiver Status,Enrolled,Not Enrolled',
+      'HRA Status,Complete,Expired',
+      'Engagement Status,Engaged,Unable to reach',
+      'Case Management Status,Open,Closed',
+      'Discharge Status,01,20',
+      'Transportation Eligible,Y,N',
+      'Foster Care Status,Y,N',
+      'Tribal Status,N,Y',
+      'Panel Status,Open,Full',
+      'Record Status,Active,Active',
+      'Exclusion Flag,N,N',
+      'Closed On,12/31/9999,12/31/2099',
+      'Grace Period,N,Y',
+      'Attribution Reason,Plurality of visits,Member choice',
+      'Social Determinants,Food,None',
+    ].map((column) => column.split(','));
+    const rows = ['Member ID', 'A1', 'B2'].map((first, row) => [first, ...columns.map((cells) => cells[row])]);
+
+    const { error, ...result } = await importOnce(`${rows.join('\n')}\n`);
+
+    expect(error).toBeUndefined();
+    expect(result).toMatchObject({ listed: ['A1', 'B2'], issues: [] });
+  });
+
+  test.each([
+    ['Term Reason', 'Deceased'],
+    ['Term Reason', 'Moved out of area'],
+    ['Change Reason', 'TERM'],
+  ])('%s with %s is asked about only in a row that has no end', async (header, reason) => {
+    const file = (end) => `Member ID,Term Date,${header}\nA1,,\nB2,${end},${reason}\n`;
+
+    expect((await importOnce(file(''))).error).toContain(`"${header}" has "${reason}"`);
+    expect((await importOnce(file('12/31/2099'))).error).toContain(`"${header}" has "${reason}"`);
+    expect((await importOnce(file('03/31/2026'))).listed).toEqual(['A1', 'B2 to 2026-03-31']);
+  });
+
+  test.each([
+    ['coverage', 'Plan ID', 'Plan Name', 'H1'],
+    ['provider', 'PCP NPI', 'Provider ID', '9990000011'],
+    ['start', 'Effective Date', 'PCP Effective Date', '2025-01-01'],
+  ])('the %s is %s, and not %s', async (field, taken, other, value) => {
+    const { spreadsheet } = await importOnce(`Member ID,${other},${taken}\nA1,${value},${value}\n`);
+
+    expect(spreadsheet).toMatchObject({ columns: { [field]: taken }, unused: [other] });
   });
 
   test('is read or asked about if it is new since the answer', async () => {
@@ -217,6 +333,12 @@ describe('the key', () => {
     'Subscriber ID,Suffix\nA1,Jr.\nB2,\n',
   ])("is the person's own id: %j", async (file) => {
     expect(await importOnce(file)).toMatchObject({ listed: ['A1', 'B2'], issues: [] });
+  });
+
+  test("is not a programme's number in place of a subscriber's, unless the user says so", async () => {
+    const { error } = await importOnce('Subscriber ID,Medicaid ID\nS1,\nS2,7712\n');
+
+    expect(error).toMatch(/--column "member=Subscriber ID" or --column "member=Medicaid ID"$/);
   });
 
   test('is not a row number, unless the user says so', async () => {
@@ -297,6 +419,12 @@ describe('a kept column', () => {
     expect(text).toMatch(/,Phone,Name \(kept\),2026 \(kept\)\r\n.*,'=1\+1,Ann Oak,x\r\n$/);
   });
 
+  test('warns of a formula with no saved value', async () => {
+    const { issues } = await importOnce(month('#UNCALCULATED!'), KEEP);
+
+    expect(issues).toMatchObject([{ rule: 'sheet-cell', message: expect.stringContaining('no saved value') }]);
+  });
+
   test('warns when it is gone, and can be stopped', async () => {
     using sim = simulation();
     await sim.import(month('555-0101'), KEEP);
@@ -314,8 +442,8 @@ describe('a kept column', () => {
   });
 });
 
-describe('a roster that the first release began', () => {
-  /** Imports what that release read of a file, and leaves the choices as it stored them. */
+describe('a roster from format 2', () => {
+  /** Imports what that format read of a file, and leaves the choices as it stored them. */
   async function begun(file, columns) {
     const sim = simulation();
     const report = await sim.import(file, { ...ROSTER, column: [`member=${columns.member}`] });
@@ -349,6 +477,21 @@ describe('a roster that the first release began', () => {
     for (const report of [await sim.import(file, ROSTER), await sim.import(file, ROSTER)]) {
       expect(report).toMatchObject({ groups: [], issues: [{ rule: 'sheet-column' }] });
     }
+  });
+
+  test.each([
+    ['Coverage Month', '202603', '202603'],
+    ['As Of Date', '2026-03-14', '2026-02-17'],
+    ['As Of Date', '03/04/2026', ''],
+    ['Month,As Of Date', '202603,2026-03-14', '202603,2026-03-14'],
+  ])('does without %s of %s and %s, with a warning', async (header, first, second) => {
+    using sim = await begun('MBI\nA1\nB2\n', { member: 'MBI' });
+    const file = `MBI,${header}\nA1,${first}\nB2,${second}\n`;
+
+    for (const report of [await sim.import(file, ROSTER), await sim.import(file, ROSTER)]) {
+      expect(report).toMatchObject({ status: 'completed', groups: [], issues: [{ rule: 'sheet-column' }] });
+    }
+    expect((await sim.import(file, { ...ROSTER, column: ['month='] })).issues).toEqual([]);
   });
 
   test.each([

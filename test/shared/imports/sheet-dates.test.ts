@@ -103,7 +103,7 @@ test('a death in a year of two digits is in this century', async () => {
   expect(await read('MBI,Date of Death\n1,3/14/25\n')).toMatchObject({ spans: ['|2025-03-14'] });
 });
 
-test('a roster that the first release began keeps its dates, and is warned of its ends', async () => {
+test('a roster from format 2 keeps its dates, and is warned of its ends', async () => {
   using sim = simulation();
   await sim.platform.table.put({ ...choicesKey('aco'), data: { columns: { member: 'MBI' }, order: 0 } });
 
