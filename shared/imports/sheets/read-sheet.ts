@@ -4,10 +4,11 @@ import type { Notice } from '../unpack/notices.ts';
 import type { Choices } from './choices.ts';
 import { findColumns } from './columns.ts';
 import { refuseUncalculated, refuseUncalculatedId } from './formulas.ts';
-import { cellName, type MemberRow, MemberRowReader, type SheetHead } from './member-rows.ts';
+import { type MemberRow, MemberRowReader, type SheetHead } from './member-rows.ts';
 import { OtherCells } from './other-cells.ts';
 import { refuseMembersAbove, refuseTableBeside } from './rows/around.ts';
 import { findHeader, requireHeader } from './rows/header.ts';
+import { missingIdFailure } from './rows/no-id.ts';
 import { checkOtherSheets, type OtherSheets } from './rows/other-sheets.ts';
 import { type RowChoices, rangeWith } from './rows/row-choices.ts';
 import { isValue, MemberShape } from './rows/shape.ts';
@@ -56,7 +57,16 @@ export async function* readSheet(
   refuseTableBeside(file, header, head.columnIndexes, sampledMembers);
   const otherSheets = await checkOtherSheets(file, workbook, picked.sheet, shape, choices, flagged);
 
-  const sorter = new RowSorter(file, header, shape, rowChoices, (row) => cellName(head, 'member', row));
+  const sorter = new RowSorter(
+    {
+      file,
+      header,
+      shape,
+      hasChanges: choices.contents === 'changes',
+      missingIdFailure: (row, skipFlags) => missingIdFailure(file, head, shape, sample, row, skipFlags),
+    },
+    rowChoices,
+  );
   const otherCells = new OtherCells(file, head, choices, flagged);
   const reader = new MemberRowReader(file, head, workbook.isText === true, otherCells, choices);
   const survey = new Survey(file, head);

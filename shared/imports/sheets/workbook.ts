@@ -1,6 +1,7 @@
 import { quote } from '../../json/value.ts';
 import type { Choices } from './choices.ts';
 import { type Columns, countKnownHeaders } from './columns.ts';
+import { namesOtherList } from './rows/headings.ts';
 
 /** The header is among this many first rows. */
 export const TOP_ROWS = 50;
@@ -80,7 +81,20 @@ export async function pickSheet({ sheets }: Workbook, choices: Choices, flagged?
   const [found, ...others] = await sheetsLikeRosters(sheets, choices.columns);
   if (!found) return { problem: `has no sheet that looks like a roster. It has ${names}` };
   if (others.length > 0) return { problem: `has more than one sheet that looks like a roster. It has ${names}` };
+  if (namesOtherList(found.name) && (await haveData(sheets.filter((sheet) => sheet !== found)))) {
+    return {
+      problem: `has a roster's headers only in ${quote(found.name)}, which by its name may be another list. It has ${names}`,
+    };
+  }
   return { sheet: found };
+}
+
+async function haveData(sheets: Sheet[]): Promise<boolean> {
+  for (const sheet of sheets) {
+    const rows = await readTopRows(sheet);
+    if (rows.some(({ cells }) => cells.some(Boolean))) return true;
+  }
+  return false;
 }
 
 export function isSameName(one: string, other: string): boolean {

@@ -7,6 +7,7 @@ const ROSTER = { roster: 'aco' };
 const HEADER = 'Member ID,Last Name,DOB\n';
 const TWO = `${HEADER}A101,Ash,1951-03-14\nA102,Birch,1948-11-22\n`;
 const THIRD = 'A103,Cedar,1960-07-23\n';
+const FOURTH = 'A104,Dock,1961-07-23\n';
 const rowsOf = (text: string): string[][] => text.split('\n').map((line) => line.split(','));
 
 async function read(content: string | Buffer, options = {}) {
@@ -65,6 +66,12 @@ test.each([
   ['a sum of NPIs', 'Member ID,NPI\nA101,9990000011\nA102,9990000011\nTotal,19980000022\n', 'A101 A102'],
   ['a total for each group', `${TWO}Total,2\n${THIRD}Total,1\nGrand Total,3\n`, 'A101 A102 A103'],
   ['pages', `May\n${TWO}Page 1 of 2\n\nMay\n${HEADER}${THIRD}Page 2 of 2\n`, 'A101 A102 A103'],
+  ['a footer on each page', `${TWO}CONFIDENTIAL\nPrinted 02/01/2026\n${THIRD}`, 'A101 A102 A103'],
+  ['named subtotals', `${TWO}Total for New York: 2\n${THIRD}Total for Long Term Care: 1\n`, 'A101 A102 A103'],
+  ['a total of something else', `${TWO}Total providers: 1\nTotal member months: 24\n`, 'A101 A102'],
+  ['a right total with a name', `${TWO}Total members for 2026: 2\n`, 'A101 A102'],
+  ['a title that says who is left out', `Excludes terminated members\n${TWO}`, 'A101 A102'],
+  ['a total of the active', 'MBI,Status\nA101,Active\nA102,Termed\nTotal active members: 1\n', 'A101 A102'],
   ['record types', 'Type,Member ID\nH,20260201\nD,000101\nD,000102\nT,000002\n', '000101 000102'],
   ['an address of two lines', 'Member ID,Address\nA101,"1 Elm St\nYork, PA"\n', 'A101'],
   ['no header', 'H,PLAN7\nD,A101\nD,A102\nT,2\n', 'A101 A102', { headerRow: 0, column: ['member=#2'] }],
@@ -87,6 +94,30 @@ test.each([
     `${TWO}Member ID,DOB,Last Name\nA103,1960-07-23,Cedar\n`,
     /row 4.*second table/,
   ],
+  ...[
+    'Terminated members (report date 11/01/2026)',
+    'Note: the following members have terminated',
+    'Total terminated members: 1',
+    'CONFIDENTIAL: deceased',
+  ].map((text) => [`the heading "${text}"`, `${TWO}\n${text}\n${THIRD}`, /row 5.*--skip-row 5-$/]),
+  ['a note among the members', `${TWO}Note: these have moved away\n${THIRD}`, /row 4.*--skip-row 4$/],
+  ['a title that speaks of leaving', `Disenrolled in May\n${TWO}`, /row 1.*may not be the roster.*--skip-row 1$/],
+  ['the header again after a gap', `${TWO}\n${HEADER}${THIRD}`, /row 5.*second table.*--skip-row 5$/],
+  ...[
+    'Total Active Members: 9',
+    'Total Active Members,9',
+    'Total Membership: 9',
+    'Roster Total,9',
+    'Total members for ACO 2: 9',
+    'Total for ACO: 9',
+    'Report generated 11/01/2026 - 9 members',
+  ].map((text) => [`the only total "${text}"`, `${TWO}${text}\n`, /Rows may be lost/]),
+  ['ids that few have', 'MBI,Last,DOB\n,Ash,1951-03-14\nA2,Elm,1951-03-14\n,Fir,1951-03-14\n', /member=HEADER$/],
+  [
+    'usual headers only over the terminated',
+    xlsx({ Roster: rowsOf('Key,Born1\nA101,1951-03-14'), Terminations: rowsOf(HEADER + THIRD) }),
+    /only in "Terminations".*--sheet/,
+  ],
   ['a wrong count with a date', `${TWO}Total members as of Feb 2026: 5\n`, /Rows may be lost/],
   ['a table beside', 'Member ID,,Termed ID,Term Date\nA101,,A103,2026-01-31\n', /second table beside.*column C/],
   ['a member above the header', `${THIRD}${TWO}`, /row 1.*above the header.*--header-row 2$/],
@@ -107,6 +138,62 @@ test.each([
   const { error, ids } = await read(content, options);
 
   expect({ error, ids }).toEqual({ error: expect.stringMatching(cause), ids: '' });
+});
+
+test.each([
+  ['the terminated first', `Terminated\n${HEADER}${THIRD}\nActive Members\n${TWO}`, 'A101 A102'],
+  ['the terminated first, under one header', `Termed\n${HEADER}${THIRD}\nActive Members\n${FOURTH}`, 'A104'],
+  ['the terminated in the middle', `${TWO}\nTerminated\n${THIRD}\nNew Members\n${FOURTH}`, 'A101 A102 A104'],
+  ['a total above each heading', `${TWO}Total active: 2\n\nTotal termed: 1\n${THIRD}`, 'A101 A102'],
+  ['new members last', `${TWO}\nNew Members\n${HEADER}${THIRD}`, 'A101 A102 A103'],
+  ['pages with no marks', `${TWO}\n${HEADER}${THIRD}\n${HEADER}${FOURTH}`, 'A101 A102 A103 A104'],
+  ['a second id that few have', 'Subscriber ID,Medicaid ID,Last\nS101,,Ash\nS102,7712,Birch\n', 'S101 S102'],
+])('with %s, the flags that end each refusal lead to the members', async (_, content, ids) => {
+  const options = { skipRow: [], column: [], headerRow: undefined };
+  let report = await read(content);
+  expect(report.error).toBeDefined();
+
+  for (let tries = 0; report.error && tries < 2; tries++) {
+    const flags = report.error.split('give ').at(-1);
+    for (const [, flag, value] of flags.matchAll(/--([\w-]+) ("[^"]+"|\S+)/g)) {
+      if (flag === 'skip-row') options.skipRow.push(value);
+      if (flag === 'column') options.column.push(value.replaceAll('"', ''));
+      if (flag === 'header-row') options.headerRow = Number(value);
+    }
+    report = await read(content, options);
+  }
+
+  expect({ error: report.error, ids: report.ids }).toEqual({ ids });
+});
+
+test('a section that is remembered as skipped ends at a new heading, which is asked about once', async () => {
+  using sim = simulation();
+  const first = `${TWO}\nTerminated Members\n${THIRD}`;
+  const grown = `${first}\nNew Members\n${FOURTH}`;
+
+  await sim.import(first, { ...ROSTER, skipRow: ['5-'] });
+  const withTotals = await sim.import(`${first}Total terminated: 1\nGrand Total,3\n`, ROSTER);
+  const asked = await sim.import(grown, ROSTER);
+  const answered = await sim.import(grown, { ...ROSTER, skipRow: ['8'] });
+  const next = await sim.import(grown, ROSTER);
+
+  expect(asked.error).toMatch(/row 8 \("New Members"\).*--skip-row 8$/);
+  expect([withTotals, answered, next].map(({ spreadsheet }) => spreadsheet.rows)).toEqual([2, 3, 3]);
+});
+
+test('a heading that was skipped with its rows does not pass for a note in the next file', async () => {
+  using sim = simulation();
+  const file = `${TWO}Terminated\n${THIRD}`;
+
+  await sim.import(file, { ...ROSTER, skipRow: ['4-5'] });
+
+  expect((await sim.import(file, ROSTER)).error).toContain('row 4 ("Terminated")');
+});
+
+test('a sheet with a table that is not read gives a warning, whatever its headers', async () => {
+  const { issues } = await read(xlsx({ May: rowsOf(TWO), Other: rowsOf('Key,Born1\n77-1,1951-03-14') }));
+
+  expect(issues).toMatchObject([{ rule: 'sheet-unread' }]);
 });
 
 test('an accent is the same however it is written', async () => {
@@ -137,6 +224,7 @@ test.each([
     `${TWO}${THIRD}Termed\n${HEADER}A104,Dock,\n`,
     3,
   ],
+  ['a title', `Pending\n${TWO}`, { skipRow: ['1'] }, `Pending\n${TWO}${THIRD}`, 3],
   ['--member-row', 'MBI\nA101\nA102\nSMITH\n', { memberRow: ['4'] }, 'MBI\nA101\nSMITH\n', 2],
   ['--header-row', 'A101\nA102\n', { headerRow: 0, column: ['member=#1'] }, 'A101\nA102\nA103\n', 3],
   ['a way of counting', `${TWO}Record count: 3\n`, { allow: ['sheet-count'] }, `${TWO}${THIRD}Record count: 4\n`, 3],

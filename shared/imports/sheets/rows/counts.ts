@@ -3,8 +3,9 @@ import { isAllowed } from '../../../fhir/rules.ts';
 import { JobFailure } from '../../../jobs/job.ts';
 import type { Notice } from '../../unpack/notices.ts';
 import type { SheetRow } from '../workbook.ts';
-import { countsPeople, namesACount } from './labels.ts';
-import type { MemberShape } from './shape.ts';
+import { speaksOfActive, speaksOfChanges } from './headings.ts';
+import { countInText, countsPeople, mayCountRoster, namesACount } from './labels.ts';
+import { isValue, type MemberShape } from './shape.ts';
 
 /** Not a part of a date, a time, an amount or a code. */
 const WHOLE_NUMBER = /(?<![\w$/.,-]|\d:)(\d{1,3}(,\d{3})+|\d+)(\.0+)?(?![\w%/:-]|[.,]\d)/g;
@@ -21,6 +22,8 @@ export interface StatedCount {
   /** Any of them may be the count. */
   numbers: number[];
   of: 'people' | 'rows' | 'records';
+  /** It counts the active members, and the file may list others too. */
+  mayBeFewer?: boolean;
 }
 
 /** What a sheet was found to have. */
@@ -59,6 +62,28 @@ export function statedCountOf(
   return { row: row.number, numbers, of: isTrailer ? 'records' : 'rows' };
 }
 
+/** For a subtotal or a footer, such as "Total active members: 9", in a file that has no other total. */
+export function looseCountOf(
+  row: SheetRow,
+  isSubtotal: boolean,
+  shape: MemberShape,
+): Omit<StatedCount, 'text'> | undefined {
+  const text = row.cells.filter(isValue).join(' ');
+  if (speaksOfChanges(text) || !mayCountRoster(text)) return undefined;
+  const cells = isSubtotal ? row.cells.map(withoutLabel) : [countInText(text) ?? ''];
+  const isOfPeople = countsPeople(text);
+  const numbers = statedCountOf({ ...row, cells: isOfPeople ? [...cells, 'members'] : cells }, false, shape)?.numbers;
+  if (!numbers) return undefined;
+  const mayBeFewer = speaksOfActive(text) && shape.hasEnds;
+  return { row: row.number, numbers, of: isOfPeople ? 'people' : 'rows', mayBeFewer };
+}
+
+/** A number in a label, as in "Total for 2026", is no count. */
+function withoutLabel(cell: string): string {
+  if (/[:=]/.test(cell)) return cell.replace(/^.*[:=]/, '');
+  return /\p{L}/u.test(cell) ? (/(?:members|membership) (\d[\d,]*)$/i.exec(cell)?.[1] ?? '') : cell;
+}
+
 /**
  * Fails unless each stated count is that of the rows or of the members. A count that takes in the header and the trailer
  * looks like one of a file that has lost two rows, so it passes in silence only if the last file counted in the same way.
@@ -72,7 +97,8 @@ export function checkCounts(
 ): CheckedCounts {
   const notices: Notice[] = [];
   let countedBeside = countedBefore;
-  for (const { row, text, numbers, of } of stated) {
+  for (const { row, text, numbers, of, mayBeFewer } of stated) {
+    if (mayBeFewer && numbers.some((number) => number <= found.rows)) continue;
     const warn = (problem: string, detail: string): void => {
       notices.push({ file, line: row, offset: 0, finding: warningFinding('sheet-count', undefined, problem, detail) });
     };

@@ -1,11 +1,13 @@
 import type { PassedOverRow } from '../../reports/report.ts';
 import { countKnownHeaders, normalisedHeader } from '../columns.ts';
 import type { SheetRow } from '../workbook.ts';
+import { speaksOfActive, speaksOfChanges } from './headings.ts';
 import {
   hasFooterWords,
   isDetailMark,
   isFileTotal,
   isHeaderMark,
+  isPageFooter,
   isPageMark,
   isShortTrailerMark,
   isSubtotal,
@@ -20,6 +22,9 @@ export type PassReason = PassedOverRow['reason'];
 /** The last three fail the job, unless the user has said what the row is. */
 export type Verdict = 'member' | PassReason | 'unclear' | 'no-id' | 'other-table';
 
+/** What a row is to the sections of a sheet. */
+export type Role = 'data' | 'heading' | 'header' | 'other-header' | 'other';
+
 /** Where a row stands. */
 export interface Place {
   membersBefore: number;
@@ -28,6 +33,8 @@ export interface Place {
   isAfterBlank: boolean;
   /** Whether the header comes again right after it, with members below. */
   isAboveHeader?: boolean;
+  /** Whether the next row is one that the user is asked about, or has answered for. */
+  isAboveQuestion?: boolean;
 }
 
 /** A text of so many words is nobody's name. */
@@ -80,11 +87,33 @@ export class RowJudge {
     return this.#mayHeadTable(row, verdict) ? 'unclear' : verdict;
   }
 
+  /** For a row with members below it. */
+  roleOf(cells: string[]): Role {
+    if (this.isPlainMember(cells, 0)) return 'data';
+    const verdict = this.judge(cells, { membersBefore: 1, isAtEnd: false, isAfterBlank: false });
+    if (verdict === 'member') return 'data';
+    if (verdict === 'header') return 'header';
+    if (verdict === 'other-table') return 'other-header';
+    if (verdict !== 'unclear' && verdict !== 'no-id') return 'other';
+    const values = cells.filter(isValue);
+    const [first = ''] = values;
+    if (kindOf(first) !== 'text' && kindOf(first) !== 'word') return 'data';
+    if (values.length === 1) return 'heading';
+    const isTelling = speaksOfChanges(first) || speaksOfActive(first);
+    return isTelling && values.length === 2 && !this.#shape.hasNameAndMore(cells) ? 'heading' : 'data';
+  }
+
   /** "* Terminated *" reads like a note, and "Total terminated: 1" like a subtotal. */
-  #mayHeadTable({ isAboveHeader, isAfterBlank, values }: Candidate, verdict: Verdict): boolean {
+  #mayHeadTable(row: Candidate, verdict: Verdict): boolean {
+    const { isAboveHeader, isAboveQuestion, isAfterBlank, isAtEnd, values } = row;
+    const text = values.join(' ');
+    const isTotal = verdict === 'total' || verdict === 'subtotal';
+    if (!isAtEnd && (isTotal || verdict === 'footer') && speaksOfChanges(text)) return true;
+    // Those below a total of the active members may be the rest.
+    if (!isAtEnd && isTotal && !isAboveQuestion && speaksOfActive(text)) return true;
     if (!isAboveHeader) return false;
-    if (verdict === 'footer') return withoutPageMark(values.join(' ')) !== '';
-    return isAfterBlank && (verdict === 'total' || verdict === 'subtotal');
+    if (verdict === 'footer') return withoutPageMark(text) !== '';
+    return isAfterBlank && isTotal;
   }
 
   #isHeaderAgain({ cells, values, id, fit }: Candidate): boolean {
@@ -166,8 +195,7 @@ export class RowJudge {
     if (besidePage === '') return 'footer';
     if (this.#titles.has(besidePage)) return 'title';
     // Among the members, "* Terminated *" may head the rows below it.
-    if (!isAtEnd)
-      return hasFooterWords(first.replace(/^\*+/, '')) && (isAlone || isPageMark(text)) ? 'footer' : undefined;
+    if (!isAtEnd) return isPageFooter(first) && (isAlone || isPageMark(text)) ? 'footer' : undefined;
     const mayBePerson = this.#shape.hasNameAndBirthDate(cells) || (!isAlone && first.startsWith('*'));
     if (isLabelled) return mayBePerson ? undefined : 'footer';
     if (!isAlone) return undefined;

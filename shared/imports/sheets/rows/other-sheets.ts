@@ -6,7 +6,8 @@ import type { Notice } from '../../unpack/notices.ts';
 import type { Choices } from '../choices.ts';
 import { candidatesFor, flagText } from '../columns.ts';
 import { isSameName, readTopRows, type Sheet, type Workbook } from '../workbook.ts';
-import { isValue, type MemberShape } from './shape.ts';
+import { namesOtherList } from './headings.ts';
+import { isValue, kindOf, type MemberShape } from './shape.ts';
 
 const MAX_SHEETS_NAMED = 40;
 
@@ -60,7 +61,9 @@ export async function checkOtherSheets(
     const listsOthers = rows.some((cells) =>
       isOtherId(idColumn === undefined ? shape.idOf(cells) : (cells[idColumn] ?? '')),
     );
-    if (listsOthers && (hasHeader || memberRows > 0)) {
+    // A hidden copy of the roster's own members says nothing new.
+    const isCopy = sheet.isHidden && hasHeader && !listsOthers && !namesOtherList(sheet.name);
+    if ((listsOthers && (hasHeader || memberRows > 0)) || (hasTable(rows) && !isCopy)) {
       const detail = `It is ${name}${sheet.isHidden ? ', which is hidden' : ''}. If ${quote(read.name)} is the whole roster, give ${onlyRead}`;
       const finding = warningFinding('sheet-unread', undefined, 'A sheet that may list members is not read', detail);
       notices.push({ file, line: 1, offset: 0, finding });
@@ -71,4 +74,11 @@ export async function checkOtherSheets(
     notices: notices.slice(0, MAX_SHEETS_NAMED),
     sheetNames: read.name ? [read.name, ...unread.map(({ name }) => name)] : namesBefore,
   };
+}
+
+/** Whether a row with an id, a date or a long number stands under a row of as many cells. Notes and keys have only words. */
+function hasTable(rows: string[][]): boolean {
+  const isData = (cell: string): boolean => /\d{3}|\p{L}\d/u.test(cell) && kindOf(cell) !== 'text';
+  const widthOf = (cells: string[] = []): number => cells.filter(isValue).length;
+  return rows.some((cells, at) => cells.some(isData) && widthOf(rows[at - 1]) >= widthOf(cells));
 }

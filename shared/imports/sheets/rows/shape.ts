@@ -117,6 +117,12 @@ export class MemberShape {
     return this.#hasName(cells) && this.#hasDateOrNpi(cells);
   }
 
+  /** Whether a column can say that a row is no longer a member's. */
+  get hasEnds(): boolean {
+    const { status, end, deathDate, action } = this.#indexes;
+    return [status, end, deathDate, action].some((column) => column !== undefined);
+  }
+
   /** Whether a total under this column may be the sum of its numbers, and so no count. */
   mayBeSummed(column: number): boolean {
     if (Object.values(this.#indexes).includes(column)) return false;
