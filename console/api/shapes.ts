@@ -1,7 +1,7 @@
 /** The API's JSON. Only its types come from the server's source. */
 export type { JobView } from '../../shared/api/jobs.ts';
 export type { ChangeLine, MemberLine, RosterLine, TimelineLine, VersionLine } from '../../shared/api/rosters/lines.ts';
-export type { GroupReport, IssueKind, Report } from '../../shared/imports/reports/report.ts';
+export type { GroupReport, IssueKind, Report, SheetReport } from '../../shared/imports/reports/report.ts';
 export type { SheetPreview } from '../../shared/imports/sheets/preview.ts';
 export type { ChosenOptions, SheetField } from '../../shared/jobs/options.ts';
 export type { Progress } from '../../shared/jobs/progress.ts';

@@ -5,6 +5,7 @@ import { type Columns, Grid } from '../parts/grid.tsx';
 import { hrefOf } from '../parts/route.ts';
 import { Badge, type Figure, Figures, Notice } from '../parts/states.tsx';
 import { ChangeSummary } from '../rosters/cells.tsx';
+import { SheetPart } from './sheet-part.tsx';
 
 const MAX_SHOWN = 50;
 const LINES_SHOWN = 8;
@@ -114,25 +115,16 @@ function figuresOf({ counts, notLoaded = 0, spreadsheet }: Report): Figure[] {
 
 export function ReportView({ report, onAllow }: ReportProps): VNode {
   const { groups, summary, skipped, spreadsheet, remedy, omittedIssues } = report;
+  const parts = report.spreadsheets ?? (spreadsheet ? [spreadsheet] : []);
   const rules = allowable(report);
   const otherFlags = remedy?.flags.filter((flag) => !flag.startsWith('--allow ')) ?? [];
   return (
     <>
       <section class="card padded">
         <Figures of={figuresOf(report)} />
-        {spreadsheet?.x12 && (
-          <p class="quiet">
-            From {plural(spreadsheet.rows, 'member')} of{' '}
-            {spreadsheet.x12.contents === 'full' ? 'a full 834' : 'an 834 of changes'}, with ids from{' '}
-            {spreadsheet.columns.member}.
-          </p>
-        )}
-        {spreadsheet && !spreadsheet.x12 && (
-          <p class="quiet">
-            From {plural(spreadsheet.rows, 'row')} of the columns {Object.values(spreadsheet.columns).join(', ')}.
-            {spreadsheet.unused.length > 0 && ` Not used: ${spreadsheet.unused.join(', ')}.`}
-          </p>
-        )}
+        {parts.map((part, at) => (
+          <SheetPart key={at} part={part} isNamed={parts.length > 1} />
+        ))}
       </section>
       {groups.length > 0 && (
         <section class="card">

@@ -279,6 +279,7 @@ describe.each(Object.keys(PLATFORMS))('%s', (name) => {
     await preview.click();
     await ui.press('Confirm the import');
     await ui.see('Rosters that changed');
+    await ui.see('row 1 (title): May');
 
     await ui.go('import?roster=payer');
     await ui.drop({ 'june.csv': csv([header, row, ['2', '9B', 'Other']].map((cells) => cells.slice(0, 3))) });
