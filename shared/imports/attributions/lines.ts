@@ -1,12 +1,13 @@
 import { openProperty } from '../../json/spans.ts';
 import type { JsonObject } from '../../json/value.ts';
 import { originPrefix } from '../../ndjson/origin.ts';
-import { type Attribution, digestOf, practiceKey, providerKey } from './attribution.ts';
+import { type Attribution, practiceKey, providerKey } from './attribution.ts';
 import { withDeath } from './people/deaths.ts';
 import type { IdentifiedPart } from './people/identify.ts';
 import type { KnownPeople } from './people/known-people.ts';
 import { respelled } from './people/spelling.ts';
 import type { FoundAttribution, RosterResources } from './resources.ts';
+import { Seen } from './seen.ts';
 
 export interface FoundPart extends IdentifiedPart {
   make: RosterResources;
@@ -107,17 +108,4 @@ function entryKey(attribution: FoundAttribution): (string | undefined)[] {
 
 function originOf(line: number, offset = 0): string {
   return originPrefix({ line: line - 1, offset });
-}
-
-/** A set of combinations of ids. */
-class Seen {
-  readonly #digests = new Set<string>();
-
-  /** False if the set had it already. */
-  addIfNew(...ids: (string | undefined)[]): boolean {
-    const digest = digestOf(...ids);
-    if (this.#digests.has(digest)) return false;
-    this.#digests.add(digest);
-    return true;
-  }
 }

@@ -69,7 +69,7 @@ function digestOfCore(core: string): CoreDigest {
   return { high: numberAt(digest, 0), middle: numberAt(digest, 4), low: numberAt(digest, 8) };
 }
 
-function numberAt(digest: string, start: number): number {
+export function numberAt(digest: string, start: number): number {
   let number = 0;
   for (let at = start; at < start + 4; at++) number = number * 256 + digest.charCodeAt(at);
   return number;
