@@ -44,6 +44,10 @@ export interface Attribution {
   action?: Action;
   /** In a file of changes: it says that there is no end, where an absent `end` would keep the one that is stored. */
   hasNoEnd?: true;
+  /** In a change: the day from which its provider holds, where the file gives that apart from `start`. */
+  changedOn?: string;
+  /** In a change: a later `start` is that of new terms, such as another plan, and the days before it stay covered. */
+  continuesCover?: true;
 }
 
 export interface PersonName {

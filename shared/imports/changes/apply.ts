@@ -1,41 +1,29 @@
 import type { JsonObject } from '../../json/value.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
-import { lastDayOf, NO_LAST_DAY } from '../../rosters/members/member-index.ts';
 import { isListed } from '../../rosters/reading/member.ts';
 import type { Attribution } from '../attributions/attribution.ts';
+import { isAncillary } from './ancillary.ts';
+import { cancel, end } from './endings.ts';
+import type { Applied, EntryChange, Remark } from './entry-change.ts';
 import {
-  cancelledEntry,
   coverageOf,
   covers,
+  cutOff,
   dayBefore,
-  endsAfter,
   endsBefore,
+  endsOn,
   firstDay,
+  follows,
   hasOtherProvider,
   lastSpans,
+  presentSpans,
   startsAfter,
+  startsBefore,
   startsOn,
   withPeriod,
   withReferences,
+  withReferencesFrom,
 } from './spans.ts';
-
-/** What one row of a file of changes does to one person's entries. See `Action`. */
-export interface EntryChange extends Pick<Attribution, 'action' | 'start' | 'end' | 'hasNoEnd' | 'deathDate'> {
-  /** The entry that a full file would make of the row. */
-  given: JsonObject;
-  /** The file's day, if it has one. */
-  day: Day | undefined;
-}
-
-/** Something that the file's sender should hear of. */
-export type Remark =
-  'added-unknown' | 'ended-unknown' | 'added-coverage' | 'no-such-span' | 'no-end' | 'later-start' | 'no-coverage';
-
-export interface Applied {
-  /** Those that stay as they were are the same objects. */
-  entries: JsonObject[];
-  remark?: Remark;
-}
 
 export function isEnding({ action }: Pick<Attribution, 'action'>): boolean {
   return action === 'end' || action === 'cancel';
@@ -43,15 +31,15 @@ export function isEnding({ action }: Pick<Attribution, 'action'>): boolean {
 
 /** Takes all of one person's entries, listed or not, and gives them as the change leaves them. */
 export function applyChange(entries: JsonObject[], change: EntryChange): Applied {
-  const { action, given, deathDate } = change;
-  const spans = spansTouched(entries.filter(isListed), given);
+  const { given, deathDate } = change;
+  const spans = spansTouched(entries.filter(isListed), change);
   const applied = applyToSpans(spans, change);
-  const isJoining = action === 'add' || action === 'reinstate' || (spans.length === 0 && !isEnding(change));
-  // What was cancelled no longer says since when someone is out, once they are back.
-  const others = entries.filter((entry) => (isListed(entry) ? !spans.includes(entry) : !isJoining));
+  const others = entries.filter((entry) =>
+    isListed(entry) ? !spans.includes(entry) : staysCancelled(entry, spans, change),
+  );
   const all = [...others, ...applied.entries];
 
-  const endsWithoutCoverage = isEnding(change) && coverageOf(given) !== '' && spans.some((span) => !coverageOf(span));
+  const endsWithoutCoverage = isEnding(change) && coverageOf(given) !== '' && !spans.some(coverageOf);
   const isNewCoverage = applied.remark === 'added-unknown' && others.some(isListed);
   let { remark } = applied;
   if (endsWithoutCoverage) remark ??= 'no-coverage';
@@ -59,13 +47,21 @@ export function applyChange(entries: JsonObject[], change: EntryChange): Applied
   return { entries: deathDate ? all.map((entry) => cutOff(entry, deathDate)) : all, remark };
 }
 
-/** A roster whose full file names no coverages may get changes that do. */
-function spansTouched(spans: JsonObject[], given: JsonObject): JsonObject[] {
-  const coverage = coverageOf(given);
-  if (coverage === '') return spans;
-  const own = spans.filter((span) => coverageOf(span) === coverage);
-  if (own.length > 0 || spans.some(coverageOf)) return own;
-  return spans;
+/** A cancelled entry tells `--restated` that its member is out on every later day that no listed entry covers. */
+function staysCancelled(entry: JsonObject, spans: JsonObject[], change: EntryChange): boolean {
+  const { action, start, end, deathDate } = change;
+  const isJoining = action === 'add' || action === 'reinstate' || (spans.length === 0 && !isEnding(change));
+  if (isJoining) return leavesGap(entry, start);
+  // The days of a span that is taken off with no date would be among those.
+  const isTakingOff = action === 'end' && end === undefined && deathDate === undefined && spans.length > 0;
+  return !isTakingOff;
+}
+
+/** A roster whose full file names no coverages may get changes that do. An entry with none is the medical cover. */
+function spansTouched(spans: JsonObject[], { given, coverage }: EntryChange): JsonObject[] {
+  if (!coverage) return spans;
+  const touched = isAncillary(coverage) ? [coverageOf(given)] : [coverageOf(given), ''];
+  return spans.filter((span) => touched.includes(coverageOf(span)));
 }
 
 function applyToSpans(spans: JsonObject[], change: EntryChange): Applied {
@@ -97,14 +93,18 @@ function add(spans: JsonObject[], change: EntryChange): JsonObject[] {
 
   const last = lastSpans(reopened);
   const earliest = Math.min(...reopened.map(firstDay));
-  return spans.map((span) => {
-    if (!reopened.includes(span)) return span;
-    let next = span;
-    if (start && firstDay(span) === earliest && (earliest === 0 || startsAfter(span, start))) {
-      next = withPeriod(next, { start });
-    }
-    return last.includes(span) ? withPeriod(withReferences(next, given), { end }) : next;
+  return spans.flatMap((span) => {
+    if (!reopened.includes(span)) return [span];
+    const takesStart = start !== undefined && firstDay(span) === earliest && !wouldLoseDays(span, change);
+    const next = takesStart ? withPeriod(span, { start }) : span;
+    return last.includes(span) ? withReferencesFrom(withPeriod(next, { end }), given, start) : [next];
   });
+}
+
+/** If the span began on the change's start. One with no start speaks only for the days from the file's on. */
+function wouldLoseDays(span: JsonObject, { start, day }: EntryChange): boolean {
+  if (start === undefined || !startsBefore(span, start)) return false;
+  return firstDay(span) > 0 || day === undefined || start > day;
 }
 
 /** Those that the added days overlap, or follow with no gap. */
@@ -132,35 +132,64 @@ function newSpans(spans: JsonObject[], { given, start, end }: EntryChange): Json
 }
 
 function alter(spans: JsonObject[], change: EntryChange): Applied {
-  const { given, start, end, hasNoEnd } = change;
-  const altered = spansToAlter(spans, change);
-  if (altered.length === 0) return { entries: [...spans, ...newSpans(spans, change)] };
+  const { given, start, end, continuesCover } = change;
+  const named = spansToAlter(spans, change);
+  if (named.length === 0) return { entries: [...spans, ...newSpans(spans, change)] };
+
+  // The sender may have as one span what a change of provider has made two.
+  const isWhole = start !== undefined && end !== undefined && named.every((span) => endsOn(span, end));
+  const run = isWhole ? named : withFollowing(spans, named);
+  const from = firstChangedDay(named, change);
+  let reassigned = named;
+  if (from !== undefined) reassigned = run;
+  else if (continuesCover) reassigned = presentSpans(run, change.day);
 
   let remark: Remark | undefined;
-  const entries = spans.map((span) => {
-    if (!altered.includes(span)) return span;
-    let next = withReferences(span, given);
-    if (start && !startsOn(span, start)) {
-      const isLater = firstDay(span) > 0 && !startsAfter(span, start);
-      if (isLater && hasOtherProvider(span, given)) remark = 'later-start';
-      next = withPeriod(next, { start });
+  const entries = spans.flatMap((span) => {
+    if (!run.includes(span)) return [span];
+    let next = span;
+    if (start !== undefined && named.includes(span) && !startsOn(span, start)) {
+      const isLater = wouldLoseDays(span, change);
+      const keepsStart = isLater && (continuesCover || hasOtherProvider(span, given));
+      if (isLater && !keepsStart) remark = 'later-start';
+      if (!keepsStart) next = withPeriod(next, { start });
     }
-    const isFollowed = altered.some(
-      (other) => coverageOf(other) === coverageOf(span) && firstDay(other) > firstDay(span),
-    );
-    if (end && !isFollowed) next = withPeriod(next, { end });
-    if (hasNoEnd && !isFollowed) next = withPeriod(next, { end: undefined });
-    return end ? cutOff(next, end) : next;
+    next = withEnd(next, run, change);
+    if (!isListed(next) && !named.includes(span)) remark = 'next-span-cancelled';
+    return reassigned.includes(span) && isListed(next) ? withReferencesFrom(next, given, from) : [next];
   });
   return { entries, remark };
 }
 
-/** None if the change starts after every span. */
-function spansToAlter(spans: JsonObject[], { start, end, day }: EntryChange): JsonObject[] {
-  if (start === undefined) {
-    const present = spans.filter((span) => day !== undefined && !endsBefore(span, day));
-    return present.length > 0 ? present : lastSpans(spans);
+/** With the spans that go on from them with no gap. */
+function withFollowing(spans: JsonObject[], named: JsonObject[]): JsonObject[] {
+  const run = [...named];
+  for (const span of spans.toSorted((a, b) => firstDay(a) - firstDay(b))) {
+    if (!run.includes(span) && run.some((earlier) => follows(span, earlier))) run.push(span);
   }
+  return run;
+}
+
+/** The day from which the change's provider holds. Undefined if it holds for whole spans. */
+function firstChangedDay(named: JsonObject[], change: EntryChange): Day | undefined {
+  const { start, changedOn } = change;
+  if (start === undefined) return changedOn;
+  if (changedOn !== undefined) return [start, changedOn].sort().at(-1);
+  return named.some((span) => wouldLoseDays(span, change)) ? start : undefined;
+}
+
+/** The last span of each coverage takes the change's end, and none lasts beyond it. */
+function withEnd(span: JsonObject, run: JsonObject[], { end, hasNoEnd }: EntryChange): JsonObject {
+  const isFollowed = run.some(
+    (other) => follows(other, span) || (coverageOf(other) === coverageOf(span) && firstDay(other) > firstDay(span)),
+  );
+  if (end === undefined) return hasNoEnd && !isFollowed ? withPeriod(span, { end: undefined }) : span;
+  return isFollowed || startsAfter(span, end) ? cutOff(span, end) : withPeriod(span, { end });
+}
+
+/** None if the change starts after every span. */
+function spansToAlter(spans: JsonObject[], { start, end, changedOn, day }: EntryChange): JsonObject[] {
+  if (start === undefined) return presentSpans(spans, changedOn ?? day);
   const same = spans.filter((span) => startsOn(span, start));
   if (same.length > 0) return same;
   const around = spans.filter((span) => covers(span, start));
@@ -168,63 +197,4 @@ function spansToAlter(spans: JsonObject[], { start, end, day }: EntryChange): Js
   const later = spans.filter((span) => startsAfter(span, start) && (end === undefined || !startsAfter(span, end)));
   const next = Math.min(...later.map(firstDay));
   return later.filter((span) => firstDay(span) === next);
-}
-
-function end(spans: JsonObject[], { start, end: day, deathDate, day: dayOfFile }: EntryChange): Applied {
-  if (day === undefined) {
-    if (deathDate) return { entries: spans };
-    // The date of such a row may be meant as its end.
-    const hasOtherDate = start !== undefined && !spans.some((span) => startsOn(span, start));
-    return {
-      entries: spans.filter((span) => endsBefore(span, dayOfFile)),
-      remark: hasOtherDate ? 'no-end' : undefined,
-    };
-  }
-  const ended = spansToEnd(spans, start);
-  const reaches = ended.some((span) => !endsBefore(span, day));
-  const extended = reaches ? [] : lastSpans(ended);
-  const entries = spans.map((span) => {
-    if (extended.includes(span)) return withPeriod(span, { end: day });
-    return ended.includes(span) ? cutOff(span, day) : span;
-  });
-  return { entries };
-}
-
-/** A row with the start of a span that has ended is about that span, and not about one that began after a gap. */
-function spansToEnd(spans: JsonObject[], start: Day | undefined): JsonObject[] {
-  const named = spans.filter((span) => startsOn(span, start));
-  let reach = named.length > 0 ? Math.max(...named.map(lastDayOf)) : NO_LAST_DAY;
-  for (const span of spans.toSorted((a, b) => firstDay(a) - firstDay(b))) {
-    if (firstDay(span) <= reach) reach = Math.max(reach, lastDayOf(span));
-  }
-  return spans.filter((span) => firstDay(span) <= reach);
-}
-
-/** It lasts no longer than this day. */
-function cutOff(entry: JsonObject, day: Day): JsonObject {
-  if (entry.inactive === true) return entry;
-  if (startsAfter(entry, day)) return cancelledEntry(entry, day);
-  return endsAfter(entry, day) ? withPeriod(entry, { end: day }) : entry;
-}
-
-function cancel(spans: JsonObject[], change: EntryChange): Applied {
-  const { start, end } = change;
-  const cancelled = spansToCancel(spans, change);
-  if (cancelled.length > 0) {
-    const others = spans.filter((span) => !cancelled.includes(span));
-    return { entries: end ? [...others, ...cancelled.map((span) => cancelledEntry(span, end))] : others };
-  }
-  if (start === undefined || !spans.some((span) => covers(span, start))) {
-    return { entries: spans, remark: 'no-such-span' };
-  }
-  // The days before the cancelled ones stand.
-  const lastDay = end !== undefined && end < start ? end : dayBefore(start);
-  return { entries: spans.map((span) => (covers(span, start) ? cutOff(span, lastDay) : span)) };
-}
-
-function spansToCancel(spans: JsonObject[], change: EntryChange): JsonObject[] {
-  const { start } = change;
-  if (start === undefined) return spansToAlter(spans, change);
-  const same = spans.filter((span) => startsOn(span, start));
-  return same.length > 0 ? same : spans.filter((span) => firstDay(span) === 0 && covers(span, start));
 }

@@ -1,7 +1,7 @@
 import { quote } from '../../json/value.ts';
 import type { Warnings } from '../attributions/people/warnings.ts';
-import type { Remark } from './apply.ts';
 import type { ChangeRow } from './change-file.ts';
+import type { Remark } from './entry-change.ts';
 
 const MAY_BE_MISSING = 'An earlier file may be missing, or the id may be written differently.';
 
@@ -20,22 +20,30 @@ const WORDING: Record<Remark, { problem: string; detail: string }> = {
     detail: 'gets it beside their others. If it replaces one, that one needs a termination.',
   },
   'no-such-span': {
-    problem: 'A cancellation is for days that its member does not have',
+    problem: 'A termination or a cancellation is for days that its member does not have',
     detail: 'stays as they were. An earlier file may be missing.',
   },
   'no-end': {
     problem: 'A termination has a start of its own, and no end',
     detail:
-      'is taken off at once. If that date is their last day, revert this file, and name its column with --column end=HEADER --column start=',
+      'is taken off at once. If a spreadsheet has their last day there, revert this file, and name its column with --column end=HEADER --column start=',
   },
   'later-start': {
-    problem: 'A change of provider makes a start later',
+    problem: 'A change makes a start later',
     detail:
-      'now starts on that day. If the column only says when the change applies, revert this file, and give --column start=',
+      'now starts on that day, and is no member on the days before it. If the column only says when the change applies, revert this file, and give --column start=',
+  },
+  'next-span-stays': {
+    problem: 'A termination or a cancellation is for a span that another follows',
+    detail: 'stays a member by the next span. If they have left, that one needs a termination too.',
+  },
+  'next-span-cancelled': {
+    problem: 'An end also cancels the span that follows the one it names',
+    detail: 'loses both, since there was no gap between them. If the later one still holds, it needs an add.',
   },
   'no-coverage': {
     problem: 'A termination names a coverage, and its member has none',
-    detail: 'has only entries with no coverage, and it applies to those.',
+    detail: 'has entries with no coverage, which stand for their medical cover, and it applies to those.',
   },
 };
 

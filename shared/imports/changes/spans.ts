@@ -26,12 +26,26 @@ export function startsAfter(span: JsonObject, day: Day): boolean {
   return firstDay(span) > dayNumber(day);
 }
 
+export function startsBefore(span: JsonObject, day: Day): boolean {
+  return firstDay(span) < dayNumber(day);
+}
+
+export function endsOn(span: JsonObject, day: Day): boolean {
+  return lastDayOf(span) === dayNumber(day) + 1;
+}
+
+/** Whether it goes on from the earlier span with no gap, and not under another coverage. */
+export function follows(span: JsonObject, earlier: JsonObject): boolean {
+  const isSameCover = coverageOf(earlier) === coverageOf(span);
+  return isSameCover && firstDay(span) === lastDayOf(earlier);
+}
+
 /** With no day, no span has ended. */
 export function endsBefore(span: JsonObject, day: Day | undefined): boolean {
   return lastDayOf(span) <= dayNumber(day);
 }
 
-export function endsAfter(span: JsonObject, day: Day): boolean {
+function endsAfter(span: JsonObject, day: Day): boolean {
   return lastDayOf(span) > dayNumber(day) + 1;
 }
 
@@ -39,6 +53,18 @@ export function endsAfter(span: JsonObject, day: Day): boolean {
 export function lastSpans(spans: JsonObject[]): JsonObject[] {
   const last = Math.max(...spans.map(lastDayOf));
   return spans.filter((span) => lastDayOf(span) === last);
+}
+
+/** Those that have not ended by the day, or else the last. */
+export function presentSpans(spans: JsonObject[], day: Day | undefined): JsonObject[] {
+  const present = spans.filter((span) => day !== undefined && !endsBefore(span, day));
+  return present.length > 0 ? present : lastSpans(spans);
+}
+
+/** Undefined if it has no start. */
+export function dayBeforeStart(span: JsonObject): Day | undefined {
+  if (firstDay(span) === 0) return undefined;
+  return dayOfTime((firstDay(span) - 1 - dayNumber('1970-01-01')) * DAY_MS);
 }
 
 export function dayBefore(day: Day): Day {
@@ -80,6 +106,16 @@ export function withReferences(span: JsonObject, given: JsonObject): JsonObject 
   return { ...span, extension: [...made, ...others] };
 }
 
+/** The same from a day on. Where the provider or the practice changes within the span, it becomes two. */
+export function withReferencesFrom(span: JsonObject, given: JsonObject, day: Day | undefined): JsonObject[] {
+  const changed = withReferences(span, given);
+  if (day === undefined || !startsBefore(span, day) || !hasOtherProvider(span, given)) return [changed];
+  if (endsBefore(span, day)) return [span];
+  const before = withReferences(span, { extension: extensionsOf(given, COVERAGE_REFERENCE) });
+  // An element's id must be unique.
+  return [withPeriod(before, { end: dayBefore(day) }), { ...withPeriod(changed, { start: day }), id: undefined }];
+}
+
 export function withCoverage(span: JsonObject, reference: string): JsonObject {
   return withReferences(span, { extension: [{ url: COVERAGE_REFERENCE, valueReference: { reference } }] });
 }
@@ -90,6 +126,13 @@ export function withPeriod(span: JsonObject, days: { start?: Day; end?: Day }): 
   const period = { ...before, ...days };
   if (sameValue(period, before)) return span;
   return { ...span, period: sameValue(period, {}) ? undefined : period };
+}
+
+/** It lasts no longer than this day. */
+export function cutOff(entry: JsonObject, day: Day): JsonObject {
+  if (entry.inactive === true) return entry;
+  if (startsAfter(entry, day)) return cancelledEntry(entry, day);
+  return endsAfter(entry, day) ? withPeriod(entry, { end: day }) : entry;
 }
 
 /** As a full file has a cancelled row. Its end tells `--restated` since when the member is out. */

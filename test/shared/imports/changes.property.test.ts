@@ -44,6 +44,8 @@ interface Wish {
 interface Step {
   day: string;
   spans: Span[];
+  /** A full file has these with an end on the day before their start. */
+  cancelled: Span[];
   changes: Change[];
 }
 
@@ -92,16 +94,24 @@ function grant(spans: Span[], day: string, { action, who, plan, doctor, shift }:
   return { action, who, plan, end: date };
 }
 
+/** A payer lists what it has cancelled until the member is back for the first of those days. */
+function cancelledAfter(cancelled: Span[], { action, who, plan, start }: Change): Span[] {
+  if (action === 'cancel') return [...cancelled, { who, plan, doctor: DOCTORS[0], start, end: shifted(start, -1) }];
+  if (action !== 'add' && action !== 'reinstate') return cancelled;
+  return cancelled.filter((span) => span.who !== who || (start !== undefined && span.start < start));
+}
+
 function stepsOf(wishesByDay: Wish[][]): Step[] {
   // The last stays for good, so that no full file is empty.
   const spans = ['A101', 'B202', 'Z909'].map(
     (who): Span => ({ who, plan: 'HMO', doctor: DOCTORS[0], start: '2024-06-01' }),
   );
-  const steps: Step[] = [{ day: FIRST_DAY, spans: structuredClone(spans), changes: [] }];
+  const steps: Step[] = [{ day: FIRST_DAY, spans: structuredClone(spans), cancelled: [], changes: [] }];
   for (const [index, wishes] of wishesByDay.entries()) {
     const day = shifted(FIRST_DAY, (index + 1) * DAYS_APART);
     const changes = wishes.flatMap((one) => grant(spans, day, one) ?? []);
-    steps.push({ day, spans: structuredClone(spans), changes });
+    const cancelled = changes.reduce(cancelledAfter, steps[index].cancelled);
+    steps.push({ day, spans: structuredClone(spans), cancelled, changes });
   }
   return steps;
 }
@@ -110,8 +120,8 @@ function cellsOf({ who, plan = '', doctor = '', start = '', end = '' }: Change |
   return [who, `Family${who[0]}`, plan, doctor, start, end];
 }
 
-function fullCsv({ day, spans }: Step): File {
-  return { text: csv([HEADER, ...spans.map(cellsOf)]), options: { asOf: day } };
+function fullCsv({ day, spans, cancelled }: Step): File {
+  return { text: csv([HEADER, ...[...spans, ...cancelled].map(cellsOf)]), options: { asOf: day } };
 }
 
 function changesCsv({ day, changes }: Step): File {
@@ -119,8 +129,8 @@ function changesCsv({ day, changes }: Step): File {
   return { text: csv([['Action', ...HEADER], ...rows]), options: { asOf: day, contents: 'changes' } };
 }
 
-function x12File({ day, spans, changes }: Step, contents: 'full' | 'changes', random: () => number): File {
-  const rows: (Span | Change)[] = contents === 'full' ? spans : changes;
+function x12File({ day, spans, cancelled, changes }: Step, contents: 'full' | 'changes', random: () => number): File {
+  const rows: (Span | Change)[] = contents === 'full' ? [...spans, ...cancelled] : changes;
   const members = rows.map((row): X12Member => {
     const { who, plan, doctor, start, end } = row;
     const coverage = { action: 'action' in row ? row.action : undefined, line: plan, provider: doctor, start, end };

@@ -41,13 +41,21 @@ describe('changes store what the full file would', () => {
   const dental = `A1,DEN,${TWO},2025-01-01,`;
   test.each([
     ['a new provider', [open], [`Change,A1,,${TWO},,`], [`A1,HMO,${TWO},2025-01-01,`]],
+    [
+      'a new provider from a later day',
+      [open],
+      [`Change,A1,,${TWO},2025-02-01,`],
+      [ended, `A1,HMO,${TWO},2025-02-01,`],
+    ],
+    ['an add with a new provider', [open], [`Add,A1,,${TWO},2025-02-01,`], [ended, `A1,HMO,${TWO},2025-02-01,`]],
+    ['a cancellation with no date', [open], ['Cancel,A1,,,,'], [`${open}2024-12-31`]],
     ['a corrected start', [open], ['C,A1,,,2024-12-01,'], [`A1,HMO,${ONE},2024-12-01,`]],
     ['an end', [open], ['Term,A1,,,,2025-01-31'], [ended]],
     ['a later end', [ended], ['024,A1,,,,2025-02-28'], [`A1,HMO,${ONE},2025-01-01,2025-02-28`]],
     ['no end after all', [ended], ['Change,A1,,,,9999-12-31'], [open]],
     ['an end before the start', [open], ['T,A1,,,,2024-12-31'], [`A1,HMO,${ONE},2025-01-01,2024-12-31`]],
     ['a termination with no date', [open], ['Drop,A1,,,,'], []],
-    ['a cancellation', [open, dental], ['Cancel,A1,DEN,,2025-01-01,'], [open]],
+    ['a cancellation', [open, dental], ['Cancel,A1,DEN,,2025-01-01,'], [open, `${dental}2024-12-31`]],
     ['a cancellation from a later day', [open], ['Cancel,A1,,,2025-02-01,'], [ended]],
     ['the end of one coverage', [open, dental], ['Term,A1,HMO,,,2025-01-31'], [ended, dental]],
     ['the end of every coverage', [open, dental], ['Term,A1,,,,2025-01-31'], [ended, `${dental}2025-01-31`]],

@@ -72,7 +72,8 @@ export class MemberAttributions {
     const endsAll = whole.action === 'cancel' || (whole.end !== undefined && whole.action !== 'add');
     if (endsAll) {
       const action = whole.action === 'cancel' ? 'cancel' : 'end';
-      changes.push(this.#change({ ...whole, action }, undefined));
+      const start = action === 'end' ? (this.#latestEndedStart() ?? whole.start) : whole.start;
+      changes.push(this.#change({ ...whole, action, start }, undefined));
     }
     for (const coverage of loop.coverages) {
       const span = this.#spanUnder(whole, coverage);
@@ -81,6 +82,13 @@ export class MemberAttributions {
       if (!saysNothingMore) changes.push(this.#change(span, coverage));
     }
     return changes;
+  }
+
+  /** It says which of the member's spans the end of all their coverages is about. */
+  #latestEndedStart(): Day | undefined {
+    const { end } = this.#whole;
+    const starts = this.#loop.coverages.flatMap(({ start }) => (start && end && start <= end ? [start] : []));
+    return starts.sort().at(-1);
   }
 
   #listed(span: Span, coverage: CoverageLoop | undefined): Attribution {
@@ -102,7 +110,10 @@ export class MemberAttributions {
       const attribution = this.#person();
       attribution.coverage = coverage?.insuranceLine;
       if (action === 'cancel') return { attribution: { ...attribution, action, start: span.start }, plan };
-      return { attribution: { ...attribution, action: 'end', end: end ?? this.#effective(coverage), endedBy }, plan };
+      const lastDay = end ?? this.#effective(coverage);
+      // With no end, the start of a member's eligibility would be taken for a misplaced one.
+      const start = lastDay === undefined ? coverage?.start : span.start;
+      return { attribution: { ...attribution, action: 'end', start, end: lastDay, endedBy }, plan };
     }
     const isOpening = action === 'add' || action === 'reinstate';
     const start = span.start ?? (isOpening ? this.#effective(coverage) : undefined);
@@ -113,6 +124,10 @@ export class MemberAttributions {
       return { attribution: { ...attribution, action: 'cancel', end: undefined }, plan };
     }
     if (span.isOpen) attribution.hasNoEnd = true;
+    if (!isOpening) {
+      attribution.continuesCover = true;
+      attribution.changedOn = coverage?.providerSince ?? this.#loop.providerSince ?? this.#effective(coverage);
+    }
     return { attribution, plan };
   }
 

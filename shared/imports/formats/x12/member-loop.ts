@@ -23,6 +23,8 @@ export interface Terms {
   /** It has an end that cannot be read. */
   hasBadEnd?: true;
   provider?: Provider;
+  /** PLA03: the day from which the PCP is theirs. */
+  providerSince?: Day;
 }
 
 export interface Provider {
@@ -131,6 +133,7 @@ export class MemberReader implements ReadLoop {
     else if (name === 'DTP') this.#readDate(segment, line);
     else if (name === 'NM1') this.#readName(segment, line);
     else if (name === 'DMG') this.#readDemographics(segment, line);
+    else if (name === 'PLA') this.#readProviderChange(segment, line);
     else if (name === 'HD') this.#readCoverage(segment);
   }
 
@@ -221,6 +224,11 @@ export class MemberReader implements ReadLoop {
     terms.provider ??= provider;
     const isAnother = terms.provider.id !== provider.id || terms.provider.name !== name;
     if (isAnother) this.#fault(line, 'A coverage has a second PCP, and the first counts', name);
+  }
+
+  #readProviderChange(segment: Segment, line: number): void {
+    const text = textAt(segment, 3);
+    if (text) this.#terms.providerSince ??= this.#day(text, line);
   }
 
   #readDemographics(segment: Segment, line: number): void {
