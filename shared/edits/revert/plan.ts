@@ -10,6 +10,7 @@ import {
 } from '../../rosters/calendar/calendar.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import { type Filing, standingVersions } from '../../rosters/calendar/filing.ts';
+import { changesLaidOver } from '../../rosters/calendar/laid-over.ts';
 import type { Snapshot } from '../../rosters/members/snapshot.ts';
 import type { Undoing } from '../../rosters/versions/attempt.ts';
 import { type CurrentGroup, latestDay, type Naming, readVersion } from '../../rosters/versions/versions.ts';
@@ -110,6 +111,7 @@ export async function planWithoutDay(history: History, day: Day): Promise<Revert
   const [first] = taken;
   if (!first) throw refusal(noSuchDay(history, day));
 
+  refuseIfBuiltOn(history, first);
   const out = numbersOf(taken);
   const remaining = standingFilings(filings).filter(({ number }) => !out.has(number));
   // A version stands while another day has it, and so does one from before the roster was dated.
@@ -128,6 +130,15 @@ export async function planWithoutDay(history: History, day: Day): Promise<Revert
   const madeByJob = first.madeVersion && isWholeJob ? await readVersion(table, id, first.version) : undefined;
   const naming = madeByJob ? madeByJob.namingBefore : { givesDays: current.naming?.givesDays };
   return { undoing, restored: { snapshot: await readSnapshot(table, id, holder), asOf: holder.day, naming } };
+}
+
+/** The versions that later changes made hold all that this file did, and would go on holding it. */
+function refuseIfBuiltOn({ id, filings }: History, { day, version, madeVersion }: CalendarDay): void {
+  const laidOver = madeVersion && changesLaidOver(filings, day);
+  if (!laidOver) return;
+  throw refusal(
+    `Later changes were laid over the file for ${day}, so taking back only that day would undo nothing in theirs. Run "rosterline revert ${groupKey(id)} --to ${version - 1}", and then import the files for ${laidOver.days.join(', ')} again, in that order.`,
+  );
 }
 
 /** In order: each time that the day's last file came, back to one that differs, and the edits that were made to it. */

@@ -7,7 +7,7 @@ import { readRoster } from '../../rosters/reading/roster.ts';
 import type { GroupResult } from '../../rosters/versions/attempt.ts';
 import { importGroups } from '../../rosters/versions/import-groups.ts';
 import { commitChanges } from '../changes/commit.ts';
-import { versionsToReconcile } from '../changes/reconciling.ts';
+import { lateFileWarnings, versionsToReconcile } from '../changes/reconciling.ts';
 import { type BatchItem, saveTally, type Tally, writerOf } from '../plan/batch.ts';
 import { type DatedLine, readGroupLines, toChange, toLine } from '../plan/group-lines.ts';
 import { limitsOf } from '../plan/limits.ts';
@@ -33,15 +33,19 @@ export const roster: Phase = {
     const limits = await limitsOf(context, groups);
     const found: Found = { groups: [], sameMembers: [], reconciliations: [], notices: [] };
     const outcomes: Outcome[] = [];
-    for (const [groupIndex, { id, lines }] of whole.entries()) {
+    for (const [groupIndex, group] of whole.entries()) {
+      const { id, lines } = group;
       const results = resultsOfEach[groupIndex] ?? [];
       // The job has counted all but one of a Group's lines as superseded.
       outcomes.push(results[0]?.outcome ?? 'superseded');
       for (const [lineIndex, line] of lines.entries()) {
         const result = results[lineIndex];
         if (!result) continue;
+        const { reconciliation, made, backfill, warnings = [] } = result;
+        if (backfill && reconciliation?.agrees === false && line.asOf !== undefined) {
+          result.warnings = [...warnings, ...(await lateFileWarnings(context.platform.table, group, line.asOf))];
+        }
         await addResult(context, found, line, result, limits.has(id));
-        const { reconciliation, made } = result;
         const versions = { since: String(reconciled.get(id)), until: made && String(made.version) };
         if (reconciliation) found.reconciliations.push({ id, asOf: line.asOf, ...versions, ...reconciliation });
       }

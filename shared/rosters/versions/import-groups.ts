@@ -77,7 +77,7 @@ export function importGroups(
       const attempt = { id, roster, lookup, writer, session, asOf, naming, isOlder: index > 0 };
       const result = await importLine(platform, attempt);
       if (roster) result.warnings ??= rosterWarnings(id, roster);
-      if (roster && index === 0 && reconciles !== undefined && result.outcome !== 'superseded') {
+      if (roster && index === 0 && reconciles !== undefined && (result.outcome !== 'superseded' || result.backfill)) {
         const ofChanges = await readVersion(platform.table, id, reconciles);
         result.reconciliation = await reconcile(platform, directory, ofChanges, { roster, lookup, asOf });
       }
