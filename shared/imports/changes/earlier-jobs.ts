@@ -4,12 +4,15 @@ import { isResumable, type Job, type JobContext, JobFailure } from '../../jobs/j
 import { latestJobs, unsettledJobs } from '../../jobs/ledger.ts';
 import { namesGroup } from '../../jobs/turns/footprint.ts';
 import { NotItsTurn } from '../../jobs/turns/wait.ts';
+import { canonical } from '../../json/canonical.ts';
 import { printable } from '../../json/value.ts';
 import type { CurrentGroup } from '../../rosters/versions/versions.ts';
 import { storedId } from '../namespace/ids.ts';
 
 /** So many jobs are looked through for one that has failed. */
 const JOBS_LOOKED_BACK = 200;
+/** Unlike "today" and "name". */
+const DAY_OR_MONTH = /^\d{4}-/;
 
 function isImportOf({ kind, options, footprint, storeless }: Job, roster: string): boolean {
   if (kind !== 'import' || options.dryRun || storeless) return false;
@@ -61,7 +64,18 @@ export async function overtakenWarnings(context: JobContext, roster: string): Pr
     });
 }
 
-/** Warns of the roster's imports that have failed since its last file was stored, unless this job has the same file. */
+/** Senders use one name for every day's file, so it also takes the same day, or an answer to what the failed job asked. */
+function isAnotherTry(job: Job, failed: Job): boolean {
+  if (job.file !== failed.file) return false;
+  const { asOf, mayMeetGuard: _guard, ...flags } = job.options;
+  const { asOf: earlierAsOf, mayMeetGuard: _earlierGuard, ...earlierFlags } = failed.options;
+  const question = failed.error ?? '';
+  if (asOf !== earlierAsOf) return question.includes(earlierAsOf === undefined ? '--as-of' : `--as-of ${asOf}`);
+  if (asOf !== undefined && DAY_OR_MONTH.test(asOf)) return true;
+  return question.includes(' --') && canonical(flags) !== canonical(earlierFlags);
+}
+
+/** Warns of the roster's imports that have failed since its last file was stored, unless this job tries one again. */
 export async function holeWarnings(
   { platform, job }: JobContext,
   roster: string,
@@ -71,7 +85,7 @@ export async function holeWarnings(
   const failed = jobs.filter((other) => {
     if (other.order <= (current?.order ?? 0) || !isImportOf(other, roster)) return false;
     const hasFailed = other.status === 'failed' || other.status === 'cancelled';
-    return hasFailed && other.file !== job.file && other.options.contents !== 'full';
+    return hasFailed && !isAnotherTry(job, other) && other.options.contents !== 'full';
   });
   const [last] = failed;
   if (!last) return [];

@@ -4,7 +4,7 @@ import { groupKey } from '../../fhir/values/identity.ts';
 import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import { canonical } from '../../json/canonical.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
-import type { CurrentGroup } from '../../rosters/versions/versions.ts';
+import { type CurrentGroup, latestDay } from '../../rosters/versions/versions.ts';
 import type { Attribution } from '../attributions/attribution.ts';
 import type { RosterPart } from '../attributions/roster.ts';
 import { compareDays } from '../inputs/file-day.ts';
@@ -89,6 +89,7 @@ export async function withoutRepeats(
   if (job.options.applyAgain) return { files: all, notices: [] };
   const filings = await standingChanges(platform.table, roster, current);
   const had: Had[] = filings.flatMap(({ changes = [], day }) => changes.map((digest) => ({ digest, day })));
+  const latest = latestDay(current);
   const files: ReadFile[] = [];
   const notices: Notice[] = [];
   for (const file of all) {
@@ -96,10 +97,12 @@ export async function withoutRepeats(
     const same = file.attributions.length > 0 ? had.filter(({ digest }) => digest === file.digest) : [];
     // "today" is when the file came, which says nothing of when it was made.
     const hasOwnDay = file.asOf !== undefined && job.options.asOf !== 'today';
-    const repeated = same.find(({ day }) => !hasOwnDay || day === undefined || day === file.asOf);
+    // A file that came late has been applied under a later day than its own.
+    const repeated = same.find(({ day }) => !hasOwnDay || day === undefined || compareDays(day, file.asOf) >= 0);
+    const isTooOld = latest !== undefined && compareDays(file.asOf, latest) < 0;
     const last = same.at(-1);
     if (repeated) notices.push(repeatNotice(roster, file, repeated));
-    else if (last) notices.push(sameRowsNotice(file, last));
+    else if (last && !isTooOld) notices.push(sameRowsNotice(file, last));
     const isEmptyRepeat = had.some(({ digest, day }) => digest === file.digest && day === file.asOf);
     if (isEmptyRepeat && !repeated) notices.push(repeatNotice(roster, file, { digest: file.digest, day: file.asOf }));
     if (repeated || isEmptyRepeat) continue;

@@ -59,7 +59,9 @@ export function jobStage(phases: Partial<Record<PhaseName, Phase>>): Stage {
       if (await clearIfEnded(platform, id)) return undefined;
       const isWorthRetrying = !(error instanceof JobFailure) && attempt < MAX_TRIES;
       if (isWorthRetrying) throw error;
-      platform.log.error('A task failed its job', { job: id, phase: name, task, ...errorFields(error) });
+      // A refusal is no fault of the program, and the job's report gives its cause.
+      if (error instanceof JobFailure) platform.log.info('A task refused its job', { job: id, phase: name, task });
+      else platform.log.error('A task failed its job', { job: id, phase: name, task, ...errorFields(error) });
       await advance(platform, job, failureOf(job, error));
     }
     return undefined;
