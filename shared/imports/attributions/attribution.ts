@@ -22,6 +22,8 @@ export interface Attribution {
   name?: PersonName;
   /** It only tells twins apart, and is not stored. */
   middleName?: string;
+  /** In an 834 of changes. Their id may wrongly be their subscriber's. */
+  isDependant?: true;
   birthDate?: string;
   deathDate?: string;
   gender?: string;

@@ -25,6 +25,7 @@ import type { Notice } from '../unpack/notices.ts';
 import { type ChangeFile, readChangeFiles } from './change-file.ts';
 import { refuseAfterStopped } from './earlier-jobs.ts';
 import type { Search } from './find-entries.ts';
+import { refuseOtherPatients } from './other-people.ts';
 import { layOver } from './overlay.ts';
 
 /** What became of one day's changes. */
@@ -74,6 +75,7 @@ export async function checkChanges(context: JobContext, group: GroupLines, direc
   if (left.length === 0) return;
   refuseOutOfOrder(id, current, filings, left, job.order);
   await refuseAfterStopped(context, id, current);
+  await refuseOtherPatients(job, search, left);
   await layOver(search, job.options, current, left);
 }
 

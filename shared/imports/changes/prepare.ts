@@ -11,6 +11,7 @@ import { type ChangeRow, stageChangeFiles } from './change-file.ts';
 import { holeWarnings, refuseAfterStopped } from './earlier-jobs.ts';
 import { changedPatients, identifyFiles } from './find-people.ts';
 import { addChangeLines, type ChangedPatient, fillInNames } from './make-lines.ts';
+import { refuseOtherPeople } from './other-people.ts';
 import { readFiles, withoutRepeats } from './read-files.ts';
 
 /** Who the roster has had, and what finds the job's people among them. */
@@ -38,6 +39,7 @@ export async function prepareChanges(
   if (!job.storeless) await refuseAfterStopped(context, roster, current);
   const holes = job.storeless ? [] : await holeWarnings(context, roster, current);
 
+  refuseOtherPeople(job, known, files);
   const found = await identifyFiles(identifier, known, files);
   const directory = job.storeless ? NOBODY : directoryOf(context, false);
   const rows = found.flatMap((file) => file.rows);

@@ -5,6 +5,7 @@ import type { Attribution } from '../attributions/attribution.ts';
 import type { Action } from '../changes/action.ts';
 import { flagText } from './columns.ts';
 import { saysNoDate } from './date-ranges.ts';
+import { soundsEnded } from './doubtful-cells.ts';
 import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
 import { keyOfPair, statusKey } from './status.ts';
 
@@ -33,6 +34,15 @@ export function actionsWith(said: string[] = []): Actions {
     if (action) actions.set(keyOfPair(pair), action);
   }
   return actions;
+}
+
+const USUAL_ACTIONS = actionsWith();
+const AMBIGUOUS_CODES = ['r', 'i'];
+
+/** A column with no such cell is no action column, whatever its header. It may say whom to call or visit. */
+export function mayBeAction(cell: string): boolean {
+  const key = statusKey(cell);
+  return USUAL_ACTIONS.has(key) || AMBIGUOUS_CODES.includes(key) || soundsEnded(key);
 }
 
 /** In a full file, an action says no more than a status does. */
@@ -72,7 +82,10 @@ export class ActionCheck {
     const cell = row.action;
     if (cell === undefined) return;
     const { file, head } = this.#sheet;
-    if (!this.#actions) throw contentsQuestion(file, `${cellName(head, 'action', row.row)} is ${quote(cell)}`);
+    if (!this.#actions) {
+      if (mayBeAction(cell)) throw contentsQuestion(file, `${cellName(head, 'action', row.row)} is ${quote(cell)}`);
+      return;
+    }
     const key = statusKey(cell);
     if (this.#actions.has(key)) return;
     const tally = this.#unknown.get(key) ?? { cell, rows: 0 };

@@ -3,7 +3,7 @@ import { warningFinding } from '../../fhir/finding.ts';
 import { type JobOptions, SHEET_FIELDS } from '../../jobs/options.ts';
 import { quote } from '../../json/value.ts';
 import { type Notice, noticeOf } from '../unpack/notices.ts';
-import { contentsQuestion } from './actions.ts';
+import { contentsQuestion, mayBeAction } from './actions.ts';
 import {
   type Choices,
   type Columns,
@@ -115,7 +115,9 @@ function refuseActions(file: string, { headers, rows }: Top, choices: Choices, f
   const [index] = candidatesFor('action', headers, choices);
   if (index === undefined) return;
   const header = quote(headers[index]);
-  const cell = rows.map(({ cells }) => cells[index] ?? '').find(isValue);
+  const values = rows.map(({ cells }) => cells[index] ?? '').filter(isValue);
+  const isNamed = Boolean(choices.columns.action || choices.actions?.length);
+  const cell = isNamed ? values[0] : values.find(mayBeAction);
   if (cell !== undefined) throw contentsQuestion(file, `the column ${header} has ${quote(cell)}`);
   if (rows.every(({ cells }) => !cells.some(isValue))) throw contentsQuestion(file, `there is a column ${header}`);
 }

@@ -2,6 +2,7 @@ import { isAllowed } from '../../fhir/rules.ts';
 import { type JobContext, JobFailure } from '../../jobs/job.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import { addRoster, rosterIdOf } from '../attributions/roster.ts';
+import { refuseKnownSsns } from '../formats/x12/known-ssns.ts';
 import { yearOfJob } from '../inputs/file-day.ts';
 import type { Label } from '../plan/layout.ts';
 import type { SheetReport } from '../reports/report.ts';
@@ -99,7 +100,11 @@ export async function prepareSheet(
     groupLine: Math.max(head.row, 1),
     idSystem,
     hasTaxIds: rules.hasTaxIds,
-    snapshots: snapshots.map((snapshot) => ({ day: snapshot.day, read: () => checker.read(snapshot) })),
+    snapshots: snapshots.map((snapshot) => ({
+      day: snapshot.day,
+      read: () =>
+        stored.x12?.hasSsnIds ? refuseKnownSsns(context, file, checker.read(snapshot)) : checker.read(snapshot),
+    })),
   });
   const notices = checker.finish();
   const columnNotices = [
@@ -109,6 +114,8 @@ export async function prepareSheet(
   ];
 
   const columns = usedColumns(head.headers, head.columnIndexes, settledChoices);
+  // Any action would have made the job ask what the file holds.
+  if (!choices.contents && !choices.columns.action) delete columns.action;
   const dateOrder = dates.commonOrder;
   const used: Choices = {
     ...settledChoices,

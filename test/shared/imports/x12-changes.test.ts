@@ -118,7 +118,7 @@ test('a member may be added and corrected in one file', async () => {
   expect(await roster.members(FEBRUARY)).toMatchObject([{ name: 'Ida Alder' }, { memberId: 'B2' }]);
 });
 
-test('a terminated subscriber gives a warning about dependants, until the sender is seen to list those too', async () => {
+test('a terminated subscriber gives a warning about dependants, unless one of theirs is terminated too', async () => {
   using roster = rosterStore();
   const child = { ...CY, refs: { '0F': 'B2' }, isDependant: true };
   const ended = (member, end) => ({ ...member, action: 'end', end, coverages: [] });
@@ -127,5 +127,6 @@ test('a terminated subscriber gives a warning about dependants, until the sender
 
   expect(await rulesOf(ended(ADA, '2026-06-30'))).toEqual(['x12-dependants']);
   expect(await rulesOf(ended(BEN, '2026-06-30'), ended(child, '2026-06-30'))).toEqual([]);
-  expect(await rulesOf(ended(ADA, '2026-05-31'))).toEqual([]);
+  const family = [ended(BEN, '2026-05-31'), ended(child, '2026-05-31')];
+  expect(await rulesOf(...family, ended(ADA, '2026-05-31'))).toEqual(['x12-dependants']);
 });

@@ -48,6 +48,14 @@ export async function readKnownPeople({ platform, scratch }: JobContext, roster:
   return new KnownPeople(Buffer.from(await item.read()));
 }
 
+/** The roster's people as they are now. It keeps nothing for the job, whose turn may not have come yet. */
+export async function peekAtKnownPeople(platform: Platform, roster: string): Promise<KnownPeople> {
+  const row = await platform.table.get<StoredPeople>(peopleKey(roster));
+  const known = (row && (await readIfIntact(platform, row.data))) ?? (await rebuild(platform, roster));
+  await forgetUndone(platform.table, roster, known);
+  return known;
+}
+
 /** To be called after `readKnownPeople`. */
 export async function damageWarnings({ scratch }: JobContext): Promise<Finding[]> {
   const { isDamaged } = await scratch.json(ROW_READ);

@@ -13,8 +13,6 @@ export interface X12Choices {
   /** Whether each dependant is known to have a REF*0F of their own. */
   hasOwnNumbers?: boolean;
   hasDependants?: boolean;
-  /** Whether the sender has been seen to terminate dependants along with their subscriber. */
-  endsDependants?: boolean;
   /** What the user has said of files that do not make it clear, by what those files show. */
   contents?: Record<string, Contents>;
 }

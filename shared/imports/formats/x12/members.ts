@@ -41,12 +41,16 @@ export class Members {
     const switches = new PlanSwitches();
     for await (const loops of read()) {
       const ofDay = day === undefined ? loops : loops.filter((loop) => loop.day === day);
-      const members = ofDay.map((loop) => this.#take(loop));
       if (contents === 'full') {
-        yield members.flatMap((member) => member.asListed());
+        yield ofDay.flatMap((loop) => this.#take(loop).asListed());
         continue;
       }
-      for (const change of members.flatMap((member) => member.asChanges())) switches.add(change);
+      for (const loop of ofDay) {
+        for (const change of this.#take(loop).asChanges()) {
+          if (loop.isDependant) change.attribution.isDependant = true;
+          switches.add(change);
+        }
+      }
       yield switches.take();
     }
     if (contents === 'changes') yield switches.finish();
@@ -56,7 +60,7 @@ export class Members {
     const { file, rule, contents, warnings, families } = this.#setting;
     const member = new MemberAttributions(file, loop, rule, contents, warnings);
     this.actions[member.action] = (this.actions[member.action] ?? 0) + 1;
-    families.add(loop.line, loop.isDependant ?? false, isEnding(member.action));
+    families.add(loop, contents === 'changes' && isEnding(member.action));
     this.#distinct.add(JSON.stringify({ ...loop, line: 0, faults: undefined }));
     return member;
   }

@@ -1,5 +1,6 @@
 import { type JobContext, JobFailure } from '../../../jobs/job.ts';
 import { addRoster, rosterIdOf } from '../../attributions/roster.ts';
+import type { Contents } from '../../changes/action.ts';
 import type { Label } from '../../plan/layout.ts';
 import { type Choices, flaggedChoices, rememberedChoices } from '../../sheets/choices.ts';
 import type { PreparedSheet } from '../../sheets/sheet.ts';
@@ -10,6 +11,7 @@ import { settleContents } from './contents.ts';
 import { findDays } from './days.ts';
 import { FamilyEnds } from './families.ts';
 import { idKeyOf } from './id-key.ts';
+import { idLookupOf } from './known-ssns.ts';
 import { settleId } from './member-id.ts';
 import type { MemberLoop } from './member-loop.ts';
 import { Members } from './members.ts';
@@ -31,7 +33,14 @@ export async function prepare834(
   const earlier = stored.x12 ?? {};
   const flagged = flaggedChoices(job.options);
   const rule = idRuleOf(file, { ...earlier, member: flagged.columns.member ?? earlier.member });
-  const reading = read834(chunks, { file, allow: job.options.allow, rule, earlier, loadKey: () => idKeyOf(context) });
+  const reading = read834(chunks, {
+    file,
+    allow: job.options.allow,
+    rule,
+    earlier,
+    loadKey: () => idKeyOf(context),
+    loadIds: () => idLookupOf(context),
+  });
   const copy = await copyLists<MemberLoop, FileSummary>(context, copies, file, reading);
   const { summary } = copy;
 
@@ -47,6 +56,7 @@ export async function prepare834(
       `The ids of ${file} are SSNs, which are hidden, and so cannot find stored Patients. Name another id with --column member=PLACE, or give --id-system ""`,
     );
   }
+  checkPlainIds(file, summary, contents, warnings);
   const days = findDays(context, label, summary, contents, warnings);
 
   const families = new FamilyEnds(earlier);
@@ -60,7 +70,7 @@ export async function prepare834(
     snapshots: days.map((day) => ({ day, read: () => members.of(days.length > 1 ? day?.asOf : undefined) })),
   });
 
-  const ofFamilies = families.finish(contents, warnings);
+  const ofFamilies = families.finish(warnings);
   const [newest] = days;
   const { sets, dependants, isTest } = summary;
   return {
@@ -90,6 +100,24 @@ export async function prepare834(
     },
     choices: { ...stored, idSystem, x12: { ...id.remembered, ...ofFamilies, contents: remembered } },
   };
+}
+
+/** A full file replaces the members who had those ids. Changes would add them a second time. */
+function checkPlainIds(
+  file: string,
+  { lineOfPlainId: line }: FileSummary,
+  contents: Contents,
+  warnings: FileWarnings,
+): void {
+  if (line === undefined) return;
+  if (contents === 'changes') {
+    throw new JobFailure(
+      `In ${file}, the member in segment ${line} has an SSN that this roster has as an ordinary id. An 834's SSNs are hidden, so the change would be taken for another person's. Import a full 834 that has them first, or get the changes in the form that the roster came in.`,
+    );
+  }
+  const detail =
+    'It is hidden from here on, so each such member counts as having left and joined. Earlier versions keep the number.';
+  warnings.add('possible-new-id', line, 'An SSN is an id that the roster has had unhidden', detail);
 }
 
 function warnOfIdleFlags({ columns, kept = [], statuses = [] }: Choices, warnings: FileWarnings): void {

@@ -8,7 +8,7 @@ import { IdSurvey, type IdTallies } from './id-survey.ts';
 import { type MemberLoop, MemberReader, type ReadLoop } from './member-loop.ts';
 import { type IdRule, USUAL_PLACES } from './places.ts';
 import { type Segment, splitSegments } from './splitter.ts';
-import { placesOfSsns, SsnHider } from './ssns.ts';
+import { type IdLookup, placesOfSsns, SsnHider } from './ssns.ts';
 import { dayOf, shown, textAt } from './values.ts';
 import { FileWarnings } from './warnings.ts';
 
@@ -35,6 +35,8 @@ export interface FileSummary {
   setWithoutDay?: { line: number; found: string };
   ids: IdTallies;
   ssnPlaces: string[];
+  /** The first INS whose SSN the roster knows only as an ordinary id. */
+  lineOfPlainId?: number;
   notices: Notice[];
 }
 
@@ -44,6 +46,7 @@ export interface Reading {
   rule: IdRule;
   earlier: X12Choices;
   loadKey(): Promise<Buffer>;
+  loadIds?(): Promise<IdLookup>;
 }
 
 /** Gives a file's members, some at a time and with no SSN, and then its summary. */
@@ -61,7 +64,8 @@ export async function* read834(
     if (!hider) {
       ssnPlaces = [...new Set([...(reading.earlier.ssnPlaces ?? []), ...placesOfSsns(loops)])];
       const hasSsnIds = reading.earlier.hasSsnIds || reading.rule.places.some((place) => ssnPlaces.includes(place));
-      hider = new SsnHider(ssnPlaces, hasSsnIds, reading.loadKey);
+      const { rule, loadKey, loadIds } = reading;
+      hider = new SsnHider({ ssnPlaces, idPlaces: rule.places, hasSsnIds, loadKey, loadIds });
     }
     const members = await hider.hide(loops);
     for (const member of members) survey.add(member);
@@ -76,7 +80,7 @@ export async function* read834(
   }
   const summary = reader.finish();
   yield await takeMembers();
-  yield { ...summary, ids: survey.tallies, ssnPlaces };
+  yield { ...summary, ids: survey.tallies, ssnPlaces, lineOfPlainId: hider?.lineOfPlainId };
 }
 
 /** What a set says before its first member. */

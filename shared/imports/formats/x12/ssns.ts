@@ -10,6 +10,29 @@ const STAND_IN = new RegExp(`^${STAND_IN_PREFIX}[0-9A-F]{${STAND_IN_DIGITS}}$`);
 const SSN_DIGITS = /\d{9}/;
 const WRITTEN_AS_SSN = /^\d{3}-\d\d-\d{4}$/;
 
+/** Excel drops an SSN's leading zeros, of which it has at most two. */
+const MAY_BE_SSN = /^\d{7,9}$/;
+const SSN_LENGTH = 9;
+
+/** Whether the roster has had a member with this id. */
+export type IdLookup = (id: string) => boolean;
+
+/** Whether a number that nothing marks as an SSN is a known member's once it is hidden. */
+export function isKnownSsn(value: string, key: Buffer, isKnown: IdLookup): boolean {
+  const digits = withoutMarks(value);
+  return MAY_BE_SSN.test(digits) && isKnown(standInFor(digits.padStart(SSN_LENGTH, '0'), key));
+}
+
+export interface HiderSetting {
+  /** The places that have SSNs, and those that may have the member's id. */
+  ssnPlaces: string[];
+  idPlaces: string[];
+  /** Whether the roster's ids are SSNs or have been, so that a former id may be one. */
+  hasSsnIds: boolean;
+  loadKey(): Promise<Buffer>;
+  loadIds?(): Promise<IdLookup>;
+}
+
 export function isStandIn(id: string): boolean {
   return STAND_IN.test(id);
 }
@@ -46,23 +69,26 @@ export function placesOfSsns(loops: ReadLoop[]): string[] {
 
 /** Puts stand-ins in the place of SSNs. It must be given a file's loops in their order. */
 export class SsnHider {
+  /** The first INS whose SSN the roster knows only as an ordinary id. */
+  lineOfPlainId: number | undefined;
+  readonly #setting: HiderSetting;
   readonly #ssnPlaces: string[];
-  /** Whether the roster's ids are SSNs or have been, so that a former id may be one. */
-  readonly #hasSsnIds: boolean;
-  readonly #loadKey: () => Promise<Buffer>;
+  #isKnown: IdLookup | undefined;
   #key: Buffer | undefined;
   #ssnsOfSubscriber: string[] = [];
 
-  constructor(ssnPlaces: string[], hasSsnIds: boolean, loadKey: () => Promise<Buffer>) {
+  constructor(setting: HiderSetting) {
+    this.#setting = setting;
     // NM109 has a qualifier, which says for each member whether it is one.
-    this.#ssnPlaces = ssnPlaces.filter((place) => place !== 'NM109');
-    this.#hasSsnIds = hasSsnIds;
-    this.#loadKey = loadKey;
+    this.#ssnPlaces = setting.ssnPlaces.filter((place) => place !== 'NM109');
   }
 
   async hide(loops: ReadLoop[]): Promise<MemberLoop[]> {
-    const mayHaveSsns = this.#hasSsnIds || this.#ssnPlaces.length > 0 || loops.some(showsSsn);
-    if (mayHaveSsns) this.#key ??= await this.#loadKey();
+    const mayHaveSsns = this.#setting.hasSsnIds || this.#ssnPlaces.length > 0 || loops.some(showsSsn);
+    if (mayHaveSsns) {
+      this.#key ??= await this.#setting.loadKey();
+      this.#isKnown ??= await this.#setting.loadIds?.();
+    }
     const key = this.#key;
     if (key) for (const loop of loops) this.#hideIn(loop, key);
     return loops.map(({ member }) => member);
@@ -71,15 +97,24 @@ export class SsnHider {
   #hideIn({ member, ssns: own }: ReadLoop, key: Buffer): void {
     if (!member.isDependant) this.#ssnsOfSubscriber = own;
     const ssns = member.isDependant ? [...own, ...this.#ssnsOfSubscriber] : own;
+    const { hasSsnIds, idPlaces } = this.#setting;
+    const isKnown = this.#isKnown ?? (() => false);
     function hidden(value: string, isSuspect: boolean): string {
       const isSsn = holdsOneOf(ssns, value) || (isSuspect && couldHoldSsn(value));
-      return isSsn ? standInFor(value, key) : value;
+      if (isSsn) return standInFor(value, key);
+      const isUnmarkedSsn = hasSsnIds && couldHoldSsn(value) && isKnownSsn(value, key, isKnown);
+      return isUnmarkedSsn ? standInFor(value, key) : value;
     }
 
     const { ids, incorrect, priorId } = member;
-    for (const [place, value] of Object.entries(ids)) ids[place] = hidden(value, this.#ssnPlaces.includes(place));
+    for (const [place, value] of Object.entries(ids)) {
+      const id = hidden(value, this.#ssnPlaces.includes(place));
+      ids[place] = id;
+      if (id === value || this.lineOfPlainId !== undefined || !idPlaces.includes(place)) continue;
+      if (isKnown(value) && !isKnown(id)) this.lineOfPlainId = member.line;
+    }
     if (incorrect?.id) incorrect.id = hidden(incorrect.id, false);
-    if (priorId) member.priorId = hidden(priorId, this.#hasSsnIds);
+    if (priorId) member.priorId = hidden(priorId, hasSsnIds);
     for (const { provider } of [member, ...member.coverages]) {
       if (provider?.id && provider.qualifier === SSN_QUALIFIER) provider.id = standInFor(provider.id, key);
     }
