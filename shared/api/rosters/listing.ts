@@ -75,7 +75,9 @@ export function listingResponse<Line extends object>(call: Call, listing: Listin
   }
 }
 
-function jsonLine(line: object): string {
+function jsonLine(line: { member?: Buffer; previous?: Buffer }): string {
+  // Only an entry's text needs the slow way.
+  if (line.member === undefined && line.previous === undefined) return `${JSON.stringify(line)}\n`;
   const properties: string[] = [];
   for (const [name, value] of Object.entries(line)) {
     if (value === undefined) continue;
