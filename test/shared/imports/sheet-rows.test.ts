@@ -274,3 +274,10 @@ test('sheets that are not read are named, and one that is new since --sheet is a
   expect(same).toMatchObject({ status: 'completed', issues: [] });
   expect(grown.error).toMatch(/"Feb" that is new.*--sheet Feb or --sheet Jan$/);
 });
+
+test('a last row of two words under ids with digits is asked about', async () => {
+  const { error, ids } = await read('Member ID,Last Name\nA101,Ash\nA102,Birch\nContact,Jane\n');
+
+  expect(error).toMatch(/Contact, Jane.*--skip-row 4/);
+  expect(ids).toBe('');
+});

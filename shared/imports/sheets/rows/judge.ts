@@ -230,6 +230,8 @@ export class RowJudge {
     if (this.#isFullRow(row)) return true;
     if (mayBeLabel(first) || /[ :]/.test(id) || (isAtEnd && isAfterBlank)) return false;
     if (this.#shape.hasNameAndMore(cells)) return true;
+    // A last row of two words, such as "Contact, Jane", is as likely a footer.
+    if (isAtEnd && row.membersBefore > 1) return false;
     return this.#shape.filledColumns.length > 0 && this.#shape.isFilledLikeMember(cells);
   }
 
