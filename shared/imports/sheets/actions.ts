@@ -36,13 +36,11 @@ export function actionsWith(said: string[] = []): Actions {
   return actions;
 }
 
-const USUAL_ACTIONS = actionsWith();
-const AMBIGUOUS_CODES = ['r', 'i'];
+const CARE_TASK = /^(call|phone|visit|schedule|outreach|contact|follow[ -]?up|review|monitor|refer|mail|send|none)\b/i;
 
-/** A column with no such cell is no action column, whatever its header. It may say whom to call or visit. */
+/** A care team's list may say under Action whom to call or visit. Any other value may be a sender's own code for a change. */
 export function mayBeAction(cell: string): boolean {
-  const key = statusKey(cell);
-  return USUAL_ACTIONS.has(key) || AMBIGUOUS_CODES.includes(key) || soundsEnded(key);
+  return !CARE_TASK.test(cell) || soundsEnded(statusKey(cell));
 }
 
 /** In a full file, an action says no more than a status does. */

@@ -139,3 +139,9 @@ test('a column with no action in it is no action column', async () => {
   expect((await roster.send('Member ID,Action\nA1,Call\nB2,Term\n')).error).toContain('--contents changes');
   expect((await roster.send('Member ID,Plan\nA1,HMO\nB2,HMO\n')).error).toBeUndefined();
 });
+
+test("a column of a sender's own action codes is asked about, and never read as the whole roster", async () => {
+  using roster = rosterStore();
+
+  expect((await roster.send('Member ID,Action\nA1,Q7\nB2,Z9\n')).error).toContain('--contents changes');
+});
