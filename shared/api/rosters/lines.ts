@@ -115,7 +115,7 @@ function standingColumns<Line extends object>(
   };
 }
 
-/** These come after all the columns of the first release, since its users may count columns. */
+/** These come after all the released columns, since a program may count columns. */
 function practiceColumns<Line extends object>(
   suffix: string,
   standingOf: (line: Line) => Standing | undefined,

@@ -117,7 +117,7 @@ export interface SheetReport {
   headerRow: number;
   /** How many rows name a member, repeated ones too. */
   rows: number;
-  /** How many of `rows` are the same as an earlier one in every column that is read. The first release gave none of these five. */
+  /** How many of `rows` are the same as an earlier one in every column that is read. Older stored reports have none of these five. */
   repeated?: number;
   /** The first and the last of the rows that are no member's, the header aside. */
   passedOver?: PassedOverRow[];

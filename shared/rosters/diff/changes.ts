@@ -148,8 +148,8 @@ function rowIfAny(rows: Buffer, offset: number | undefined): Buffer {
 }
 
 /**
- * A cursor counts the changes that this gives. `extended` is left out unless it is asked for, since the first release had
- * no such kind, and its cursors must still hold.
+ * A cursor counts the changes that this gives. `extended` is left out unless it is asked for, since released cursors
+ * count no such kind, and must still hold.
  */
 function personDiff(days: ComparedDays | undefined, kinds: readonly string[]): RowDiff {
   const listsExtended = kinds.includes('extended');
