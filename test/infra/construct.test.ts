@@ -89,9 +89,11 @@ test("a restored table, a sender's key and a VPC are open to just the functions 
   expect(await whoMay('kms:Decrypt', keyArn('2'))).toEqual(readers);
   expect(rosterline.readerRoles.map(({ node }) => node.id).sort()).toEqual(readers.map((name) => `${name}Role`));
   expect(await whoMay('kms:Decrypt', keyArn('1'))).toEqual(names(functions));
-  expect(
-    await whoMay('dynamodb:PutItem', 'arn:aws:dynamodb:us-east-1:000000000000:table/restored', ['Patient/a']),
-  ).toEqual(['load']);
+  const whoMayWrite = (key) =>
+    whoMay('dynamodb:PutItem', 'arn:aws:dynamodb:us-east-1:000000000000:table/restored', [key]);
+  expect(await whoMayWrite('Observation/a')).toEqual(['load']);
+  // A revert deletes the Patients that only a wrong file made.
+  expect(await whoMayWrite('Patient/a')).toEqual(['finalize', 'load']);
   expect(await whoMay('ec2:DescribeSubnets', '*')).toEqual(['api', 'deliver', 'start']);
   expect(names(functions.filter(({ VpcConfig }) => VpcConfig))).toEqual(['api', 'deliver', 'start']);
   expect(resources('AWS::DynamoDB::Table')).toEqual([]);
