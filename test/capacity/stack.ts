@@ -95,8 +95,10 @@ export function simulatedStack({
     }
   }
 
+  let nextSweep = 0;
   (async () => {
     for (;;) {
+      nextSweep = now() + SWEEP_SECONDS * 1000;
       await sleep(SWEEP_SECONDS * 1000);
       environment('sweep')(sweep).catch((error) => stack.failures.push(error));
     }
@@ -108,6 +110,12 @@ export function simulatedStack({
     asApi,
     request: (...call) => asApi((platform) => requester(createApi(platform, settings), platform)(...call)),
     isIdle: () => Object.values(queues).every(({ running }) => running === 0),
+
+    /** Waits until the next sweep is this many seconds away. */
+    async beforeSweep(seconds) {
+      const wait = nextSweep - seconds * 1000 - now();
+      await sleep(wait >= 0 ? wait : wait + SWEEP_SECONDS * 1000);
+    },
 
     /** Follows a job to its end. Gives the seconds that it spent in its load or export phase, and the share of each capacity that this used. */
     async follow(id, eachSecond) {

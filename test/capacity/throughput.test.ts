@@ -58,7 +58,10 @@ test('an unchanged import and an export follow what the table gives for reading'
   const content = resources(12_000, 100);
   await stack.clock.run(stack.import(content, { batchSize: 100 }));
 
+  // A job's first tasks take ten seconds, and the rest wait for the next sweep. In a job this short, that wait would decide.
+  await stack.clock.run(stack.beforeSweep(10));
   const { report, readShare } = await stack.clock.run(stack.import(content, { batchSize: 100 }));
+  await stack.clock.run(stack.beforeSweep(10));
   const { headers } = await stack.clock.run(stack.request('GET', '$export'));
   const exported = await stack.clock.run(stack.follow(headers['content-location'].split('/').at(-1)));
 
