@@ -13,9 +13,10 @@ import { MAX_RECEIVES, QUEUES, type QueueName } from '../shared/platform/ports.t
 import { VISIBILITY_FACTOR } from '../shared/platform/time-limits.ts';
 import type { Settings } from '../shared/settings.ts';
 import { acknowledge } from './exceptions.ts';
-import { FUNCTIONS, type FunctionName, maxConcurrency, type Throughput, unitsPerLoader } from './functions.ts';
+import { FUNCTIONS, type FunctionName } from './functions.ts';
 import { blobStatements, networkStatement, rowStatements } from './grants.ts';
 import { type Definitions, handlerCode } from './handler-code.ts';
+import { maxConcurrency, type Throughput, unitsPerLoader } from './throughput.ts';
 
 export interface PipelineProps {
   bucket: IBucket;

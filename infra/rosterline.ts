@@ -18,12 +18,12 @@ import { OPERATOR_PATH, SWEEP_SECONDS } from '../shared/platform/aws/environment
 import { BLOBS } from '../shared/platform/keys.ts';
 import { settingsSchema } from '../shared/settings.ts';
 import { acknowledge } from './exceptions.ts';
-import { throughputOf } from './functions.ts';
 import { addRoutes, createGateway } from './gateway.ts';
 import { grantServices } from './grants.ts';
 import { Monitoring } from './monitoring.ts';
 import { Pipeline } from './pipeline.ts';
 import { addExpiry, createBucket, createTable } from './storage.ts';
+import { throughputOf } from './throughput.ts';
 import { uploadDestination } from './upload-destination.ts';
 
 export interface RosterlineProps<OwnTable extends ITable = Table> {

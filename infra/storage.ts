@@ -5,7 +5,7 @@ import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-c
 import type { Construct } from 'constructs';
 import { EXPIRY_DAYS } from '../shared/jobs/admission.ts';
 import { acknowledge } from './exceptions.ts';
-import { NEW_TABLE_UNITS } from './functions.ts';
+import { NEW_TABLE_UNITS } from './throughput.ts';
 
 /** As far back as point-in-time recovery goes, so that a restored table finds the blobs that it points at. */
 const RECOVERY_DAYS = 35;

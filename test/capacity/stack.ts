@@ -1,4 +1,5 @@
-import { FUNCTIONS, maxConcurrency, throughputOf, unitsPerLoader } from '../../infra/functions.ts';
+import { FUNCTIONS } from '../../infra/functions.ts';
+import { maxConcurrency, throughputOf, unitsPerLoader } from '../../infra/throughput.ts';
 import { createApi } from '../../shared/api/router.ts';
 import { admitImport } from '../../shared/imports/admit.ts';
 import { readReport } from '../../shared/imports/reports/report.ts';

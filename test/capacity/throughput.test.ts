@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { beforeEach, expect, test, vi } from 'vitest';
-import { throughputOf } from '../../infra/functions.ts';
+import { throughputOf } from '../../infra/throughput.ts';
 import { seededIds } from '../faults/seeded-ids.ts';
 import { counts, ndjson, times } from '../support/data/resources.ts';
 import { seededRandom } from '../support/simulation.ts';
