@@ -1,16 +1,16 @@
 import { JobFailure } from '../../../jobs/job.ts';
 import type { PassedOverRow } from '../../reports/report.ts';
 import type { SheetRow } from '../workbook.ts';
-import { looseCountOf, type StatedCount, statedCountOf } from './counts.ts';
+import type { StatedCount } from './counts.ts';
 import type { Header } from './header.ts';
 import { speaksOfAll, speaksOfChanges } from './headings.ts';
 import { type PassReason, RowJudge, type Verdict } from './judge.ts';
-import { isFileTotal, wordsOf } from './labels.ts';
 import { digestOfRow, type LearntRows, type RowChoices, rangeWith } from './row-choices.ts';
 import { quotedRow, textOfRow } from './row-text.ts';
 import { type DoubtedHeading, SectionQuestion } from './section-question.ts';
 import { SkippedSections } from './sections.ts';
 import { isValue, kindOf, type MemberShape } from './shape.ts';
+import { Totals } from './totals.ts';
 
 /** So many of the first rows that are passed over are quoted, and so many of the last. */
 const QUOTED_AT_EACH_END = 50;
@@ -64,12 +64,9 @@ export class RowSorter {
     statedCounts: [],
     learnt: { skipped: [], skippedToEnd: [], members: [] },
   };
-  /** How many members there were at the last total among them, by its words. */
-  readonly #membersAtTotal = new Map<string, number>();
   /** The digests of the titles that `--skip-row` lets pass. */
   readonly #settledTitles: string[] = [];
-  readonly #looseCounts: StatedCount[] = [];
-  #hasTotals = false;
+  readonly #totals: Totals;
   #waiting: WaitingRow[] = [];
   #members = 0;
   #lastFilledRow: number;
@@ -80,6 +77,7 @@ export class RowSorter {
     this.#file = file;
     this.#shape = shape;
     this.#judge = new RowJudge(shape, header.rows, header.titles);
+    this.#totals = new Totals(shape);
     this.#choices = choices;
     this.#missingIdFailure = missingIdFailure;
     this.#skippedSections = new SkippedSections(this.#judge, choices, this.#account.learnt.skippedToEnd);
@@ -124,8 +122,7 @@ export class RowSorter {
     const members = this.#question ? [] : this.#settle(true);
     if (this.#question) throw this.#question.failure();
     if (this.#account.skippedMembers === 0) this.#account.learnt.skipped.push(...this.#settledTitles);
-    const [only, ...others] = this.#looseCounts;
-    if (only && others.length === 0 && !this.#hasTotals) this.#account.statedCounts.push(only);
+    this.#account.statedCounts = this.#totals.finish();
     return members;
   }
 
@@ -179,8 +176,8 @@ export class RowSorter {
         members.push(row);
       } else if (!isOpenQuestion(verdict)) {
         this.#passOver(row, verdict);
-        if (verdict === 'total' || verdict === 'trailer') this.#noteCount(row);
-        if (verdict === 'subtotal' || verdict === 'footer') this.#noteLooseCount(row);
+        if (verdict === 'total' || verdict === 'trailer') this.#totals.noteCount(row, this.#members);
+        if (verdict === 'subtotal' || verdict === 'footer') this.#totals.noteLooseCount(row);
       }
     }
     return members;
@@ -291,32 +288,6 @@ export class RowSorter {
     this.#account.passedOverCount++;
     if (passedOver.length === QUOTED_AT_EACH_END * 2) passedOver.splice(QUOTED_AT_EACH_END, 1);
     passedOver.push({ row: row.number, text: textOfRow(row), reason });
-  }
-
-  #noteLooseCount(row: JudgedRow): void {
-    const isSubtotal = row.verdict === 'subtotal';
-    if (!row.isAtEnd) {
-      this.#hasTotals ||= isSubtotal;
-      return;
-    }
-    const stated = looseCountOf(row, isSubtotal, this.#shape);
-    if (stated && this.#looseCounts.length < MAX_LEARNT) this.#looseCounts.push({ ...stated, text: quotedRow(row) });
-  }
-
-  /** A total among the members is of those above it, and the last of its kind may be so too. */
-  #noteCount(row: JudgedRow): void {
-    this.#hasTotals = true;
-    const words = wordsOf(row.cells.find(isFileTotal) ?? '');
-    const membersAtLast = this.#membersAtTotal.get(words);
-    if (!row.isAtEnd) {
-      if (this.#membersAtTotal.size < MAX_LEARNT) this.#membersAtTotal.set(words, this.#members);
-      return;
-    }
-    this.#membersAtTotal.delete(words);
-    const stated = statedCountOf(row, row.verdict === 'trailer', this.#shape);
-    if (!stated || this.#account.statedCounts.length === MAX_LEARNT) return;
-    const isOfLastGroup = membersAtLast !== undefined && stated.numbers.includes(this.#members - membersAtLast);
-    if (!isOfLastGroup) this.#account.statedCounts.push({ ...stated, text: quotedRow(row) });
   }
 }
 
