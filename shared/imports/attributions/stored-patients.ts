@@ -34,9 +34,11 @@ export async function unusedPatientNotices(
   if (!maySeeEveryPatient(job)) return [];
   const sample = await sampleOf(read());
   const counts = await countBySystem(directoryOf(context, job.options.dryRun), sample, job.options.namespace);
-  const [commonest] = [...counts].sort(([, a], [, b]) => b - a);
+  const systems = Array.from(counts, ([system, count]) => ({ system, count }));
+  systems.sort((a, b) => b.count - a.count);
+  const [commonest] = systems;
   if (!commonest) return [];
-  const [system, count] = commonest;
+  const { system, count } = commonest;
   if (count < sample.length * LEAST_SHARE_FOUND) return [];
   const problem = "The roster's members have no data under their ids";
   const detail = `It makes its own Patients, but of ${sample.length} ids that were tried, stored Patients have ${count}. To make those the members, give ${flagText('--id-system', system)}`;
