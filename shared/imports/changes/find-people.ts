@@ -66,7 +66,8 @@ export async function changedPatients(
   rows: ChangeRow[],
 ): Promise<Map<number, ChangedPatient>> {
   const { platform, job } = context;
-  const ownKey = ({ firstId }: ChangeRow): string => `Patient/${patientIdOf(rosterIdOf(job), firstId)}`;
+  const roster = rosterIdOf(job);
+  const ownKey = ({ firstId }: ChangeRow): string => `Patient/${patientIdOf(roster, firstId)}`;
   const rowsByPerson = Map.groupBy(rows, ({ person }) => known.survivorOf(person));
   const allFormers = Array.from(known.replaced, ([person, replacement]): Former => ({ person, ...replacement }));
   const formers = allFormers.filter(({ person }) => rowsByPerson.has(known.survivorOf(person)));
