@@ -1,12 +1,12 @@
 import { hasGroup } from '../../auth/principal.ts';
 import { type Job, type JobContext, JobFailure } from '../../jobs/job.ts';
-import { LF } from '../../json/bytes.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
 import { compareDays } from '../inputs/file-day.ts';
-import { type PinnedFile, streamFile } from '../inputs/input.ts';
+import type { PinnedFile } from '../inputs/input.ts';
 import { storedId } from '../namespace/ids.ts';
 import type { Label } from '../plan/layout.ts';
 import type { Copies } from '../unpack/copies.ts';
+import { readLines } from '../unpack/list-copy.ts';
 import { fromStart } from '../unpack/stage.ts';
 import type { Attribution, AttributionSource } from './attribution.ts';
 import type { StagedPart } from './staged-part.ts';
@@ -62,12 +62,5 @@ async function* encode(batches: AsyncIterable<Attribution[]>): AsyncGenerator<Bu
 }
 
 async function* decode(context: JobContext, copy: PinnedFile): AsyncGenerator<Attribution[]> {
-  let rest: Buffer = Buffer.alloc(0);
-  for await (const chunk of streamFile(context, copy, { start: 0, end: copy.size })) {
-    rest = Buffer.concat([rest, chunk]);
-    for (let end = rest.indexOf(LF); end !== -1; end = rest.indexOf(LF)) {
-      yield JSON.parse(rest.toString('utf8', 0, end));
-      rest = rest.subarray(end + 1);
-    }
-  }
+  for await (const line of readLines(context, copy)) yield JSON.parse(line);
 }

@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../json/value.ts';
-import type { Day } from '../../rosters/calendar/day.ts';
+import { type Day, laterDay } from '../../rosters/calendar/day.ts';
 import { isListed } from '../../rosters/reading/member.ts';
 import type { Attribution } from '../attributions/attribution.ts';
 import { isAncillary } from './ancillary.ts';
@@ -174,7 +174,7 @@ function withFollowing(spans: JsonObject[], named: JsonObject[]): JsonObject[] {
 function firstChangedDay(named: JsonObject[], change: EntryChange): Day | undefined {
   const { start, changedOn } = change;
   if (start === undefined) return changedOn;
-  if (changedOn !== undefined) return [start, changedOn].sort().at(-1);
+  if (changedOn !== undefined) return laterDay(start, changedOn);
   return named.some((span) => wouldLoseDays(span, change)) ? start : undefined;
 }
 

@@ -3,9 +3,10 @@ import type { JsonObject } from '../../json/value.ts';
 import { originPrefix } from '../../ndjson/origin.ts';
 import { inBatches } from '../../platform/concurrently.ts';
 import type { Directory } from '../../rosters/people/directory.ts';
-import { type Attribution, digestOf, practiceKey, providerKey } from '../attributions/attribution.ts';
+import { type Attribution, practiceKey, providerKey } from '../attributions/attribution.ts';
 import { RosterResources } from '../attributions/resources.ts';
 import { rosterIdOf } from '../attributions/roster.ts';
+import { Seen } from '../attributions/seen.ts';
 import type { Label } from '../plan/layout.ts';
 import type { Copies } from '../unpack/copies.ts';
 import { isEnding } from './apply.ts';
@@ -26,7 +27,7 @@ export interface FoundFile extends ChangeFile {
   label: Label;
 }
 
-export function resourcesOf({ job }: JobContext, { origin }: ChangeFile): RosterResources {
+function resourcesOf({ job }: JobContext, { origin }: ChangeFile): RosterResources {
   return new RosterResources(rosterIdOf(job), job.options.fhirVersion, origin);
 }
 
@@ -57,30 +58,26 @@ export async function addChangeLines(
   files: FoundFile[],
   patients: Map<number, ChangedPatient>,
 ): Promise<void> {
-  const made = new Set<string>();
-  function isNew(...ids: string[]): boolean {
-    const digest = digestOf(...ids);
-    if (made.has(digest)) return false;
-    made.add(digest);
-    return true;
-  }
+  const seen = new Seen();
 
   function newResources(row: ChangeRow, make: RosterResources): JsonObject[] {
     const resources: JsonObject[] = [];
     const changed = patients.get(row.person);
     const patient =
-      changed && isNew('member', `${row.person}`) && make.patient({ ...row, ...changed.facts }, changed.replaces);
+      changed &&
+      seen.addIfNew('member', `${row.person}`) &&
+      make.patient({ ...row, ...changed.facts }, changed.replaces);
     if (patient) resources.push(patient);
     const coverages = [...(row.formerCoverages ?? [])];
     if (!isEnding(row)) {
       const provider = providerKey(row);
       const practice = practiceKey(row);
-      if (provider && isNew('provider', provider)) resources.push(make.practitioner(row));
-      if (practice && isNew('practice', practice)) resources.push(make.organization(row));
+      if (provider && seen.addIfNew('provider', provider)) resources.push(make.practitioner(row));
+      if (practice && seen.addIfNew('practice', practice)) resources.push(make.organization(row));
       if (row.coverage) coverages.push(row.coverage);
     }
     for (const coverage of coverages) {
-      if (isNew('coverage', row.firstId, coverage)) resources.push(make.coverage({ ...row, coverage }));
+      if (seen.addIfNew('coverage', row.firstId, coverage)) resources.push(make.coverage({ ...row, coverage }));
     }
     return resources;
   }

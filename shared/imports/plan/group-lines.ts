@@ -5,6 +5,7 @@ import type { Day, DaySource, FileDay } from '../../rosters/calendar/day.ts';
 import type { GroupText } from '../../rosters/reading/group-scanner.ts';
 import type { GroupChange, GroupLine } from '../../rosters/versions/import-groups.ts';
 import { type CurrentGroup, latestDay, type Naming } from '../../rosters/versions/versions.ts';
+import { compareDays } from '../inputs/file-day.ts';
 import { type BatchItem, readBatch, readRivals } from './batch.ts';
 import { contentName } from './piece.ts';
 import { readAhead } from './shared-group.ts';
@@ -51,7 +52,7 @@ function linesByDay(winner: BatchItem, rivals: BatchItem[], naming: Naming | und
     const item = items.at(-1) ?? winner;
     lines.push({ item, ...dayFor(item.day, naming), rivals: items.slice(0, -1) });
   }
-  return lines.sort((a, b) => (b.asOf ?? '').localeCompare(a.asOf ?? ''));
+  return lines.sort((a, b) => compareDays(b.asOf, a.asOf));
 }
 
 /** A file's own day or, for a roster that remembers `--as-of name`, the one in its name. */

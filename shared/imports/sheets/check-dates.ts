@@ -88,7 +88,7 @@ export class DateCheck {
       // A cancelled attribution has no start, and may be cancelled because its start is wrong.
       const isDropped = field === 'start' && attribution.isCancelled;
       const day = isDropped ? readDate(cell, this.#rules.start) : attribution[field];
-      if (day !== undefined && (field === 'end' || field === 'deathDate')) this.#ends[field].read++;
+      if (day !== undefined && isLastDay(field)) this.#ends[field].read++;
       if (day === undefined) {
         if (isLastDay(field)) this.#checkYear99(row, field, cell);
       } else if (field !== 'end' || attribution.endedBy !== 'deathDate') {

@@ -80,7 +80,7 @@ export function isDayOrder(order: DateOrder | undefined): order is DayOrder {
 }
 
 /** Whether the field is someone's last day as a member. */
-export function isLastDay(field: DateField): boolean {
+export function isLastDay(field: DateField): field is 'end' | 'deathDate' {
   return field === 'end' || field === 'deathDate';
 }
 

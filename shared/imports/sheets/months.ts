@@ -1,6 +1,7 @@
 import { JobFailure } from '../../jobs/job.ts';
 import { quote } from '../../json/value.ts';
 import type { Day } from '../../rosters/calendar/day.ts';
+import { monthOf } from '../../rosters/calendar/months.ts';
 import { normalisedId } from '../attributions/attribution.ts';
 import { type DateRules, readMonth } from './dates.ts';
 import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-rows.ts';
@@ -8,7 +9,6 @@ import { cellName, headerOf, type MemberRow, type RosterSheet } from './member-r
 /** Twenty years of months. */
 const MAX_DAYS = 240;
 const MAX_CELLS_KEPT = 1000;
-const MONTH_LENGTH = 'YYYY-MM'.length;
 
 /** From one month to the next, at least this share of the smaller month's members are in both. */
 const LEAST_SHARE_OF_MONTHS = 0.25;
@@ -85,7 +85,7 @@ export async function checkWholeMonths(sheet: RosterSheet, months: MonthRows[]):
   }
 
   if (tooSmall) throw notMonths(sheet, tooSmall);
-  const areMonths = new Set(months.map(({ day }) => day.slice(0, MONTH_LENGTH))).size === months.length;
+  const areMonths = new Set(months.map(({ day }) => monthOf(day))).size === months.length;
   const needed = areMonths ? sums.ofSmaller * LEAST_SHARE_OF_MONTHS : sums.ofLarger * LEAST_SHARE_OF_DAYS;
   if (sums.inBoth < needed) {
     throw notMonths(sheet, `would split the rows into ${months.length} rosters with few members in common, or none`);

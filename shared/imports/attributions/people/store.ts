@@ -36,11 +36,8 @@ function peopleKey(roster: string): RowKey {
 export async function readKnownPeople({ platform, scratch }: JobContext, roster: string): Promise<KnownPeople> {
   const [pinned] = await scratch.findMany([BEFORE_JOB]);
   if (!pinned) {
-    const row = await platform.table.get<StoredPeople>(peopleKey(roster));
-    const stored = row && (await readIfIntact(platform, row.data));
-    const known = stored ?? (await rebuild(platform, roster));
-    await forgetUndone(platform.table, roster, known);
-    await scratch.putJson(ROW_READ, { revision: row?.revision ?? 0, isDamaged: row !== undefined && !stored });
+    const { known, revision, isDamaged } = await loadKnownPeople(platform, roster);
+    await scratch.putJson(ROW_READ, { revision, isDamaged });
     await scratch.put(BEFORE_JOB, known.toBytes());
   }
   const item = pinned ?? (await scratch.open(BEFORE_JOB));
@@ -50,10 +47,19 @@ export async function readKnownPeople({ platform, scratch }: JobContext, roster:
 
 /** The roster's people as they are now. It keeps nothing for the job, whose turn may not have come yet. */
 export async function peekAtKnownPeople(platform: Platform, roster: string): Promise<KnownPeople> {
-  const row = await platform.table.get<StoredPeople>(peopleKey(roster));
-  const known = (row && (await readIfIntact(platform, row.data))) ?? (await rebuild(platform, roster));
-  await forgetUndone(platform.table, roster, known);
+  const { known } = await loadKnownPeople(platform, roster);
   return known;
+}
+
+async function loadKnownPeople(
+  platform: Platform,
+  roster: string,
+): Promise<{ known: KnownPeople; revision: number; isDamaged: boolean }> {
+  const row = await platform.table.get<StoredPeople>(peopleKey(roster));
+  const stored = row && (await readIfIntact(platform, row.data));
+  const known = stored ?? (await rebuild(platform, roster));
+  await forgetUndone(platform.table, roster, known);
+  return { known, revision: row?.revision ?? 0, isDamaged: row !== undefined && !stored };
 }
 
 /** To be called after `readKnownPeople`. */

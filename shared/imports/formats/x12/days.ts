@@ -1,13 +1,12 @@
 import { type JobContext, JobFailure } from '../../../jobs/job.ts';
 import type { FileDay } from '../../../rosters/calendar/day.ts';
+import { monthOf } from '../../../rosters/calendar/months.ts';
 import type { Contents } from '../../changes/action.ts';
 import { inOrderOfDiff } from '../../inputs/file-day.ts';
 import type { Label } from '../../plan/layout.ts';
 import { refuseNameWithoutDay } from '../../sheets/sheet-days.ts';
 import type { FileSummary } from './read-file.ts';
 import type { FileWarnings } from './warnings.ts';
-
-const MONTH_LENGTH = 'YYYY-MM'.length;
 
 /** The days that a file speaks for, the newest first. It has several only if it is changes, whose sets each have their own. */
 export function findDays(
@@ -31,7 +30,7 @@ export function findDays(
       `The sets of ${file} have ${days.length} dates, from ${newestFirst.at(-1)} to ${newest}. If each day's sets are a roster, import them as separate files. If they are all one, give --as-of ${newest}`,
     );
   }
-  if (given?.source === 'folder' && !given.asOf?.startsWith(newest.slice(0, MONTH_LENGTH))) {
+  if (given?.source === 'folder' && !given.asOf?.startsWith(monthOf(newest))) {
     const detail = `The file has ${newest}, which counts. The folder has ${given.asOf}.`;
     warnings.add('sheet-day', 1, 'The file has another day than its folder', detail);
   }
